@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The folder of the downtown Austin project, for `make paper` and `make bench`. Optional.
+AUSTIN ?=
+
+.PHONY: install run test lint paper bench
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv/.peers: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	touch $@
+
+run: install
+	$(BIN)/dta run downtown --out results/downtown --overwrite
+
+test: install
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: install
+	$(BIN)/dta reproduce --out results/paper $(if $(AUSTIN),--austin $(AUSTIN))
+
+bench: .venv/.peers
+	$(BIN)/python -m benchmarks.peers $(if $(AUSTIN),--austin $(AUSTIN))

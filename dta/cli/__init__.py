@@ -1,0 +1,71 @@
+"""The `dta` command.
+
+Each subcommand is the module of its name, with `add_arguments(parser)` and `execute(args) -> int`. Only the
+chosen one is imported, which keeps `dta --help` quick.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from dta.errors import InputError
+from dta.version import __version__
+
+OK, FAILED, BAD_INPUT, NOT_ARRIVED, INTERRUPTED = 0, 1, 2, 3, 130
+
+_COMMANDS = {
+    "run": "find the user equilibrium of one scenario",
+    "sweep": "run every combination of policies, demands, seeds and other settings",
+    "compare": "compare the policies at one demand, with 95 %% intervals",
+    "report": "write a web page and figures for a run or a sweep",
+    "export": "write a result as CSV, GeoJSON and travel time skims",
+    "check": "list every problem in a network and summarise it",
+    "convert": "write a network in the GMNS form that dta uses",
+    "fetch": "download a public network",
+    "stability": "find the largest demand that an intersection can serve",
+    "reproduce": "regenerate the experiments of Levin, Rey and Schwartz (2019)",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dta",
+        description="Dynamic traffic assignment with automated intersections and reversible lanes.",
+        epilog="Start with: dta run downtown --out results/downtown",
+    )
+    parser.add_argument("--version", action="version", version=f"dta {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, about in _COMMANDS.items():
+        command = commands.add_parser(name, help=about, description=about % (), allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"dta.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(words[0] if words else None).parse_args(words)
+        return int(args.execute(args))
+    except InputError as error:
+        for problem in error.problems:
+            print(f"{problem.severity}: {problem}", file=sys.stderr)
+        return BAD_INPUT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        return BAD_INPUT
+    except MemoryError:
+        print("error: out of memory. Lower demand_scale or raise step_s.", file=sys.stderr)
+        return FAILED
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED

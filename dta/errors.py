@@ -1,0 +1,67 @@
+"""What the program tells a user about their input."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One finding: an error stops the run, a warning does not, an assumption fills a gap in the files."""
+
+    message: str
+    file: str | None = None
+    line: int | None = None
+    field: str | None = None
+    remedy: str | None = None
+    severity: Literal["error", "warning", "assumption"] = "error"
+
+    def __str__(self) -> str:
+        parts = [self.file, self.line and f"line {self.line}", self.field and f"field {self.field}"]
+        place = ", ".join(part for part in parts if part)
+        text = f"{place}: {self.message}" if place else self.message
+        return f"{text.rstrip('.')}. {self.remedy}" if self.remedy else text
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `problems` holds every finding."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def refuse(
+    message: str,
+    remedy: str | None = None,
+    *,
+    file: object = None,
+    line: int | None = None,
+    field: str | None = None,
+) -> InputError:
+    """Build the error for a single problem: `raise refuse(...)`."""
+    return InputError(Problem(message, None if file is None else str(file), line, field, remedy))
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Name the known word nearest to a mistyped one, or list them all."""
+    choices = list(known)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(choices)}."
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import a module of an optional extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise refuse(
+            f"this needs the {extra!r} extra ({module} is not installed)",
+            f'Install it from the dta checkout with: pip install ".[{extra}]"',
+        ) from error

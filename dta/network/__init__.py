@@ -1,0 +1,1 @@
+"""Roads, zones and demand, and how they are cut into cells, movements and conflict regions."""
