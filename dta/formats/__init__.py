@@ -1,1 +1,21 @@
-"""Readers and writers of network files."""
+"""Readers and writers of network files. Importing this package loads neither numpy nor pandas."""
+
+import importlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dta.formats.options import InputSettings
+from dta.formats.reading import Reading, detect_format
+
+if TYPE_CHECKING:
+    from dta.network.model import Project
+
+
+def read_project(folder: Path, options: InputSettings | None = None) -> "Project":
+    """Read a GMNS, AVDTA or TNTP folder, or raise an `InputError` that lists every fault found."""
+    reading = Reading(Path(folder), options or InputSettings())
+    name = reading.options.format or detect_format(reading)
+    with reading.collecting():
+        project: Project = importlib.import_module(f"dta.formats.{name}").read(reading)
+        return project
+    raise reading.failure()
