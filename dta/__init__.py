@@ -1,6 +1,28 @@
-"""Mesoscopic dynamic traffic assignment with automated intersections and reversible lanes."""
+"""Mesoscopic dynamic traffic assignment with automated intersections and reversible lanes.
+
+The names listed here are the public API. They are imported on first use, which keeps the command quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from dta.errors import InputError
 from dta.version import __version__
 
-__all__ = ["InputError", "__version__"]
+if TYPE_CHECKING:
+    from dta.engine import run
+    from dta.results.result import Result, load
+
+__all__ = ["InputError", "Result", "__version__", "load", "run"]
+
+_HOMES = {"run": "dta.engine", "load": "dta.results.result", "Result": "dta.results.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dta' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

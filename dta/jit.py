@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import event
 
 from dta.cache import cache_folder
@@ -21,7 +22,10 @@ from dta.version import source_digest
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The folders whose code a package's kernels may call.
-_SOURCES = {"loading": ("loading",), "assignment": ("assignment", "loading/records.py")}
+_SOURCES = {
+    "loading": ("loading",),
+    "assignment": ("assignment", "loading/records.py", "loading/loader.py", "network/demand.py"),
+}
 
 
 def _kernel_folder(module: str) -> Path | None:
@@ -38,7 +42,7 @@ def _kernel_folder(module: str) -> Path | None:
     return folder
 
 
-def _cached(function: F, **options: bool) -> F:
+def _cached(function: F, **options: Any) -> F:
     folder = _kernel_folder(function.__module__)
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
@@ -63,6 +67,11 @@ def inline(function: F) -> F:
     """Compile a part of a kernel that allocates nothing. It is inlined into its callers."""
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(forceinline=True, error_model="numpy", **options)(function))
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Declare a primitive that emits its own LLVM code."""
+    return extending.intrinsic(function)
 
 
 class _Announcer(event.Listener):

@@ -1,0 +1,37 @@
+"""What the MDP heuristic expects of each link: the means of the previous loading."""
+
+import numpy as np
+
+from dta.assignment.linktimes import count_flows
+from dta.assignment.search import Graph
+from dta.loading import records
+from dta.loading.loader import Loading, most_lanes
+from dta.loading.records import Array, Supply
+
+EXPECTATION_INTERVAL_S = 900.0
+
+
+def expectations(supply: Supply, graph: Graph, loading: Loading, interval_steps: float) -> Array:
+    """Give each link's mean inflow, and the outflow that its exits could take, per interval.
+
+    An exit takes its receiving flow (26) at its mean occupancy, with the most lanes that it can have. Vehicles
+    leave in order, so the exit that is tightest for its share of the turns limits the whole link.
+    """
+    links, lanes = supply.links, most_lanes(supply)
+    flows = count_flows(loading, graph.from_link, interval_steps)
+    occupancy = flows.vehicle_steps / interval_steps / (links["last_cell"] - links["first_cell"] + 1)
+    space = np.maximum(links["lane_storage"] * lanes - occupancy, 0)
+    receiving = np.minimum(links["lane_capacity"] * lanes, links["wave_ratio"] * space)
+
+    expected = np.zeros(receiving.shape, records.EXPECTATION)
+    turns = np.flatnonzero(graph.to_link >= 0)
+    before, after = graph.from_link[turns], graph.to_link[turns]
+    for interval, volume in enumerate(flows.turns):
+        expected["inflow"][interval] = np.bincount(after, volume[turns], len(links)) / interval_steps
+        leaving = np.bincount(graph.from_link, volume, len(links))
+        used = volume[turns] > 0
+        share = volume[turns][used] / leaving[before[used]]
+        outflow = np.full(len(links), np.inf)
+        np.minimum.at(outflow, before[used], receiving[interval, after[used]] / share)
+        expected["outflow"][interval] = outflow
+    return expected

@@ -1,0 +1,183 @@
+"""Time-dependent shortest paths over movements.
+
+The vertices are links, and a label is the time of leaving one, so turn bans cost nothing. No road takes less
+than a step, so buckets one step wide (Dial's method) replace the heap. With a lower bound on the time still
+to go, the same search is A*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dta.assignment.linktimes import LinkTimes, interval_of
+from dta.jit import inline
+from dta.loading.records import Array
+
+_BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
+
+_LABEL = np.dtype(
+    [("time", "f8"), ("search", "i4"), ("move", "i4"), ("next", "i4"), ("previous", "i4")], align=True
+)
+_GOAL = np.dtype([("time", "f8"), ("search", "i4"), ("move", "i4")], align=True)
+
+
+class Graph(NamedTuple):
+    """Compressed rows: the movements out of each link, and the links on which each zone's trips start."""
+
+    first_move: Array
+    from_link: Array
+    to_link: Array  # `~zone` for an arrival
+    first_start: Array
+    starts: Array
+
+
+def _rows(keys: Array, count: int) -> Array:
+    return np.searchsorted(keys, np.arange(count + 1)).astype(np.int32)
+
+
+def make_graph(from_link: Array, to_link: Array, zone: Array, link: Array, links: int, zones: int) -> Graph:
+    """Build a graph from its movements and from pairs of a `zone` and a `link` on which it starts."""
+    moves, starts = np.argsort(from_link, kind="stable"), np.argsort(zone, kind="stable")
+    return Graph(
+        _rows(from_link[moves], links),
+        from_link[moves].astype(np.int32),
+        to_link[moves].astype(np.int32),
+        _rows(zone[starts], zones),
+        link[starts].astype(np.int32),
+    )
+
+
+def reverse_graph(graph: Graph) -> Graph:
+    """Give the graph for searching back from a destination."""
+    turn = graph.to_link >= 0
+    sizes = len(graph.first_move) - 1, len(graph.first_start) - 1
+    before, after = graph.from_link, graph.to_link
+    return make_graph(after[turn], before[turn], ~after[~turn], before[~turn], *sizes)
+
+
+class Workspace(NamedTuple):
+    """The memory of one thread's searches. An entry is current if it has the number of the search."""
+
+    labels: Array  # the links, then the head of each bucket, then the end of all lists
+    goals: Array  # by zone
+    to_go: Array  # by link: a lower bound on the time from its end to the goal
+    searches: Array
+
+
+def make_workspace(graph: Graph) -> Workspace:
+    links, zones = len(graph.first_move) - 1, len(graph.first_start) - 1
+    labels = np.zeros(links + _BUCKETS + 2, _LABEL)
+    labels["next"] = len(labels) - 1
+    return Workspace(labels, np.zeros(zones, _GOAL), np.zeros(links), np.zeros(1, np.int32))
+
+
+@inline
+def new_search(space: Workspace) -> None:
+    space.searches[0] += 1
+
+
+@inline
+def add_goal(space: Workspace, zone: int) -> None:
+    goal = space.goals[zone]
+    goal.search, goal.time, goal.move = space.searches[0], np.inf, -1
+
+
+@inline
+def _enqueue(space: Workspace, link: int, base: float) -> None:
+    labels = space.labels
+    label = labels[link]
+    head = len(space.to_go) + int(min(label.time + space.to_go[link] - base, _BUCKETS))
+    label.next, label.previous = labels[head].next, head
+    labels[label.next].previous = link
+    labels[head].next = link
+
+
+@inline
+def _dequeue(space: Workspace, link: int) -> None:
+    label = space.labels[link]
+    space.labels[label.previous].next = label.next
+    space.labels[label.next].previous = label.previous
+    label.previous = -1
+
+
+@inline
+def _relax(space: Workspace, link: int, time: float, move: int, base: float) -> None:
+    label = space.labels[link]
+    if label.search == space.searches[0]:
+        if time >= label.time:
+            return
+        if label.previous >= 0:
+            _dequeue(space, link)
+    label.search, label.time, label.move = space.searches[0], time, move
+    _enqueue(space, link, base)
+
+
+@inline
+def _deal_out(space: Workspace) -> float:
+    """Spread the overflow over the buckets, and return the new time of the first, or inf if it is empty."""
+    labels, end = space.labels, len(space.labels) - 1
+    base, first = np.inf, labels[end - 1].next
+    link = first
+    while link != end:
+        base = min(base, np.floor(labels[link].time + space.to_go[link]))
+        link = labels[link].next
+    if base < np.inf:
+        labels[end - 1].next = end
+        while first != end:
+            link, first = first, labels[first].next
+            _enqueue(space, link, base)
+    return base
+
+
+@inline
+def search(graph: Graph, times: LinkTimes, space: Workspace, zone: int, depart: float, goals: int) -> None:
+    """Label the links from a zone until all its `goals` are final. With no goals, label all that it reaches."""
+    labels, heads, end = space.labels, len(space.to_go), len(space.labels) - 1
+    base, latest = np.floor(depart), 0.0
+    open_goals = goals if goals else -1
+    for index in range(graph.first_start[zone], graph.first_start[zone + 1]):
+        link = graph.starts[index]
+        _relax(space, link, depart + times.steps[interval_of(times, depart), link], -1, base)
+    bucket = 0
+    while base < np.inf and (open_goals or base + bucket < latest):
+        link = labels[heads + bucket].next
+        if link == end:
+            bucket += 1
+            if bucket == _BUCKETS:
+                base, bucket = _deal_out(space), 0
+            continue
+        _dequeue(space, link)
+        time = labels[link].time
+        interval = interval_of(times, time)
+        for move in range(graph.first_move[link], graph.first_move[link + 1]):
+            ahead = graph.to_link[move]
+            if ahead >= 0:
+                _relax(space, ahead, time + times.steps[interval, ahead], move, base)
+                continue
+            goal = space.goals[~ahead]
+            if goal.search == space.searches[0] and time < goal.time:
+                open_goals -= goal.move < 0
+                goal.time, goal.move = time, move
+                latest = max(latest, time)
+    for head in range(heads, end):
+        labels[head].next = end
+
+
+@inline
+def path_length(graph: Graph, space: Workspace, zone: int) -> int:
+    """Count the movements of the path found to a goal; 0 if there is none."""
+    length, move = 0, space.goals[zone].move
+    while move >= 0:
+        length += 1
+        move = space.labels[graph.from_link[move]].move
+    return length
+
+
+@inline
+def write_path(graph: Graph, space: Workspace, zone: int, moves: Array, end: int) -> None:
+    """Write the path found to a goal so that it ends just before `moves[end]`."""
+    move = space.goals[zone].move
+    while move >= 0:
+        end -= 1
+        moves[end] = move
+        move = space.labels[graph.from_link[move]].move

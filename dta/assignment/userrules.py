@@ -1,0 +1,71 @@
+"""Compile a user's rule into a C function that the step loop can call."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from dta.errors import InputError, refuse
+from dta.loading import records
+from dta.loading.records import Rules
+from dta.settings import Settings
+from dta.userrule import UserRule
+
+_compiled: dict[tuple[str, int], Any] = {}  # keeps the machine code alive, and saves compiling it again
+
+
+def with_user_rules(rules: Rules, settings: Settings) -> Rules:
+    """Fill in the addresses of the user's rules, if there are any."""
+    at_nodes, on_lanes = settings.controls
+    if isinstance(at_nodes, UserRule):
+        rules = rules._replace(priority_address=_address(at_nodes, records.REQUEST_VIEW, 1))
+    if isinstance(on_lanes, UserRule):
+        rules = rules._replace(lanes_address=_address(on_lanes, records.ROAD_VIEW, 2))
+    return rules
+
+
+def rule_failed(status: int, settings: Settings, time_s: float) -> InputError:
+    """Build the error for a rule that gave no number during a loading."""
+    rule = settings.controls[status == records.BAD_LANES]
+    return refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
+
+
+def _address(rule: UserRule, view: np.dtype[Any], arguments: int) -> int:
+    key = rule.digest, arguments
+    if key not in _compiled:
+        function = rule.load()
+        try:
+            signature = numba.float64(*[numba.from_dtype(view)] * arguments)
+            compiled = numba.njit(signature, error_model="numpy", boundscheck=True)(function)
+            _compiled[key] = numba.cfunc("float64(voidptr)")(_wrapper(compiled, view, arguments))
+        except Exception as error:
+            lines = [line for line in re.sub(r"\x1b\[\d*m", "", str(error)).splitlines() if line.strip()]
+            cause = next((line for line in lines if not line.startswith("Failed in")), type(error).__name__)
+            place = re.search(r'File ".*", line (\d+)', "\n".join(lines))
+            takes = "one request" if arguments == 1 else "a road and its opposite"
+            raise refuse(
+                f"numba cannot compile {rule.name}: {cause.split(' of type Record')[0][:200]}",
+                f"It takes {takes}, with the fields {', '.join(view.names or ())}, and returns a number.",
+                file=rule.file,
+                line=int(place[1]) if place else function.__code__.co_firstlineno,
+            ) from error
+    return int(_compiled[key].address)
+
+
+def _wrapper(rule: Callable[..., float], view: np.dtype[Any], arguments: int) -> Callable[[Any], float]:
+    def priority(data: Any) -> float:
+        try:
+            return rule(numba.carray(data, 1, view)[0])
+        except Exception:
+            return np.nan
+
+    def lanes(data: Any) -> float:
+        roads = numba.carray(data, 2, view)
+        try:
+            return rule(roads[0], roads[1])
+        except Exception:
+            return np.nan
+
+    return priority if arguments == 1 else lanes

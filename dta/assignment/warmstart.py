@@ -1,0 +1,78 @@
+"""Start from the paths of an earlier result."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dta.assignment.problem import Prepared
+from dta.loading.loader import Routes
+from dta.loading.records import Array
+from dta.network.movements import NONE
+
+
+class Earlier(NamedTuple):
+    """What a warm start needs of a result."""
+
+    trips: pd.DataFrame
+    paths: pd.DataFrame
+    iterations: int
+    digest: str
+
+
+def warm_paths(problem: Prepared, earlier: Earlier) -> tuple[Array, int]:
+    """Give each vehicle the path of the earlier trip between its zones that left nearest in time.
+
+    One with no such trip, or whose path no longer exists, keeps its free-flow path. Also count the others.
+    """
+    zones, vehicles = pd.Index(problem.layout.zone_ids, dtype=object), problem.vehicles
+    old = pd.DataFrame(
+        {end: zones.get_indexer(earlier.trips[end].astype(str)) for end in ("origin", "destination")}
+    )
+    old = old.assign(time=earlier.trips["depart_s"].to_numpy(float), path=earlier.trips["path_id"].to_numpy())
+    new = pd.DataFrame({"origin": vehicles.origin, "destination": vehicles.destination}).astype(np.int64)
+    new = new.assign(time=vehicles.depart_step * problem.settings.step_s, vehicle=np.arange(len(new)))
+    ends = ["origin", "destination"]
+    for table in (
+        old,
+        new,
+    ):  # Tell apart the vehicles of one step, so that the same trips get the same paths.
+        table["time"] += table.groupby([*ends, "time"]).cumcount() * 1e-4
+    old, new = (table.sort_values("time", kind="stable") for table in (old, new))
+    matched = pd.merge_asof(new, old, on="time", by=ends, direction="nearest").dropna()
+
+    used = matched[[*ends, "path"]].astype(np.int64)
+    kind = used.groupby([*ends, "path"], sort=False).ngroup().to_numpy()
+    numbers = _restore(problem, used.drop_duplicates(), earlier.paths)[kind]
+    path = problem.free_path.copy()
+    path[matched["vehicle"].to_numpy()[numbers >= 0]] = numbers[numbers >= 0]
+    return path, int((numbers >= 0).sum())
+
+
+def _restore(problem: Prepared, wanted: pd.DataFrame, paths: pd.DataFrame) -> Array:
+    """Put paths of link ids into the pool, and give their numbers, or -1 where a link or turn is gone."""
+    links = problem.project.network.links
+    row_of = {name: row for row, name in enumerate(links["link_id"].tolist())}
+    is_connector = links["connector"].tolist()
+    # A movement by the road or zone before it and after it; zones count down from -1.
+    table = problem.layout.movements
+    before = np.where(table["origin"] != NONE, ~table["origin"], table["from_row"]).tolist()
+    after = np.where(table["destination"] != NONE, ~table["destination"], table["to_row"]).tolist()
+    move_of = {turn: move for move, turn in enumerate(zip(before, after, strict=True))}
+    link_ids = dict(zip(paths["path_id"].tolist(), paths["link_ids"], strict=True))
+
+    moves: list[int] = []
+    length = np.zeros(len(wanted), np.int32)
+    for index, (origin, destination, path) in enumerate(wanted.to_numpy().tolist()):
+        try:
+            rows = [row_of[str(name)] for name in link_ids[path].tolist()]
+            roads = [row for row in rows if not is_connector[row]]
+            found = [move_of[turn] for turn in zip([~origin, *roads], [*roads, ~destination], strict=True)]
+        except KeyError:
+            continue
+        moves += found
+        length[index] = len(found)
+    routes = Routes(np.array(moves, np.int32), np.cumsum(length, dtype=np.int32) - length, length)
+    numbers = np.full(len(wanted), -1, np.int32)
+    numbers[length > 0] = problem.pool.add(routes.select(np.flatnonzero(length)))
+    return numbers

@@ -1,0 +1,155 @@
+"""One run, from a network and its settings to a `Result`."""
+
+import contextlib
+import hashlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from dta.assignment.equilibrium import Iteration, iterate
+from dta.assignment.gaps import experienced_gap
+from dta.assignment.problem import Prepared, prepare
+from dta.assignment.warmstart import Earlier, warm_paths
+from dta.errors import refuse
+from dta.jit import announce_compiling
+from dta.network.model import Project
+from dta.results.assemble import assemble
+from dta.results.folder import check_target
+from dta.results.result import Result, load
+from dta.scenario import find_scenario
+from dta.settings import Settings
+
+__all__ = ["equilibrate", "prepare", "read_earlier", "run", "solve"]
+
+
+def run(
+    source: str | Path,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """Find the user equilibrium of a scenario file, a network folder or a built-in scenario.
+
+    Any setting can be given by name, and wins over the scenario file. With `out`, the result is also written
+    to that folder. Ctrl-C writes the best iteration so far there, and then raises KeyboardInterrupt.
+    """
+    scenario = find_scenario(source).override(**settings)
+    if out is not None:
+        check_target(out, overwrite)
+    with announce_compiling():
+        result = equilibrate(prepare(*scenario.read()), progress=progress)
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    if result.summary["interrupted"]:
+        raise KeyboardInterrupt
+    return result
+
+
+def solve(project: Project, settings: Settings, earlier: Earlier | None = None) -> Result:
+    """Find the equilibrium of a network that is already in memory. Ctrl-C is left to the caller."""
+    problem = prepare(project, settings)
+    return _equilibrate(problem, earlier, lambda _: None, None)
+
+
+def equilibrate(problem: Prepared, *, progress: bool = False) -> Result:
+    """Find the equilibrium for a user who is watching: Ctrl-C gives the best iteration so far."""
+    layout = "{n_fmt}/{total_fmt} iterations |{bar}| {elapsed}{postfix}"
+    total = problem.settings.max_iterations
+    with _ctrl_c() as stop, tqdm(total=total, bar_format=layout, disable=not progress, delay=1e-9) as bar:
+
+        def show(iteration: Iteration) -> None:
+            bar.set_postfix_str(f"gap {iteration.gap:.2%}", refresh=False)
+            bar.update()
+
+        return _equilibrate(problem, None, show, stop)
+
+
+def read_earlier(folder: str | Path) -> Earlier:
+    """Read what a warm start needs from a result folder."""
+    result = load(folder)
+    digest = hashlib.sha256()
+    for name in ("trips", "paths"):
+        digest.update((Path(folder).expanduser() / f"{name}.parquet").read_bytes())
+    iterations = result.summary["best_iteration"] + result.summary["warm_start_iterations"]
+    return Earlier(result.trips, result.paths, iterations, digest.hexdigest())
+
+
+def _equilibrate(
+    problem: Prepared,
+    earlier: Earlier | None,
+    show: Callable[[Iteration], None],
+    stop: threading.Event | None,
+) -> Result:
+    settings = problem.settings
+    if not len(problem.free_path):
+        raise refuse(
+            "there is no trip to assign"
+            + (": all stay inside their zone or have no path" if len(problem.unassigned) else ""),
+            "Give the network a demand between connected zones, or raise demand_scale. See dta check.",
+        )
+    notes, start_path = [f"{note.severity}: {note}" for note in problem.notes], None
+    if earlier is None and settings.warm_start:
+        earlier = read_earlier(settings.warm_start)
+    if earlier is not None:
+        start_path, warm = warm_paths(problem, earlier)
+        if not warm:
+            raise refuse("no path of that result fits", "Use a result of this network.", field="warm_start")
+        if cold := len(start_path) - warm:
+            notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
+
+    best, rows, interrupted = None, [], False
+    experienced: tuple[float | None, int] = None, 0
+    try:
+        for iteration in iterate(problem, start_path, earlier.iterations if earlier else 0):
+            rows.append(_convergence_row(iteration))
+            if iteration.loaded == len(iteration.path) and (best is None or iteration.rank > best.rank):
+                best = iteration
+            show(iteration)
+            if interrupted := bool(best and stop and stop.is_set()):
+                break
+        assert best is not None  # the last iteration always loads the whole demand
+        experienced = experienced_gap(problem, best.loading)
+    except KeyboardInterrupt:
+        if best is None or stop is None:
+            raise
+        interrupted = True
+    return assemble(problem, best, pd.DataFrame(rows), experienced, interrupted, notes, earlier)
+
+
+def _convergence_row(iteration: Iteration) -> dict[str, float]:
+    return {
+        "iteration": iteration.number,
+        "gap": iteration.gap,
+        "mean_travel_time_s": iteration.mean_travel_time_s,
+        "arrived": iteration.loading.arrived,
+        "seconds": iteration.seconds,
+        "loaded": iteration.loaded,
+    }
+
+
+@contextlib.contextmanager
+def _ctrl_c() -> Iterator[threading.Event]:
+    """Let a first Ctrl-C set an event, so that the iteration can end, and a second one raise."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, handle)
+    try:
+        yield stop
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,88 @@
+"""The cell transmission model with whole vehicles.
+
+    y = min(x_c, Q l_c, Q l_c+1, w/u (N_c+1 - x_c+1))    (26)
+
+The capacity term and the wave term are budgets: a vehicle passes while both are above zero, an overdraft is
+carried into the next step, and a surplus is never kept. The storage N is a hard limit.
+"""
+
+import numpy as np
+
+from dta.jit import inline
+from dta.loading.bits import lowest_bit
+from dta.loading.queues import reach_stop_line
+from dta.loading.records import EPSILON, Record, State
+
+
+@inline
+def wave_flow(link: Record, cell: Record) -> float:
+    """Give the last term of (26)."""
+    return link.wave_ratio * max(cell.storage - cell.count, 0.0)
+
+
+@inline
+def receiving_flow(state: State, link: Record) -> float:
+    """Give the flow that a link's first cell can take in this step."""
+    cell = state.cells[link.first_cell]
+    return min(cell.capacity, wave_flow(link, cell))
+
+
+@inline
+def _room(cell: Record, capacity: float, wave: float) -> float:
+    """Give a number above n if the cell takes more than n vehicles in this step."""
+    budget = min(capacity - cell.capacity_debt, wave - cell.wave_debt) - EPSILON
+    return min(budget, cell.storage - cell.count - 1 + EPSILON)
+
+
+@inline
+def has_room(state: State, link: Record) -> bool:
+    """Tell whether one more vehicle may enter a link in this step."""
+    cell = state.cells[link.first_cell]
+    return _room(cell, cell.capacity, wave_flow(link, cell)) > link.entered
+
+
+@inline
+def _charge(cell: Record, flow: int, capacity: float, wave: float) -> float:
+    cell.capacity_debt = max(cell.capacity_debt + flow - capacity, 0.0)
+    cell.wave_debt = max(cell.wave_debt + flow - wave, 0.0)
+    return cell.capacity_debt + cell.wave_debt
+
+
+@inline
+def _flow_through(state: State, link: Record) -> tuple[int, bool]:
+    """Apply (25) to one link. Return the number of moves, and whether it needs a visit in the next step."""
+    cell = state.cells[link.first_cell]
+    inflow = link.entered
+    moved = 0
+    debts = _charge(cell, inflow, cell.capacity, wave_flow(link, cell))
+    for index in range(link.first_cell + 1, link.last_cell + 1):
+        ahead = state.cells[index]
+        capacity, wave = min(cell.capacity, ahead.capacity), wave_flow(link, ahead)
+        flow = max(min(cell.count, int(np.ceil(_room(ahead, capacity, wave)))), 0)
+        debts += _charge(ahead, flow, capacity, wave)
+        cell.count += inflow - flow
+        moved += flow
+        cell, inflow = ahead, flow
+    cell.count += inflow - link.left
+    link.entered = link.left = 0
+    if link.watched:
+        reach_stop_line(state, link, inflow)
+    return moved, (link.count > 0) | (debts > 0)
+
+
+@inline
+def flow_cells(state: State) -> int:
+    """Move vehicles from cell to cell on all links in use, and return how many moved."""
+    moved = 0
+    for word in range(len(state.active)):
+        todo, active, ready = state.active[word], 0, 0
+        while todo:
+            bit = lowest_bit(todo)
+            todo &= todo - 1
+            link = state.links[64 * word + bit]
+            moved_here, in_use = _flow_through(state, link)
+            moved += moved_here
+            active |= int(in_use) << bit
+            ready |= int(state.cells[link.last_cell].count > 0) << bit
+        state.active[word], state.ready[word] = active, ready
+    return moved

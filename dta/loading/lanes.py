@@ -1,0 +1,137 @@
+"""Dynamic lane reversal within the constraints (28), (34), (36) and (37).
+
+By (33) three numbers describe a pair: the forward link's lanes in its first cell, its middle cells and its
+last cell. A turn bay makes `last` one more than `middle`; the opposite link's bay makes `first` one less.
+
+    forward  ->   first        | middle         | last
+    backward <-   total - first | total - middle | total - last
+"""
+
+import numpy as np
+
+from dta.jit import inline
+from dta.loading.lanerules import bay_value, best_lanes, entrance_lanes, mdp_lanes
+from dta.loading.plugins import user_lanes
+from dta.loading.pressure import link_pressure
+from dta.loading.records import (
+    BAD_LANES,
+    EPSILON,
+    MDP_LANES,
+    PRINTED_LANES,
+    USER_LANES,
+    Record,
+    Rules,
+    State,
+)
+
+
+@inline
+def _holds(state: State, link: Record, cell: int, lanes: int) -> bool:
+    """Check (34)."""
+    return state.cells[cell].count <= link.lane_storage * lanes + EPSILON
+
+
+@inline
+def _end_allows(state: State, total: int, link: Record, opposite: Record, lanes: int) -> bool:
+    """Tell whether a link's last cell may have `lanes`, with the rest for the opposite first cell."""
+    change = lanes - state.cells[link.last_cell].lanes
+    if change == 0:
+        return True
+    if abs(change) > 1 or not 0 < lanes < total:
+        return False
+    if change < 0:
+        return _holds(state, link, link.last_cell, lanes)
+    return _holds(state, opposite, opposite.first_cell, total - lanes)
+
+
+@inline
+def _middle_allows(state: State, pair: Record, middle: int) -> bool:
+    if middle == pair.middle:
+        return True
+    if not 0 < middle < pair.total:
+        return False
+    narrowed = state.links[pair.forward if middle < pair.middle else pair.backward]
+    lanes = middle if middle < pair.middle else pair.total - middle
+    fits = True
+    for cell in range(narrowed.first_cell + 1, narrowed.last_cell):
+        fits &= _holds(state, narrowed, cell, lanes)
+    return fits
+
+
+@inline
+def choose_lanes(state: State, rules: Rules, pair: Record, step: int) -> int:
+    """Give the middle lanes that the control wants for the forward link, at most one from the present."""
+    if rules.lane_control == PRINTED_LANES:
+        forward, backward = state.links[pair.forward], state.links[pair.backward]
+        return best_lanes(state, pair, link_pressure(state, forward), link_pressure(state, backward), 0.0)
+    if rules.lane_control == MDP_LANES:
+        return mdp_lanes(state, rules, pair, step)
+    if rules.lane_control == USER_LANES:
+        change = user_lanes(state, rules, pair, step) - pair.middle
+        if np.isnan(change):
+            state.progress[0].status = BAD_LANES
+        return pair.middle + int(change > 0.5) - int(change < -0.5)
+    return entrance_lanes(state, pair)
+
+
+@inline
+def open_turn_bays(state: State, rules: Rules, pair: Record, middle: int) -> tuple[int, int]:
+    """Give the feasible `first` and `last` that maximise (39), or zeros if none goes with `middle`."""
+    forward, backward = state.links[pair.forward], state.links[pair.backward]
+    total, opposite = pair.total, pair.total - middle
+    forward_value = backward_value = -1.0
+    if rules.lane_control != USER_LANES:
+        on_tie = rules.lane_control == MDP_LANES
+        forward_value = bay_value(state, forward, backward, middle, total, on_tie)
+        backward_value = bay_value(state, backward, forward, opposite, total, on_tie)
+    first, last = middle - int(backward_value > 0), middle + int(forward_value > 0)
+    if first == pair.first and last == pair.last and not (pair.short and last - first > 1):
+        return first, last
+    first, last, most = 0, 0, -np.inf
+    for forward_bay in range(2):
+        for backward_bay in range(2 - forward_bay * int(pair.short)):
+            value = forward_bay * forward_value + backward_bay * backward_value
+            if (
+                value > most
+                and _end_allows(state, total, forward, backward, middle + forward_bay)
+                and _end_allows(state, total, backward, forward, opposite + backward_bay)
+            ):
+                first, last, most = middle - backward_bay, middle + forward_bay, value
+    return first, last
+
+
+@inline
+def _lay_out(state: State, link: Record, first: int, middle: int, last: int, loss: float) -> None:
+    for index in range(link.first_cell, link.last_cell + 1):
+        cell = state.cells[index]
+        lanes = first if index == link.first_cell else last if index == link.last_cell else middle
+        cell.capacity = link.lane_capacity * lanes * (1.0 if lanes == cell.lanes else 1.0 - loss)
+        cell.storage = link.lane_storage * lanes
+        cell.lanes = lanes
+
+
+@inline
+def reverse_lanes(state: State, rules: Rules, step: int) -> None:
+    """Set the lanes of every pair for this step."""
+    progress = state.progress[0]
+    for index in range(len(state.pairs)):
+        pair = state.pairs[index]
+        middle = choose_lanes(state, rules, pair, step)
+        middle = middle if _middle_allows(state, pair, middle) else pair.middle + 0
+        while True:  # The present middle always has feasible ends: the present ones.
+            first, last = open_turn_bays(state, rules, pair, middle)
+            if first:
+                break
+            middle = pair.middle + 0
+        changed = (first != pair.first) | (middle != pair.middle) | (last != pair.last)
+        if changed or (rules.reversal_loss > 0 and pair.changed_at == step - 1):
+            total, loss = pair.total, rules.reversal_loss
+            _lay_out(state, state.links[pair.forward], first, middle, last, loss)
+            _lay_out(state, state.links[pair.backward], total - last, total - middle, total - first, loss)
+        if changed:
+            pair.moved_at = step if middle != pair.middle else pair.moved_at
+            pair.first, pair.middle, pair.last, pair.changed_at = first, middle, last, step
+            change = state.lane_changes[progress.lane_changes]
+            change.step, change.pair = step, index
+            change.first, change.middle, change.last = first, middle, last
+            progress.lane_changes += 1

@@ -1,0 +1,125 @@
+"""Set up one loading, run it in slices that Ctrl-C can come between, and hand back its record."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dta.loading import records
+from dta.loading.records import Array, Rules, State, Supply
+from dta.loading.step import advance
+
+_LINK_STEPS_PER_SLICE = 5_000_000
+_LANE_LOG_ROWS = 1 << 16
+
+
+class Routes(NamedTuple):
+    """A path for each vehicle: `moves[start[v] : start[v] + length[v]]`."""
+
+    moves: Array
+    start: Array
+    length: Array
+
+    def select(self, vehicles: Array) -> "Routes":
+        return Routes(self.moves, self.start[vehicles], self.length[vehicles])
+
+
+class Journeys(NamedTuple):
+    """Vehicle v took its first `done[v]` movements at the steps `log[log_start[v]:]`."""
+
+    depart_step: Array
+    log: Array
+    log_start: Array
+    done: Array
+    end_step: int
+
+
+@dataclass(frozen=True)
+class Loading:
+    """What happened in one loading, and the state in which it ended."""
+
+    routes: Routes
+    journeys: Journeys
+    lane_changes: Array
+    state: State
+
+    @property
+    def arrived(self) -> int:
+        return int(self.state.progress["arrived"][0])
+
+    @property
+    def status(self) -> int:
+        return int(self.state.progress["status"][0])
+
+    @property
+    def travel_steps(self) -> Array:
+        """Each vehicle's trip time. One that has not arrived counts up to the end of the loading."""
+        journeys = self.journeys
+        last = journeys.log[journeys.log_start + self.routes.length - 1]
+        end = np.where(journeys.done == self.routes.length, last, journeys.end_step)
+        return end - journeys.depart_step
+
+
+def most_lanes(supply: Supply) -> Array:
+    """Give the most lanes that each link can have."""
+    lanes, pairs = supply.links["lanes"].copy(), supply.pairs
+    lanes[pairs["forward"]] = lanes[pairs["backward"]] = pairs["total"] - 1
+    return lanes
+
+
+def initial_state(supply: Supply, routes: Routes, depart_step: Array, expected: Array | None = None) -> State:
+    """Give an empty network and vehicles that have yet to leave."""
+    count = len(depart_step)
+    ends = np.cumsum(routes.length, dtype=np.int64)
+    vehicles = np.zeros(count, records.VEHICLE)
+    vehicles["path_at"] = routes.start
+    vehicles["log_at"] = ends - routes.length
+    words = len(supply.links) // 64 + 1
+    links = supply.links
+    lanes = np.bincount(links["node"], most_lanes(supply)).max()
+    return State(
+        links=links.copy(),
+        cells=supply.cells.copy(),
+        moves=supply.moves.copy(),
+        pairs=supply.pairs.copy(),
+        signals=supply.signals,
+        windows=supply.windows,
+        regions=np.zeros(supply.region_count),
+        expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
+        vehicles=vehicles,
+        depart_step=depart_step,
+        path_moves=routes.moves,
+        log=np.zeros(ends[-1], np.int32),
+        longest_wait=np.zeros(len(links), np.int32),
+        active=np.zeros(words, np.int64),
+        ready=np.zeros(words, np.int64),
+        offers=np.zeros(int(lanes), records.OFFER),
+        crossings=np.zeros(count, np.int32),
+        lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),
+        request_view=np.zeros(1, records.REQUEST_VIEW),
+        road_views=np.zeros(2, records.ROAD_VIEW),
+        progress=np.zeros(1, records.PROGRESS),
+    )
+
+
+def load(
+    supply: Supply,
+    rules: Rules,
+    routes: Routes,
+    depart_step: Array,
+    max_steps: int,
+    expected: Array | None = None,
+) -> Loading:
+    """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
+    state = initial_state(supply, routes, depart_step, expected)
+    log_start = state.vehicles["log_at"].copy()
+    progress = state.progress[0]
+    steps_per_slice = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
+    changes = []
+    while progress["status"] == records.RUNNING and progress["step"] < max_steps:
+        advance(state, rules, min(int(progress["step"]) + steps_per_slice, max_steps))
+        changes.append(state.lane_changes[: progress["lane_changes"]].copy())
+        progress["lane_changes"] = 0
+    done = state.vehicles["log_at"] - log_start
+    journeys = Journeys(depart_step, state.log, log_start, done, int(progress["step"]))
+    return Loading(routes, journeys, np.concatenate(changes), state)

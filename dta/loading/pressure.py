@@ -1,0 +1,47 @@
+"""Pressure, counted over whole links.
+
+    w_ij = x_ij - sum_k x_jk^2 / x_j    (32)
+
+Each link keeps its sum of squares up to date, so a pressure costs one division.
+"""
+
+from dta.jit import inline
+from dta.loading.cells import receiving_flow
+from dta.loading.records import EPSILON, Record, State
+
+
+@inline
+def pressure(state: State, move: Record) -> float:
+    """Give w_ij of (32). The second term is zero on an empty link and at an arrival."""
+    if move.to_link < 0:
+        return float(move.count)
+    ahead = state.links[move.to_link]
+    return move.count - ahead.squares / max(ahead.count, 1)
+
+
+@inline
+def link_pressure(state: State, link: Record) -> float:
+    """Give the sum over j of w_ij p_ij, the first term of (38)."""
+    total = 0.0
+    for index in range(link.first_move, link.end_move):
+        move = state.moves[index]
+        total += pressure(state, move) * move.count
+    return total / max(link.count, 1)
+
+
+@inline
+def region_time(state: State, move: Record, charge_narrower: bool) -> float:
+    """Give the share of a step for which one vehicle holds each of its conflict regions, from (4)."""
+    capacity = state.cells[state.links[move.from_link].last_cell].capacity
+    if charge_narrower and move.to_link >= 0:
+        capacity = min(capacity, state.cells[state.links[move.to_link].first_cell].capacity)
+    return 1.0 / max(capacity, EPSILON)
+
+
+@inline
+def supply_share(state: State, move: Record, charge_narrower: bool) -> float:
+    """Give the share of its regions and of its exit's receiving flow that one vehicle would use."""
+    if move.to_link < 0:
+        return EPSILON
+    receiving = max(receiving_flow(state, state.links[move.to_link]), EPSILON)
+    return move.region_count * region_time(state, move, charge_narrower) + 1.0 / receiving

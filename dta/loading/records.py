@@ -1,0 +1,196 @@
+"""The flat arrays that the kernels work on."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Record: TypeAlias = Any  # one element of a structured array, with its fields as attributes
+
+NOBODY = -1
+EPSILON = 1e-9  # a budget this close to zero is zero
+# A request packs its step + 1, whether it stepped up within that step, and the vehicle, to sort in that order.
+REQUEST_STEP_SHIFT, STEPPED_UP = 33, 1 << 32
+
+# Intersection controls
+FCFS, MAX_PRESSURE, ADAPTIVE, SIGNALS, USER = range(5)
+# Lane controls
+FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, ADAPTIVE_LANES, USER_LANES = range(6)
+# Why `advance` returned
+RUNNING, FINISHED, STANDSTILL, BAD_PRIORITY, BAD_LANES = range(5)
+
+
+def _record(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# A road, or the queue of vehicles that wait at an origin for one road. Sorted by the node at their end.
+LINK = _record(
+    count="i4",  # x_i
+    head="i4",  # the queue of vehicles, linked through VEHICLE.behind
+    tail="i4",
+    frontier="i4",  # first vehicle that is not yet in the last cell; kept only if `watched`
+    first_cell="i4",
+    last_cell="i4",
+    entered="i4",  # in this step
+    left="i4",  # in this step
+    waiting="i4",  # vehicles at the stop lines upstream that want this link
+    node="i4",
+    squares="i8",  # sum over j of x_ij squared
+    wave_ratio="f8",
+    busy_until="f8",  # the stop line's clock, in green time where there is a signal
+    next_offer="i4",  # while a node is served: the vehicle that steps up next
+    unoffered="i4",
+    first_region="i4",
+    is_origin="?",
+    watched="?",  # some control needs to know which links its last cell's vehicles want
+    control="i1",
+    signal="i4",
+    first_move="i4",
+    end_move="i4",
+    lanes="i4",  # as built
+    lane_capacity="f8",
+    lane_storage="f8",  # of one cell
+    storage="f8",  # of the whole link as built
+)
+
+CELL = _record(
+    count="i4",
+    lanes="i4",
+    capacity="f8",
+    storage="f8",
+    capacity_debt="f8",  # both debts belong to the flow into this cell
+    wave_debt="f8",
+)
+
+# A turning movement. `to_link` is negative for an arrival, and then `~to_link` is the zone.
+MOVE = _record(
+    from_link="i4",
+    to_link="i4",
+    count="i4",  # x_ij
+    regions="u4",  # bit r: uses conflict region r of the node
+    region_count="i4",
+    signal="i4",
+    busy_until="f8",  # in green time
+)
+
+# A reversible pair. `first`, `middle` and `last` are the forward link's lanes; the rest go backward.
+PAIR = _record(
+    forward="i4",
+    backward="i4",
+    total="i4",
+    first="i4",
+    middle="i4",
+    last="i4",
+    changed_at="i4",
+    moved_at="i4",  # when `middle` last changed
+    short="?",  # one of the links has no middle cell
+)
+
+VEHICLE = _record(
+    behind="i4",
+    move="i4",  # the movement that it takes next
+    path_at="i4",
+    log_at="i4",
+    request="i8",  # 0 until it first asks for its next movement; then smaller means earlier
+)
+
+OFFER = _record(priority="f8", request="i8", vehicle="i4", move="i4")
+
+# The times at which a set of movements has green: windows[first_window:end_window] in each cycle.
+SIGNAL = _record(cycle="f8", offset="f8", green="f8", first_window="i4", end_window="i4")
+WINDOW = _record(start="f8", length="f8")
+
+LANE_CHANGE = _record(step="i4", pair="i4", first="i4", middle="i4", last="i4")
+
+# What the MDP heuristic expects of a link in one interval, in vehicles per step.
+EXPECTATION = _record(inflow="f4", outflow="f4")
+
+PROGRESS = _record(
+    step="i8",
+    departed="i8",
+    arrived="i8",
+    last_motion="i8",
+    releases="i8",
+    crossings="i8",  # filled part of State.crossings
+    lane_changes="i8",  # filled part of State.lane_changes
+    status="i8",
+)
+
+# What a user's rule sees. These names are public: see docs/own-rules.md.
+REQUEST_VIEW = _record(
+    time_s="f8",
+    wait_s="f8",
+    queue="f8",
+    pressure="f8",
+    supply_share="f8",
+    regions="f8",
+    vehicles="f8",
+    storage="f8",
+    next_vehicles="f8",
+    next_storage="f8",
+)
+ROAD_VIEW = _record(
+    time_s="f8",
+    vehicles="f8",
+    waiting="f8",
+    pressure="f8",
+    lanes="f8",
+    built_lanes="f8",
+    lane_capacity="f8",
+    lane_storage="f8",
+)
+
+
+class Supply(NamedTuple):
+    """An empty network."""
+
+    links: Array
+    cells: Array
+    moves: Array
+    pairs: Array
+    signals: Array
+    windows: Array
+    region_count: int
+
+
+class Rules(NamedTuple):
+    """The settings that the step loop reads."""
+
+    step_s: float
+    lane_control: int
+    charge_narrower: bool  # region_cost = "movement"
+    reversal_loss: float
+    stuck_steps: int  # 0: never release
+    patience: int  # steps without any motion that make a standstill
+    horizon: float  # of the MDP heuristic
+    expectation_steps: float  # length of an interval of expectations
+    priority_address: int  # of a user's compiled rule
+    lanes_address: int
+    tuning: tuple[float, ...]
+
+
+class State(NamedTuple):
+    """Everything that a loading reads and changes."""
+
+    links: Array
+    cells: Array
+    moves: Array
+    pairs: Array
+    signals: Array
+    windows: Array
+    regions: Array  # each conflict region's clock
+    expected: Array  # [interval, link]
+    vehicles: Array  # in order of departure
+    depart_step: Array
+    path_moves: Array
+    log: Array  # the step at which each vehicle took each of its movements
+    longest_wait: Array  # at each link's stop line
+    active: Array  # bit set: links with vehicles or debts
+    ready: Array  # bit set: links with vehicles in the last cell
+    offers: Array
+    crossings: Array
+    lane_changes: Array
+    request_view: Array
+    road_views: Array
+    progress: Array

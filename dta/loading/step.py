@@ -1,0 +1,66 @@
+"""The step loop."""
+
+from dta.jit import inline, lean_kernel
+from dta.loading import bits
+from dta.loading.cells import flow_cells
+from dta.loading.lanes import reverse_lanes
+from dta.loading.queues import join, reach_stop_line, uncount
+from dta.loading.records import FINISHED, FIXED_LANES, RUNNING, STANDSTILL, Rules, State
+from dta.loading.reservations import serve_intersections
+
+
+@inline
+def _depart(state: State, step: int) -> None:
+    """Put the vehicles that leave in this step in their origins' queues."""
+    progress = state.progress[0]
+    while progress.departed < len(state.vehicles) and state.depart_step[progress.departed] <= step:
+        index = join(state, progress.departed)
+        link = state.links[index]
+        state.cells[link.last_cell].count += 1
+        if link.watched:
+            reach_stop_line(state, link, 1)
+        bits.add(state.active, index)
+        bits.add(state.ready, index)
+        progress.departed += 1
+        progress.last_motion = step
+
+
+@inline
+def _cross(state: State, step: int) -> None:
+    """Move the vehicles with a reservation to their next link, or out of the network."""
+    progress = state.progress[0]
+    for position in range(progress.crossings):
+        index = state.crossings[position]
+        vehicle = state.vehicles[index]
+        move = state.moves[vehicle.move]
+        uncount(state, move)
+        state.log[vehicle.log_at] = step
+        vehicle.log_at += 1
+        vehicle.path_at += 1
+        if move.to_link >= 0:
+            join(state, index)
+        else:
+            progress.arrived += 1
+
+
+@lean_kernel
+def advance(state: State, rules: Rules, until: int) -> None:
+    """Simulate up to step `until`. Stop early at the end, on a fault, or when the lane log may overflow."""
+    progress = state.progress[0]
+    room = len(state.lane_changes) - len(state.pairs)
+    while progress.status == RUNNING and progress.step < until and progress.lane_changes <= room:
+        step = progress.step
+        _depart(state, step)
+        if rules.lane_control != FIXED_LANES:
+            reverse_lanes(state, rules, step)
+        progress.crossings = 0
+        serve_intersections(state, rules, step)
+        _cross(state, step)
+        if flow_cells(state) + progress.crossings:
+            progress.last_motion = step
+        progress.step += 1
+        if progress.status == RUNNING and progress.departed == len(state.vehicles):
+            if progress.arrived == progress.departed:
+                progress.status = FINISHED
+            elif step - progress.last_motion >= rules.patience:
+                progress.status = STANDSTILL

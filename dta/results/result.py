@@ -1,0 +1,84 @@
+"""The outcome of a run, in memory and on disk."""
+
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dta.errors import refuse
+from dta.results.folder import SUMMARY, check_target, replacing
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The summary and tables of a run. docs/results.md describes their columns.
+
+    `traversals` and `lanes` are None unless the run was traced.
+    """
+
+    summary: dict[str, Any]
+    trips: pd.DataFrame
+    links: pd.DataFrame
+    convergence: pd.DataFrame
+    movements: pd.DataFrame
+    paths: pd.DataFrame
+    roads: pd.DataFrame
+    nodes: pd.DataFrame
+    unassigned: pd.DataFrame
+    traversals: pd.DataFrame | None = None
+    lanes: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        shown = ("policy", "trips", "arrived", "mean_travel_time_s", "gap", "converged")
+        return f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write a result folder, whole or not at all. An existing result is replaced only with `overwrite`."""
+        target = check_target(folder, overwrite)
+        with replacing(target, _FILES) as draft:
+            for name in _TABLES:
+                if (table := getattr(self, name)) is not None:
+                    table.to_parquet(draft / f"{name}.parquet", index=False)
+            text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
+            (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+_TABLES = {field.name: field.default is not None for field in fields(Result)[1:]}  # and whether required
+_FILES = {SUMMARY, "report.html", *(f"{name}.parquet" for name in _TABLES)}
+
+
+def load_summary(folder: str | Path) -> dict[str, Any]:
+    """Read the summary of a result folder, and check that this version can read the rest."""
+    file = Path(folder).expanduser() / SUMMARY
+    if not file.is_file():
+        raise refuse(
+            f"this is not a result folder: it has no {SUMMARY}", "Make one with dta run.", file=folder
+        )
+    try:
+        summary = json.loads(file.read_text(encoding="utf-8-sig"))
+        version = int(summary["format_version"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise refuse("this is not the summary of a run, or it is damaged", "Run again.", file=file) from error
+    if version > FORMAT_VERSION:
+        message = f"format {version} is newer than this version of dta, which reads up to {FORMAT_VERSION}"
+        raise refuse(message, "Upgrade dta.", file=file, field="format_version")
+    return dict(summary)
+
+
+def load(folder: str | Path) -> Result:
+    """Open a result folder."""
+    summary, tables = load_summary(folder), {}
+    for name, required in _TABLES.items():
+        file = Path(folder).expanduser() / f"{name}.parquet"
+        if required or file.exists():
+            try:
+                tables[name] = pd.read_parquet(file)
+            except (OSError, ValueError) as error:
+                raise refuse(
+                    "this table is missing or damaged", "Restore it, or run again.", file=file
+                ) from error
+    return Result(summary, **tables)
