@@ -1,20 +1,27 @@
-"""Turn a SOURCE (a scenario file, a network folder or a built-in name) into a network and its settings."""
+"""Turn a SOURCE (a scenario file, a network folder or a name) into a network and its settings."""
 
-import tomllib
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dta.errors import refuse, suggest
-from dta.settings import Settings, check_settings
+from dta.errors import InputError, Problem, refuse, suggest
+from dta.formats import read_project
+from dta.formats.catalogue import NETWORKS, fetched_folder, public_name
+from dta.formats.reading import holds_network
+from dta.formats.toml import read_toml
+from dta.settings import FIELDS, Settings, check_settings
 from dta.userrule import UserRule
 
 if TYPE_CHECKING:
     from dta.network.model import Project
 
+FOLDER_SETTINGS = "dta.toml"  # in a network folder: settings that hold whenever the folder is read
+
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries scenarios/ and networks/ inside the package; a checkout has them beside it.
 _BUILT_IN = (_PACKAGE / "builtin" if (_PACKAGE / "builtin").is_dir() else _PACKAGE.parent) / "scenarios"
+_DATA_SUFFIXES = (".csv", ".tntp", ".parquet", ".omx", ".geojson", ".xlsx", ".osm", ".pbf", ".zip")
 
 
 @dataclass(frozen=True)
@@ -25,17 +32,19 @@ class Scenario:
     given: dict[str, Any] = field(default_factory=dict)
     sweep: dict[str, Any] = field(default_factory=dict)  # as written; the sweep expands and checks them
     file: Path | None = None
+    notes: tuple[Problem, ...] = ()
 
     def override(self, **values: Any) -> "Scenario":
         """Check `values` and lay those that are not None over the scenario's own."""
-        return replace(self, given=self.given | check_settings(values))
+        checked = check_settings(values)
+        if (name := checked.get("demand_file")) and not os.path.isfile(self.network / name):
+            checked["demand_file"] = os.path.abspath(name) if os.path.isfile(name) else name
+        return replace(self, given=self.given | checked)
 
     def read(self) -> "tuple[Project, Settings]":
         """Read the network. Given settings win over those its files state, and those over the defaults."""
-        from dta.formats import read_project
-
         project = read_project(self.network, Settings(**self.given))
-        return project, Settings(**(project.defaults | self.given))
+        return replace(project, notes=self.notes + project.notes), Settings(**(project.defaults | self.given))
 
 
 def built_in_names() -> list[str]:
@@ -44,27 +53,111 @@ def built_in_names() -> list[str]:
 
 
 def find_scenario(source: str | Path) -> Scenario:
-    """Resolve a SOURCE. A file or folder of that name wins over a built-in scenario."""
-    path = Path(source).expanduser()
-    is_built_in = str(source) in built_in_names()
-    if path.is_file():
+    """Resolve a SOURCE. A file or a network folder wins over a built-in or fetched one of that name."""
+    path, name = Path(os.path.expanduser(source)), str(source)
+    if os.path.isfile(path):
+        if path.suffix.lower() in _DATA_SUFFIXES:
+            remedy = f"Name the network's folder, {path.parent}{os.sep}, or a TOML file."
+            raise refuse("this is a data file, not a scenario file", remedy, file=source)
         return _read_file(path)
-    if path.is_dir() and not (is_built_in and (path / "summary.json").exists()):
-        return Scenario(path.resolve())
-    if is_built_in:
-        return _read_file(_BUILT_IN / f"{source}.toml")
+    if name in built_in_names() and not holds_network(path):
+        return _read_file(_BUILT_IN / f"{name}.toml")
+    if name and (folder := _find_folder(name, Path())):
+        return _folder_scenario(folder)
+    message = "there is no such scenario file, network folder or built-in scenario"
+    raise refuse(message, _other_source(name, Path()), file=source)
+
+
+def _find_folder(name: str, base: Path) -> Path | None:
+    path, public = base / os.path.expanduser(name), public_name(name)
+    if public and not holds_network(path):
+        path = fetched_folder(public)
+    return path.resolve() if os.path.isdir(path) else None
+
+
+def _other_source(name: str, base: Path) -> str:
+    if public := public_name(name):
+        return f"Download it first: dta fetch {public}"
+    if os.path.isfile(base / f"{name}.toml"):
+        return f"Did you mean {name + '.toml'!r}?"
+    if os.sep in name or "." in name:
+        return "Check the path."
+    return suggest(name, [*built_in_names(), *NETWORKS])
+
+
+def _folder_scenario(folder: Path) -> Scenario:
+    file = folder / FOLDER_SETTINGS
+    if not file.is_file():
+        return Scenario(folder)
+    scenario = _read_file(file, folder)
+    message = f"this file sets {', '.join(scenario.given)}"
+    note = Problem(message, str(file), None, None, "A scenario file or --set overrides it.", "assumption")
+    return replace(scenario, notes=(note,) if scenario.given else ())
+
+
+def _read_file(file: Path, own_folder: Path | None = None) -> Scenario:
+    values, lines, problems = read_toml(file)
+    sound = not problems
+
+    def fault(name: str, message: str, remedy: str) -> None:
+        problems.append(Problem(message, str(file), lines.get(name), name, remedy))
+
+    named, sweep = values.pop("network", None), values.pop("sweep", {})
+    if not isinstance(sweep, dict):
+        fault("sweep", "this is not a table", "Start a table with [sweep], and list the values below it.")
+    for name in [name for name in values if name not in FIELDS]:
+        table = isinstance(values.pop(name), dict)
+        remedy = suggest(name, ["network", "sweep", *FIELDS])
+        if table and not remedy.startswith("Did"):
+            remedy = "Put the settings at the top of the file, under no [heading]."
+        fault(name, "there is no such setting", remedy)
+    given = {}
+    try:
+        given = check_settings(_beside(file, values), str(file), lines)
+    except InputError as error:
+        problems += error.problems
+    base = Scenario(own_folder) if own_folder else None
+    if base is None and (sound or named is not None):
+        try:
+            base = _network_of(file, named, lines.get("network"))
+        except InputError as error:
+            problems += error.problems
+    if problems or base is None:
+        raise InputError(*sorted(problems, key=lambda problem: problem.line or 0))
+    return Scenario(base.network, base.given | given, sweep, file, base.notes)
+
+
+def _network_of(file: Path, named: Any, line: int | None) -> Scenario:
+    """Find the folder that a scenario file names, or else lies in."""
+    if named is None and holds_network(file.parent):
+        named = "."
+    remedy = 'Write network = "folder", relative to this file.'
+    if not isinstance(named, str) or not named.strip():
+        raise refuse("the scenario names no network", remedy, file=file, line=line, field="network")
+    name = named.strip().replace("\\", "/")
+    built_in = _BUILT_IN / f"{name}.toml"
+    if name in built_in_names() and not holds_network(file.parent / name) and file != built_in:
+        return Scenario(_read_file(built_in).network)
+    if folder := _find_folder(name, file.parent):
+        return Scenario(folder) if file.resolve() == folder / FOLDER_SETTINGS else _folder_scenario(folder)
+    remedy = _other_source(name, file.parent).replace("Check the path.", "A path is relative to this file.")
+    if not name.isprintable():
+        remedy = "A backslash in double quotes starts an escape: write the path with /."
     raise refuse(
-        "there is no such scenario file, network folder or built-in scenario",
-        suggest(str(source), built_in_names()),
-        file=source,
+        f"there is no folder {str(file.parent / name)!r}", remedy, file=file, line=line, field="network"
     )
 
 
-def _read_file(file: Path) -> Scenario:
-    values = tomllib.loads(file.read_text())
-    network = (file.parent / values.pop("network")).resolve()
-    sweep = values.pop("sweep", {})
-    for name in ("intersection_control", "lane_control", "warm_start"):
-        if name in values and (name == "warm_start" or UserRule.describes(values[name])):
-            values[name] = str(file.parent / values[name])
-    return Scenario(network, check_settings(values, str(file)), sweep, file)
+def _beside(file: Path, values: dict[str, Any]) -> dict[str, Any]:
+    """Make the paths among `values` relative to the file. A demand file may also be in the network folder."""
+    placed = {}
+    for name in ("intersection_control", "lane_control", "warm_start", "demand_file"):
+        if isinstance(value := values.get(name), str):
+            path = os.path.abspath(file.parent / os.path.expanduser(value.replace("\\", "/")))
+            if (
+                name == "warm_start"
+                or UserRule.describes(value)
+                or (name == "demand_file" and os.path.isfile(path))
+            ):
+                placed[name] = path
+    return values | placed

@@ -166,6 +166,15 @@ def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: st
     unit = "mps" if stated.checked else units.settle_speed(links, speed_unit, speed_by, scale.unit, time_s)
     links.free_speed_mps *= SPEED_UNITS[unit]
     links.wave_speed_mps *= SPEED_UNITS[table.unit("wave_speed", SPEED_UNITS) or unit]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        off = (time_s > 1e-6) & (np.abs(links.length_m / links.free_speed_mps - time_s) > 6 + 0.25 * time_s)
+    message = "this time is not the length over free_speed, and the speed is used"
+    table.note(
+        off & ~links.connector & (links.free_speed_mps > 0),
+        "free_time",
+        message,
+        "Blank free_speed to use the time.",
+    )
     timed = ~(links.free_speed_mps > 0) & (time_s > 1e-6)
     links.free_speed_mps[timed] = links.length_m[timed] / time_s[timed]
     message = "no speed is given, so it comes from the length and this time (minutes, unless the header says)"

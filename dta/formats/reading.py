@@ -122,6 +122,11 @@ def _formats_in(reading: Reading) -> list[str]:
     return [name for name, found in signs.items() if found]
 
 
+def holds_network(folder: Path) -> bool:
+    """Whether the folder has the files of any format."""
+    return os.path.isdir(folder) and bool(_formats_in(Reading(folder, InputSettings())))
+
+
 def detect_format(reading: Reading) -> str:
     """Tell the format from the names of the files."""
     found = _formats_in(reading)
@@ -129,7 +134,7 @@ def detect_format(reading: Reading) -> str:
         reading.assume(f"the folder holds {' and '.join(found)} files; {found[0]} is read", "Set format.")
     if found:
         return found[0]
-    below = [p for p in _entries(reading.folder) if p.is_dir() and _formats_in(Reading(p, reading.options))]
+    below = [p for p in _entries(reading.folder) if holds_network(p)]
     remedy = (
         f"Did you mean the folder {some(below)}?"
         if below

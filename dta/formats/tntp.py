@@ -17,7 +17,7 @@ from dta.formats.table import Table
 from dta.formats.tntp_trips import metadata_number, read_trips
 from dta.network.model import Project
 
-_LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
+_LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed")
 _MOST_ZONES = 1_000_000
 _UNLIMITED_VPH = 99_999
 _NO_CAPACITY_VPH = 1  # some networks fold capacity into the delay function and write 1
@@ -27,7 +27,7 @@ def read(reading: Reading) -> Project:
     """Read the network and its trips. Nodes are in the order of their numbers, links are numbered from 1."""
     path = _only(reading, "network", "*net.tntp", "*_net.txt", "*_net*.tntp") or reading.need("*_net.tntp")
     text = reading.text(path)
-    table = split_rows(reading, path, _without_row_ends(text), _LINK_COLUMNS)
+    table = split_rows(reading, path, _without_row_ends(text), _LINK_COLUMNS, required=5)
     stated_links = metadata_number(reading, path, text, "NUMBER OF LINKS")
     if stated_links is not None and stated_links != len(table):
         message = f"the metadata counts {stated_links:,.0f} links but the file has {len(table):,}"
@@ -37,9 +37,13 @@ def read(reading: Reading) -> Project:
         remedy = f"Start the file with <NUMBER OF ZONES> and their count, at most {_MOST_ZONES:,}."
         raise refuse("the number of zones is missing or too large", remedy, file=path, line=1)
     ends = np.array([_node_numbers(table, name) for name in _LINK_COLUMNS[:2]])
-    numbers = np.union1d(ends, np.arange(1, int(zone_count) + 1))
+    numbers = np.unique(ends)
+    if len(numbers) == zone_count:  # every node is a zone, however they are numbered
+        is_zone = np.ones(len(numbers), bool)
+    else:
+        numbers = np.union1d(numbers, np.arange(1, int(zone_count) + 1))
+        is_zone = (numbers >= 1) & (numbers <= zone_count)
     ids = numbers.astype(str).astype(object)
-    is_zone = (numbers >= 1) & (numbers <= zone_count)
     first_through = metadata_number(reading, path, text, "FIRST THRU NODE") or 1
     nodes = Nodes(ids, _read_positions(reading, ids), is_zone & (numbers < first_through))
     flows = None
@@ -94,6 +98,7 @@ def _read_links(table: Table, from_node: np.ndarray, to_node: np.ndarray) -> Lin
         name=np.full(count, "", object),
     )
     table.reading.stop_on_errors()
+    links.connector &= ~((links.capacity_vph == 0) & (links.length_m > 0))  # that is a closed direction
     return assemble.open_to_traffic(links)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dta.errors import refuse
 from dta.formats import units
 from dta.formats.assemble import TOP_SPEED_MPS, Links, Nodes
-from dta.formats.options import LENGTH_UNITS, TIME_UNITS, unit_named
+from dta.formats.options import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, unit_named
 
 NO_TIME = 1e-7
 
@@ -24,6 +24,8 @@ def convert(links: Links, nodes: Nodes, text: str) -> bool:
     time = table.numbers("free_flow_time")
     timed = ~links.connector & (links.length_m > 0)
     pace = float(np.median(links.length_m[timed] / time[timed])) if timed.any() else np.nan
+    if _times_contradict_speeds(links, time, timed):
+        return _convert_by_speeds(links, nodes, header)
     time_unit = options.time_unit or _in_header(header, r"time|fftt", TIME_UNITS)
     stated = units.Stated(
         _in_header(header, "length", LENGTH_UNITS), "the header", likely=_likely(pace, time_unit)
@@ -37,6 +39,31 @@ def convert(links: Links, nodes: Nodes, text: str) -> bool:
         links.free_speed_mps[flat] = pace * scale.metres / seconds
         links.length_m[flat] = time[flat] * pace * scale.metres
         table.note(flat, "length", "the road has no length and is given the one that its time implies")
+    return scale.geographic
+
+
+def _times_contradict_speeds(links: Links, time: np.ndarray, timed: np.ndarray) -> bool:
+    """Whether all roads state a speed, and their times are nowhere near length over speed in any unit."""
+    speeds = links.table.numbers("speed")[timed]
+    if links.table.reading.options.time_unit or len(speeds) < 8 or (speeds > 0).mean() < 0.95:
+        return False
+    low, high = np.nanpercentile(time[timed] * speeds / links.length_m[timed], (25, 75))
+    return bool(high > 4 * low)
+
+
+def _convert_by_speeds(links: Links, nodes: Nodes, header: str) -> bool:
+    table = links.table
+    message = "the free-flow times do not fit the lengths and speeds, so the speeds are used"
+    table.reading.warn(message, "Set time_unit to use the times.", table.file)
+    links.free_speed_mps = table.numbers("speed")
+    metric = units.looks_metric(links.free_speed_mps)
+    stated = units.Stated(_in_header(header, "length", LENGTH_UNITS), "the header", metric=metric)
+    scale = units.settle_length(links, nodes, stated)
+    links.length_m *= scale.metres
+    unit = _in_header(header, "speed|limit", SPEED_UNITS)
+    links.free_speed_mps *= SPEED_UNITS[
+        units.settle_speed(links, unit, "the header", scale.unit, np.zeros(len(table)))
+    ]
     return scale.geographic
 
 
