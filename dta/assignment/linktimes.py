@@ -17,9 +17,9 @@ class LinkTimes(NamedTuple):
 
 
 @inline
-def interval_of(times: LinkTimes, step: float) -> int:
+def interval_of(times: LinkTimes, step: float) -> np.uint32:
     """Give the row for a time. The last row holds for all later times."""
-    return min(int(step * times.per_step + 1e-9), len(times.steps) - 1)
+    return np.uint32(min(int(step * times.per_step + 1e-9), len(times.steps) - 1))
 
 
 def _intervals(loading: Loading, interval_steps: float) -> int:
@@ -54,9 +54,9 @@ def _average(routes: Routes, journeys: Journeys, from_link: Array, free: Array, 
         enter, done = journeys.depart_step[vehicle], journeys.done[vehicle]
         path, log = routes.start[vehicle], journeys.log_start[vehicle]
         for k in range(min(done + 1, routes.length[vehicle])):
-            link = from_link[routes.moves[path + k]]
+            link = from_link[routes.moves[np.uint32(path + k)]]
             if k < done:
-                leave = journeys.log[log + k]
+                leave = journeys.log[np.uint32(log + k)]
             else:
                 leave = max(end, enter + free[link])
                 stuck_since[link] = min(stuck_since[link], enter)

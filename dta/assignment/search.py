@@ -11,12 +11,12 @@ import numpy as np
 
 from dta.assignment.linktimes import LinkTimes, interval_of
 from dta.jit import inline
-from dta.loading.records import Array
+from dta.loading.records import NOBODY, Array
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
 
 _LABEL = np.dtype(
-    [("time", "f8"), ("search", "i4"), ("move", "i4"), ("next", "i4"), ("previous", "i4")], align=True
+    [("time", "f8"), ("search", "i4"), ("move", "i4"), ("next", "u4"), ("previous", "u4")], align=True
 )
 _GOAL = np.dtype([("time", "f8"), ("search", "i4"), ("move", "i4")], align=True)
 
@@ -32,7 +32,7 @@ class Graph(NamedTuple):
 
 
 def _rows(keys: Array, count: int) -> Array:
-    return np.searchsorted(keys, np.arange(count + 1)).astype(np.int32)
+    return np.searchsorted(keys, np.arange(count + 1)).astype(np.uint32)
 
 
 def make_graph(from_link: Array, to_link: Array, zone: Array, link: Array, links: int, zones: int) -> Graph:
@@ -40,10 +40,10 @@ def make_graph(from_link: Array, to_link: Array, zone: Array, link: Array, links
     moves, starts = np.argsort(from_link, kind="stable"), np.argsort(zone, kind="stable")
     return Graph(
         _rows(from_link[moves], links),
-        from_link[moves].astype(np.int32),
+        from_link[moves].astype(np.uint32),
         to_link[moves].astype(np.int32),
         _rows(zone[starts], zones),
-        link[starts].astype(np.int32),
+        link[starts].astype(np.uint32),
     )
 
 
@@ -86,7 +86,7 @@ def add_goal(space: Workspace, zone: int) -> None:
 def _enqueue(space: Workspace, link: int, base: float) -> None:
     labels = space.labels
     label = labels[link]
-    head = len(space.to_go) + int(min(label.time + space.to_go[link] - base, _BUCKETS))
+    head = np.uint32(len(space.to_go) + int(min(label.time + space.to_go[link] - base, _BUCKETS)))
     label.next, label.previous = labels[head].next, head
     labels[label.next].previous = link
     labels[head].next = link
@@ -97,7 +97,7 @@ def _dequeue(space: Workspace, link: int) -> None:
     label = space.labels[link]
     space.labels[label.previous].next = label.next
     space.labels[label.next].previous = label.previous
-    label.previous = -1
+    label.previous = NOBODY
 
 
 @inline
@@ -106,7 +106,7 @@ def _relax(space: Workspace, link: int, time: float, move: int, base: float) -> 
     if label.search == space.searches[0]:
         if time >= label.time:
             return
-        if label.previous >= 0:
+        if label.previous != NOBODY:
             _dequeue(space, link)
     label.search, label.time, label.move = space.searches[0], time, move
     _enqueue(space, link, base)
@@ -140,7 +140,7 @@ def search(graph: Graph, times: LinkTimes, space: Workspace, zone: int, depart: 
         _relax(space, link, depart + times.steps[interval_of(times, depart), link], -1, base)
     bucket = 0
     while base < np.inf and (open_goals or base + bucket < latest):
-        link = labels[heads + bucket].next
+        link = labels[np.uint32(heads + bucket)].next
         if link == end:
             bucket += 1
             if bucket == _BUCKETS:

@@ -1,4 +1,4 @@
-"""Sets of links as bits, so that a step visits only the links in use, in memory order."""
+"""Machine-level helpers. Sets of links are bits, so a step visits only those in use, in memory order."""
 
 from typing import Any
 
@@ -16,6 +16,19 @@ def lowest_bit(typing_context: Any, word: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
 
     return word(word), generate
+
+
+@intrinsic
+def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose a value without a jump, where the processor could not guess the condition."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    kind = types.unliteral(if_false)
+    return kind(types.boolean, kind, kind), generate
 
 
 @inline

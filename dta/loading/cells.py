@@ -11,7 +11,7 @@ import numpy as np
 from dta.jit import inline
 from dta.loading.bits import lowest_bit
 from dta.loading.queues import reach_stop_line
-from dta.loading.records import EPSILON, Record, State
+from dta.loading.records import BLOCK, EPSILON, Array, Record, State
 
 
 @inline
@@ -49,8 +49,8 @@ def _charge(cell: Record, flow: int, capacity: float, wave: float) -> float:
 
 
 @inline
-def _flow_through(state: State, link: Record) -> tuple[int, bool]:
-    """Apply (25) to one link. Return the number of moves, and whether it needs a visit in the next step."""
+def _flow_through(state: State, link: Record) -> tuple[int, int, bool]:
+    """Apply (25) to one link. Give the moves, those into the last cell, and whether it is still in use."""
     cell = state.cells[link.first_cell]
     inflow = link.entered
     moved = 0
@@ -65,24 +65,37 @@ def _flow_through(state: State, link: Record) -> tuple[int, bool]:
         cell, inflow = ahead, flow
     cell.count += inflow - link.left
     link.entered = link.left = 0
-    if link.watched:
-        reach_stop_line(state, link, inflow)
-    return moved, (link.count > 0) | (debts > 0)
+    return moved, inflow, (link.count > 0) | (debts > 0)
+
+
+@inline
+def _repeat(items: Array, filled: int, item: int, times: int) -> int:
+    """Append an item several times. Whole blocks are written, so the usual few need no loop."""
+    end = filled + times
+    while True:
+        for k in range(BLOCK):
+            items[np.uint32(filled + k)] = item
+        filled += BLOCK
+        if filled >= end:
+            return end
 
 
 @inline
 def flow_cells(state: State) -> int:
     """Move vehicles from cell to cell on all links in use, and return how many moved."""
-    moved = 0
+    moved = reached = 0
     for word in range(len(state.active)):
         todo, active, ready = state.active[word], 0, 0
         while todo:
             bit = lowest_bit(todo)
             todo &= todo - 1
-            link = state.links[64 * word + bit]
-            moved_here, in_use = _flow_through(state, link)
+            link = state.links[np.uint32(64 * word + bit)]
+            moved_here, at_end, in_use = _flow_through(state, link)
+            reached = _repeat(state.reached, reached, 64 * word + bit, at_end * link.watched)
             moved += moved_here
             active |= int(in_use) << bit
             ready |= int(state.cells[link.last_cell].count > 0) << bit
         state.active[word], state.ready[word] = active, ready
+    for index in range(reached):
+        reach_stop_line(state, state.links[state.reached[index]])
     return moved

@@ -23,6 +23,7 @@ from dta.loading.records import (
     Rules,
     State,
 )
+from dta.loading.signals import green_time
 
 
 @inline
@@ -101,7 +102,11 @@ def open_turn_bays(state: State, rules: Rules, pair: Record, middle: int) -> tup
 
 
 @inline
-def _lay_out(state: State, link: Record, first: int, middle: int, last: int, loss: float) -> None:
+def _lay_out(state: State, link: Record, first: int, middle: int, last: int, loss: float, step: int) -> None:
+    """Give a link's cells their lanes. Those that change lose the share `loss` of this step."""
+    if loss > 0 and last != state.cells[link.last_cell].lanes:
+        now, then = green_time(state, link.signal, step), green_time(state, link.signal, step + 1)
+        link.busy_until = max(link.busy_until, now) + loss * (then - now)
     for index in range(link.first_cell, link.last_cell + 1):
         cell = state.cells[index]
         lanes = first if index == link.first_cell else last if index == link.last_cell else middle
@@ -126,8 +131,10 @@ def reverse_lanes(state: State, rules: Rules, step: int) -> None:
         changed = (first != pair.first) | (middle != pair.middle) | (last != pair.last)
         if changed or (rules.reversal_loss > 0 and pair.changed_at == step - 1):
             total, loss = pair.total, rules.reversal_loss
-            _lay_out(state, state.links[pair.forward], first, middle, last, loss)
-            _lay_out(state, state.links[pair.backward], total - last, total - middle, total - first, loss)
+            _lay_out(state, state.links[pair.forward], first, middle, last, loss, step)
+            _lay_out(
+                state, state.links[pair.backward], total - last, total - middle, total - first, loss, step
+            )
         if changed:
             pair.moved_at = step if middle != pair.middle else pair.moved_at
             pair.first, pair.middle, pair.last, pair.changed_at = first, middle, last, step

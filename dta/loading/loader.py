@@ -84,7 +84,7 @@ def initial_state(supply: Supply, routes: Routes, depart_step: Array, expected: 
         pairs=supply.pairs.copy(),
         signals=supply.signals,
         windows=supply.windows,
-        regions=np.zeros(supply.region_count),
+        regions=np.zeros(supply.region_count + records.BLOCK),
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
         vehicles=vehicles,
         depart_step=depart_step,
@@ -94,7 +94,8 @@ def initial_state(supply: Supply, routes: Routes, depart_step: Array, expected: 
         active=np.zeros(words, np.int64),
         ready=np.zeros(words, np.int64),
         offers=np.zeros(int(lanes), records.OFFER),
-        crossings=np.zeros(count, np.int32),
+        crossings=np.zeros(count, np.uint32),
+        reached=np.zeros(count + records.BLOCK, np.uint32),
         lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),
         request_view=np.zeros(1, records.REQUEST_VIEW),
         road_views=np.zeros(2, records.ROAD_VIEW),
@@ -112,7 +113,7 @@ def load(
 ) -> Loading:
     """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
     state = initial_state(supply, routes, depart_step, expected)
-    log_start = state.vehicles["log_at"].copy()
+    log_start = state.vehicles["log_at"].astype(np.int32)
     progress = state.progress[0]
     steps_per_slice = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
     changes = []
@@ -120,6 +121,6 @@ def load(
         advance(state, rules, min(int(progress["step"]) + steps_per_slice, max_steps))
         changes.append(state.lane_changes[: progress["lane_changes"]].copy())
         progress["lane_changes"] = 0
-    done = state.vehicles["log_at"] - log_start
+    done = state.vehicles["log_at"].astype(np.int32) - log_start
     journeys = Journeys(depart_step, state.log, log_start, done, int(progress["step"]))
     return Loading(routes, journeys, np.concatenate(changes), state)

@@ -32,10 +32,12 @@ def link_pressure(state: State, link: Record) -> float:
 @inline
 def region_time(state: State, move: Record, charge_narrower: bool) -> float:
     """Give the share of a step for which one vehicle holds each of its conflict regions, from (4)."""
-    capacity = state.cells[state.links[move.from_link].last_cell].capacity
+    link = state.links[move.from_link]
+    capacity = link.lane_capacity * state.cells[link.last_cell].lanes
     if charge_narrower and move.to_link >= 0:
-        capacity = min(capacity, state.cells[state.links[move.to_link].first_cell].capacity)
-    return 1.0 / max(capacity, EPSILON)
+        ahead = state.links[move.to_link]
+        capacity = min(capacity, ahead.lane_capacity * state.cells[ahead.first_cell].lanes)
+    return 1.0 / capacity
 
 
 @inline

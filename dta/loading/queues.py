@@ -1,6 +1,7 @@
 """The first-in-first-out queue of each link, and the counts that follow from it."""
 
 from dta.jit import inline
+from dta.loading.bits import pick
 from dta.loading.records import NOBODY, Record, State
 
 
@@ -9,16 +10,15 @@ def join(state: State, index: int) -> int:
     """Put a vehicle at the back of the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
     vehicle.move = state.path_moves[vehicle.path_at]
-    vehicle.behind = NOBODY
     vehicle.request = 0
     move = state.moves[vehicle.move]
     link = state.links[move.from_link]
-    if link.head == NOBODY:
-        link.head = index
-    else:
-        state.vehicles[link.tail].behind = index
+    empty = link.head == NOBODY
+    state.vehicles[pick(empty, index, link.tail)].behind = index
+    vehicle.behind = NOBODY
+    link.head = pick(empty, index, link.head)
     link.tail = index
-    link.frontier = index if link.frontier == NOBODY else link.frontier
+    link.frontier = pick(link.frontier == NOBODY, index, link.frontier)
     link.count += 1
     link.squares += 2 * move.count + 1
     move.count += 1
@@ -47,16 +47,13 @@ def uncount(state: State, move: Record) -> None:
     link.count -= 1
     move.count -= 1
     link.squares -= 2 * move.count + 1
-    if link.watched and move.to_link >= 0:
-        state.links[move.to_link].waiting -= 1
+    state.links[max(move.to_link, 0)].waiting -= link.watched & (move.to_link >= 0)
 
 
 @inline
-def reach_stop_line(state: State, link: Record, vehicles: int) -> None:
-    """Count the next vehicles of a watched link as waiting for the links that they want."""
-    for _ in range(vehicles):
-        vehicle = state.vehicles[link.frontier]
-        wanted = state.moves[vehicle.move].to_link
-        if wanted >= 0:
-            state.links[wanted].waiting += 1
-        link.frontier = vehicle.behind
+def reach_stop_line(state: State, link: Record) -> None:
+    """Count the next vehicle of a watched link as waiting for the link that it wants."""
+    vehicle = state.vehicles[link.frontier]
+    wanted = state.moves[vehicle.move].to_link
+    state.links[max(wanted, 0)].waiting += wanted >= 0
+    link.frontier = vehicle.behind

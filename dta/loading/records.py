@@ -1,4 +1,7 @@
-"""The flat arrays that the kernels work on."""
+"""The flat arrays that the kernels work on.
+
+Indices are unsigned, which spares numba its test for negative indices on every access.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -7,10 +10,11 @@ import numpy as np
 Array: TypeAlias = np.ndarray[Any, Any]
 Record: TypeAlias = Any  # one element of a structured array, with its fields as attributes
 
-NOBODY = -1
+NOBODY = 2**32 - 1
 EPSILON = 1e-9  # a budget this close to zero is zero
-# A request packs its step + 1, whether it stepped up within that step, and the vehicle, to sort in that order.
+# A request packs its step + 1, whether it stepped up within that step, and the vehicle, and so sorts.
 REQUEST_STEP_SHIFT, STEPPED_UP = 33, 1 << 32
+BLOCK = 4  # short lists are handled this many at a time: a loop of varying length defeats the processor
 
 # Intersection controls
 FCFS, MAX_PRESSURE, ADAPTIVE, SIGNALS, USER = range(5)
@@ -27,11 +31,11 @@ def _record(**fields: str) -> np.dtype[Any]:
 # A road, or the queue of vehicles that wait at an origin for one road. Sorted by the node at their end.
 LINK = _record(
     count="i4",  # x_i
-    head="i4",  # the queue of vehicles, linked through VEHICLE.behind
-    tail="i4",
-    frontier="i4",  # first vehicle that is not yet in the last cell; kept only if `watched`
-    first_cell="i4",
-    last_cell="i4",
+    head="u4",  # the queue of vehicles, linked through VEHICLE.behind
+    tail="u4",
+    frontier="u4",  # first vehicle that is not yet in the last cell; kept only if `watched`
+    first_cell="u4",
+    last_cell="u4",
     entered="i4",  # in this step
     left="i4",  # in this step
     waiting="i4",  # vehicles at the stop lines upstream that want this link
@@ -39,15 +43,15 @@ LINK = _record(
     squares="i8",  # sum over j of x_ij squared
     wave_ratio="f8",
     busy_until="f8",  # the stop line's clock, in green time where there is a signal
-    next_offer="i4",  # while a node is served: the vehicle that steps up next
+    next_offer="u4",  # while a node is served: the vehicle that steps up next
     unoffered="i4",
-    first_region="i4",
+    first_region="u4",
     is_origin="?",
     watched="?",  # some control needs to know which links its last cell's vehicles want
     control="i1",
     signal="i4",
-    first_move="i4",
-    end_move="i4",
+    first_move="u4",
+    end_move="u4",
     lanes="i4",  # as built
     lane_capacity="f8",
     lane_storage="f8",  # of one cell
@@ -65,7 +69,7 @@ CELL = _record(
 
 # A turning movement. `to_link` is negative for an arrival, and then `~to_link` is the zone.
 MOVE = _record(
-    from_link="i4",
+    from_link="u4",
     to_link="i4",
     count="i4",  # x_ij
     regions="u4",  # bit r: uses conflict region r of the node
@@ -76,8 +80,8 @@ MOVE = _record(
 
 # A reversible pair. `first`, `middle` and `last` are the forward link's lanes; the rest go backward.
 PAIR = _record(
-    forward="i4",
-    backward="i4",
+    forward="u4",
+    backward="u4",
     total="i4",
     first="i4",
     middle="i4",
@@ -88,14 +92,14 @@ PAIR = _record(
 )
 
 VEHICLE = _record(
-    behind="i4",
-    move="i4",  # the movement that it takes next
-    path_at="i4",
-    log_at="i4",
+    behind="u4",
+    move="u4",  # the movement that it takes next
+    path_at="u4",
+    log_at="u4",
     request="i8",  # 0 until it first asks for its next movement; then smaller means earlier
 )
 
-OFFER = _record(priority="f8", request="i8", vehicle="i4", move="i4")
+OFFER = _record(priority="f8", request="i8", vehicle="u4", move="u4")
 
 # The times at which a set of movements has green: windows[first_window:end_window] in each cycle.
 SIGNAL = _record(cycle="f8", offset="f8", green="f8", first_window="i4", end_window="i4")
@@ -189,7 +193,8 @@ class State(NamedTuple):
     active: Array  # bit set: links with vehicles or debts
     ready: Array  # bit set: links with vehicles in the last cell
     offers: Array
-    crossings: Array
+    crossings: Array  # the vehicles granted a reservation in this step
+    reached: Array  # a watched link for each vehicle that reached its last cell in this step
     lane_changes: Array
     request_view: Array
     road_views: Array

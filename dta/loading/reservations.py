@@ -13,6 +13,7 @@ import numpy as np
 from dta.jit import inline
 from dta.loading import bits
 from dta.loading.adaptive import adaptive_priority
+from dta.loading.bits import pick
 from dta.loading.cells import has_room
 from dta.loading.plugins import user_priority
 from dta.loading.pressure import pressure, region_time, supply_share
@@ -20,11 +21,12 @@ from dta.loading.queues import unlink
 from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
-    EPSILON,
+    BLOCK,
+    FCFS,
     MAX_PRESSURE,
     REQUEST_STEP_SHIFT,
+    SIGNALS,
     STEPPED_UP,
-    USER,
     Record,
     Rules,
     State,
@@ -41,6 +43,8 @@ def request_step(request: int) -> int:
 
 @inline
 def _priority(state: State, rules: Rules, control: int, offer: Record, step: int) -> float:
+    if control == FCFS or control == SIGNALS:  # noqa: SIM109
+        return 0.0
     move = state.moves[offer.move]
     if control == MAX_PRESSURE:
         return pressure(state, move) / supply_share(state, move, rules.charge_narrower)
@@ -54,14 +58,15 @@ def _priority(state: State, rules: Rules, control: int, offer: Record, step: int
 
 
 @inline
-def _step_up(state: State, link: Record, offer: Record, stamp: int) -> None:
+def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int, late: int) -> None:
     """Fill an offer with the link's next vehicle, which makes its first request now if it has made none."""
     vehicle = state.vehicles[link.next_offer]
-    vehicle.request = vehicle.request if vehicle.request else stamp | link.next_offer
-    offer.priority = 0.0
+    stamp = (step + 1) << REQUEST_STEP_SHIFT | late | link.next_offer
+    vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
     offer.request = vehicle.request
     offer.vehicle = link.next_offer
     offer.move = vehicle.move
+    offer.priority = _priority(state, rules, link.control, offer, step)
     link.next_offer = vehicle.behind
     link.unoffered -= 1
 
@@ -73,28 +78,32 @@ def _best_offer(state: State, count: int) -> int:
     for index in range(1, count):
         offer = state.offers[index]
         better = (offer.priority > priority) | ((offer.priority == priority) & (offer.request < request))
-        best = index if better else best
-        priority = offer.priority if better else priority
-        request = offer.request if better else request
+        best = pick(better, index, best)
+        priority = max(priority, offer.priority)
+        request = pick(better, offer.request, request)
     return best
 
 
 @inline
 def _regions_free(state: State, link: Record, move: Record, step: int) -> bool:
-    latest, todo = 0.0, np.int64(move.regions)
-    while todo:
-        latest = max(latest, state.regions[link.first_region + bits.lowest_bit(todo)])
-        todo &= todo - 1
-    return latest < step + 1 - _TICK
+    busy, first = 0, 0
+    while True:
+        for region in range(first, first + BLOCK):
+            busy |= int(state.regions[link.first_region + region] >= step + 1 - _TICK) << region
+        first += BLOCK
+        if not np.int64(move.regions) >> first:
+            return not busy & move.regions
 
 
 @inline
 def _hold_regions(state: State, link: Record, move: Record, step: int, time: float) -> None:
-    todo = np.int64(move.regions)
-    while todo:
-        region = link.first_region + bits.lowest_bit(todo)
-        state.regions[region] = max(state.regions[region], step) + time
-        todo &= todo - 1
+    todo, first = np.int64(move.regions), np.int64(link.first_region)
+    while True:
+        for k in range(BLOCK):
+            state.regions[first + k] = max(state.regions[first + k], step) + time * (todo >> k & 1)
+        todo, first = todo >> BLOCK, first + BLOCK
+        if not todo:
+            return
 
 
 @inline
@@ -102,9 +111,9 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> bool:
     """Charge one vehicle to its stop line, regions and exit, or return False if one of them is used up."""
     move = state.moves[offer.move]
     link = state.links[move.from_link]
-    capacity = state.cells[link.last_cell].capacity
+    capacity = link.lane_capacity * state.cells[link.last_cell].lanes
     start = max(link.busy_until, green_time(state, link.signal, step))
-    if start >= green_time(state, link.signal, step + 1) - _TICK or capacity < EPSILON:
+    if start >= green_time(state, link.signal, step + 1) - _TICK:
         return False
     move_start = 0.0
     if move.signal >= 0:
@@ -130,14 +139,8 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> bool:
 def grant_reservations(state: State, rules: Rules, count: int, step: int) -> None:
     """Serve the first `count` offers, which belong to one node, greedily."""
     offers, progress = state.offers, state.progress[0]
-    control = state.links[state.moves[offers[0].move].from_link].control
-    # A lone offer is a lone lane, whose order no priority can change.
-    ranked = count > 1 and (control == MAX_PRESSURE or control == ADAPTIVE or control == USER)  # noqa: SIM109
-    if ranked:
-        for index in range(count):
-            offers[index].priority = _priority(state, rules, control, offers[index], step)
     while count:
-        offer = offers[_best_offer(state, count)]
+        offer = offers[np.uint32(_best_offer(state, count))]
         if _reserve(state, rules, offer, step):
             from_link = state.moves[offer.move].from_link
             link = state.links[from_link]
@@ -145,15 +148,13 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
             link.left += 1
             waited = step - request_step(offer.request)
             state.longest_wait[from_link] = max(state.longest_wait[from_link], waited)
-            state.crossings[progress.crossings] = offer.vehicle
+            state.crossings[np.uint32(progress.crossings)] = offer.vehicle
             progress.crossings += 1
             if link.unoffered:
-                _step_up(state, link, offer, (step + 1) << REQUEST_STEP_SHIFT | STEPPED_UP)
-                if ranked:
-                    offer.priority = _priority(state, rules, control, offer, step)
+                _step_up(state, rules, link, offer, step, STEPPED_UP)
                 continue
         count -= 1
-        last = offers[count]
+        last = offers[np.uint32(count)]
         offer.priority, offer.request = last.priority, last.request
         offer.vehicle, offer.move = last.vehicle, last.move
 
@@ -178,5 +179,5 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
         cell = state.cells[link.last_cell]
         link.next_offer, link.unoffered = link.head, cell.count
         for _ in range(min(cell.count, cell.lanes)):
-            _step_up(state, link, state.offers[count], (step + 1) << REQUEST_STEP_SHIFT)
+            _step_up(state, rules, link, state.offers[np.uint32(count)], step, 0)
             count += 1

@@ -18,7 +18,7 @@ def _depart(state: State, step: int) -> None:
         link = state.links[index]
         state.cells[link.last_cell].count += 1
         if link.watched:
-            reach_stop_line(state, link, 1)
+            reach_stop_line(state, link)
         bits.add(state.active, index)
         bits.add(state.ready, index)
         progress.departed += 1

@@ -9,7 +9,7 @@ from dta.loading.records import NOBODY, REQUEST_STEP_SHIFT, Array
 def _present_waits(loading: Loading) -> Array:
     """Give the steps for which the front vehicle of each link has been asking to move."""
     head = loading.state.links["head"]
-    request = np.where(head != NOBODY, loading.state.vehicles["request"][head], 0)
+    request = np.where(head != NOBODY, loading.state.vehicles["request"].take(head, mode="clip"), 0)
     return np.where(request > 0, loading.journeys.end_step + 1 - (request >> REQUEST_STEP_SHIFT), 0)
 
 
