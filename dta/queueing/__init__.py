@@ -1,0 +1,1 @@
+"""Point queues under max-pressure control, and the demand that they can serve."""
