@@ -12,9 +12,8 @@ from typing import Any
 import pandas as pd
 
 from dta.settings import POLICIES
-from dta.studies.table import ALWAYS_SWEPT, NOT_ARRIVED, WITHOUT_RESULT
+from dta.studies.table import ALWAYS_SWEPT, NOT_ARRIVED, OWN_CONTROLS, WITHOUT_RESULT
 
-CONTROLS = ("policy", "intersection_control", "lane_control")
 _TIME = "mean_travel_time_s"
 
 
@@ -63,14 +62,14 @@ def summarise(table: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
 
 def _is_fcfs(run: dict[str, Any]) -> bool:
     of_policy = POLICIES.get(run["policy"], ("", ""))
-    given = [run.get(name) for name in CONTROLS[1:]]
+    given = [run.get(name) for name in OWN_CONTROLS]
     controls = tuple(usual if pd.isna(own) else own for own, usual in zip(given, of_policy, strict=True))
     return controls == POLICIES["fcfs"]
 
 
 def _fcfs_times(table: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
     """For each run, find the travel time under FCFS with fixed lanes, the same seed and the same settings."""
-    same = [name for name in keys if name not in CONTROLS] + ["seed"]
+    same = [name for name in keys if name not in ("policy", *OWN_CONTROLS)] + ["seed"]
     is_fcfs = pd.Series([_is_fcfs(run) for run in table[list(keys)].to_dict("records")])
     times = table[_TIME].astype(float).where(is_fcfs & ~table["status"].isin(WITHOUT_RESULT))
     return times.groupby([table[name] for name in same], dropna=False).transform("first")

@@ -12,6 +12,7 @@ from dta.errors import refuse
 FORMAT_VERSION = 1
 MANIFEST, TABLE = "sweep.json", "sweep.parquet"
 ALWAYS_SWEPT = ("policy", "demand_scale", "seed")
+OWN_CONTROLS = ("intersection_control", "lane_control")
 NOT_ARRIVED = ("gridlock", "incomplete")
 WITHOUT_RESULT = ("failed", "pending")
 
@@ -35,6 +36,11 @@ def status_of(summary: Mapping[str, Any]) -> str:
     if summary["arrived"] < summary["trips"]:
         return "gridlock" if summary["gridlock"] else "incomplete"
     return "converged" if summary["converged"] else "unconverged"
+
+
+def column_of(setting: str) -> str:
+    """Name the column of a swept setting: `gap` becomes `target_gap`, as a figure has that name."""
+    return f"target_{setting}" if setting in _FIGURES else setting
 
 
 def figures_of(summary: Mapping[str, Any]) -> dict[str, Any]:
