@@ -1,0 +1,1 @@
+"""A result in the forms that other programs read: CSV, GeoJSON and skims."""

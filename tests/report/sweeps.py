@@ -1,0 +1,30 @@
+"""A made-up sweep table, so that the figures can be tested without running a sweep."""
+
+import itertools
+import json
+
+import pandas as pd
+
+SWEPT = ["policy", "demand_scale", "seed"]
+SLOPES = {"fcfs": 500, "max-pressure": 300, "max-pressure-dlr": 200}
+
+
+def sweep_table():
+    """Three policies, three demands and three seeds, with one run of each odd status at the top demand."""
+    rows = []
+    for policy, scale, seed in itertools.product(SLOPES, (1.0, 1.1, 1.2), (1, 2, 3)):
+        time_s = 240 + SLOPES[policy] * (scale - 0.9) + 3 * (seed - 2)
+        row = dict(policy=policy, demand_scale=scale, seed=seed, status="converged", trips=100, arrived=100)
+        row |= dict(mean_travel_time_s=time_s, p95_delay_s=time_s / 2, longest_wait_s=time_s / 4, gap=0.003)
+        rows.append(row | dict(iterations=20, folder=f"runs/{len(rows)}", error=None))
+    rows[8] |= dict(status="unconverged", gap=0.02)
+    rows[17] |= dict(status="gridlock", arrived=60, mean_travel_time_s=900.0)
+    rows[26] = {name: rows[26][name] for name in SWEPT} | dict(status="failed", error="<b>out of luck</b>")
+    return pd.DataFrame(rows)
+
+
+def write_sweep(folder, table, swept=SWEPT):
+    folder.mkdir(exist_ok=True)
+    table.to_parquet(folder / "sweep.parquet")
+    (folder / "sweep.json").write_text(json.dumps({"format_version": 1, "swept": swept}))
+    return folder
