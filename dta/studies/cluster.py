@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from dta.errors import refuse, require
+from dta.results.result import Result
 from dta.studies.compiling import pack_settings
 from dta.studies.local import Outcomes
 from dta.studies.plan import Inputs, Run
@@ -63,12 +64,14 @@ def run_on_cluster(runs: Sequence[Run], client: Any, say: Callable[[str], None])
         tasks.release()
 
 
-def _as_outcome(reply: bytes | Exception) -> Any:
-    if isinstance(reply, ImportError):
-        return Failure(f"{reply}. Install the same dta on every worker.")
-    return (
-        Failure(f"{type(reply).__name__}: {reply}") if isinstance(reply, Exception) else pickle.loads(reply)
-    )
+def _as_outcome(reply: bytes | Exception) -> Result | Failure:
+    if isinstance(reply, Exception):
+        remedy = ". Install the same dta on every worker." if isinstance(reply, ImportError) else ""
+        return Failure(f"{type(reply).__name__}: {reply}{remedy}")
+    try:
+        return pickle.loads(reply)
+    except Exception as error:
+        return Failure(f"its result cannot be read ({error}). Install the same pandas on every worker.")
 
 
 class _Tasks:

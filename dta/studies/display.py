@@ -37,7 +37,7 @@ def format_means(table: pd.DataFrame, swept: Sequence[str]) -> str:
         ]
     ]
     for row in means.to_dict("records"):
-        lines.append([*_settings(row, keys), *_figures(row), _marks(marks[_settings(row, keys)])])
+        lines.append([*_settings(row, keys), *_figures(row), _marks(row, marks[_settings(row, keys)])])
     shown = [index for index in range(len(lines[0])) if any(line[index] for line in lines[1:])]
     widths = [max(len(line[index]) for line in lines) for index in range(len(lines[0]))]
     align = [">" if len(keys) <= index < len(widths) - 1 else "<" for index in range(len(widths))]
@@ -69,7 +69,6 @@ def _figures(row: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _marks(statuses: list[str]) -> str:
-    return ", ".join(
-        f"{statuses.count(status)} {mark}" for status, mark in _MARKS.items() if status in statuses
-    )
+def _marks(row: Mapping[str, Any], statuses: list[str]) -> str:
+    marks = [f"{statuses.count(status)} {mark}" for status, mark in _MARKS.items() if status in statuses]
+    return ", ".join(marks + (["FCFS did not all arrive"] if row["fcfs_not_arrived"] else []))

@@ -11,10 +11,9 @@ from typing import Any
 
 from dta.errors import InputError, Problem, refuse, suggest
 from dta.fields import BadValue, Check
-from dta.scenario import Scenario
+from dta.scenario import Scenario, _beside
 from dta.settings import FIELDS
 from dta.studies.table import ALWAYS_SWEPT
-from dta.userrule import UserRule
 
 MAX_RUNS = 100_000
 _UNSET = "unset"  # stands for None, which neither TOML nor a command line can write
@@ -27,19 +26,24 @@ Axes = dict[str, list[Any]]
 def axes_of(scenario: Scenario, given: Mapping[str, Any]) -> Axes:
     """List the checked values of each setting: from `given`, else `[sweep]`, else the rest of the file."""
     given = {name: written for name, written in given.items() if written is not None}
-    from_file = {name: written for name, written in scenario.sweep.items() if name not in given}
+    from_file = {name: written for name, written in sweep_table(scenario).items() if name not in given}
     axes = {name: [value] for name, value in scenario.given.items()}
     problems: list[Problem] = []
     for values, file in ((from_file, scenario.file), (given, None)):
         for name, written in values.items():
             try:
-                axes[name] = _values(name, written, file)
+                axes[name] = _values(scenario, name, written, file)
             except BadValue as bad:
                 message, remedy = bad.args
                 problems += refuse(message, remedy, file=file, line=_line(file, name), field=name).problems
     if problems:
         raise InputError(*problems)
     return axes
+
+
+def sweep_table(scenario: Scenario) -> dict[str, Any]:
+    """Give the scenario's `[sweep]` table, with names such as demand-scale spelt as settings."""
+    return {re.sub(r"[\s-]+", "_", name.strip().lower()): values for name, values in scenario.sweep.items()}
 
 
 def combinations(axes: Axes) -> list[dict[str, Any]]:
@@ -53,17 +57,16 @@ def combinations(axes: Axes) -> list[dict[str, Any]]:
     return [dict(zip(names, values, strict=True)) for values in itertools.product(*lists)]
 
 
-def _values(name: str, written: Any, file: Path | None) -> list[Any]:
+def _values(scenario: Scenario, name: str, written: Any, file: Path | None) -> list[Any]:
     if name not in FIELDS:
-        raise BadValue("there is no such setting", suggest(str(name), FIELDS))
+        raise BadValue("there is no such setting", suggest(name, FIELDS))
 
     def check(value: Any) -> Any:
         if value is None or (isinstance(value, str) and value.strip().lower() == _UNSET):
             return None
-        is_rule = name.endswith("_control") and UserRule.describes(value)
-        if file and isinstance(value, str) and (is_rule or name == "warm_start"):
-            value = str(file.parent / Path(value).expanduser())
-        return FIELDS[name].metadata["check"](value)
+        if file:
+            return FIELDS[name].metadata["check"](_beside(file, {name: value})[name])
+        return scenario.override(**{name: FIELDS[name].metadata["check"](value)}).given[name]
 
     is_list = isinstance(written, Iterable) and not isinstance(written, str | Mapping)
     items = list(itertools.islice(written, MAX_RUNS + 1)) if is_list else [written]
@@ -117,5 +120,6 @@ def _literal(word: str) -> Any:
 def _line(file: Path | None, name: str) -> int | None:
     """Find the last line that sets `name`, as `[sweep]` comes after the plain settings."""
     lines = file.read_bytes().decode(errors="replace").splitlines() if file else []
-    sets = re.compile(rf"\s*(sweep\.)?[\"']?{re.escape(str(name))}[\"']?\s*=")
+    spellings = re.escape(name).replace("_", "[-_ ]+")
+    sets = re.compile(rf"\s*(sweep\.)?[\"']?{spellings}[\"']?\s*=", re.IGNORECASE)
     return max((number for number, line in enumerate(lines, 1) if sets.match(line)), default=None)

@@ -65,13 +65,16 @@ class _Ledger:
         return sorted(left, key=lambda run: (run.settings.seed, -run.settings.demand_scale))
 
     def record(self, run: Run, outcome: Result | Failure) -> None:
+        if self.store and isinstance(outcome, Result):
+            try:
+                self.store.save(run, outcome)
+            except (ValueError, TypeError) as error:  # a full disk, though, ends the sweep
+                outcome = Failure(f"its result cannot be written: {error}")
         if isinstance(outcome, Failure):
             self.failures.append(outcome)
             self.rows[run] |= {"status": "failed", "error": outcome.message}
             self.note(f"A run failed: {outcome.message}")
         else:
-            if self.store:
-                self.store.save(run, outcome)
             self._enter(run, outcome.summary)
         if len(self.rows) < _LARGE_TABLE or time.monotonic() - self._written > _LARGE_TABLE_PAUSE_S:
             self.write()

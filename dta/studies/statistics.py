@@ -49,11 +49,12 @@ def summarise(table: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
     """Reduce a sweep's table to one row for each combination of settings apart from the seed.
 
     `runs` counts the runs with a result. All of them are in the means, also those counted as `unconverged`
-    or `not_arrived`. The counts `failed` and `pending` are of runs without one.
+    or `not_arrived`. The counts `failed` and `pending` are of runs without one. `fcfs_not_arrived` counts
+    the runs that are compared with an FCFS run in which vehicles did not arrive.
     """
     keys = [name for name in dict.fromkeys([*ALWAYS_SWEPT, *swept]) if name != "seed"]
     table = table.reset_index(drop=True)
-    table = table.assign(fcfs_s=_fcfs_times(table, keys))
+    table = table.join(_fcfs_runs(table, keys))
     groups = [group for _, group in table.groupby(keys, sort=False, dropna=False)]
     groups.sort(key=lambda group: group.index[0])
     settings = table.loc[[group.index[0] for group in groups], keys].reset_index(drop=True)
@@ -67,12 +68,18 @@ def _is_fcfs(run: dict[str, Any]) -> bool:
     return controls == POLICIES["fcfs"]
 
 
-def _fcfs_times(table: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
-    """For each run, find the travel time under FCFS with fixed lanes, the same seed and the same settings."""
+def _fcfs_runs(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """For each run, find the outcome under FCFS with fixed lanes, the same seed and the same settings."""
     same = [name for name in keys if name not in ("policy", *OWN_CONTROLS)] + ["seed"]
     is_fcfs = pd.Series([_is_fcfs(run) for run in table[list(keys)].to_dict("records")])
     times = table[_TIME].astype(float).where(is_fcfs & ~table["status"].isin(WITHOUT_RESULT))
-    return times.groupby([table[name] for name in same], dropna=False).transform("first")
+    stuck = is_fcfs & table["status"].isin(NOT_ARRIVED)
+    pairs = pd.DataFrame({"time": times, "stuck": stuck}).groupby(
+        [table[name] for name in same], dropna=False
+    )
+    return pd.DataFrame(
+        {"fcfs_s": pairs["time"].transform("first"), "fcfs_stuck": pairs["stuck"].transform("any") & ~is_fcfs}
+    )
 
 
 def _over_seeds(group: pd.DataFrame) -> dict[str, float]:
@@ -91,4 +98,5 @@ def _over_seeds(group: pd.DataFrame) -> dict[str, float]:
         "not_arrived": int(status.isin(NOT_ARRIVED).sum()),
         "failed": int((status == "failed").sum()),
         "pending": int((status == "pending").sum()),
+        "fcfs_not_arrived": int(group.loc[paired.index, "fcfs_stuck"].sum()),
     }

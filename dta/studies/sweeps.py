@@ -12,7 +12,7 @@ from dta.errors import refuse
 from dta.fields import BadValue, number
 from dta.scenario import find_scenario
 from dta.settings import PAPER_POLICIES, Settings
-from dta.studies.grid import axes_of, combinations
+from dta.studies.grid import axes_of, combinations, sweep_table
 from dta.studies.plan import Plan, make_plan
 from dta.studies.runner import carry_out
 from dta.studies.statistics import summarise
@@ -83,7 +83,7 @@ def plan_sweep(source: str | Path, settings: Mapping[str, Any]) -> Plan:
     """Plan every combination of `settings` and of the scenario's `[sweep]` table."""
     scenario = find_scenario(source)
     axes = axes_of(scenario, settings)
-    varied = [name for name, values in axes.items() if len(values) > 1 or name in scenario.sweep]
+    varied = [name for name, values in axes.items() if len(values) > 1 or name in sweep_table(scenario)]
     return make_plan(scenario, combinations(axes), varied)
 
 
