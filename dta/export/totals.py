@@ -86,6 +86,13 @@ def origin_queues(result: Result, times_s: np.ndarray) -> np.ndarray:
     return np.cumsum(change, axis=1)[:, :-1]
 
 
+def origin_share(result: Result) -> float:
+    """Give the share of all travel time that was spent waiting at the origin."""
+    periods, total_s = by_period(result), result.trips["travel_time_s"].sum()
+    on_roads_s = (periods.vehicles * np.diff(periods.edges_s)).sum()
+    return max(float(1 - on_roads_s / total_s), 0.0) if total_s else 0.0
+
+
 def road_totals(result: Result) -> pd.DataFrame:
     """Give the roads, without connectors, with their figures for the whole run. The index is kept."""
     roads, whole = result.roads, by_period(result).whole()

@@ -7,6 +7,7 @@ require("matplotlib", "report")
 from dta.report.charts import convergence, vehicles_over_time  # noqa: E402
 from dta.report.curves import travel_time_against_demand  # noqa: E402
 from dta.report.maps import network_map  # noqa: E402
+from dta.report.page import write_report  # noqa: E402
 from dta.report.style import save_figure  # noqa: E402
 from dta.report.timespace import time_space  # noqa: E402
 
@@ -17,4 +18,5 @@ __all__ = [
     "time_space",
     "travel_time_against_demand",
     "vehicles_over_time",
+    "write_report",
 ]

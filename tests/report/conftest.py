@@ -67,3 +67,8 @@ def gridlock():
     result = run(build.project(), policy="max-pressure", max_iterations=1, trace=True)
     assert result.summary["gridlock"]
     return result
+
+
+def saved(result, parent):
+    result.save(parent / "run")
+    return parent / "run"

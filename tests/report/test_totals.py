@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dta.export.totals import by_period, node_totals, origin_queues, road_totals
+from dta.export.totals import by_period, node_totals, origin_queues, origin_share, road_totals
 from tests.report.conftest import AWKWARD, SEVEN_S
 
 
@@ -52,3 +52,5 @@ def test_origin_queues_equal_the_trace(name, request):
     queues = origin_queues(result, times_s)
     assert queues.sum(axis=0).tolist() == expected
     assert queues.min() == 0
+    waited_s = (waits["exit_s"].clip(upper=times_s[-1]) - waits["enter_s"]).sum()
+    assert origin_share(result) == pytest.approx(waited_s / result.trips["travel_time_s"].sum(), abs=1e-9)

@@ -1,0 +1,130 @@
+"""Which files the export of a run or of a sweep holds."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from dta.errors import refuse, suggest
+from dta.export.files import Writer, check_free, write_files
+from dta.export.geojson import reference_system, write_layer
+from dta.export.shapes import link_shapes
+from dta.export.sheets import MOST_COLUMNS, MOST_ROWS, write_csv
+from dta.export.skim import as_matrix, skims
+from dta.export.totals import node_totals, road_totals
+from dta.results.folder import SUMMARY
+from dta.results.result import Result, load
+from dta.studies.statistics import summarise
+from dta.studies.table import MANIFEST, load_sweep
+
+KINDS = ("csv", "geojson", "skims")
+_MOST_MATRIX_CELLS = 25_000_000
+
+
+class Export(NamedTuple):
+    """The files that were written, and what a user should know of them."""
+
+    files: list[Path]
+    notes: list[str]
+
+
+def is_sweep(folder: Path) -> bool:
+    """Tell the folder of a sweep from that of a run, and refuse any other."""
+    if not (folder / MANIFEST).is_file() and not (folder / SUMMARY).is_file():
+        fault = f"this has neither {SUMMARY} nor {MANIFEST}" if folder.exists() else "there is no such folder"
+        raise refuse(fault, "Name the --out folder of dta run or dta sweep.", file=folder)
+    return (folder / MANIFEST).is_file()
+
+
+def export_folder(
+    folder: str | Path,
+    out: str | Path | None = None,
+    *,
+    only: Collection[str] = KINDS,
+    overwrite: bool = False,
+) -> Export:
+    """Export the folder of a run or a sweep into `out`, by default its subfolder `export`."""
+    source, only = Path(folder).expanduser(), [only] if isinstance(only, str) else only
+    for kind in only:
+        if kind not in KINDS:
+            raise refuse(f"there is no export {kind!r}", suggest(kind, KINDS))
+    notes: list[str] = []
+    layers: dict[str, Writer] = {}
+    if is_sweep(source):
+        if "csv" not in only:
+            raise refuse("a sweep has only CSV tables", "Export the folder of one of its runs.", file=folder)
+        runs, swept = load_sweep(source)
+        tables = {"sweep": runs, "comparison": summarise(runs, swept)}
+    else:
+        result = load(source)
+        roads = road_totals(result)
+        nodes = node_totals(result, roads)
+        tables = _run_tables(result, roads, nodes) if "csv" in only else {}
+        tables |= _skim_tables(result, notes) if "skims" in only else {}
+        layers = _layers(result, roads, nodes, notes) if "geojson" in only else {}
+        if missing := result.summary["trips"] - result.summary["arrived"]:
+            notes.append(f"{missing:,} vehicles did not arrive; their times count up to the end of the run")
+    notes += [
+        f"{name}.csv has {len(table):,} rows, more than a spreadsheet opens"
+        for name, table in tables.items()
+        if len(table) > MOST_ROWS
+    ]
+    target = source / "export" if out is None else Path(out).expanduser()
+    writers: dict[Path, Writer] = {
+        target / f"{name}.csv": partial(write_csv, t) for name, t in tables.items()
+    }
+    writers |= {target / f"{name}.geojson": writer for name, writer in layers.items()}
+    check_free(writers, overwrite)
+    return Export(write_files(writers), notes)
+
+
+def _run_tables(result: Result, roads: pd.DataFrame, nodes: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    tables = {field.name: getattr(result, field.name) for field in fields(result)}
+    steps = result.paths.explode("link_ids").dropna().rename(columns={"link_ids": "link_id"}).infer_objects()
+    steps.insert(1, "position", steps.groupby("path_id").cumcount() + 1)
+    figures = roads.drop(columns=result.roads.columns, errors="ignore").convert_dtypes()
+    summary = pd.DataFrame([dict(_flattened(result.summary))])
+    tables |= {"summary": summary, "paths": steps, "roads": result.roads.join(figures), "nodes": nodes}
+    return {name: table for name, table in tables.items() if table is not None}
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, dict) and not prefix:
+            yield from _flattened(value, f"{name}.")
+        else:
+            yield (
+                prefix + name,
+                json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value,
+            )
+
+
+def _skim_tables(result: Result, notes: list[str]) -> dict[str, pd.DataFrame]:
+    pairs = skims(result)
+    tables = {"skims": pairs, "skims_by_interval": skims(result, by_interval=True)}
+    rows, columns = pairs["origin"].nunique(), pairs["destination"].nunique()
+    if columns > MOST_COLUMNS or rows * columns > _MOST_MATRIX_CELLS:
+        notes.append(f"a matrix of {rows:,} by {columns:,} zones is too large; skims.csv has the same times")
+        return tables
+    return tables | {"skim_matrix": as_matrix(pairs)}
+
+
+def _layers(result: Result, roads: pd.DataFrame, nodes: pd.DataFrame, notes: list[str]) -> dict[str, Writer]:
+    every = link_shapes(result)
+    shapes = [every[row] for row in roads.index]
+    unplaced = sum(shape is None for shape in shapes)
+    if unplaced == len(shapes):
+        notes.append("no road has coordinates, so there is no GeoJSON. Give the nodes x and y, and run again")
+        return {}
+    if unplaced:
+        notes.append(f"{unplaced:,} roads have no coordinates; they are in roads.geojson without a geometry")
+    crs, note = reference_system(result)
+    notes += [note] if note else []
+    return {
+        "roads": partial(write_layer, roads.drop(columns="geometry"), shapes, crs),
+        "nodes": partial(write_layer, nodes.drop(columns=["x", "y"]), nodes[["x", "y"]].to_numpy(float), crs),
+    }
