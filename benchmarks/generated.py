@@ -68,7 +68,7 @@ def gravity_demand(
 
 
 def _free_flow_times(network: Network, nodes: Array) -> Array:
-    """Give the shortest times among `nodes`. Links into a centroid end at a twin, so none is driven through."""
+    """Give the shortest times among `nodes`. A centroid is entered at a twin, so no path crosses it."""
     sparse, graphs = (require(module, "bench") for module in ("scipy.sparse", "scipy.sparse.csgraph"))
     links, count = network.links, len(network.nodes)
     arrival = np.arange(count) + count * network.nodes["centroid"].to_numpy(bool)

@@ -74,7 +74,7 @@ def _report(source: str, args: argparse.Namespace) -> None:
         rows.append((name, spread(times), f"{ratios[name]:.2f}", *traffic, targets.get(name, "")))
     header = "Program", "Median (range)", "Times dta fcfs", "Delivered", "Mean trip", "Teleports"
     note = (
-        f"Repeats: {args.repeats}; a ratio is the median of those within a repeat. In a repeat, dta's time is "
+        f"Repeats: {args.repeats}; a ratio is the median of those within a repeat. There, dta's time is "
         f"the median of the warm iterations with the most arrivals among {args.iterations}, on "
         f"{core_count()} threads."
     )

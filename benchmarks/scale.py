@@ -12,6 +12,7 @@ from statistics import median
 from benchmarks.generated import copies, gravity_demand
 from benchmarks.reporting import at_most, folder, options, positive, say, start, table, title_of
 from benchmarks.stages import Profile, profile, warm_iterations
+from dta.errors import refuse
 from dta.formats import read_project
 from dta.formats.gmns_writer import write_gmns
 from dta.network.downtown import downtown
@@ -65,8 +66,8 @@ def _growth(args: argparse.Namespace, scratch: Path) -> None:
         rows.append((name, *size, f"{iteration_s:.3g} s", *costs, targets * (name == f"{_COPIES} copies")))
     header = "Network", "Roads", "Arrived", "Iteration", "Loading per road traversal", "Peak memory", "Target"
     note = (
-        f"Policy {args.policy}; repeats: {args.repeats}. Medians of the warm iterations with the most arrivals "
-        f"among {args.iterations}. Memory is that of the whole `dta run`, Python and its libraries included."
+        f"Policy {args.policy}; repeats: {args.repeats}. Medians of the warm iterations with the most "
+        f"arrivals among {args.iterations}. Memory is that of the whole `dta run`, Python included."
     )
     table(f"{title_of(source)}: ten times the size", header, rows, note)
 
@@ -78,7 +79,7 @@ def _region(args: argparse.Namespace, scratch: Path) -> None:
     write_gmns(replace(project, demand=demand), scratch / "region")
     say("running the Twin Cities")
     settings = {"policy": args.policy, "gap": 0, "max_iterations": args.twin_cities_iterations}
-    run = profile(scratch / "region", scratch / "result", **settings)
+    run = profile(scratch / "region", scratch / "result", method=args.twin_cities_method, **settings)
     _region_totals(run, len(demand))
     _region_details(run)
 
@@ -95,10 +96,11 @@ def _region_totals(run: Profile, pairs: int) -> None:
         ("Trips with no path", f"{summary['unroutable_trips']:,}", ""),
     ]
     note = (
-        f"Policy {summary['policy']}, one run, on {summary['network']['roads']:,} real roads. The demand is "
+        f"Policy {summary['policy']}, method {summary['settings']['method']}, one run, on "
+        f"{summary['network']['roads']:,} real roads. The demand is "
         f"generated, not observed: a seeded gravity model over two hours, between {pairs:,} pairs of the "
-        f"{summary['network']['zones']:,} zones. The mean trip takes {summary['mean_free_flow_s'] / 60:.1f} min "
-        "at free flow."
+        f"{summary['network']['zones']:,} zones. The mean trip takes "
+        f"{summary['mean_free_flow_s'] / 60:.1f} min at free flow."
     )
     table("Twin Cities with a million generated trips", ("Measure", "Figure", "Target"), rows, note)
 
@@ -131,6 +133,8 @@ def _region_details(run: Profile) -> None:
 
 
 def _measure(args: argparse.Namespace) -> None:
+    if args.no_copies and not args.twin_cities:
+        raise refuse("--no-copies leaves nothing to measure", "Add --twin-cities FOLDER.")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         profile("corridor", scratch / "result", policy=args.policy)  # any compiling happens here
@@ -149,4 +153,5 @@ if __name__ == "__main__":
     add("--no-copies", action="store_true", help="measure only the Twin Cities")
     add("--twin-cities", type=folder, metavar="FOLDER", help="the Twin Cities project")
     add("--twin-cities-iterations", type=positive, default=5, metavar="N", help="default: 5")
+    add("--twin-cities-method", default="msa", choices=("msa", "excess"), help="default: msa")
     start(parser, _measure)
