@@ -17,6 +17,7 @@ TOP_SPEED_MPS = 85 * MPS_PER_MPH
 SHORT_ROAD_M = 10.0
 LANE_CAPACITY_VPH = 1800.0
 SPEED_KPH = 50.0
+MOST_ROWS = 100_000_000  # of demand that a matrix or a profile unfolds into
 MOST_TRIPS_IN_A_ROW = 1e12  # the limit on trips applies after `demand_scale`, so the engine holds it
 
 _LONGEST_M = 5e6
@@ -108,7 +109,11 @@ def mend_links(links: Links, nodes: Nodes, typical: Mapping[str, np.ndarray] | N
     crawl = road & (links.free_speed_mps < _SLOWEST_MPS)
     table.reject(crawl, None, "the road's free speed is under 0.1 m/s", "Correct it, or check the units.")
 
+    table.reject(road & (links.capacity_vph < 1), "capacity", "{} is under 1 veh/h", "Give it per hour.")
+
     links.wave_speed_mps[links.wave_speed_mps == 0] = np.nan
+    crawl = road & (links.wave_speed_mps < _SLOWEST_MPS / 10)
+    table.reject(crawl, "wave_speed", "{} is under 0.01 m/s", "Correct it, or leave it blank.")
     fast = road & (links.free_speed_mps > TOP_SPEED_MPS)
     table.note(
         fast, "free_speed" if "free_speed" in table else None, "the speed is capped at 85 mph (137 km/h)"
@@ -135,9 +140,9 @@ def derive_lanes(total_vph: np.ndarray, reading: Reading) -> np.ndarray:
 
 
 def read_positions(table: Table) -> np.ndarray:
-    """Return the rows of x, y; both are NaN if one is blank."""
+    """Return the rows of x, y; both are NaN if one is blank, or if all nodes have the same placeholder."""
     xy = np.column_stack([table.numbers(name, low=-1e12) for name in ("x_coord", "y_coord")])
-    xy[np.isnan(xy).any(axis=1)] = np.nan
+    xy[np.isnan(xy).any(axis=1) | (xy == xy[:1]).all()] = np.nan
     return xy
 
 
@@ -198,6 +203,8 @@ def build_project(
 ) -> Project:
     """Finish the reading. Rows of no trips are left out."""
     reading.stop_on_errors()
+    if flows and not (flows.trips > 0).any():
+        reading.warn("the demand file holds no trips", "Check that it is whole.")
     flows = flows or Flows([], np.zeros(0, int), np.zeros(0, int), 0.0, 0.0, np.zeros(0))
     used, zones = flows.trips > 0, pd.Index(flows.zone_ids, dtype=str)
     demand = {"origin": zones.take(flows.origin[used]), "destination": zones.take(flows.destination[used])}

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from dta.errors import refuse
 from dta.formats import assemble, shapes, units
-from dta.formats.assemble import MOST_TRIPS_IN_A_ROW, Flows, Links, Nodes
+from dta.formats.assemble import MOST_ROWS, MOST_TRIPS_IN_A_ROW, Flows, Links, Nodes
 from dta.formats.demand import read_demand_file
 from dta.formats.options import LATEST_S, SPEED_UNITS
 from dta.formats.reading import Reading
@@ -129,6 +129,7 @@ def _read_demand(reading: Reading, zone_ids: np.ndarray) -> Flows | None:
             if others := " or ".join(other.name for other in paths.values()):
                 reading.assume("the demand comes from this file", f"Set demand_file for {others}.", path)
             return _flows(table, zone_ids)
+        reading.warn("the file holds no demand", None, path)
     return None
 
 
@@ -153,6 +154,9 @@ def _flows(table: Table, zone_ids: np.ndarray) -> Flows:
     weights = profile.numbers("weight", required=True)
     if not np.nansum(weights) > 0:
         raise refuse("no interval has a weight", "Give a weight above 0.", file=profile.file, field="weight")
+    if len(table) * len(profile) > MOST_ROWS:
+        message = f"{len(table):,} rows in {len(profile):,} intervals are more than {MOST_ROWS:,} flows"
+        raise refuse(message, "Use fewer intervals.", file=profile.file)
     row, interval = np.divmod(np.arange(len(table) * len(profile)), len(profile))
     shares = trips[row] * weights[interval] / weights.sum()
     return Flows(zone_ids, origin[row], destination[row], start_s[interval], end_s[interval], shares)

@@ -23,6 +23,10 @@ Spellings = Mapping[str, str]
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
+_UNIT = (
+    r"[(\[]?(-|%|°|[mshk]|km|mi|ft|min|sec|deg\w*|[km]ph|vph\w*|veh\w*|\w+/[a-z/]+|met\w+|miles|feet)[)\]]?"
+)
+_UNITS_ROW = re.compile(rf"-?(\|({_UNIT})?)+", re.IGNORECASE)
 _QUOTED_COMMA = re.compile(r'"[+-]?[\d.]+,\d+"')
 
 
@@ -141,24 +145,48 @@ def read_body(reading: Reading, path: Path, text: str, header: Header, places: d
     """Read the rows below `header`, leaving out empty rows, comments and repeats of the header."""
     body = text[header.end :].rstrip("\n")
     cells, lines, widths = _split_regular(body, header) or _split_ragged(body, header, path)
-    width = len(header.cells)
     headers = {name: header.cells[place] or name for name, place in places.items()}
     commas = header.delimiter != "," or ('"' in body and _QUOTED_COMMA.search(body))
     columns = {name: cells[place] for name, place in places.items()}
     table = Table(reading, str(path), columns, lines, headers, header.delimiter if commas else "")
     used = _rows_with_data(cells, widths, header)
-    table.reject(
-        used & (widths > width),
-        None,
-        lambda row: f"the row has {widths[row]} fields but the header has {width}",
-        f"Put quotes around a value that holds {header.delimiter!r}.",
-    )
+    used &= ~_misshapen(table, header, cells, widths, used)
     short = used & (widths <= max(places.values(), default=0))
     table.note(
         short, None, "the row ends early; its last fields are read as blank", "Check that it is whole."
     )
-    used &= widths <= width
-    return table if used.all() else table.take(used)
+    last = cells[0][int(np.flatnonzero(used)[-1])].as_py() if used.any() else ""
+    return (table if used.all() else table.take(used)).without_totals(last)
+
+
+def _misshapen(
+    table: Table, header: Header, cells: list[pa.Array], widths: np.ndarray, used: np.ndarray
+) -> np.ndarray:
+    """Report a row of units, and rows with too many fields, which a bare decimal comma may have shifted."""
+    width, rows = len(header.cells), np.flatnonzero(used)
+    long = used & (widths > width)
+    if long.any():
+        blank_end = long & np.asarray(pc.equal(cells[-1], ""))
+        if header.delimiter != ",":
+            long &= ~blank_end
+        elif blank_end[rows].all() and np.ptp(widths[rows]) == 0:
+            message = "each row has more fields than the header; the extra ones are blank and are ignored"
+            table.note(long, None, message, "Check that no number has a decimal comma.")
+            long &= ~blank_end
+    table.reject(
+        long,
+        None,
+        lambda row: f"the row has {widths[row]} fields but the header has {width}",
+        f"Put quotes around a value that holds {header.delimiter!r}.",
+    )
+    if len(rows) > 1 and _UNITS_ROW.fullmatch(
+        "|".join(column[int(rows[0])].as_py().strip() for column in cells)
+    ):
+        units = np.arange(len(used)) == rows[0]
+        remedy = "Remove it. A unit can stand in the header, as in length_km."
+        table.reject(units, None, "this is a row of units, not of data", remedy)
+        return long | units
+    return long
 
 
 _Split = tuple[list[pa.Array], np.ndarray, np.ndarray]  # columns; the line and the field count of each row
@@ -187,17 +215,16 @@ def _split_regular(body: str, header: Header) -> _Split | None:
 def _split_ragged(body: str, header: Header, path: Path) -> _Split:
     csv.field_size_limit(max(csv.field_size_limit(), 1 << 30))
     width, line = len(header.cells), header.line + 1
-    columns: list[list[str]] = [[] for _ in range(width)]
+    columns: list[list[str]] = [[] for _ in range(width + 1)]  # the last takes any surplus
     lines, widths = [], []
     body = re.sub(rf'" +(?={re.escape(header.delimiter)}|$)', '"', body, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(body), delimiter=header.delimiter, skipinitialspace=True, strict=True)
     try:
         for row in reader:
-            while len(row) > width and not row[-1].strip():
-                row.pop()
             lines.append(line)
             widths.append(len(row))
-            for column, cell in zip(columns, row + [""] * (width - len(row)), strict=False):
+            fields = [*row[:width], *[""] * (width - len(row)), "".join(row[width:]).strip()]
+            for column, cell in zip(columns, fields, strict=True):
                 column.append(cell)
             line = header.line + reader.line_num + 1
     except csv.Error as error:
@@ -212,13 +239,15 @@ def _rows_with_data(cells: list[pa.Array], widths: np.ndarray, header: Header) -
     suspect = np.flatnonzero(remark | np.asarray(pc.is_in(first, pa.array(["", header.cells[0]]))))
     used = np.ones(len(first), bool)
     if len(suspect):
-        empty, repeat = np.ones(len(suspect), bool), np.full(len(suspect), len(cells) > 1)
-        for column, title in zip(cells[1:], header.cells[1:], strict=True):
+        empty, repeat = np.ones(len(suspect), bool), np.full(len(suspect), len(header.cells) > 1)
+        for column, title in zip(cells[1:], [*header.cells[1:], ""], strict=False):
             trimmed = pc.utf8_trim(column.take(suspect), SPACES)
             empty &= np.asarray(pc.equal(trimmed, ""))
             repeat &= np.asarray(pc.equal(trimmed, title))
         blank = empty & np.asarray(pc.equal(first.take(suspect), ""))
-        used[suspect] = ~(blank | repeat | (remark[suspect] & (empty | (widths[suspect] != len(cells)))))
+        used[suspect] = ~(
+            blank | repeat | (remark[suspect] & (empty | (widths[suspect] != len(header.cells))))
+        )
     return used
 
 

@@ -125,8 +125,7 @@ def _read_trips(table: Table, duration_s: np.ndarray | float) -> np.ndarray:
         table.reading.assume(message, "Add a column named volume if it is not.", table.file)
         return np.ones(len(table))
     trips = table.numbers(name, high=MOST_TRIPS_IN_A_ROW)
-    if not table.reading.failed:
-        table.note(np.isnan(trips), name, "a blank is read as no trips")
+    table.note(np.isnan(trips), name, "a blank is read as no trips")
     if name == "rate":
         table.reject(
             (trips > 0) & (duration_s == 0), name, "a rate needs a period", "Give start_s and end_s."
@@ -143,11 +142,9 @@ def _read_times(table: Table) -> tuple[np.ndarray | float, np.ndarray | float]:
         start_s, end_s = _read_columns(table, names)
         end_s = end_s if "end" in table else start_s + end_s
         for name, this, other in zip(names, (start_s, end_s), (end_s, start_s), strict=True):
-            lone = np.isnan(this) & ~np.isnan(other)
-            if lone.any():
-                table.reject(
-                    lone & (table.ids(name) == ""), name, "the time is missing", "Give both or neither."
-                )
+            table.reject(
+                np.isnan(this) & ~np.isnan(other), name, "the time is missing", "Give both or neither."
+            )
     elif "departure" in table:
         names = ["departure"]
         start_s = end_s = _read_columns(table, names)[0]

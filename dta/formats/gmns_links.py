@@ -155,7 +155,7 @@ def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: st
     if unit := table.unit("length", LENGTH_UNITS):
         stated = replace(stated, length=unit, by="the header", checked=False)
     if unit := table.unit("free_speed", SPEED_UNITS):
-        speed_unit, speed_by = unit, "the header"
+        speed_unit, speed_by, stated = unit, "the header", replace(stated, checked=False)
     known = table.reading.options.speed_unit or speed_unit
     stated = replace(stated, metric=known != "mph" if known else units.looks_metric(links.free_speed_mps))
     scale = units.settle_length(links, nodes, stated)

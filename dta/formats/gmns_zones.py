@@ -46,6 +46,9 @@ def _read_zones(table: Table, nodes: Nodes) -> Zones:
         ids = table.ids("zone_id")
         own = (ids == "") & nodes.centroid & ~pd.Index(nodes.ids).isin(ids)
         ids = np.where(own, nodes.ids, ids)
+        spellings = pd.Series(ids, dtype=object)
+        varies = spellings.groupby(spellings.str.casefold()).transform("nunique").to_numpy() > 1
+        table.note(varies, "zone_id", "ids that differ only in letter case are different zones")
         return Zones(ids[ids != ""], np.flatnonzero(ids != ""))
     codes, words = listed.distinct_ids("zone_id")
     ids, rows = np.array(words, object)[codes], listed.refer("node_id", nodes.ids, "a node in node.csv")

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from dta.errors import InputError, refuse, require, suggest
-from dta.formats.assemble import MOST_TRIPS_IN_A_ROW
+from dta.formats.assemble import MOST_ROWS, MOST_TRIPS_IN_A_ROW
 from dta.formats.delimited import candidate_headers, plain_column, read_body, squeeze
 from dta.formats.reading import Reading
-from dta.formats.table import Table
+from dta.formats.table import TOTALS, Table
 
-_TOTALS = ("total", "totals", "sum", "grandtotal", "all")
-_MOST_ZONES = 100_000
+_TOTALS = (*map(squeeze, TOTALS), "all")
+_MOST_ZONES = 30_000
 _BLOCK_CELLS = 4_000_000
 
 
@@ -60,7 +60,7 @@ def _unfold(square: Table) -> Table:
     total = np.array([squeeze(label) in _TOTALS for label in square.text("origin")], bool)
     if total.any() or len(keys) < len(square.columns) - 1:
         remedy = "If they are zones, give the demand as a long table."
-        square.reading.assume("the matrix's row and column of totals are left out", remedy, square.file)
+        square.reading.assume("the matrix's totals are left out", remedy, square.file)
     square = square.take(~total)
     if not keys:
         raise refuse("the matrix has no zones", "List the destinations in its header.", file=square.file)
@@ -92,7 +92,7 @@ def read_omx(reading: Reading, path: Path) -> Table:
         with h5py.File(io.BytesIO(reading.data(path)), "r") as store:
             square = _choose_matrix(reading, path, store)
             zones = _omx_zones(reading, path, store, square.shape[0])
-            rows, columns, trips = _cells_in_use(square)
+            rows, columns, trips = _cells_in_use(square, path)
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
@@ -136,11 +136,13 @@ def _omx_zones(reading: Reading, path: Path, store: Any, count: int) -> list[str
     return [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
 
 
-def _cells_in_use(square: Any) -> list[np.ndarray]:
+def _cells_in_use(square: Any, path: Path) -> list[np.ndarray]:
     """Return row, column and value of each cell that is not 0, without holding the whole matrix."""
     step, parts = max(1, _BLOCK_CELLS // square.shape[1]), []
     for first in range(0, square.shape[0], step):
         block = np.asarray(square[first : first + step], float)
         rows, columns = np.nonzero(block)
         parts.append((rows + first, columns, block[rows, columns]))
+        if sum(len(part[0]) for part in parts) > MOST_ROWS:
+            raise refuse(f"more than {MOST_ROWS:,} cells hold trips", "Merge zones.", file=path)
     return [np.concatenate(part) for part in zip(*parts, strict=True)]

@@ -4,10 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from dta.errors import refuse
 from dta.formats.assemble import Links, Nodes
 from dta.formats.delimited import read_table
 from dta.formats.gmns_links import allows_cars
 from dta.formats.reading import Reading, counted
+from dta.limits import MAX_MOVEMENTS
 
 _SPELLINGS = {
     "node_id": "nodeid",
@@ -58,6 +60,8 @@ def read_banned_turns(
     for j, start in enumerate(from_node):
         if j in named or not links.connector[j]:
             exits[start].append(j)
+    if sum(len(exits[to_node[i]]) for i in allowed) > MAX_MOVEMENTS:
+        raise refuse(f"there are more than {MAX_MOVEMENTS:,} turns", "Split the largest nodes.", file=path)
     banned = frozenset((i, j) for i, ways in allowed.items() for j in exits[to_node[i]] if j not in ways)
     if count := sum(from_node[i] != to_node[j] for i, j in banned):
         message = f"turns that are not listed for cars are banned: {counted(count, 'turn')}, besides U-turns"

@@ -11,7 +11,7 @@ SPACES = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000"
 _BLANKS = ["", "null", "none", "na", "n/a", "#n/a", "<na>", "\\n"]
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
-_SPACED = "^[+-]?[1-9]\\d{0,2}([ '\xa0\u2009\u202f\u2019]\\d{3})+([.,]\\d+)?$"
+_SPACED = "^[+-]?[1-9]\\d{0,2}([ '\u2019]\\d{3})+([.,]\\d+)?$"
 _POINT = r"^[+-]?(\d*\.\d+([eE][+-]?\d+)?|[1-9]\d{0,2}(,\d{3})+(\.\d+)?)$"
 _COMMA = r"^[+-]?(\d*,\d+([eE][+-]?\d+)?|[1-9]\d{0,2}(\.\d{3})+(,\d+)?)$"
 
@@ -59,7 +59,7 @@ def parse(
 def _parse_spelled(
     cells: pa.Array, decimal_mark: Callable[[], str | None]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    cells = pc.replace_substring(pc.utf8_trim(cells, SPACES), "\u2212", "-")
+    cells = pc.replace_substring(pc.utf8_trim(pc.utf8_normalize(cells, "NFKC"), SPACES), "\u2212", "-")
     cells = pc.replace_substring_regex(cells, """^(?:'(.+)|="(.*)")$""", r"\1\2")
     blank = np.asarray(pc.is_in(pc.utf8_lower(cells), pa.array(_BLANKS)))
     cells = pc.if_else(_matches(cells, _SPACED), pc.replace_substring_regex(cells, r"[^\d.,-]", ""), cells)

@@ -5,6 +5,7 @@ import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from dta.errors import InputError, Problem, refuse
 from dta.formats.options import InputSettings
@@ -20,6 +21,9 @@ class Reading:
         self.folder, self.options = folder, options
         self.problems: list[Problem] = []
         self.hashes: dict[str, str] = {}
+        self.faulty_lines: dict[
+            tuple[str, str], Any
+        ] = {}  # by file and column, so each cell is reported once
 
     def find(self, *names: str) -> Path | None:
         """Return the first of these files that exists, in any letter case."""

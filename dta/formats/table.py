@@ -1,6 +1,7 @@
 """A table of cells that knows the line of each row, and turns columns into ids, numbers and flags."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +18,8 @@ from dta.formats.options import unit_named
 from dta.formats.reading import Reading, some
 
 MOST_LISTED = 25  # rows that are listed for one kind of error in one column
+
+TOTALS = ("total", "totals", "sum", "grand total")
 
 _WHOLE = re.compile(r"(-?\d+)(?:[.,]0+)?")
 _EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d\d?")
@@ -50,6 +53,14 @@ class Table:
             self, columns={k: v.take(rows) for k, v in self.columns.items()}, lines=self.lines[rows]
         )
 
+    def without_totals(self, label: str) -> "Table":
+        """Leave out the last row if `label`, its first cell, says that it holds totals."""
+        if _folded(label).strip('":') not in TOTALS:
+            return self
+        last = np.arange(len(self)) == len(self) - 1
+        self.note(last, None, "the last row holds totals and is left out")
+        return self.take(~last)
+
     def unit(self, name: str, units: dict[str, float]) -> str | None:
         """Return the unit that a header ends with, as in `length_km`, `Speed (km/h)` or `startMin`."""
         words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", self.headers.get(name, ""))
@@ -64,7 +75,10 @@ class Table:
         self, bad: np.ndarray, name: str | None, message: str | Callable[[int], str], remedy: str
     ) -> None:
         """Record an error for each row of the mask. `{}` in the message stands for the cell."""
-        rows = np.flatnonzero(bad)
+        rows = self._unreported(bad, name)
+        if name and len(rows):
+            earlier = self.reading.faulty_lines.get((self.file, name), rows[:0])
+            self.reading.faulty_lines[self.file, name] = np.concatenate([earlier, self.lines[rows]])
         for row in rows[:MOST_LISTED]:
             text = message(row) if callable(message) else message.replace("{}", self.cell(name or "", row))
             self._record(text, row, name, remedy, "error")
@@ -81,10 +95,14 @@ class Table:
         severity: Literal["warning", "assumption"] = "warning",
     ) -> None:
         """Record one note for all the rows of the mask."""
-        if len(found := np.flatnonzero(rows)):
+        if len(found := self._unreported(rows, name)):
             lines = pd.unique(self.lines[found])
             where = f" ({len(lines):,} rows: lines {some(list(lines[:6]))})" if len(lines) > 1 else ""
             self._record(message + where, found[0], name, remedy, severity)
+
+    def _unreported(self, mask: np.ndarray, name: str | None) -> np.ndarray:
+        rows, faulty = np.flatnonzero(mask), self.reading.faulty_lines.get((self.file, name or ""))
+        return rows if faulty is None else rows[~np.isin(self.lines[rows], faulty)]
 
     def _record(
         self,
@@ -106,7 +124,7 @@ class Table:
         coded = pc.dictionary_encode(self.columns[name], null_encoding="encode")
         words = pc.utf8_trim(coded.dictionary.cast(pa.string()).fill_null(""), numerals.SPACES).to_pylist()
         words = [_SHIELDED.sub(r"\1", w) if w.startswith(("'", "=")) else w for w in words]
-        return coded.indices.to_numpy(), words
+        return coded.indices.to_numpy(), [unicodedata.normalize("NFC", word) for word in words]
 
     def text(self, name: str) -> np.ndarray:
         """Return the trimmed cells."""
@@ -116,8 +134,7 @@ class Table:
     def keywords(self, name: str) -> np.ndarray:
         """Return the cells in lower case, with `_` between words and 9 for 9.0."""
         codes, words = self.distinct(name)
-        words = [re.sub(r"[\s-]+(?=[a-z])", "_", _without_fraction(word).lower()) for word in words]
-        return np.array(words, object)[codes]
+        return np.array([re.sub(r"[\s-]+(?=[a-z])", "_", _folded(word)) for word in words], object)[codes]
 
     def among(self, name: str, words: Sequence[str]) -> np.ndarray:
         """Return the mask of the rows whose keyword is one of `words`."""
@@ -159,6 +176,8 @@ class Table:
     ) -> np.ndarray:
         """Like `look_up`, with an error for each id that is not `what`, such as "a node in node.csv"."""
         rows = self.look_up(name, known)
+        if (rows < 0).any():
+            self.reject(self.text(name) == "", name, "the id is blank", "Fill it in, or remove the row.")
         self.reject(rows < 0, name, f"{{}} is not {what}", remedy or "Correct the id, or add what it names.")
         return rows
 
@@ -166,7 +185,7 @@ class Table:
         """Return 1 for true, 0 for false and -1 for blank."""
         codes, words = self.distinct(name)
         known = _FLAGS | dict.fromkeys(("", *_NO_ID), -1)
-        flags = np.array([known.get(_without_fraction(w).lower(), -2) for w in words], np.int8)[codes]
+        flags = np.array([known.get(_folded(w), -2) for w in words], np.int8)[codes]
         self.reject(flags == -2, name, "{} is neither true nor false", "Write 1 or 0, or leave it blank.")
         return np.maximum(flags, -1)
 
@@ -211,8 +230,12 @@ def _without_fraction(word: str) -> str:
     return whole[1] if whole else word
 
 
+def _folded(word: str) -> str:
+    return _without_fraction(" ".join(unicodedata.normalize("NFKC", word).casefold().split()).rstrip("."))
+
+
 def _loose(word: str) -> str:
-    word = _without_fraction(" ".join(word.casefold().split()))
+    word = _folded(word)
     if _EXPONENT.fullmatch(word) and float(word).is_integer():
         return str(int(float(word)))
     return word.lstrip("0") or word[:1] if word.isdigit() else word

@@ -1,6 +1,7 @@
 """Decode a text file however it was saved."""
 
 import codecs
+import re
 
 from dta.errors import Problem, refuse
 
@@ -44,6 +45,8 @@ def decode(data: bytes, file: str, code_page: str | None = None) -> tuple[str, P
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a")
+    if text[:100].lstrip().startswith("```"):  # copied with its Markdown fence
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise refuse("the file holds NUL bytes: it is damaged or is not text", _RESAVE, file=file, line=line)

@@ -83,6 +83,10 @@ def _fits(ratio: float) -> bool:
     return _DRAWN_SHARE[0] <= ratio <= _DRAWN_SHARE[1]
 
 
+def _extent(nodes: Nodes) -> float:
+    return float((np.nanmax(nodes.xy, 0) - np.nanmin(nodes.xy, 0)).max())
+
+
 def _degrees_stated(reading: Reading, nodes: Nodes, stated: Stated) -> bool | None:
     chosen, possible = reading.options.coordinates, shapes.could_be_degrees(nodes.xy)
     claimed = chosen == "degrees" if chosen else bool(_DEGREES_CRS.search(stated.crs or ""))
@@ -91,6 +95,9 @@ def _degrees_stated(reading: Reading, nodes: Nodes, stated: Stated) -> bool | No
         reading.warn(
             f"{message}. They are read as a plane", "Check that x is the longitude, or set coordinates."
         )
+    elif not (chosen or possible) and shapes.could_be_degrees(nodes.xy[:, ::-1]) and _extent(nodes) < 1:
+        message = "x and y look like latitude and longitude, which mirrors every intersection"
+        reading.warn(message, 'Swap the two columns, or set coordinates to "plane".')
     if chosen or claimed or stated.checked or not possible:
         return claimed and possible
     return None
@@ -103,7 +110,7 @@ def settle_length(links: Links, nodes: Nodes, stated: Stated) -> Scale:
     lengths = np.where(links.connector | ~(links.length_m > 0), np.nan, links.length_m)
     if np.isnan(lengths).all():
         if degrees is None:
-            degrees = bool(np.nanmax(np.nanmax(nodes.xy, 0) - np.nanmin(nodes.xy, 0)) < 1)
+            degrees = _extent(nodes) < 1
         return Scale(reading.options.length_unit or stated.length or "m", degrees)
 
     metres, strong = (np.nan, False) if degrees is False else _ratios(lengths, drawn(links, nodes, True))
