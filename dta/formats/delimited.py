@@ -287,5 +287,6 @@ def named_columns(
     """Pick our columns from a parquet table. Its rows count as lines."""
     places = _choose(reading, path, source.column_names, None, spellings, required)
     columns = {name: plain_column(source, place, path) for name, place in places.items()}
-    headers = {name: source.column_names[place] for name, place in places.items()}
+    fields = {name: source.schema.field(place) for name, place in places.items()}
+    headers = {name: f.name + " (s)" * pa.types.is_duration(f.type) for name, f in fields.items()}
     return Table(reading, str(path), columns, np.arange(len(source)) + 1, headers)

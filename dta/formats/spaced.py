@@ -73,7 +73,9 @@ def _data_rows(rows: pa.Array) -> tuple[pa.Array, np.ndarray, str]:
 def _split(rows: pa.Array, header: str, required: int) -> tuple[pa.ListArray, str]:
     """Prefer tabs, or a spreadsheet's delimiter, to spaces: a cell may be empty or hold a space."""
     tabs = header.count("\t")
-    like_header = tabs >= max(required - 1, 1) and pc.all(pc.equal(pc.count_substring(rows, "\t"), tabs)).as_py()
+    like_header = (
+        tabs >= max(required - 1, 1) and pc.all(pc.equal(pc.count_substring(rows, "\t"), tabs)).as_py()
+    )
     if like_header and not pc.all(pc.match_substring_regex(rows, r"^ *\t")).as_py():
         return pc.split_pattern(rows, "\t"), "\t"
     rows = pc.utf8_trim(rows, " \t\xa0")
