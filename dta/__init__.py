@@ -12,10 +12,17 @@ from dta.version import __version__
 if TYPE_CHECKING:
     from dta.engine import run
     from dta.results.result import Result, load
+    from dta.studies.sweeps import compare, sweep
 
-__all__ = ["InputError", "Result", "__version__", "load", "run"]
+__all__ = ["InputError", "Result", "__version__", "compare", "load", "run", "sweep"]
 
-_HOMES = {"run": "dta.engine", "load": "dta.results.result", "Result": "dta.results.result"}
+_HOMES = {
+    "run": "dta.engine",
+    "load": "dta.results.result",
+    "Result": "dta.results.result",
+    "sweep": "dta.studies.sweeps",
+    "compare": "dta.studies.sweeps",
+}
 
 
 def __getattr__(name: str) -> Any:

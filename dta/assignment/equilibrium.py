@@ -2,15 +2,15 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dta.assignment.expectations import expectations
 from dta.assignment.gaps import excess_time, relative_gap
 from dta.assignment.linktimes import mean_times
-from dta.assignment.methods import draw, loaded_share, move_chances
 from dta.assignment.problem import Prepared
+from dta.assignment.projection import project
 from dta.assignment.routing import group_vehicles, route
 from dta.assignment.userrules import rule_failed, with_user_rules
 from dta.loading import records
@@ -27,8 +27,8 @@ class Iteration:
     path: Array  # each vehicle's number in the path pool
     gap: float
     mean_travel_time_s: float
-    loaded: int  # fewer than all vehicles while the demand is brought in by stages
-    seconds: float
+    loaded: int  # half of the vehicles in the first iteration of the excess method
+    seconds: float = 0.0
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -52,35 +52,37 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     path = problem.free_path if start_path is None else start_path
     expected = None
     for number in range(1, settings.max_iterations + 1):
-        started = time.perf_counter()
-        routes = pool.routes(path)
-        share = loaded_share(settings.method, number + head_start, settings.max_iterations)
-        loaded, depart_step = routes, problem.vehicles.depart_step
-        if share < 1:
-            stage = np.sort(draw(np.full(len(path), share), groups.order, random))
-            if len(stage):
-                loaded, depart_step = routes.select(stage), depart_step[stage]
+        started, age = time.perf_counter(), number + head_start
+        routes = loaded = pool.routes(path)
+        depart_step = problem.vehicles.depart_step
+        # Half of the demand shows the bottlenecks without the gridlock of everyone on a free-flow path.
+        if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
+            stage = np.sort(_draw(groups.order, 0.5, random))
+            loaded, depart_step = routes.select(stage), depart_step[stage]
         loading = load(layout.supply, rules, loaded, depart_step, problem.max_steps, expected)
         if loading.status in (records.BAD_PRIORITY, records.BAD_LANES):
             raise rule_failed(loading.status, settings, (loading.journeys.end_step - 1) * settings.step_s)
         times = mean_times(loading, graph.from_link, layout.free_steps, problem.interval_steps)
-        choice, shortest = route(graph, times, groups, routes, problem.threads)
+        choice, shortest = routed = route(graph, times, groups, routes, problem.threads)
+        mean_s = float(loading.travel_steps.mean() * settings.step_s)
+        iteration = Iteration(number, loading, path, relative_gap(choice), mean_s, len(depart_step))
 
-        moving = draw(move_chances(settings.method, number + head_start, choice), groups.order, random)
-        next_path = path.copy()
-        next_path[moving] = pool.add(shortest.select(moving))
+        can_gain = excess_time(choice) > 0
+        done = iteration.meets(settings.gap) or (iteration.loaded == len(path) and not can_gain.any())
+        if not done and settings.method == "excess":
+            path = project(problem, groups, path, loading, times, routed, age, random)
+        elif not done:
+            moving = _draw(groups.order[can_gain[groups.order]], 1 / (age + 1), random)
+            path = path.copy()
+            path[moving] = pool.add(shortest.select(moving))
         if rules.lane_control == records.MDP_LANES:
             expected = expectations(layout.supply, graph, loading, rules.expectation_steps)
-        iteration = Iteration(
-            number=number,
-            loading=loading,
-            path=path,
-            gap=relative_gap(choice),
-            mean_travel_time_s=float(loading.travel_steps.mean() * settings.step_s),
-            loaded=len(depart_step),
-            seconds=time.perf_counter() - started,
-        )
-        yield iteration
-        if iteration.meets(settings.gap) or (share == 1 and not excess_time(choice).any()):
+        yield replace(iteration, seconds=time.perf_counter() - started)
+        if done:
             return
-        path = next_path
+
+
+def _draw(vehicles: Array, share: float, random: np.random.Generator) -> Array:
+    """Take a share of the vehicles at even spacing, so that each origin and interval gives its part."""
+    places = (np.arange(np.ceil(len(vehicles) * share)) + random.random()) / share
+    return vehicles[places[places < len(vehicles)].astype(np.int64)]

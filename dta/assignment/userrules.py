@@ -37,12 +37,13 @@ def _address(rule: UserRule, view: np.dtype[Any], arguments: int) -> int:
     if key not in _compiled:
         function = rule.load()
         try:
-            signature = numba.float64(*[numba.from_dtype(view)] * arguments)
-            compiled = numba.njit(signature, error_model="numpy", boundscheck=True)(function)
+            compiled = _compile(function, view, arguments)
             _compiled[key] = numba.cfunc("float64(voidptr)")(_wrapper(compiled, view, arguments))
         except Exception as error:
             lines = [line for line in re.sub(r"\x1b\[\d*m", "", str(error)).splitlines() if line.strip()]
             cause = next((line for line in lines if not line.startswith("Failed in")), type(error).__name__)
+            if isinstance(error, KeyError):
+                cause = f"there is no field {error}"
             place = re.search(r'File ".*", line (\d+)', "\n".join(lines))
             takes = "one request" if arguments == 1 else "a road and its opposite"
             raise refuse(
@@ -52,6 +53,16 @@ def _address(rule: UserRule, view: np.dtype[Any], arguments: int) -> int:
                 line=int(place[1]) if place else function.__code__.co_firstlineno,
             ) from error
     return int(_compiled[key].address)
+
+
+def _compile(function: Callable[..., float], view: np.dtype[Any], arguments: int) -> Callable[..., float]:
+    """Compile a rule now, so that its faults show here. Further arguments keep their defaults."""
+    rule = numba.njit(error_model="numpy", boundscheck=True)(function)
+    call: Any = (lambda request: rule(request)) if arguments == 1 else (lambda a, b: rule(a, b))
+    kinds = [numba.from_dtype(view)] * arguments
+    defaults = [numba.types.Omitted(value) for value in function.__defaults__ or ()]
+    rule.compile(tuple(kinds + defaults))
+    return numba.njit(numba.float64(*kinds))(call)
 
 
 def _wrapper(rule: Callable[..., float], view: np.dtype[Any], arguments: int) -> Callable[[Any], float]:

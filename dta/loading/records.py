@@ -12,7 +12,8 @@ Record: TypeAlias = Any  # one element of a structured array, with its fields as
 
 NOBODY = 2**32 - 1
 EPSILON = 1e-9  # a budget this close to zero is zero
-# A request packs its step + 1, whether it stepped up within that step, and the vehicle, and so sorts.
+# A request packs its step + 1 and its order within the step: first those at the stop line when the step
+# begins, by departure, then those that step up, as they do.
 REQUEST_STEP_SHIFT, STEPPED_UP = 33, 1 << 32
 BLOCK = 4  # short lists are handled this many at a time: a loop of varying length defeats the processor
 

@@ -58,10 +58,10 @@ def _priority(state: State, rules: Rules, control: int, offer: Record, step: int
 
 
 @inline
-def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int, late: int) -> None:
+def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int, order: int) -> None:
     """Fill an offer with the link's next vehicle, which makes its first request now if it has made none."""
     vehicle = state.vehicles[link.next_offer]
-    stamp = (step + 1) << REQUEST_STEP_SHIFT | late | link.next_offer
+    stamp = (step + 1) << REQUEST_STEP_SHIFT | order
     vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
     offer.request = vehicle.request
     offer.vehicle = link.next_offer
@@ -151,7 +151,7 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
             state.crossings[np.uint32(progress.crossings)] = offer.vehicle
             progress.crossings += 1
             if link.unoffered:
-                _step_up(state, rules, link, offer, step, STEPPED_UP)
+                _step_up(state, rules, link, offer, step, STEPPED_UP | progress.crossings)
                 continue
         count -= 1
         last = offers[np.uint32(count)]
@@ -179,5 +179,5 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
         cell = state.cells[link.last_cell]
         link.next_offer, link.unoffered = link.head, cell.count
         for _ in range(min(cell.count, cell.lanes)):
-            _step_up(state, rules, link, state.offers[np.uint32(count)], step, 0)
+            _step_up(state, rules, link, state.offers[np.uint32(count)], step, np.int64(link.next_offer))
             count += 1

@@ -73,7 +73,9 @@ def lay_out(network: Network, settings: Settings) -> Layout:
         movements=movements,
         link_row=link_row,
         link_origin=link_origin,
-        free_steps=np.where(links["is_origin"], 0, links["last_cell"] - links["first_cell"] + 1).astype(np.int64),
+        free_steps=np.where(links["is_origin"], 0, links["last_cell"] - links["first_cell"] + 1).astype(
+            np.int64
+        ),
         zone_ids=network.zones["zone_id"].drop_duplicates().to_numpy(object),
         node_control=control,
         notes=[*legs.notes, *pair_notes, *notes, *signal_notes],

@@ -33,7 +33,7 @@ class Legs(NamedTuple):
     at_tail: Array
     head_angle: Array  # direction of that leg, seen from the node; NaN where unknown
     at_node: Array  # the number of legs
-    crossing: Array  # by node: neither a pure merge nor a pure diverge
+    crossing: Array  # by node: three legs or more, and neither a pure merge nor a pure diverge
     unplaced: Array  # by node: the order of its legs is unknown
     notes: list[Problem]
 
@@ -63,10 +63,11 @@ def find_legs(network: Network) -> Legs:
     at_head, at_tail, head_angle = np.zeros(len(links), int), np.zeros(len(links), int), np.zeros(len(links))
     at_head[roads], at_tail[roads] = np.split(number[leg], 2)
     head_angle[roads] = angle[leg[: len(roads)]]
-    crossing = (np.bincount(head, minlength=nodes) > 1) & (np.bincount(tail, minlength=nodes) > 1) & ~centroid
-    unplaced = (np.bincount(node, np.isnan(angle), nodes) > 0) & (count > 2)
+    ways_in, ways_out = (np.bincount(node[np.unique(half)], minlength=nodes) for half in np.split(leg, 2))
+    crossing = (ways_in > 1) & (ways_out > 1) & (count > 2) & ~centroid
+    unplaced = np.bincount(node, np.isnan(angle), nodes) > 0
     notes = []
-    if (blind := np.unique(node[(dx == 0) & (dy == 0) & crossing[node] & (count[node] > 2)])).size:
+    if (blind := np.unique(node[(dx == 0) & (dy == 0) & crossing[node]])).size:
         message = (
             f"{len(blind)} intersections (such as node {ids[blind[0]]}) have a neighbour at their own "
             "position, whose leg is taken to point east"

@@ -86,8 +86,7 @@ def time_signals(
         node = int(node_of[here[0]])
         turns = list(zip(before[here].tolist(), after[here].tolist(), strict=True))
         plan = network.signal_plans.get(node)
-        is_junction = legs.crossing[node] and legs.at_node[node] > 2
-        if plan is None and (node in chosen or (is_junction and not network.signal_plans)):
+        if plan is None and (node in chosen or (legs.crossing[node] and not network.signal_plans)):
             plan = default_plan(turns, legs.head_angle, capacity, settings.signal_cycle_s)
             defaults += 1
         if plan is None:
