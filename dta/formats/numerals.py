@@ -32,27 +32,28 @@ def decimal_marks(cells: pa.Array) -> set[str]:
 
 
 def parse(
-    cells: pa.Array, decimal_mark: Callable[[], str | None]
+    cells: pa.Array, decimal_mark: str | Callable[[], str | None]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the values (NaN if unreadable), the mask of blank cells and that of ambiguous ones.
 
-    `decimal_mark` is asked only about numbers such as 1,250 and 1.250. Its answer "point only" settles the
-    second and leaves the first open.
+    `decimal_mark` matters, and is called, only for numbers such as 1,250 and 1.250. The answer "point only"
+    settles the second and leaves the first open.
     """
     nowhere = np.zeros(len(cells), bool)
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         return values, np.asarray(cells.is_null()), nowhere
     cells = cells.cast(pa.string()).fill_null("")
+    ask = decimal_mark if callable(decimal_mark) else lambda: decimal_mark
     try:
         values = cells.cast(pa.float64()).to_numpy()
-        if not _matches(cells, _EITHER).any() or decimal_mark() in ("point", "point only"):
+        if decimal_mark == "point" or not _matches(cells, _EITHER).any() or ask() in ("point", "point only"):
             return values, nowhere, nowhere
     except pa.ArrowInvalid:
         pass
     coded = pc.dictionary_encode(cells)
     codes = coded.indices.to_numpy()
-    values, blank, unclear = _parse_spelled(coded.dictionary, decimal_mark)
+    values, blank, unclear = _parse_spelled(coded.dictionary, ask)
     return values[codes], blank[codes], unclear[codes]
 
 

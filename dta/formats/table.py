@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -192,7 +192,9 @@ class Table:
     def numbers(self, name: str, *, required: bool = False, low: float = 0, high: float = 1e12) -> np.ndarray:
         """Return numbers from `low` to `high`, with NaN for a blank cell and for one that is reported."""
         if name in self:
-            values, blank, unclear = numerals.parse(self.columns[name], lambda: self._decimal_mark(name))
+            settled = self.reading.options.decimal_mark or (not self.delimiter and "point")
+            mark = settled or partial(self._decimal_mark, name)
+            values, blank, unclear = numerals.parse(self.columns[name], mark)
         else:
             values, blank = np.full(len(self), np.nan), np.ones(len(self), bool)
             unclear = ~blank
@@ -210,11 +212,7 @@ class Table:
         return np.where(finite & ~small & ~large, values, np.nan)
 
     def _decimal_mark(self, name: str) -> str | None:
-        """Settle 1,250 and 1.250: by the setting, else by the column's other numbers, else the file's."""
-        if self.reading.options.decimal_mark:
-            return self.reading.options.decimal_mark
-        if not self.delimiter:
-            return "point"
+        """Settle 1,250 and 1.250: by the column's other numbers, else by the file's, else by its delimiter."""
         marks = self._marks_used[name] or set().union(*self._marks_used.values())
         if not marks and self.delimiter != ";":
             return "point" if self.delimiter == "," else "point only"
@@ -248,11 +246,10 @@ def positions(words: Sequence[str], known: Sequence[str] | np.ndarray) -> np.nda
     """
     exact = {word: row for row, word in enumerate(known) if word}
     found = np.array([exact.get(word, -1) for word in words], np.int64)
-    if (found < 0).any():
+    if missing := [i for i in np.flatnonzero(found < 0).tolist() if words[i]]:
         loose: dict[str, int] = {}
         for word, row in exact.items():
             key = _loose(word)
             loose[key] = -1 if key in loose else row
-        for missing in np.flatnonzero(found < 0).tolist():
-            found[missing] = loose.get(_loose(words[missing]), -1)
+        found[missing] = [loose.get(_loose(words[i]), -1) for i in missing]
     return found
