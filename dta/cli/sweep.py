@@ -39,7 +39,10 @@ def add_study(parser: argparse.ArgumentParser, lists: Mapping[str, tuple[str, st
     add_source(parser)
     for name, (metavar, about) in lists.items():
         parser.add_argument(f"--{name.replace('_', '-')}", action="append", metavar=metavar, help=about)
-    add_settings(parser, skip=lists)
+    add_settings(parser, skip=[*lists, "threads"])
+    parser.add_argument(
+        "--threads", type=int, metavar="N", help="threads of each run; default: its share of cores"
+    )
     parser.add_argument(
         "--workers", type=int, metavar="N", help="local processes; default: one for each core"
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 import pickle
 import queue
 import secrets
@@ -35,15 +36,26 @@ def connect(scheduler: Any) -> Iterator[Any]:
     remedy = "Give the address that `dask scheduler` prints, as tcp://HOST:PORT."
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise refuse(f"{scheduler!r} is not an address", remedy, field="scheduler")
+    # Made in two steps, as a client that failed to start has to be closed too, or it hangs the exit.
+    client = distributed.Client.__new__(distributed.Client)
     try:
-        client = distributed.Client(scheduler.strip(), timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except Exception as error:
-        message = f"no Dask scheduler answers at {scheduler} ({error or type(error).__name__})"
-        raise refuse(message, remedy, field="scheduler") from error
-    try:
+        try:
+            client.__init__(scheduler.strip(), timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        except Exception as error:
+            message = f"no Dask scheduler answers at {scheduler} ({str(error) or type(error).__name__})"
+            raise refuse(message, remedy, field="scheduler") from error
         yield client
     finally:
+        _close(client)
+
+
+def _close(client: Any) -> None:
+    """Close a client without the traceback that it logs if it is still trying to connect."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    with contextlib.suppress(Exception):
         client.close()
+    log.disabled = was_disabled
 
 
 def run_on_cluster(runs: Sequence[Run], client: Any, say: Callable[[str], None]) -> Outcomes:

@@ -16,7 +16,7 @@ from dta.cli import main
 from dta.studies import cluster, worker
 from dta.studies.compiling import compile_kernels
 from dta.studies.sweeps import sweep
-from tests.studies.support import ENVIRONMENT, assert_same_sweep, held, statuses, wait_until
+from tests.studies.support import ENVIRONMENT, assert_same_sweep, held, start_dta, statuses, wait_until
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -135,6 +135,12 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path, monkeypatch):
         with pytest.raises(dta.InputError, match="no Dask scheduler answers"):
             sweep("corridor", tmp_path / "out", scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_mistyped_address_ends_the_command_cleanly():
+    with start_dta("compare", "corridor", "--scheduler", "tpc://127.0.0.1:0") as process:
+        said = process.communicate()[1]
+    assert process.returncode == 2 and "tcp://HOST:PORT" in said and "Traceback" not in said
 
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
