@@ -52,7 +52,7 @@ def queue_histories(table: pd.DataFrame) -> Figure:
 @styled()
 def regions(table: pd.DataFrame, loaded: tuple[str, str], published: tuple[str, float] | None) -> Figure:
     """Plot exact edges as lines and simulated ones as dots. `published` is a control's limit on its own."""
-    figure = Figure(figsize=(7.2, 4.8))
+    figure = Figure(figsize=(5.8, 5.4))
     axes, keys = figure.subplots(), []
     for (name, min_lanes), edges in table.groupby(["control", "min_lanes"], sort=False):
         if (name, min_lanes) in _CONTROLS:
@@ -71,11 +71,11 @@ def regions(table: pd.DataFrame, loaded: tuple[str, str], published: tuple[str, 
         keys.append(Line2D([], [], color="white", label="stated in the paper", **_STAR))
     others = [name for name in APPROACHES if name not in loaded]
     most = 1.05 * max(table["max_demand_vph"].max(), published[1] if published else 0)
-    axes.set(xlim=(0, most), ylim=(0, most), aspect="equal")
+    axes.set(xlim=(0, most), ylim=(0, most))
     axes.set_xlabel(f"Demand on each of {' and '.join(others)} (veh/h)")
     axes.set_ylabel(f"Largest stable demand on each of {' and '.join(loaded)} (veh/h)")
     axes.grid(axis="x")
-    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.legend(handles=keys, loc="upper right", frameon=True, edgecolor="white")
     return figure
 
 
