@@ -72,9 +72,9 @@ def travel_time_against_demand(
         axes.set_title(title)
     for axes in grid.flat[len(panels) :]:
         axes.remove()
-    for axes in grid[:, 0]:
-        axes.set_ylabel(MEASURES[measure])
     _scale_up(grid[0, 0], means)
+    for axes in grid[:, 0]:
+        axes.set_ylabel(MEASURES[measure] + ", log scale" * (axes.get_yscale() == "log"))
     figure.legend(handles=_keys(means), loc="outside right upper")
     return figure
 

@@ -50,7 +50,7 @@ def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -
     values, volume = values[plane.rows], volume[plane.rows]
     known, classes = ~np.isnan(values), scale.classify(np.nan_to_num(values))
     colours = np.where(known, np.array(scale.colours)[classes], FAINT_ROAD)
-    base_pt = float(np.clip(45 / np.sqrt(len(values)), 0.35, 3.0))
+    base_pt = float(np.clip(45 / np.sqrt(len(values)), 0.5, 3.0))
     weight = {"delay": np.sqrt(volume / max(volume.max(), 1)), "lanes": known / 2, "reversible": values / 2}
     widths = base_pt * (0.5 + 1.3 * weight[show])
     hand = 1 if result.summary["settings"]["driving_side"] == "right" else -1

@@ -34,7 +34,7 @@ _HEADINGS = {"policy": "Policy", "demand_scale": "Demand", "seed": "Seed"}
 
 def sweep_page(runs: pd.DataFrame, swept: list[str]) -> Page:
     others = [name for name in swept if name not in ALWAYS_SWEPT]
-    keys = [*others, "demand_scale", "policy"]
+    keys = ["demand_scale", *others, "policy"]
     figures: dict[str, Figure] = {}
     try:
         figures = {name: travel_time_against_demand(runs, swept, measure=m) for name, m in _FIGURES.items()}

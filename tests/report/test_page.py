@@ -11,6 +11,7 @@ from dta.cli import main
 from dta.network.builder import Builder
 from dta.network.generators import corridor
 from dta.report import write_report
+from dta.studies.table import load_sweep
 from tests.report.conftest import run, saved, with_nodes
 from tests.report.sweeps import sweep_table, write_sweep
 
@@ -89,3 +90,12 @@ def test_a_sweep_that_has_only_begun_has_a_page(tmp_path):
 def test_austins_report_is_under_5_mb(data, tmp_path):
     dta.run(data / "avdta" / "austin", tmp_path / "run", max_iterations=1, trace=True)
     assert write_report(tmp_path / "run")[0].stat().st_size < 5e6
+
+
+def test_the_folder_of_a_real_sweep(tmp_path):
+    flags = ["--policy", "fcfs,max-pressure-dlr", "--workers", "1", "--quiet", "--out", str(tmp_path)]
+    assert main(["sweep", "corridor", *flags]) == 0
+    text = text_of(tmp_path)
+    for run_folder in load_sweep(tmp_path)[0]["folder"]:
+        assert f"{dta.load(tmp_path / run_folder).summary['mean_travel_time_s'] / 60:.2f} min" in text
+    assert main(["export", str(tmp_path)]) == 0

@@ -39,7 +39,7 @@
   function paint() {
     const { frame } = state;
     const layer = LAYERS[state.layer];
-    const base = Math.min(Math.max(75 / Math.sqrt(all.length), 0.6) * Math.sqrt(view.zoom), 6);
+    const base = Math.min(Math.max(view.width / 13 / Math.sqrt(all.length), 1.1) * Math.sqrt(view.zoom), 6);
     drawn = [];
     for (const road of all) {
       const width = base * (0.5 + 1.3 * layer.weight(road, frame));
