@@ -50,17 +50,15 @@
     drawn.sort((a, b) => a.rank - b.rank);
     const among = (wanted) => drawn.filter(({ road }) => wanted.has(road));
     for (const { pixels, width } of among(new Set(data.gridlock))) {
-      view.stroke(pixels, data.colours.gridlock, width + 12, "round");
+      view.stroke(pixels, data.colours.gridlock, width + 14, "round");
     }
-    const draw = ({ pixels, width, value }) => {
+    const marked = among(new Set([...state.chosen, state.pointed]));
+    for (const { pixels, width } of marked) view.stroke(pixels, "#1c2430", width + 9, "round");
+    for (const { pixels, width } of marked) view.stroke(pixels, "#fff", width + 5, "round");
+    for (const { pixels, width, value } of drawn) {
       view.stroke(pixels, colourOf(value), width);
       view.arrow(pixels, width);
-    };
-    drawn.forEach(draw);
-    const marked = among(new Set([...state.chosen, state.pointed]));
-    for (const { pixels, width } of marked) view.stroke(pixels, "#1c2430", width + 6, "round");
-    for (const { pixels, width } of marked) view.stroke(pixels, "#fff", width + 3, "round");
-    marked.forEach(draw);
+    }
     for (const { road, pixels } of state.layer === "delay" ? drawn : []) {
       const waiting = roads.waiting[road] && roads.waiting[road][frame];
       if (waiting >= LEAST_QUEUE) view.circle(pixels[0], 2 + 14 * Math.sqrt(waiting / fullQueue), "#0067a3");
