@@ -61,9 +61,11 @@ def test_only_changed_and_damaged_runs_are_made_again_and_nothing_is_deleted(und
 
 def test_overwrite_makes_the_runs_again(undisturbed, copy):
     before = written_at(copy)
-    sweep(undisturbed / "study.toml", copy, workers=1, overwrite=True)
-    assert all(time != before[name] for name, time in written_at(copy).items())
-    assert_same_sweep(copy, undisturbed / "whole")
+    (folder,) = sweep(undisturbed / "study.toml", copy, overwrite=True, seed=1, lane_control="fixed")[
+        "folder"
+    ]
+    assert [f"runs/{name}" for name, time in written_at(copy).items() if time != before[name]] == [folder]
+    assert_same_result(dta.load(copy / folder), dta.load(undisturbed / "whole" / folder))
 
 
 def test_what_a_kill_left_half_written_is_cleared(undisturbed, copy):
