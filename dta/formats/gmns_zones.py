@@ -102,12 +102,13 @@ def _names_nodes(table: Table, nodes: Nodes, zones: Zones, demand: Demand, named
 
 
 def find_centroids(table: Table, nodes: Nodes, links: Links, zones: Zones) -> None:
-    """Mark as a centroid a zone's node that has only connectors and is alone in its zone or a dead end."""
-    found = only_connectors(links, len(nodes.ids)) & ~nodes.centroid
-    eligible = np.zeros(len(nodes.ids), bool)
-    eligible[zones.nodes] = dead_ends(links, len(nodes.ids))[zones.nodes]
-    eligible[zones.nodes[~pd.Index(zones.ids).duplicated(keep=False)]] = True
-    found &= eligible & table.among("node_type", ["", "poi"])
+    """Mark the nodes of a zone that only connectors reach as centroids: its one node, or its dead ends."""
+    count = len(nodes.ids)
+    off_road = pd.Series(only_connectors(links, count)[zones.nodes]).groupby(zones.ids).transform("all")
+    alone = ~pd.Index(zones.ids).duplicated(keep=False)
+    found = np.zeros(count, bool)
+    found[zones.nodes[off_road.to_numpy(bool) & (alone | dead_ends(links, count)[zones.nodes])]] = True
+    found &= ~nodes.centroid & table.among("node_type", ["", "poi"])
     message = "the node has a zone and only connectors, so it is a centroid that no path passes through"
     table.note(found, None, message, "Give it a node_type to settle this.", "assumption")
     nodes.centroid |= found

@@ -212,7 +212,7 @@ class Table:
         return np.where(finite & ~small & ~large, values, np.nan)
 
     def _decimal_mark(self, name: str) -> str | None:
-        """Settle 1,250 and 1.250: by the column's other numbers, else by the file's, else by its delimiter."""
+        """Settle 1,250 and 1.250: by the column's other numbers, else the file's, else its delimiter."""
         marks = self._marks_used[name] or set().union(*self._marks_used.values())
         if not marks and self.delimiter != ";":
             return "point" if self.delimiter == "," else "point only"

@@ -138,6 +138,11 @@ def test_centroids_are_stated_or_follow_from_connectors(read):
     ]
 
 
+def test_a_zone_that_also_lies_on_a_road_has_no_centroid(read):
+    files = with_links("facility_type", "a,1,2,1250,connector", "b,2,3,800,")
+    assert not read(edited(files, "node.csv", "0,\n", "0,10\n")).network.nodes.centroid.any()
+
+
 @pytest.mark.parametrize(
     "extra",
     [

@@ -16,7 +16,7 @@ from tests.formats.samples import assert_same, noted, read_folder
         ("avdta/twin-cities", 22_308, 6646.9, 474),
         ("avdta/dlr-test", 8, 2400, 3219),
         ("gmns/lima", 6095, 32_041, 400),
-        ("gmns/asu", 725, 1, 62),
+        ("gmns/asu", 1751, 1, 65),
         ("gmns/arlington", 10, 0, 140),
         ("tntp/SiouxFalls", 76, 360_600, 6437),
         ("tntp/Chicago-Sketch", 2176, 1_260_907.4, 4733),
