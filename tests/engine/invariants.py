@@ -72,6 +72,8 @@ class _Audit:
         assert summary["demand_trips"] == len(trips) + self.result.unassigned["trips"].sum()
         assert summary["arrived"] == trips["arrive_s"].notna().sum()
         assert np.isfinite([summary[name] for name in ("mean_travel_time_s", "gap", "experienced_gap")]).all()
+        if not self.settings["max_time_s"]:
+            assert summary["gridlock"] == (summary["arrived"] < len(trips)), "vehicles stopped for no reason"
         arrived = trips.dropna()
         assert (arrived["travel_time_s"] >= arrived["free_flow_s"]).all()
 

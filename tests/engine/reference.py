@@ -74,7 +74,7 @@ def pressure(road, onto):
 class Reference:
     """Right-hand traffic, the default jam density and wave speed, and one gate node for each zone."""
 
-    def __init__(self, project, result):
+    def __init__(self, project, result, previous=None):
         self.settings = result.summary["settings"]
         self.step_s, self.result = self.settings["step_s"], result
         nodes = project.network.nodes
@@ -93,6 +93,32 @@ class Reference:
         pairs = zip(result.roads["link_id"], result.roads["opposite_link_id"], strict=True)
         self.pairs = [(self.roads[a], self.roads[b]) for a, b in pairs if pd.notna(b) and a < b]
         self.entries, self.arrivals, self.lane_changes = {}, {}, []
+        self.expected = self.expectations(previous) if previous else {}
+
+    def expectations(self, previous):
+        """Give each road's inflow, and the most that could leave it, in each 15 minutes of a loading."""
+        steps, roads = 900 / self.step_s, previous.roads.set_index("link_id")
+        most = {road.name: road.built for road in self.roads.values()}
+        most |= {road.name: sum(r.built for r in pair) - 1 for pair in self.pairs for road in pair}
+        receiving, expected = {}, {}
+        for row in previous.links.itertuples():
+            road, cell_km = self.roads[row.link_id], roads["free_speed_mps"][row.link_id] * self.step_s / 1000
+            count = row.density_vpkm * cell_km * (row.end_s - row.start_s) / 900
+            space = max(road.storage * most[road.name] - count, 0)
+            receiving[road.name, row.start_s] = min(road.capacity * most[road.name], space / 2)
+        for row in previous.links.itertuples():
+            turns = previous.movements.query("from_link_id == @row.link_id and start_s == @row.start_s")
+            limits = [
+                receiving[turn.to_link_id, row.start_s] * turns["volume"].sum() / turn.volume
+                for turn in turns.itertuples()
+                if turn.to_link_id in self.roads
+            ]
+            expected[row.link_id, row.start_s // 900] = row.volume / steps, min(limits, default=math.inf)
+        return expected
+
+    def excess(self, road, load, step):
+        inflow, outflow = self.expected.get((road.name, step * self.step_s // 900), (0, math.inf))
+        return min(load / max(60 / self.step_s, road.size) + inflow, outflow) - road.capacity * road.middle
 
     def load(self):
         departures = defaultdict(list)
@@ -123,13 +149,12 @@ class Reference:
         feeders = [other for other in self.everywhere if other.head == road.tail]
         return sum(vehicle.wants is road for feeder in feeders for vehicle in feeder.cells[-1])
 
-    def wanted_middle(self, one, other):
-        """(38), or the saturation rule of the MDP heuristic in an iteration with no expectations."""
+    def wanted_middle(self, one, other, step):
+        """(38), or the saturation rule of the MDP heuristic."""
         total, pair = one.built + other.built, (one, other)
         loads = [len(road.vehicles) + self.waiting_for(road) for road in pair]
         if self.settings["policy"] == "mdp":
-            horizons = [max(60 / self.step_s, road.size) for road in pair]
-            excess = [x / t - r.capacity * r.middle for x, t, r in zip(loads, horizons, pair, strict=True)]
+            excess = [self.excess(road, load, step) for road, load in zip(pair, loads, strict=True)]
             gains = [excess[k] > 0 and excess[k] > excess[1 - k] + pair[1 - k].capacity for k in (0, 1)]
             return one.middle + gains[0] - gains[1]
         pull = 0.5
@@ -177,7 +202,7 @@ class Reference:
                 value += bay * (1e-6 if self.settings["policy"] == "mdp" and adds_outflow else -1e-6)
             return round(value, 8)
 
-        for middle in (self.wanted_middle(one, other), one.middle):
+        for middle in (self.wanted_middle(one, other, step), one.middle):
             options = [bays for bays in product((0, 1), repeat=2) if feasible(layout(middle, bays))]
             if options and 0 < middle < total:
                 break
@@ -190,16 +215,17 @@ class Reference:
     def regions_of(self, road, onto):
         """Name each region after the leg at which it starts, going anticlockwise."""
         node = road.head
-        sources = [other.tail for other in self.roads.values() if other.head == node]
-        targets = [other.head for other in self.roads.values() if other.tail == node]
-        if road.tail is None or onto is None or len(sources) == 1 or len(targets) == 1:
+        sources = {other.tail for other in self.roads.values() if other.head == node}
+        targets = {other.head for other in self.roads.values() if other.tail == node}
+        crosses = len(sources) > 1 and len(targets) > 1 and len(sources | targets) > 2
+        if road.tail is None or onto is None or not crosses:
             return []
 
         def angle(leg):
             turn = (self.place[leg] - self.place[node]) / (self.place[road.tail] - self.place[node])
             return 0.0 if leg == road.tail else math.atan2(turn.imag, turn.real) % math.tau
 
-        return [(node, leg) for leg in {*sources, *targets} if angle(leg) < (angle(onto.head) or math.tau)]
+        return [(node, leg) for leg in sources | targets if angle(leg) < (angle(onto.head) or math.tau)]
 
     def region_time(self, road, onto):
         narrower = self.settings["region_cost"] == "movement" and onto
@@ -219,15 +245,15 @@ class Reference:
         offers, granted = [], []
         behind = {road: list(road.cells[-1]) for road in approaches}
 
-        def step_up(road, late):
+        def step_up(road):
             if behind[road]:
                 vehicle = behind[road].pop(0)
-                vehicle.request = vehicle.request or (step, late, vehicle.number)
+                vehicle.request = vehicle.request or (step, len(granted), vehicle.number)
                 offers.append((-self.priority(road, vehicle.wants), vehicle.request, road, vehicle))
 
         for road in approaches:
             for _ in range(road.lanes[-1]):
-                step_up(road, False)
+                step_up(road)
         while offers:
             offers.sort()
             *_, road, vehicle = offers.pop(0)
@@ -240,7 +266,7 @@ class Reference:
             for region in regions:
                 self.regions[region] = max(self.regions[region], step) + self.region_time(road, onto)
             granted.append((road, vehicle))
-            step_up(road, True)
+            step_up(road)
         return granted
 
     def move(self, granted, step):

@@ -10,7 +10,7 @@ import pytest
 import dta
 from dta.cli import main
 from dta.formats.gmns_writer import write_gmns
-from tests.engine.networks import assert_same_result, ring, two_routes
+from tests.engine.networks import assert_same_result, random_town, ring, two_routes
 
 COLUMNS = {
     "trips": "vehicle_id origin destination depart_s arrive_s travel_time_s free_flow_s distance_m",
@@ -49,6 +49,7 @@ def networks(tmp_path_factory):
     folder = tmp_path_factory.mktemp("networks")
     write_gmns(ring(), folder / "ring")
     write_gmns(two_routes(), folder / "routes")
+    write_gmns(random_town(9, 2400, side=4), folder / "town")
     return folder
 
 
@@ -157,7 +158,7 @@ def test_all_bad_settings_are_reported_at_once():
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("through", ["command", "python"])
 def test_ctrl_c_writes_the_best_iteration_so_far(networks, out, through):
-    source, endless = str(networks / "routes"), {"gap": 0, "max_iterations": 1_000_000, "interval_s": 60}
+    source, endless = str(networks / "town"), {"gap": 0, "max_iterations": 1_000_000, "interval_s": 60}
     starts = {
         "command": [
             "-m",
@@ -190,5 +191,6 @@ def test_ctrl_c_writes_the_best_iteration_so_far(networks, out, through):
     else:
         assert "KeyboardInterrupt" in text
     result = dta.load(out)
-    assert result.summary["interrupted"] and result.summary["arrived"] == 2400
-    assert result.summary["gap"] == result.convergence["gap"].min()
+    assert result.summary["interrupted"] and len(result.trips) == 2400
+    best = result.convergence.sort_values(["arrived", "gap"], ascending=[False, True]).iloc[0]
+    assert (result.summary["arrived"], result.summary["gap"]) == (best["arrived"], best["gap"])

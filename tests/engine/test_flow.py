@@ -132,20 +132,6 @@ def test_a_road_cut_into_many_links_keeps_its_capacity(lanes, capacity_vph, step
     assert flow_vph(arrivals, 600, 1800) == pytest.approx(lanes * capacity_vph, abs=3)
 
 
-@pytest.mark.xfail(reason="parallel roads share one conflict region")
-def test_parallel_roads_keep_their_capacity_through_a_node():
-    build = Builder()
-    for node in range(3):
-        build.node(node, 800 * node, 0)
-    for node in (0, 0, 1, 1):
-        build.road(node, node + 1)
-    build.zone(100, 0, 0, [0])
-    build.zone(200, 0, 0, [2])
-    build.flow(100, 200, 2000, 0, 3600)
-    arrivals = run(build.project(), max_iterations=30, interval_s=300, trace=False).trips["arrive_s"]
-    assert flow_vph(arrivals, 600, 3600) > 1800
-
-
 def test_capacity_factor_scales_the_flow():
     result = run(chain([{}], 1200), capacity_factor=0.55)
     assert flow_vph(exit_times(result, 1), 300, 3900) == pytest.approx(660, abs=1)

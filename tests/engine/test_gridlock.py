@@ -7,7 +7,7 @@ import pytest
 from dta import InputError
 from dta.settings import PAPER_POLICIES
 from tests.engine.invariants import check_run
-from tests.engine.networks import assert_same_result, chain, ring, run
+from tests.engine.networks import assert_same_result, chain, changed, ring, run
 
 
 @pytest.mark.parametrize("policy", PAPER_POLICIES)
@@ -53,6 +53,15 @@ def test_stuck_time_changes_nothing_while_traffic_moves():
     patient = run(project, stuck_time_s=60)
     assert patient.summary["stuck_releases"] == 0
     assert_same_result(patient, run(project))
+
+
+@pytest.mark.xfail(reason="releases leave a debt that outlasts the standstill check")
+def test_releases_do_not_shut_a_road_after_it_has_emptied():
+    """The last five trips start at the node before the road that the others are released into."""
+    project = chain([{"lanes": 3, "capacity_vph": 1800}, {"capacity_vph": 900, "length_m": 160}], 18_000, 60)
+    project.demand.loc[1] = "side", "200", 400.0, 400.0, 5.0
+    zones = pd.concat([project.network.zones, pd.DataFrame({"zone_id": ["side"], "node": [1]})])
+    assert run(changed(project, zones=zones.reset_index(drop=True)), stuck_time_s=6).summary["arrived"] == 305
 
 
 def test_a_very_slow_road_is_no_standstill():

@@ -1,6 +1,7 @@
 """Conflict regions, and the order in which reservations are granted."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from dta import InputError
@@ -142,8 +143,15 @@ def test_a_merge_uses_no_region():
     assert throughput(project, [1, 2]) == pytest.approx([1200, 1200], abs=2)
 
 
+def test_parallel_roads_through_a_plain_node_use_no_region():
+    project = star([(0, -800), (0, 800)], {(1, 2): 10})
+    links = project.network.links
+    twins = links[:4].assign(link_id=["11", "12", "13", "14"])
+    assert regions(changed(project, links=pd.concat([links, twins], ignore_index=True))) == {(1, 2): 0}
+
+
 def test_fcfs_shares_a_full_merge_by_lanes():
-    assert throughput(merge((2, 1), (1200, 1200)), [1, 2], step_s=2) == pytest.approx([800, 400], rel=0.03)
+    assert throughput(merge((2, 1), (1200, 1200)), [1, 2]) == pytest.approx([800, 400], rel=0.03)
 
 
 def test_max_pressure_keeps_the_queues_of_a_merge_equal():

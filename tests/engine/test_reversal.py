@@ -5,6 +5,7 @@ import pytest
 from dta import InputError
 from dta.network.builder import Builder
 from dta.network.generators import corridor, crossroads
+from tests.engine.invariants import check_run
 from tests.engine.networks import assert_same_result, exit_times, flow_vph, random_town, run
 
 DLR = {"policy": "max-pressure-dlr"}
@@ -67,6 +68,18 @@ def test_three_lanes_carry_three_lanes_of_flow_and_return_when_traffic_ends():
     result = run(project, **DLR)
     assert flow_vph(exit_times(result, 3), 1500, 4200) == pytest.approx(2400, abs=2)
     assert set(result.lanes.groupby(["link_id", "cell"])["lanes"].last()) == {2}
+
+
+def test_a_queue_keeps_its_lanes_until_it_has_cleared():
+    """(34). From 900 s the other direction asks for a lane, while a queue fills part of the road."""
+    project = corridor(1600, 0, 600)
+    project.network.links.loc[2, "capacity_vph"] = 200.0
+    result = check_run(
+        project, lane_control=lambda road, opposite: 1 if road.time_s >= 900 else 2, reversible={3: False}
+    )
+    narrowed_s = result.lanes.query("link_id == 1")["time_s"].min()
+    assert result.summary["arrived"] == 267
+    assert 900 < narrowed_s < exit_times(result, 1).max()
 
 
 def test_controls_combine_freely():

@@ -80,7 +80,6 @@ def test_a_lane_rule_sees_the_time_and_the_values_that_it_refers_to_now():
         assert lanes.groupby("link_id")["lanes"].unique().map(list).tolist() == [[3], [1], [3], [1]]
 
 
-@pytest.mark.xfail(reason="default arguments are refused", raises=dta.InputError)
 def test_a_rule_may_have_default_arguments():
     def weighted(request, weight=2.0):
         return weight * request.pressure / request.supply_share
