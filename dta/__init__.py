@@ -1,6 +1,7 @@
 """Mesoscopic dynamic traffic assignment with automated intersections and reversible lanes.
 
-The names listed here are the public API. They are imported on first use, which keeps the command quick.
+The public API is the names listed here and in `dta.report`, `dta.export` and `dta.queueing`. They are
+imported on first use, which keeps the command quick.
 """
 
 import importlib
@@ -26,6 +27,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("export", "queueing", "report"):
+        return importlib.import_module(f"dta.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'dta' has no attribute {name!r}")
     return getattr(importlib.import_module(_HOMES[name]), name)

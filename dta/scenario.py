@@ -113,7 +113,7 @@ def _read_file(file: Path, own_folder: Path | None = None) -> Scenario:
         fault(name, "there is no such setting", remedy)
     given = {}
     try:
-        given = check_settings(_beside(file, values), str(file), lines)
+        given = check_settings(paths_beside(file, values), str(file), lines)
     except InputError as error:
         problems += error.problems
     base = Scenario(own_folder) if own_folder else None
@@ -148,7 +148,7 @@ def _network_of(file: Path, named: Any, line: int | None) -> Scenario:
     )
 
 
-def _beside(file: Path, values: dict[str, Any]) -> dict[str, Any]:
+def paths_beside(file: Path, values: dict[str, Any]) -> dict[str, Any]:
     """Make the paths among `values` relative to the file. A demand file may also be in the network folder."""
     placed = {}
     for name in ("intersection_control", "lane_control", "warm_start", "demand_file"):

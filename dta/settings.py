@@ -16,12 +16,12 @@ POLICIES = {
     "max-pressure": ("max-pressure", "fixed"),
     "max-pressure-dlr": ("max-pressure", "max-pressure"),
     "mdp": ("fcfs", "mdp"),
-    "adaptive": ("adaptive", "adaptive"),
+    "adaptive": ("adaptive", "max-pressure"),
     "signals": ("signals", "fixed"),
 }
 PAPER_POLICIES = ("fcfs", "max-pressure", "max-pressure-dlr", "mdp")
 INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals")
-LANE_CONTROLS = ("fixed", "max-pressure", "mdp", "adaptive")
+LANE_CONTROLS = ("fixed", "max-pressure", "mdp")
 
 _WEEK_S = 7 * 24 * 3600
 

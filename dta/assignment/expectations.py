@@ -14,7 +14,7 @@ EXPECTATION_INTERVAL_S = 900.0
 def expectations(supply: Supply, graph: Graph, loading: Loading, interval_steps: float) -> Array:
     """Give each link's mean inflow, and the outflow that its exits could take, per interval.
 
-    An exit takes its receiving flow (26) at its mean occupancy, with the most lanes that it can have. Vehicles
+    An exit takes its receiving flow (26) at its mean occupancy, with the most lanes it can have. Vehicles
     leave in order, so the exit that is tightest for its share of the turns limits the whole link.
     """
     links, lanes = supply.links, most_lanes(supply)

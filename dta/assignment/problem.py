@@ -11,10 +11,10 @@ from dta.assignment.linktimes import free_flow_times
 from dta.assignment.paths import PathPool
 from dta.assignment.routing import core_count, group_vehicles, route
 from dta.assignment.search import Graph, make_graph
-from dta.errors import Problem, refuse
+from dta.errors import InputError, Problem, refuse
 from dta.limits import MAX_LINK_INTERVALS, MAX_STEPS
 from dta.loading.loader import Routes
-from dta.loading.records import Array, Rules
+from dta.loading.records import ADAPTIVE, Array, Rules, Tuning
 from dta.network.controls import lane_control_code
 from dta.network.demand import Vehicles, make_vehicles
 from dta.network.layout import Layout, lay_out
@@ -52,11 +52,12 @@ class Prepared:
         network, layout = self.project.network, self.layout
         roads = network.links[~network.links["connector"].to_numpy(bool)]
         exact_s = (roads["length_m"] / roads["free_speed_mps"]).to_numpy(float)
+        on_road = np.unique(roads[["from_node", "to_node"]].to_numpy(np.int64))
         cells = int(layout.free_steps.sum())
         left_out = self.unassigned.groupby("reason")["trips"].sum()
         return {
             "zones": len(layout.zone_ids),
-            "intersections": int((~network.nodes["centroid"].to_numpy(bool)).sum()),
+            "intersections": int((~network.nodes["centroid"].to_numpy(bool)[on_road]).sum()),
             "roads": len(roads),
             "connectors": len(network.links) - len(roads),
             "cells": cells,
@@ -84,7 +85,7 @@ class Prepared:
                 )
                 notes.append(Problem(message, severity="warning"))
         if self.settings.lane_rule != "entrance" and self.settings.controls[1] != "max-pressure":
-            remedy = 'It applies to the policy max-pressure-dlr, or with lane_control = "max-pressure".'
+            remedy = 'It applies to max-pressure-dlr and adaptive, or with lane_control = "max-pressure".'
             notes.append(Problem("has no effect here", field="lane_rule", remedy=remedy, severity="warning"))
         return notes
 
@@ -96,6 +97,13 @@ def fine_steps(settings: Settings) -> float:
 
 def prepare(project: Project, settings: Settings) -> Prepared:
     """Cut the network into cells, draw the vehicles and route them through the empty network."""
+    try:
+        return _prepare(project, settings)
+    except InputError as error:  # a reader's guess, such as a unit, may be the cause
+        raise InputError(*project.notes, *error.problems) from error
+
+
+def _prepare(project: Project, settings: Settings) -> Prepared:
     layout = lay_out(project.network, settings)
     moves, origins = layout.supply.moves, np.flatnonzero(layout.link_origin >= 0)
     sizes = len(layout.link_row), len(layout.zone_ids)
@@ -171,11 +179,10 @@ def _rules(layout: Layout, settings: Settings) -> Rules:
     signals = supply.signals
     slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
     patience = min(_STANDSTILL_S / step_s + 2 / slowest + slowest_light + stuck_steps, MAX_STEPS)
-    import os
-
     return Rules(
         step_s=step_s,
         lane_control=lane_control_code(settings),
+        any_adaptive=bool((layout.node_control == ADAPTIVE).any()),
         charge_narrower=settings.region_cost == "movement",
         reversal_loss=settings.reversal_capacity_loss,
         stuck_steps=stuck_steps,
@@ -184,5 +191,5 @@ def _rules(layout: Layout, settings: Settings) -> Rules:
         expectation_steps=EXPECTATION_INTERVAL_S / step_s,
         priority_address=0,
         lanes_address=0,
-        tuning=tuple(map(float, eval(os.environ.get("T", "[0]*16")))),
+        tuning=Tuning(),
     )

@@ -131,7 +131,7 @@ def _deal_out(space: Workspace) -> float:
 
 @inline
 def search(graph: Graph, times: LinkTimes, space: Workspace, zone: int, depart: float, goals: int) -> None:
-    """Label the links from a zone until all its `goals` are final. With no goals, label all that it reaches."""
+    """Label the links from a zone until all its `goals` are final. With no goals, label all in reach."""
     labels, heads, end = space.labels, len(space.to_go), len(space.labels) - 1
     base, latest = np.floor(depart), 0.0
     open_goals = goals if goals else -1

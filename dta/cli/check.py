@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from dta.cli import OK
 from dta.cli.flags import add_source, given_settings
-from dta.errors import InputError
 from dta.formats.reading import counted
 from dta.scenario import find_scenario
 
@@ -29,12 +28,8 @@ def execute(args: argparse.Namespace) -> int:
     from dta.engine import prepare
     from dta.jit import announce_compiling
 
-    project, settings = scenario.read()
-    try:
-        with announce_compiling():
-            problem = prepare(project, settings)
-    except InputError as error:  # a guess about units may be the cause
-        raise InputError(*project.notes, *error.problems) from error
+    with announce_compiling():
+        problem = prepare(*scenario.read())
     notes = problem.notes
     lines = [f"{note.severity}: {note}" for note in notes]
     lines += ["", str(scenario.network), *_summary(problem), *_unassigned(problem, args.all), ""]

@@ -46,15 +46,17 @@ def _describe(summary: dict[str, Any]) -> list[str]:
     experienced = (
         "not measured" if summary["experienced_gap"] is None else f"{summary['experienced_gap']:.2%}"
     )
+    rounding = round(summary["network"]["road_time_added"], 2) + 0  # never "-0%"
     lines = [
         f"{summary['policy']}, demand x{summary['demand_scale']:g}, seed {summary['seed']}",
         f"  trips        {summary['arrived']:,} of {summary['trips']:,} arrived",
         f"  travel time  {minutes['mean_travel_time']:.2f} min on average; "
-        f"free flow {minutes['mean_free_flow']:.2f} min "
-        f"(rounding to cells changes road times by {summary['network']['road_time_added']:+.0%})",
+        f"free flow {minutes['mean_free_flow']:.2f} min",
+        f"  rounding     cells change the roads' free-flow time by {rounding:+.0%}",
         f"  fairness     95th percentile of delay {minutes['p95_delay']:.2f} min; "
         f"longest wait at a stop line {summary['longest_wait_s']:.0f} s",
-        f"  gap          {summary['gap']:.2%} in iteration {summary['best_iteration']}; experienced {experienced}",
+        f"  gap          {summary['gap']:.2%} in iteration {summary['best_iteration']}; "
+        f"experienced {experienced}",
     ]
     if left_out := summary["demand_trips"] - summary["trips"]:
         lines.append(

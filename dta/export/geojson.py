@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dta.formats.units import _DEGREES_CRS
+from dta.formats.units import DEGREES_CRS
 from dta.results.result import Result
 
 # Without a `crs` member a reader takes any coordinates for degrees. This one says that they are not.
@@ -21,7 +21,7 @@ def reference_system(result: Result) -> tuple[str | None, str | None]:
     crs = network["crs"]
     if network["geographic"]:
         return None, None
-    if not crs or _DEGREES_CRS.search(crs):
+    if not crs or DEGREES_CRS.search(crs):
         return _LOCAL_PLANE, (
             "the coordinates are not degrees and the network names no projection, so QGIS shows the GeoJSON "
             "at no place on Earth. Set the layer's CRS there, or state crs in config.csv and run again"

@@ -23,7 +23,7 @@ _MEDIAN_SPEED_MPS = (1.0, 1.05 * TOP_SPEED_MPS)
 _DRAWN_SHARE = (0.72, 1.15)  # drawn over true length: a straight line cuts the bends
 _SMALL_UNIT_FROM = 30  # a median length above this is in metres or feet
 _US_LIMITS = (15, 25, 35, 45, 55, 65, 75)
-_DEGREES_CRS = re.compile(
+DEGREES_CRS = re.compile(
     r"\b(4326|4269|4258|4283|4490|4612)\b|crs:?84|longlat|^wgs[ _-]?(19)?84$", re.IGNORECASE
 )
 _METRES_CRS = re.compile(r"\b(32[67]\d\d|258\d\d|269[012]\d|3857|27700|2154)\b|utm|units=m\b", re.IGNORECASE)
@@ -89,7 +89,7 @@ def _extent(nodes: Nodes) -> float:
 
 def _degrees_stated(reading: Reading, nodes: Nodes, stated: Stated) -> bool | None:
     chosen, possible = reading.options.coordinates, shapes.could_be_degrees(nodes.xy)
-    claimed = chosen == "degrees" if chosen else bool(_DEGREES_CRS.search(stated.crs or ""))
+    claimed = chosen == "degrees" if chosen else bool(DEGREES_CRS.search(stated.crs or ""))
     if claimed and not possible and not np.isnan(nodes.xy).all():
         message = "the coordinates are said to be degrees, but are not all valid longitudes and latitudes"
         reading.warn(

@@ -1,10 +1,78 @@
-"""The adaptive control."""
+"""The adaptive intersection control. A node reads only the links that meet at it.
+
+Priority
+    (wait + 30 s (fullness of the link - 1/4 fullness of the exit)) / share of supply used.
+    Fullness is vehicles over storage, so it is bounded, and an origin's unlimited queue has none.
+Gate
+    A vehicle does not enter a link that is over 3/4 full and fuller than its own. The room that stays free
+    lets a ring of queues keep turning. On a road the gate opens after a minute's wait.
+Hold
+    When a link's entrance is at capacity and its queue blocks vehicles that want other links, the link keeps
+    each vehicle a little longer, as far as it has room to without losing flow. The delay is then on the link
+    that causes it, where route choice can see it and avoid it.
+"""
+
+import numpy as np
 
 from dta.jit import inline
-from dta.loading.pressure import pressure, supply_share
+from dta.loading.bits import lowest_bit
+from dta.loading.cells import has_room, wave_flow
+from dta.loading.pressure import supply_share
 from dta.loading.records import Record, Rules, State
 
 
 @inline
 def adaptive_priority(state: State, rules: Rules, move: Record, waited: int) -> float:
-    return pressure(state, move) / supply_share(state, move, rules.charge_narrower)
+    """Rank a request by its wait and by pressure relative to storage."""
+    tuning, link = rules.tuning, state.links[move.from_link]
+    urgency = tuning.wait_weight * waited * rules.step_s + tuning.fullness_s * link.count / link.storage
+    if move.to_link >= 0:
+        ahead = state.links[move.to_link]
+        urgency -= tuning.exit_fullness_s * ahead.count / ahead.storage
+    return urgency / supply_share(state, move, rules.charge_narrower) if tuning.per_supply else urgency
+
+
+@inline
+def held_back(state: State, rules: Rules, offer: Record, waited: int, step: int) -> bool:
+    """Tell whether the hold or the gate keeps a vehicle at the stop line."""
+    tuning, move = rules.tuning, state.moves[offer.move]
+    link = state.links[move.from_link]
+    if link.hold > 0:
+        entered_at = state.log[state.vehicles[offer.vehicle].log_at - 1]
+        if step - entered_at < link.last_cell - link.first_cell + 0.5 + link.hold:
+            return True
+    if move.to_link < 0:
+        return False
+    ahead = state.links[move.to_link]
+    fullness = (ahead.count + ahead.entered) / ahead.storage
+    if fullness <= tuning.gate_fullness or fullness <= link.count / link.storage:
+        return False
+    return link.is_origin or waited * rules.step_s < tuning.gate_wait_s
+
+
+@inline
+def note_refusal(state: State, move: Record) -> None:
+    """Mark the exit of a refused vehicle if its capacity is what holds up a queue with others in it."""
+    link, ahead = state.links[move.from_link], state.links[move.to_link]
+    last, entrance = state.cells[link.last_cell], state.cells[ahead.first_cell]
+    queued = last.count > max(last.capacity, last.lanes) and link.count > move.count
+    if queued and not has_room(state, ahead) and wave_flow(ahead, entrance) >= entrance.capacity:
+        ahead.blocks = True
+
+
+@inline
+def update_holds(state: State, rules: Rules) -> None:
+    """Lengthen the hold of each link that blocked others in this step, and shorten the rest."""
+    tuning = rules.tuning
+    for word in range(len(state.active)):
+        todo = state.active[word]
+        while todo:
+            link = state.links[np.uint32(64 * word + lowest_bit(todo))]
+            todo &= todo - 1
+            if link.blocks or link.hold > 0:
+                # The steps that a vehicle spends in a cell of a queue that still flows at capacity.
+                in_queue = link.lane_storage / link.lane_capacity - 1 / link.wave_ratio
+                room = (link.last_cell - link.first_cell + 1) * (in_queue - 1)
+                hold = link.hold + (tuning.hold_rise if link.blocks else -tuning.hold_fall)
+                link.hold = max(min(hold, room, tuning.hold_s / rules.step_s), 0.0) if link.count else 0.0
+                link.blocks = False

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from dta.jit import inline, intrinsic
 from dta.loading.records import Array
@@ -29,6 +31,23 @@ def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> An
 
     kind = types.unliteral(if_false)
     return kind(types.boolean, kind, kind), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start to fetch an element into the cache. It is never read, so the index may be out of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        hints = [cgutils.int32_t(value) for value in (0, 3, 1)]  # to read, to keep, data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *hints]
+        )
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
 
 
 @inline

@@ -43,8 +43,9 @@ def has_room(state: State, link: Record) -> bool:
 
 @inline
 def _charge(cell: Record, flow: int, capacity: float, wave: float) -> float:
-    cell.capacity_debt = max(cell.capacity_debt + flow - capacity, 0.0)
-    cell.wave_debt = max(cell.wave_debt + flow - wave, 0.0)
+    """Carry a cell's overdrafts. Only a released stuck vehicle could make one larger than a vehicle."""
+    cell.capacity_debt = min(max(cell.capacity_debt + flow - capacity, 0.0), 1.0)
+    cell.wave_debt = min(max(cell.wave_debt + flow - wave, 0.0), 1.0)
     return cell.capacity_debt + cell.wave_debt
 
 

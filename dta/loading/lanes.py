@@ -136,7 +136,6 @@ def reverse_lanes(state: State, rules: Rules, step: int) -> None:
                 state, state.links[pair.backward], total - last, total - middle, total - first, loss, step
             )
         if changed:
-            pair.moved_at = step if middle != pair.middle else pair.moved_at
             pair.first, pair.middle, pair.last, pair.changed_at = first, middle, last, step
             change = state.lane_changes[progress.lane_changes]
             change.step, change.pair = step, index

@@ -20,7 +20,7 @@ BLOCK = 4  # short lists are handled this many at a time: a loop of varying leng
 # Intersection controls
 FCFS, MAX_PRESSURE, ADAPTIVE, SIGNALS, USER = range(5)
 # Lane controls
-FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, ADAPTIVE_LANES, USER_LANES = range(6)
+FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, USER_LANES = range(5)
 # Why `advance` returned
 RUNNING, FINISHED, STANDSTILL, BAD_PRIORITY, BAD_LANES = range(5)
 
@@ -50,6 +50,7 @@ LINK = _record(
     is_origin="?",
     watched="?",  # some control needs to know which links its last cell's vehicles want
     control="i1",
+    blocks="?",  # in this step its entrance held up vehicles that want other links
     signal="i4",
     first_move="u4",
     end_move="u4",
@@ -57,6 +58,7 @@ LINK = _record(
     lane_capacity="f8",
     lane_storage="f8",  # of one cell
     storage="f8",  # of the whole link as built
+    hold="f8",  # steps for which adaptive control keeps each vehicle longer
 )
 
 CELL = _record(
@@ -88,7 +90,6 @@ PAIR = _record(
     middle="i4",
     last="i4",
     changed_at="i4",
-    moved_at="i4",  # when `middle` last changed
     short="?",  # one of the links has no middle cell
 )
 
@@ -159,11 +160,26 @@ class Supply(NamedTuple):
     region_count: int
 
 
+class Tuning(NamedTuple):
+    """The constants of the adaptive control. benchmarks/adaptive.py leaves them out one at a time."""
+
+    wait_weight: float = 1.0
+    fullness_s: float = 30.0
+    exit_fullness_s: float = 7.5
+    per_supply: bool = True
+    gate_fullness: float = 0.75
+    gate_wait_s: float = 60.0
+    hold_s: float = 72.0  # the longest hold
+    hold_rise: float = 0.5  # seconds per second
+    hold_fall: float = 0.1
+
+
 class Rules(NamedTuple):
     """The settings that the step loop reads."""
 
     step_s: float
     lane_control: int
+    any_adaptive: bool
     charge_narrower: bool  # region_cost = "movement"
     reversal_loss: float
     stuck_steps: int  # 0: never release
@@ -172,7 +188,7 @@ class Rules(NamedTuple):
     expectation_steps: float  # length of an interval of expectations
     priority_address: int  # of a user's compiled rule
     lanes_address: int
-    tuning: tuple[float, ...]
+    tuning: Tuning
 
 
 class State(NamedTuple):

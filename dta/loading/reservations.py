@@ -12,8 +12,8 @@ import numpy as np
 
 from dta.jit import inline
 from dta.loading import bits
-from dta.loading.adaptive import adaptive_priority
-from dta.loading.bits import pick
+from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
+from dta.loading.bits import pick, prefetch
 from dta.loading.cells import has_room
 from dta.loading.plugins import user_priority
 from dta.loading.pressure import pressure, region_time, supply_share
@@ -24,6 +24,7 @@ from dta.loading.records import (
     BLOCK,
     FCFS,
     MAX_PRESSURE,
+    NOBODY,
     REQUEST_STEP_SHIFT,
     SIGNALS,
     STEPPED_UP,
@@ -67,6 +68,9 @@ def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int,
     offer.vehicle = link.next_offer
     offer.move = vehicle.move
     offer.priority = _priority(state, rules, link.control, offer, step)
+    prefetch(state.path_moves, vehicle.path_at + 1)
+    prefetch(state.log, vehicle.log_at)
+    prefetch(state.vehicles, pick(vehicle.behind == NOBODY, link.next_offer, vehicle.behind))
     link.next_offer = vehicle.behind
     link.unoffered -= 1
 
@@ -115,6 +119,10 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> bool:
     start = max(link.busy_until, green_time(state, link.signal, step))
     if start >= green_time(state, link.signal, step + 1) - _TICK:
         return False
+    waited = step - request_step(offer.request)
+    stuck = 0 < rules.stuck_steps <= waited and not link.is_origin
+    if link.control == ADAPTIVE and not stuck and held_back(state, rules, offer, waited, step):
+        return False
     move_start = 0.0
     if move.signal >= 0:
         move_start = max(move.busy_until, green_time(state, move.signal, step))
@@ -124,9 +132,11 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> bool:
         ahead = state.links[move.to_link]
         if has_room(state, ahead) and _regions_free(state, link, move, step):
             _hold_regions(state, link, move, step, region_time(state, move, rules.charge_narrower))
-        elif 0 < rules.stuck_steps <= step - request_step(offer.request) and not link.is_origin:
+        elif stuck:
             state.progress[0].releases += 1
         else:
+            if link.control == ADAPTIVE:
+                note_refusal(state, move)
             return False
         ahead.entered += 1
         bits.add(state.active, move.to_link)
@@ -175,9 +185,12 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
         if not todo:
             return
         todo &= todo - 1
+        prefetch(
+            state.vehicles, state.links[np.uint32(64 * word + bits.lowest_bit(todo) if todo else 0)].head
+        )
         node = link.node
         cell = state.cells[link.last_cell]
         link.next_offer, link.unoffered = link.head, cell.count
         for _ in range(min(cell.count, cell.lanes)):
-            _step_up(state, rules, link, state.offers[np.uint32(count)], step, np.int64(link.next_offer))
+            _step_up(state, rules, link, state.offers[np.uint32(count)], step, int(link.next_offer))
             count += 1

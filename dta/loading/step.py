@@ -2,6 +2,7 @@
 
 from dta.jit import inline, lean_kernel
 from dta.loading import bits
+from dta.loading.adaptive import update_holds
 from dta.loading.cells import flow_cells
 from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import join, reach_stop_line, uncount
@@ -56,6 +57,8 @@ def advance(state: State, rules: Rules, until: int) -> None:
         progress.crossings = 0
         serve_intersections(state, rules, step)
         _cross(state, step)
+        if rules.any_adaptive:
+            update_holds(state, rules)
         if flow_cells(state) + progress.crossings:
             progress.last_motion = step
         progress.step += 1

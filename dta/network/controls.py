@@ -20,7 +20,6 @@ _LANE_CODES = {
     "entrance": records.ENTRANCE_LANES,
     "printed": records.PRINTED_LANES,
     "mdp": records.MDP_LANES,
-    "adaptive": records.ADAPTIVE_LANES,
 }
 
 

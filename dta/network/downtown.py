@@ -14,7 +14,7 @@ from dta.network.model import Project
 
 _BLOCK_M = 160.0
 _PROFILE = (0.09, 0.12, 0.135, 0.145, 0.145, 0.135, 0.125, 0.105)  # by quarter of an hour
-_INBOUND, _OUTBOUND, _LOCAL, _THROUGH = 0.58, 0.12, 0.10, 0.20
+_INBOUND, _OUTBOUND, _LOCAL, _THROUGH = 0.80, 0.08, 0.06, 0.06
 _FREEWAY_WEIGHT = 4.0  # a freeway gateway against an arterial one
 
 Place = tuple[int, float, float, float]  # zone id, x, y, weight
@@ -65,7 +65,7 @@ def _gateways(build: Builder, lines: int) -> list[Place]:
         for column, row, dx, dy in ((line, 0, 0, -1), (line, last, 0, 1), (0, line, -1, 0)):
             zone, x, y = 200_001 + len(places), (column + dx) * _BLOCK_M, (row + dy) * _BLOCK_M
             build.zone(zone, x, y, [_corner(lines, column, row)])
-            places.append((zone, x, y, 1.5 - abs(line - last / 2) / last * 2))
+            places.append((zone, x, y, 1.8 - abs(line - last / 2) / last * 3))
     return places
 
 

@@ -169,6 +169,6 @@ def _pair_up(links: Array, pair_links: Array) -> Array:
     pairs["forward"], pairs["backward"] = pair_links.T
     pairs["total"] = links["lanes"][pair_links].sum(axis=1)
     pairs["first"] = pairs["middle"] = pairs["last"] = links["lanes"][pairs["forward"]]
-    pairs["changed_at"] = pairs["moved_at"] = -(2**30)
+    pairs["changed_at"] = -2
     pairs["short"] = ((links["last_cell"] - links["first_cell"])[pair_links] < 2).any(axis=1)
     return pairs

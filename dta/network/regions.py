@@ -69,8 +69,8 @@ def find_legs(network: Network) -> Legs:
     notes = []
     if (blind := np.unique(node[(dx == 0) & (dy == 0) & crossing[node]])).size:
         message = (
-            f"{len(blind)} intersections (such as node {ids[blind[0]]}) have a neighbour at their own "
-            "position, whose leg is taken to point east"
+            f"node {ids[blind[0]]} has a neighbour at its own position, whose leg is taken to point east "
+            f"(such intersections: {len(blind)})"
         )
         notes.append(Problem(message, remedy="Move the nodes apart to set the order.", severity="warning"))
     return Legs(at_head, at_tail, head_angle, count, crossing, unplaced, notes)

@@ -37,7 +37,7 @@ class Result:
         return f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write a result folder, whole or not at all. An existing result is replaced only with `overwrite`."""
+        """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier result."""
         target = check_target(folder, overwrite)
         with replacing(target, _FILES) as draft:
             for name in _TABLES:

@@ -11,7 +11,7 @@ from typing import Any
 
 from dta.errors import InputError, Problem, refuse, suggest
 from dta.fields import BadValue, Check
-from dta.scenario import Scenario, _beside
+from dta.scenario import Scenario, paths_beside
 from dta.settings import FIELDS
 from dta.studies.table import ALWAYS_SWEPT
 
@@ -65,7 +65,7 @@ def _values(scenario: Scenario, name: str, written: Any, file: Path | None) -> l
         if value is None or (isinstance(value, str) and value.strip().lower() == _UNSET):
             return None
         if file:
-            return FIELDS[name].metadata["check"](_beside(file, {name: value})[name])
+            return FIELDS[name].metadata["check"](paths_beside(file, {name: value})[name])
         return scenario.override(**{name: FIELDS[name].metadata["check"](value)}).given[name]
 
     is_list = isinstance(written, Iterable) and not isinstance(written, str | Mapping)

@@ -55,7 +55,6 @@ def test_stuck_time_changes_nothing_while_traffic_moves():
     assert_same_result(patient, run(project))
 
 
-@pytest.mark.xfail(reason="releases leave a debt that outlasts the standstill check")
 def test_releases_do_not_shut_a_road_after_it_has_emptied():
     """The last five trips start at the node before the road that the others are released into."""
     project = chain([{"lanes": 3, "capacity_vph": 1800}, {"capacity_vph": 900, "length_m": 160}], 18_000, 60)
