@@ -23,11 +23,11 @@ from dta.jit import inline, lean_kernel
 from dta.loading.loader import Loading, Routes
 from dta.loading.records import Array
 
-_ROUNDS = 4  # of routing and moving between two loadings
+_ROUNDS = 6  # of routing and moving between two loadings
 _ASKED = 0.7  # share of the vehicles with a better path that a round looks at
-_DELAY_POWER = 5.0  # 1 % more volume is taken to add this many per cent of delay
-_CROWDING_S = 60.0
-_STIFFENING = 0.2  # both terms grow by this share per iteration, so the steps shrink
+_DELAY_POWER = 4.0  # 1 % more volume is taken to add this many per cent of delay
+_CROWDING_S = 90.0
+_STIFFENING = 0.1  # both terms grow by this share per iteration, so the steps shrink
 _FEWEST = 10.0  # smaller volumes say too little about a slope
 
 
