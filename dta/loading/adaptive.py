@@ -8,8 +8,8 @@ Gate
     lets a ring of queues keep turning. On a road the gate opens after a minute's wait.
 Hold
     When a link's entrance is at capacity and its queue blocks vehicles that want other links, the link keeps
-    each vehicle a little longer, as far as it has room to without losing flow. The delay is then on the link
-    that causes it, where route choice can see it and avoid it.
+    each vehicle a little longer, up to the density of a queue that flows at capacity. The delay is then on
+    the link that causes it, where route choice can see it and avoid it.
 """
 
 import numpy as np
@@ -51,12 +51,19 @@ def held_back(state: State, rules: Rules, offer: Record, waited: int, step: int)
 
 
 @inline
-def note_refusal(state: State, move: Record) -> None:
+def note_refusal(state: State, rules: Rules, move: Record) -> None:
     """Mark the exit of a refused vehicle if its capacity is what holds up a queue with others in it."""
     link, ahead = state.links[move.from_link], state.links[move.to_link]
     last, entrance = state.cells[link.last_cell], state.cells[ahead.first_cell]
     queued = last.count > max(last.capacity, last.lanes) and link.count > move.count
-    if queued and not has_room(state, ahead) and wave_flow(ahead, entrance) >= entrance.capacity:
+    at_capacity = (ahead.last_cell - ahead.first_cell + 1) * entrance.capacity
+    saturated = ahead.count >= rules.tuning.saturation * at_capacity  # not just a burst in this step
+    if (
+        queued
+        and saturated
+        and not has_room(state, ahead)
+        and wave_flow(ahead, entrance) >= entrance.capacity
+    ):
         ahead.blocks = True
 
 

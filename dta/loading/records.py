@@ -169,6 +169,7 @@ class Tuning(NamedTuple):
     per_supply: bool = True
     gate_fullness: float = 0.75
     gate_wait_s: float = 60.0
+    saturation: float = 0.9  # a link holds only if it carries this share of its capacity
     hold_s: float = 72.0  # the longest hold
     hold_rise: float = 0.5  # seconds per second
     hold_fall: float = 0.1

@@ -136,7 +136,7 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> bool:
             state.progress[0].releases += 1
         else:
             if link.control == ADAPTIVE:
-                note_refusal(state, move)
+                note_refusal(state, rules, move)
             return False
         ahead.entered += 1
         bits.add(state.active, move.to_link)

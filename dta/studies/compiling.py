@@ -26,7 +26,7 @@ _one_at_a_time = threading.Lock()  # a cluster's worker may make runs in several
 @cache
 def compile_kernels() -> None:
     """Call every kernel on a tiny network, so that the workers find them all in the disk cache."""
-    solve(corridor(duration_s=60.0), Settings(policy="mdp", max_iterations=2, threads=1, trace=True))
+    solve(corridor(duration_s=60.0), Settings(policy="mdp", method="excess", max_iterations=2, threads=1))
 
 
 def compile_rules(settings: Settings) -> None:

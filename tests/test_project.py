@@ -1,0 +1,78 @@
+"""The built-in scenarios, the documented examples, and results that an earlier release stored."""
+
+import dataclasses
+import re
+import runpy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dta
+from dta.engine import solve
+from dta.scenario import built_in_names, find_scenario
+from dta.settings import FIELDS, make_settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STORED = sorted((ROOT / "tests" / "stored").iterdir())
+
+
+@pytest.mark.parametrize("name", ["corridor", "crossroads", "downtown"])
+def test_a_built_in_network_is_what_its_generator_makes(name):
+    generated = runpy.run_path(ROOT / "networks" / "generate.py")["NETWORKS"][name]()
+    read = dta.run(name, max_iterations=1)
+    pd.testing.assert_frame_equal(read.trips, solve(generated, make_settings(max_iterations=1)).trips)
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_a_built_in_scenario_reads_without_warnings(name):
+    project, _ = find_scenario(name).read()
+    assert len(project.demand)
+    assert [note for note in project.notes if note.severity == "warning"] == []
+
+
+def test_the_worked_example_of_own_rules_beats_fcfs():
+    source = (ROOT / "scenarios" / "my_rules.py").read_text()
+    assert len(source.splitlines()) < 30
+    assert source.partition("\n\n")[2] in (ROOT / "docs" / "own-rules.md").read_text()
+    own, fcfs = dta.run("my-rules", trace=True), dta.run("crossroads", policy="fcfs")
+    assert own.summary["arrived"] == own.summary["trips"]
+    assert own.lanes["lanes"].max() == 3
+    assert own.summary["mean_travel_time_s"] < fcfs.summary["mean_travel_time_s"]
+
+
+def test_the_settings_in_a_summary_repeat_the_run():
+    first = dta.run("my-rules", seed=7, demand_scale=0.5, departures="random")
+    again = dta.run("crossroads", **first.summary["settings"])
+    assert again.summary == first.summary
+
+
+def test_every_setting_and_result_column_is_documented():
+    def page(name):
+        return (ROOT / "docs" / f"{name}.md").read_text()
+
+    assert [name for name in FIELDS if f"`{name}`" not in page("settings") + page("formats")] == []
+    result = dta.run("corridor", demand_scale=0.1, trace=True)
+    names = [*result.summary, *result.summary["network"]]
+    names += [name for field in dataclasses.fields(result)[1:] for name in getattr(result, field.name)]
+    assert [name for name in names if f"`{name}`" not in page("results")] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_between_pages_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda folder: folder.name)
+def test_what_a_release_stored_still_opens_whole(stored):
+    """Each folder was written by a release and is never changed. A new format adds a folder."""
+    result = dta.load(stored / "result")
+    for file in (stored / "result").glob("*.parquet"):
+        table = pd.read_parquet(file)
+        pd.testing.assert_frame_equal(getattr(result, file.stem)[table.columns], table)
+    assert len(result.trips) == result.summary["trips"] > 0
+    repeated = dta.run(stored / "scenario.toml", warm_start=stored / "result")
+    assert repeated.summary["trips"] == result.summary["trips"]
+    assert make_settings(**result.summary["settings"]).policy == result.summary["policy"]
