@@ -79,7 +79,8 @@ class _Announcer(event.Listener):
         self.say, self.said = say, False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("dta."):
+        module = started.data["dispatcher"].py_func.__module__ or ""  # a function made by exec has none
+        if not self.said and module.startswith("dta."):
             self.said = True
             self.say("Compiling the kernels. This happens once; later runs load them from the cache.")
 

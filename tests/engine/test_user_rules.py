@@ -160,3 +160,10 @@ def test_a_broken_file_is_refused_with_its_line(file, text, message):
     file.write_text(text)
     with pytest.raises(dta.InputError, match=message):
         run(TOWN, intersection_control=f"{file}:rule")
+
+
+def test_a_rule_that_belongs_to_no_module_runs():
+    names = {}
+    exec("def as_built(road, opposite):\n    return road.built_lanes", names)
+    own = dta.run("corridor", lane_control=names["as_built"])
+    assert own.trips.equals(dta.run("corridor", lane_control="fixed").trips)
