@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,21 @@ import pandas as pd
 from dta.queueing.control import Control, TooManyLayouts, node_layouts
 from dta.queueing.exact import largest_factor
 from dta.queueing.network import Link, Turn, region_numbers
-from dta.results.result import Result
+from dta.results.result import Result, load
 
 _ZONE = ""  # stands for every connector, and for a trip's start or end at the node itself
 _COLUMNS = ["node_id", "start_s", "flow_vph", "growth_fixed", "growth_reversal", "reversal_gain"]
 
 
-def growth_factors(result: Result) -> pd.DataFrame:
-    """Give a row for each node with traffic, the tightest first.
+def growth_factors(result: Result | str | Path) -> pd.DataFrame:
+    """Give a row for each node with traffic in a run or its folder, the tightest first.
 
     `growth_fixed` is the largest factor on the node's turning flows that reservations could serve in every
     interval, with the lanes as built. `start_s` and `flow_vph` describe the interval that limits it.
     `growth_reversal` also lets the run's reversible roads trade lanes, and `reversal_gain` is the share that
     this adds. Both are NaN for a node with too many lane allocations to list.
     """
+    result = result if isinstance(result, Result) else load(result)
     settings, links = result.summary["settings"], _links(result.roads)
     moves = result.movements
     ends = {end: moves[f"{end}_link_id"].astype("string") for end in ("from", "to")}

@@ -34,6 +34,11 @@ def test_growth_factors_of_a_run_agree_with_the_exact_limits(crossing):
     assert table.loc[1, ["growth_fixed", "reversal_gain"]].tolist() == pytest.approx([2.4, 0.5], rel=0.02)
 
 
+def test_growth_factors_take_a_folder_too(crossing, tmp_path):
+    crossing.save(tmp_path / "run")
+    assert growth_factors(tmp_path / "run").equals(growth_factors(crossing))
+
+
 def test_roads_that_may_not_reverse_gain_nothing():
     settings = make_settings(reversible_roads="listed", max_iterations=1)
     table = growth_factors(solve(generators.corridor(800, 400), settings))
