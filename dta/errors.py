@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Literal
@@ -58,10 +58,21 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def require(module: str, extra: str) -> ModuleType:
     """Import a module of an optional extra, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
+    require_all({module: extra})
+    return importlib.import_module(module)
+
+
+def require_all(extras: Mapping[str, str]) -> None:
+    """Import each module, or give the one command that installs the extras of all that are missing."""
+    missing = {}
+    for module, extra in extras.items():
+        try:
+            importlib.import_module(module)
+        except ImportError:
+            missing[module] = extra
+    if missing:
+        needs = (f"the {extra!r} extra ({module} is not installed)" for module, extra in missing.items())
         raise refuse(
-            f"this needs the {extra!r} extra ({module} is not installed)",
-            f'Install it from the dta checkout with: pip install ".[{extra}]"',
-        ) from error
+            f"this needs {' and '.join(needs)}",
+            f'In the dta checkout, run: pip install ".[{",".join(missing.values())}]"',
+        )

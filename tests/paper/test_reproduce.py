@@ -90,3 +90,10 @@ def test_a_missing_extra_is_named(module, extra, tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     assert reproduce(tmp_path) == 2
     assert f'pip install ".[{extra}]"' in capsys.readouterr().err
+
+
+def test_one_command_installs_all_the_missing_extras(tmp_path, capsys, monkeypatch):
+    for module in ("matplotlib", "highspy"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert reproduce(tmp_path) == 2
+    assert 'pip install ".[exact,report]"' in capsys.readouterr().err

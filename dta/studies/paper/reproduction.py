@@ -1,16 +1,16 @@
 """Run the paper's experiments and write a table and a plot for each figure."""
 
-import contextlib
 import json
-import os
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from dta.engine import run
-from dta.errors import refuse, require
+from dta.errors import refuse, require_all
+from dta.export.files import write_files
 from dta.export.sheets import write_csv
 from dta.settings import PAPER_POLICIES
 from dta.studies.paper import experiments
@@ -46,9 +46,8 @@ def reproduce(
     Everything is checked before the first experiment starts. `sweep_settings` go over `AUSTIN_SWEEP`.
     """
     chosen = _choose(figures, austin)
-    require("matplotlib", "report")
-    if _REGIONS.keys() & chosen:
-        require("highspy", "exact")
+    exact = {"highspy": "exact"} if _REGIONS.keys() & chosen else {}
+    require_all(exact | {"matplotlib": "report"})
     from dta.report.style import render
 
     folder = _check_folder(out)
@@ -64,10 +63,8 @@ def reproduce(
         else:
             table, figure = _test_network_figure(number)
         plot = folder / f"figure{number}.png"
-        with _replacing(plot.with_suffix(".csv")) as draft:
-            write_csv(table, draft)
-        with _replacing(plot) as draft:
-            draft.write_bytes(render(figure, "png"))
+        picture = partial(Path.write_bytes, data=render(figure, "png"))
+        write_files({plot.with_suffix(".csv"): partial(write_csv, table), plot: picture})
         yield plot, table
 
 
@@ -90,17 +87,6 @@ def _check_folder(out: str | Path) -> Path:
     if folder.exists() and any(folder.iterdir()) and not (folder / MANIFEST).is_file():
         raise refuse("this folder holds files that are not a reproduction", other, file=out)
     return folder
-
-
-@contextlib.contextmanager
-def _replacing(file: Path) -> Iterator[Path]:
-    """Give a hidden file to fill, which then takes the place of `file` whole."""
-    draft = file.with_name(f".{file.name}.{os.getpid()}.partial")
-    try:
-        yield draft
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _test_network_figure(number: int) -> "tuple[pd.DataFrame, Figure]":
