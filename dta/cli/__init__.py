@@ -47,13 +47,26 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _set_hint(args: argparse.Namespace, unknown: list[str]) -> str:
+    """Say how to give a setting that was typed as a flag of its own, or without `--set`."""
+    from dta.settings import FIELDS
+
+    for word in unknown if hasattr(args, "set") else ():
+        if (name := word.partition("=")[0].lstrip("-").replace("-", "_")) in FIELDS:
+            return f". Give this setting as: --set {name}=VALUE"
+    return ""
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser(words[0] if words else None).parse_args(words)
+        parser = _parser(words[0] if words else None)
+        args, unknown = parser.parse_known_args(words)
+        if unknown:
+            parser.error(f"unrecognized arguments: {' '.join(unknown)}{_set_hint(args, unknown)}")
         return int(args.execute(args))
     except InputError as error:
         for problem in error.problems:

@@ -6,6 +6,7 @@ from typing import Any
 
 from dta.cli import INTERRUPTED, NOT_ARRIVED, OK
 from dta.cli.flags import add_settings, add_source, given_settings
+from dta.errors import refuse
 from dta.results.folder import check_target
 from dta.scenario import find_scenario
 
@@ -19,12 +20,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    if "," in (args.policy or ""):
+        remedy = "Use dta compare or dta sweep for several."
+        raise refuse(f"{args.policy!r} is a list, and a run has one policy", remedy, field="policy")
     scenario = find_scenario(args.source).override(**given_settings(args))
     check_target(args.out, args.overwrite)
 
     from dta.engine import equilibrate, prepare
     from dta.jit import announce_compiling
+    from dta.results.result import load_summary
 
+    if earlier := scenario.given.get("warm_start"):
+        load_summary(earlier)  # a wrong folder is refused before the network is read and routed
     with announce_compiling():
         problem = prepare(*scenario.read())
         shown = [f"{note.severity}: {note}" for note in problem.notes]
@@ -75,7 +82,7 @@ def _ending(summary: dict[str, Any]) -> list[str]:
     if summary["interrupted"]:
         lines = [f"Interrupted after iteration {count}. This is the best iteration so far."]
     elif summary["converged"]:
-        lines = [f"Converged to a gap of {settings['gap']:.2%} in iteration {count}."]
+        lines = [f"Converged in iteration {count}, within the target gap of {settings['gap']:.2%}."]
     elif count == settings["max_iterations"]:
         lines = [
             f"Stopped at the iteration limit ({count}) before converging to a gap of {settings['gap']:.2%}."

@@ -91,6 +91,8 @@ def _expand(item: Any, check: Check) -> list[Any]:
         return [check(value) for value in _range(*(Decimal(word or 1) for word in found.groups()))]
     if re.fullmatch(r"[-+\d\s.]*:[-+\d\s.:]*", item):
         raise BadValue(f"{item!r} is not a range", "Write it as first:last:step, such as 0.8:1.2:0.05.")
+    if found := re.fullmatch(r"\s*([\d.]*\d)\s*(?:-|\.\.)\s*(\d[\d.]*)\s*", item):
+        raise BadValue(f"{item!r} is not a range", f"Write it as {found[1]}:{found[2]}, or first:last:step.")
     return [check(_literal(item))]
 
 

@@ -75,6 +75,22 @@ def test_flags_win_over_the_scenario_file(command, networks, tmp_path, out):
     assert summary["trips"] == 600
 
 
+def test_a_list_of_policies_points_to_the_commands_that_take_one(command):
+    code, text = command("corridor", "--policy", "fcfs,mdp")
+    assert code == 2 and "dta compare" in text
+
+
+def test_a_wrong_warm_start_is_refused_before_any_work(command, networks):
+    code, text = command("corridor", "--warm-start", networks)
+    assert code == 2 and text.startswith("error:") and "not a result folder" in text
+
+
+@pytest.mark.parametrize("words", [("--length-unit", "m"), ("--length_unit=m",), ("length_unit=m",)])
+def test_a_setting_typed_as_a_flag_points_to_set(command, words):
+    code, text = command("corridor", *words)
+    assert code == 2 and "--set length_unit=VALUE" in text
+
+
 def test_the_summary_is_enough_to_repeat_the_run(networks):
     first = dta.run(networks / "routes", seed=9, departures="random", step_s=4, max_iterations=3, trace=True)
     again = dta.run(networks / "routes", **json.loads(json.dumps(first.summary["settings"])))

@@ -64,6 +64,8 @@ def test_lists_and_ranges(name, written, values):
         ({"seed": "1:1000", "demand_scale": "1:1000"}, "1,000,000 runs"),
         ({"seed": "1:2:0.5"}, "whole number"),
         ({"seed": []}, "empty"),
+        ({"seed": "1-3"}, "Write it as 1:3"),
+        ({"seed": "1..3"}, "Write it as 1:3"),
         ({"policy": "fcfs,mpd"}, "Did you mean 'mdp'"),
         ({"sead": 1}, "Did you mean 'seed'"),
         ({"threads": [1, 2]}, "cannot be swept"),
