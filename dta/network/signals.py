@@ -112,7 +112,7 @@ def time_signals(
 
     notes = []
     if defaults:
-        message = f"{defaults} intersections get the default signal plan, of {settings.signal_cycle_s:g} s"
+        message = f"intersections with the default signal plan of {settings.signal_cycle_s:g} s: {defaults}"
         notes.append(Problem(message, remedy="Set signal_cycle_s to change it.", severity="assumption"))
     if unlisted:
         message = f"{unlisted} turns are in no phase of their signal plan; they go when their approach does"

@@ -105,7 +105,7 @@ def test_default_plan_pairs_opposite_approaches_and_splits_green_by_capacity(cyc
     served = [flow_vph(exit_times(result, link), 900, 2700) for link in (1, 5, 3, 7)]
     assert served == pytest.approx([2400 * green * 2 / 3] * 2 + [1200 * green / 3] * 2, abs=4)
     assert result.nodes["control"].tolist()[:5] == ["signals", "fcfs", "fcfs", "fcfs", "fcfs"]
-    assert any("1 intersections get the default signal plan" in note for note in result.summary["notes"])
+    assert any(f"default signal plan of {cycle_s} s: 1." in note for note in result.summary["notes"])
 
 
 def test_control_can_be_set_for_single_intersections():
