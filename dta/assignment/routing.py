@@ -51,6 +51,7 @@ class Groups(NamedTuple):
     """Vehicles sorted by origin, interval, destination and departure."""
 
     order: Array
+    place: Array  # of each vehicle in that order
     destination: Array  # in that order
     first: Array  # of each group, and the end
     origin: Array
@@ -63,7 +64,8 @@ def group_vehicles(vehicles: Vehicles, interval_steps: float) -> Groups:
     order = np.lexsort((vehicles.destination, key)).astype(np.int32)
     first = np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
     depart = np.add.reduceat(vehicles.depart_step[order].astype(float), first[:-1]) / np.diff(first)
-    return Groups(order, vehicles.destination[order], first, vehicles.origin[order[first[:-1]]], depart)
+    origin = vehicles.origin[order[first[:-1]]]
+    return Groups(order, np.argsort(order), vehicles.destination[order], first, origin, depart)
 
 
 class Choice(NamedTuple):
@@ -79,17 +81,18 @@ def route(
     graph: Graph, times: LinkTimes, groups: Groups, used: Routes, threads: int
 ) -> tuple[Choice, Routes]:
     """Find each vehicle's shortest path, and price it and the `used` one on the same link times."""
-    count = len(groups.order)
-    choice = Choice(np.empty(count), np.empty(count), np.empty(count, np.int32), np.empty(count, np.int32))
+    # The threads write in the order of the groups: in that of the vehicles they would share cache lines.
+    grouped = Choice(*(np.empty(len(groups.order), kind) for kind in (float, float, np.int32, np.int32)))
 
-    def work(first: int, end: int) -> tuple[Array, Array]:
-        moves = _route(graph, times, make_workspace(graph), groups, first, end, used, choice)
-        return groups.order[groups.first[first] : groups.first[end]], moves
+    def work(first: int, end: int) -> tuple[slice, Array]:
+        moves = _route(graph, times, make_workspace(graph), groups, first, end, used, grouped)
+        return slice(groups.first[first], groups.first[end]), moves
 
     offset, pieces = 0, in_parallel(work, len(groups.origin), threads)
     for vehicles, moves in pieces:
-        choice.start[vehicles] += offset
+        grouped.start[vehicles] += offset
         offset += len(moves)
+    choice = Choice(*(column.take(groups.place) for column in grouped))
     return choice, Routes(np.concatenate([moves for _, moves in pieces]), choice.start, choice.length)
 
 
@@ -139,7 +142,7 @@ def _route(
             key, slot = group << 32 | used.start[vehicle], used.start[vehicle] % _MEMO
             if memo_key[slot] != key:
                 memo_key[slot], memo_time[slot] = key, path_time(graph, times, used, vehicle, depart)
-            choice.used[vehicle] = memo_time[slot]
-            choice.shortest[vehicle] = space.goals[zone].time - depart
-            choice.start[vehicle], choice.length[vehicle] = filled - length, length
+            choice.used[index] = memo_time[slot]
+            choice.shortest[index] = space.goals[zone].time - depart
+            choice.start[index], choice.length[index] = filled - length, length
     return moves[:filled]

@@ -5,6 +5,8 @@ chosen one is imported, which keeps `dta --help` quick.
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -59,6 +61,7 @@ def _set_hint(args: argparse.Namespace, unknown: list[str]) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit code."""
+    atexit.register(gc.freeze)  # spares the exit a sweep over all of numba's and pandas' objects
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
