@@ -16,6 +16,7 @@ EPSILON = 1e-9  # a budget this close to zero is zero
 # begins, by departure, then those that step up, as they do.
 REQUEST_STEP_SHIFT, STEPPED_UP = 33, 1 << 32
 BLOCK = 4  # short lists are handled this many at a time: a loop of varying length defeats the processor
+CACHED_LINKS = 4096  # a network up to this size stays in the cache, and fetching ahead only costs time
 
 # Intersection controls
 FCFS, MAX_PRESSURE, ADAPTIVE, SIGNALS, USER = range(5)

@@ -22,6 +22,7 @@ from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
     BLOCK,
+    CACHED_LINKS,
     FCFS,
     MAX_PRESSURE,
     NOBODY,
@@ -68,8 +69,6 @@ def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int,
     offer.vehicle = link.next_offer
     offer.move = vehicle.move
     offer.priority = _priority(state, rules, link.control, offer, step)
-    prefetch(state.path_moves, vehicle.path_at + 1)
-    prefetch(state.log, vehicle.log_at)
     prefetch(state.vehicles, pick(vehicle.behind == NOBODY, link.next_offer, vehicle.behind))
     link.next_offer = vehicle.behind
     link.unoffered -= 1
@@ -170,6 +169,27 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
 
 
 @inline
+def _fetch_ahead(state: State, word: int) -> None:
+    """Ask for the memory that later links need.
+
+    Two words ahead these are the front vehicles; one word ahead, those behind them and their exits.
+    """
+    for distance in range(1, min(3, len(state.ready) - word)):
+        todo = state.ready[word + distance]
+        while todo:
+            link = state.links[np.uint32(64 * (word + distance) + bits.lowest_bit(todo))]
+            todo &= todo - 1
+            if distance == 2:
+                prefetch(state.vehicles, link.head)
+                prefetch(state.moves, link.first_move)
+                prefetch(state.cells, link.last_cell)
+            else:
+                front = state.vehicles[link.head]
+                prefetch(state.vehicles, pick(front.behind == NOBODY, link.head, front.behind))
+                prefetch(state.cells, state.links[max(state.moves[front.move].to_link, 0)].first_cell)
+
+
+@inline
 def serve_intersections(state: State, rules: Rules, step: int) -> None:
     """Collect the offers of each node that has any, and grant them."""
     node, count = -1, 0
@@ -178,6 +198,8 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
         while not todo and word + 1 < len(state.ready):
             word += 1
             todo = state.ready[word]
+            if len(state.links) > CACHED_LINKS:
+                _fetch_ahead(state, word)
         link = state.links[64 * word + bits.lowest_bit(todo) if todo else 0]
         if count and (not todo or link.node != node):
             grant_reservations(state, rules, count, step)
@@ -185,9 +207,6 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
         if not todo:
             return
         todo &= todo - 1
-        prefetch(
-            state.vehicles, state.links[np.uint32(64 * word + bits.lowest_bit(todo) if todo else 0)].head
-        )
         node = link.node
         cell = state.cells[link.last_cell]
         link.next_offer, link.unoffered = link.head, cell.count

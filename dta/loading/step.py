@@ -1,12 +1,14 @@
 """The step loop."""
 
+import numpy as np
+
 from dta.jit import inline, lean_kernel
 from dta.loading import bits
 from dta.loading.adaptive import update_holds
 from dta.loading.cells import flow_cells
 from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import join, reach_stop_line, uncount
-from dta.loading.records import FINISHED, FIXED_LANES, RUNNING, STANDSTILL, Rules, State
+from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, Rules, State
 from dta.loading.reservations import serve_intersections
 
 
@@ -27,10 +29,23 @@ def _depart(state: State, step: int) -> None:
 
 
 @inline
+def _fetch_ahead(state: State, position: int, last: int) -> None:
+    """Ask for the memory that later crossings need."""
+    bits.prefetch(state.vehicles, state.crossings[np.uint32(min(position + 24, last))])
+    vehicle = state.vehicles[state.crossings[np.uint32(min(position + 16, last))]]
+    bits.prefetch(state.path_moves, vehicle.path_at + 1)
+    bits.prefetch(state.log, vehicle.log_at)
+    move = state.moves[state.vehicles[state.crossings[np.uint32(min(position + 8, last))]].move]
+    bits.prefetch(state.vehicles, state.links[max(move.to_link, 0)].tail)
+
+
+@inline
 def _cross(state: State, step: int) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
     progress = state.progress[0]
     for position in range(progress.crossings):
+        if len(state.links) > CACHED_LINKS:
+            _fetch_ahead(state, position, progress.crossings - 1)
         index = state.crossings[position]
         vehicle = state.vehicles[index]
         move = state.moves[vehicle.move]
