@@ -17,7 +17,7 @@ install: .venv/.installed
 	touch $@
 
 run: install
-	$(BIN)/dta run downtown --out results/downtown --overwrite
+	$(BIN)/dta run downtown --method excess --out results/downtown --overwrite
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile

@@ -16,6 +16,7 @@ def convergence(run: Run) -> Figure:
     """Plot the gap and the mean travel time of each iteration. `run` is a `Result` or its folder."""
     result = as_result(run)
     table, target = result.convergence, 100 * result.summary["settings"]["gap"]
+    table = table[table["loaded"] == result.summary["trips"]]  # a half-loaded start has no comparable gap
     figure = Figure(figsize=_SIZE)
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     iteration = table["iteration"].to_numpy()
@@ -34,7 +35,7 @@ def convergence(run: Run) -> Figure:
     for axes, values in ((above, np.append(gap, target or gap[0])), (below, minutes)):
         if 0 < 5 * values.min() < values.max():
             log_axis(axes, values.min(), values.max())
-    below.set(xlabel="Iteration", xlim=(0.5 - len(table) / 50, len(table) * 1.02 + 0.5))
+    below.set(xlabel="Iteration", xlim=(0.5 - iteration[-1] / 50, iteration[-1] * 1.02 + 0.5))
     below.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=(1, 2, 5, 10)))
     figure.legend(*above.get_legend_handles_labels(), loc="outside upper right", ncols=3)
     figure.align_ylabels()

@@ -16,7 +16,7 @@ PICTURE = Path(__file__).parents[2] / "docs" / "images" / "report.png"
 
 def main():
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        dta.run("downtown", folder)
+        dta.run("downtown", folder, method="excess")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1280, "height": 1500}, device_scale_factor=1.25)
         page.goto(write_report(folder, title="Synthetic downtown")[0].as_uri())
