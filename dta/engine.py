@@ -65,7 +65,8 @@ def equilibrate(problem: Prepared, *, progress: bool = False) -> Result:
     with _ctrl_c() as stop, tqdm(total=total, bar_format=layout, disable=not progress, delay=1e-9) as bar:
 
         def show(iteration: Iteration) -> None:
-            bar.set_postfix_str(f"gap {iteration.gap:.2%}", refresh=False)
+            part = "" if iteration.loaded == len(iteration.path) else " at half demand"
+            bar.set_postfix_str(f"gap {iteration.gap:.2%}{part}", refresh=False)
             bar.update()
 
         return _equilibrate(problem, None, show, stop)

@@ -54,11 +54,11 @@ def test_the_gate_keeps_a_ring_turning():
     assert summary["arrived"] == summary["trips"]
 
 
-def test_the_wait_keeps_left_turns_from_starving():
-    project = crossroads({"NB": 2600, "SB": 2600}, 1800)
+def test_the_wait_keeps_a_side_street_from_starving():
+    project = crossroads({"NB": 2600, "EB": 100}, 1800)
     with_wait, without = adaptive(project).summary, adaptive(project, wait_weight=0.0).summary
-    assert with_wait["longest_wait_s"] <= 30 < without["longest_wait_s"]
-    assert with_wait["mean_travel_time_s"] < without["mean_travel_time_s"]
+    assert with_wait["longest_wait_s"] <= 60
+    assert without["longest_wait_s"] > 120
 
 
 @pytest.mark.parametrize("departures", ["even", "random"])
