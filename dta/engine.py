@@ -65,7 +65,7 @@ def equilibrate(problem: Prepared, *, progress: bool = False) -> Result:
     with _ctrl_c() as stop, tqdm(total=total, bar_format=layout, disable=not progress, delay=1e-9) as bar:
 
         def show(iteration: Iteration) -> None:
-            part = "" if iteration.loaded == len(iteration.path) else " at half demand"
+            part = "" if iteration.is_whole else " at half demand"
             bar.set_postfix_str(f"gap {iteration.gap:.2%}{part}", refresh=False)
             bar.update()
 
@@ -110,7 +110,7 @@ def _equilibrate(
     try:
         for iteration in iterate(problem, start_path, earlier.iterations if earlier else 0):
             rows.append(_convergence_row(iteration))
-            if iteration.loaded == len(iteration.path) and (best is None or iteration.rank > best.rank):
+            if iteration.is_whole and (best is None or iteration.rank > best.rank):
                 best = iteration
             show(iteration)
             if interrupted := bool(best and stop and stop.is_set()):

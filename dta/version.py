@@ -23,6 +23,6 @@ def source_digest(*parts: str) -> str:
 def engine_digest() -> str:
     """Identify all the code between the input files and the figures of a run."""
     return source_digest(
-        *("settings.py", "scenario.py", "userrule.py", "limits.py", "jit.py", "engine.py"),
+        *("settings.py", "scenario.py", "userrule.py", "limits.py", "jit.py", "engine.py", "arrays.py"),
         *("formats", "network", "loading", "assignment", "results"),
     )

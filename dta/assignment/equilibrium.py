@@ -31,6 +31,11 @@ class Iteration:
     seconds: float = 0.0
 
     @property
+    def is_whole(self) -> bool:
+        """Whether all vehicles were loaded."""
+        return self.loaded == len(self.path)
+
+    @property
     def rank(self) -> tuple[int, float]:
         """Greater is better: the most arrivals, then the lowest gap."""
         return self.loading.arrived, -self.gap
@@ -68,7 +73,7 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
         iteration = Iteration(number, loading, path, relative_gap(choice), mean_s, len(depart_step))
 
         can_gain = excess_time(choice) > 0
-        done = iteration.meets(settings.gap) or (iteration.loaded == len(path) and not can_gain.any())
+        done = iteration.meets(settings.gap) or (iteration.is_whole and not can_gain.any())
         if not done and settings.method == "excess":
             path = project(problem, groups, path, loading, times, routed, age, random)
         elif not done:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dta.arrays import places
 from dta.errors import refuse
 from dta.limits import MAX_STEPS, MAX_TRIPS
 from dta.loading.records import Array
@@ -54,8 +55,7 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
     if settings.departures == "random":
         share = random.random(len(row))
     else:
-        place = np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
-        share = (place + np.repeat(random.random(len(rows)), count)) / np.repeat(count, count)
+        share = (places(count) + np.repeat(random.random(len(rows)), count)) / np.repeat(count, count)
     depart_s = start_s[row] + share * (end_s[row] - start_s[row])
     order = np.argsort(depart_s, kind="stable")
     step = np.floor(depart_s[order] / settings.step_s + 1e-9)

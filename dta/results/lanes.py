@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dta.arrays import places
 from dta.assignment.problem import Prepared
 from dta.loading.loader import Loading
 from dta.loading.records import Array
@@ -45,7 +46,7 @@ def lane_changes(problem: Prepared, loading: Loading, link_ids: Ids) -> pd.DataF
     changes = _stretch_changes(problem, loading)
     count = changes["cells"]
     step, link, cell, lanes = (np.repeat(changes[name], count) for name in ("step", "link", "cell", "lanes"))
-    cell = cell + np.arange(len(cell)) - np.repeat(np.cumsum(count) - count, count)
+    cell = cell + places(count)
     row = problem.layout.link_row[link]
     order = np.lexsort((cell, row, step))
     columns = {"time_s": step[order] * problem.settings.step_s, "link_id": link_ids.at(row[order])}

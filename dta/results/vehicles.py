@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dta.arrays import places
 from dta.assignment.equilibrium import Iteration
 from dta.assignment.problem import Prepared
 from dta.loading.loader import Routes
@@ -12,17 +13,10 @@ from dta.network.movements import NONE
 from dta.results.ids import Ids
 
 
-def _places(length: Array) -> Array:
-    """Count from zero within each of several runs."""
-    return np.arange(length.sum(), dtype=np.int32) - np.repeat(
-        np.cumsum(length, dtype=np.int32) - length, length
-    )
-
-
 def _link_rows(problem: Prepared, routes: Routes) -> tuple[Array, Array]:
     """Give the links of paths end to end, one more than their movements, and where each path starts."""
     before, after = (problem.layout.movements[end].to_numpy(np.int32) for end in ("from_row", "to_row"))
-    moves = routes.moves[np.repeat(routes.start, routes.length) + _places(routes.length)]
+    moves = routes.moves[np.repeat(routes.start, routes.length) + places(routes.length)]
     first = np.cumsum(routes.length) - routes.length
     return np.insert(after[moves], first, before[moves[first]]), first + np.arange(len(first))
 
@@ -59,7 +53,7 @@ def traversals(problem: Prepared, best: Iteration, link_ids: Ids) -> pd.DataFram
     """Give one row for each link that a vehicle entered, in path order."""
     routes, journeys = best.loading.routes, best.loading.journeys
     rows, first = _link_rows(problem, routes)
-    vehicle, place = np.repeat(np.arange(len(first)), routes.length + 1), _places(routes.length + 1)
+    vehicle, place = np.repeat(np.arange(len(first)), routes.length + 1), places(routes.length + 1)
     enter = np.insert(journeys.log, journeys.log_start, journeys.depart_step).astype(float)
     enter[place > journeys.done[vehicle]] = np.nan
     leave = np.where(place == routes.length[vehicle], enter, np.roll(enter, -1))
