@@ -26,6 +26,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 paper: install
 	$(BIN)/dta reproduce --out results/paper $(if $(AUSTIN),--austin $(AUSTIN))

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dta.errors import require
-from dta.loading.records import Array
 from dta.network.model import Network, Project
+from dta.support.arrays import Array
+from dta.support.errors import require
 
 
 def copies(project: Project, count: int) -> Project:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from benchmarks.handover import Case, Outcome
 from benchmarks.process import Finished, timed
-from dta.errors import require
+from dta.support.errors import require
 
 _MIN_GAP_M = 1.5
 

@@ -12,11 +12,11 @@ from statistics import median
 from benchmarks.generated import copies, gravity_demand
 from benchmarks.reporting import at_most, folder, options, positive, say, start, table, title_of
 from benchmarks.stages import Profile, profile, warm_iterations
-from dta.errors import refuse
 from dta.formats import read_project
-from dta.formats.gmns_writer import write_gmns
+from dta.formats.gmns.writer import write_gmns
 from dta.network.downtown import downtown
 from dta.scenario import find_scenario
+from dta.support.errors import refuse
 
 _COPIES = 10
 _DOWNTOWN_LINES, _DOWNTOWN_TRIPS = 23, 62_000

@@ -19,7 +19,7 @@ from benchmarks.process import Finished, timed
 from benchmarks.reporting import at_most, options, positive, say, spread, start, table, title_of, verdict
 from benchmarks.stages import ITERATION_STAGES, WROTE_RESULTS, profile, warm_iterations
 from dta.results.result import load_summary
-from dta.settings import PAPER_POLICIES
+from dta.settings.run import PAPER_POLICIES
 
 _DTA = (sys.executable, "-m", "dta")
 _TARGET = "Target (set for Austin)"

@@ -12,9 +12,9 @@ from statistics import median
 from benchmarks.process import timed
 from benchmarks.reporting import options, positive, say, spread, start, table, title_of, verdict
 from dta.cli import NOT_ARRIVED, OK
-from dta.settings import PAPER_POLICIES
+from dta.results.sweep import load_sweep
+from dta.settings.run import PAPER_POLICIES
 from dta.studies.compiling import compile_kernels
-from dta.studies.table import load_sweep
 
 _TARGET = 1.6
 

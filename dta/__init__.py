@@ -7,8 +7,8 @@ imported on first use, which keeps the command quick.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dta.errors import InputError
-from dta.version import __version__
+from dta.support.errors import InputError
+from dta.support.version import __version__
 
 if TYPE_CHECKING:
     from dta.engine import run

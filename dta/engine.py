@@ -15,14 +15,14 @@ from dta.assignment.equilibrium import Iteration, iterate
 from dta.assignment.gaps import experienced_gap
 from dta.assignment.problem import Prepared, prepare
 from dta.assignment.warmstart import Earlier, warm_paths
-from dta.errors import refuse
-from dta.jit import announce_compiling
 from dta.network.model import Project
 from dta.results.assemble import assemble
 from dta.results.folder import check_target
 from dta.results.result import Result, load
 from dta.scenario import find_scenario
-from dta.settings import Settings
+from dta.settings.run import Settings
+from dta.support.errors import refuse
+from dta.support.jit import announce_compiling
 
 __all__ = ["equilibrate", "prepare", "read_earlier", "run", "solve"]
 

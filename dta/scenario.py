@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dta.errors import InputError, Problem, refuse, suggest
 from dta.formats import read_project
-from dta.formats.catalogue import NETWORKS, fetched_folder, public_name
-from dta.formats.reading import holds_network
-from dta.formats.toml import read_toml
-from dta.settings import FIELDS, Settings, check_settings
-from dta.userrule import UserRule
+from dta.formats.fetch.catalogue import NETWORKS, fetched_folder, public_name
+from dta.formats.tables.reading import holds_network
+from dta.formats.tables.toml import read_toml
+from dta.rules.source import UserRule
+from dta.settings.run import FIELDS, Settings, check_settings
+from dta.support.errors import InputError, Problem, refuse, suggest
 
 if TYPE_CHECKING:
     from dta.network.model import Project

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from dta.formats.gmns_writer import write_gmns
+from dta.formats.gmns.writer import write_gmns
 from dta.network.downtown import downtown
 from dta.network.generators import corridor, crossroads
 

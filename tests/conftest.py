@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["tests.helpers.folders", "tests.helpers.results"]
+
 
 @pytest.fixture(scope="session")
 def data():

@@ -19,7 +19,7 @@ from benchmarks.speed import differences
 from benchmarks.stages import profile, warm_iterations
 from dta.engine import solve
 from dta.network.downtown import downtown
-from dta.settings import make_settings
+from dta.settings.run import make_settings
 
 
 @pytest.fixture(scope="module")

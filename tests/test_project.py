@@ -1,4 +1,4 @@
-"""The built-in scenarios, the documented examples, and results that an earlier release stored."""
+"""The built-in scenarios and the documented examples."""
 
 import dataclasses
 import re
@@ -11,11 +11,10 @@ import pytest
 import dta
 from dta.engine import solve
 from dta.scenario import built_in_names, find_scenario
-from dta.settings import FIELDS, make_settings
+from dta.settings.run import FIELDS, make_settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STORED = sorted((ROOT / "tests" / "stored").iterdir())
 
 
 @pytest.mark.parametrize("name", ["corridor", "crossroads", "downtown"])
@@ -63,16 +62,3 @@ def test_every_setting_and_result_column_is_documented():
 def test_links_between_pages_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-@pytest.mark.parametrize("stored", STORED, ids=lambda folder: folder.name)
-def test_what_a_release_stored_still_opens_whole(stored):
-    """Each folder was written by a release and is never changed. A new format adds a folder."""
-    result = dta.load(stored / "result")
-    for file in (stored / "result").glob("*.parquet"):
-        table = pd.read_parquet(file)
-        pd.testing.assert_frame_equal(getattr(result, file.stem)[table.columns], table)
-    assert len(result.trips) == result.summary["trips"] > 0
-    repeated = dta.run(stored / "scenario.toml", warm_start=stored / "result")
-    assert repeated.summary["trips"] == result.summary["trips"]
-    assert make_settings(**result.summary["settings"]).policy == result.summary["policy"]

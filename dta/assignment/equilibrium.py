@@ -12,10 +12,11 @@ from dta.assignment.linktimes import mean_times
 from dta.assignment.problem import Prepared
 from dta.assignment.projection import project
 from dta.assignment.routing import group_vehicles, route
-from dta.assignment.userrules import rule_failed, with_user_rules
 from dta.loading import records
 from dta.loading.loader import Loading, load
-from dta.loading.records import Array
+from dta.rules.compiler import rule_addresses
+from dta.support.arrays import Array
+from dta.support.errors import refuse
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     A warm start gives its paths, and the iterations that it is worth, so that the steps start small.
     """
     settings, graph, pool, layout = problem.settings, problem.graph, problem.pool, problem.layout
-    rules = with_user_rules(problem.rules, settings)
+    at_nodes, on_lanes = rule_addresses(*settings.controls)
+    rules = problem.rules._replace(priority_address=at_nodes, lanes_address=on_lanes)
     groups = group_vehicles(problem.vehicles, problem.interval_steps)
     random = np.random.default_rng([settings.seed, 2])
     path = problem.free_path if start_path is None else start_path
@@ -66,7 +68,9 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
             loaded, depart_step = routes.select(stage), depart_step[stage]
         loading = load(layout.supply, rules, loaded, depart_step, problem.max_steps, expected)
         if loading.status in (records.BAD_PRIORITY, records.BAD_LANES):
-            raise rule_failed(loading.status, settings, (loading.journeys.end_step - 1) * settings.step_s)
+            time_s = (loading.journeys.end_step - 1) * settings.step_s
+            rule = settings.controls[loading.status == records.BAD_LANES]
+            raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
         times = mean_times(loading, graph.from_link, layout.free_steps, problem.interval_steps)
         choice, shortest = routed = route(graph, times, groups, routes, problem.threads)
         mean_s = float(loading.travel_steps.mean() * settings.step_s)

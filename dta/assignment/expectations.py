@@ -6,7 +6,8 @@ from dta.assignment.linktimes import count_flows
 from dta.assignment.search import Graph
 from dta.loading import records
 from dta.loading.loader import Loading, most_lanes
-from dta.loading.records import Array, Supply
+from dta.loading.records import Supply
+from dta.support.arrays import Array
 
 EXPECTATION_INTERVAL_S = 900.0
 

@@ -14,10 +14,10 @@ from dta.assignment.search import (
     reverse_graph,
     search,
 )
-from dta.jit import lean_kernel
+from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Loading
-from dta.loading.records import Array
-from dta.network.demand import Vehicles
+from dta.support.arrays import Array
+from dta.support.jit import lean_kernel
 
 # The experienced gap takes a search per vehicle. Past this many vehicles times links it uses a sample.
 _SEARCH_BUDGET = 500_000_000

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.jit import inline, kernel
 from dta.loading.loader import Journeys, Loading, Routes
-from dta.loading.records import Array
+from dta.support.arrays import Array
+from dta.support.jit import inline, kernel
 
 
 class LinkTimes(NamedTuple):

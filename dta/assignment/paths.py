@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dta.errors import refuse
-from dta.jit import lean_kernel
-from dta.limits import MAX_TRAVERSALS
 from dta.loading.loader import Routes
-from dta.loading.records import Array
+from dta.support.arrays import Array
+from dta.support.errors import refuse
+from dta.support.jit import lean_kernel
+from dta.support.limits import MAX_TRAVERSALS
 
 
 class PathPool:

@@ -11,15 +11,16 @@ from dta.assignment.linktimes import free_flow_times
 from dta.assignment.paths import PathPool
 from dta.assignment.routing import core_count, group_vehicles, route
 from dta.assignment.search import Graph, make_graph
-from dta.errors import InputError, Problem, refuse
-from dta.limits import MAX_LINK_INTERVALS, MAX_STEPS
+from dta.layout.build import Layout, lay_out
+from dta.layout.controls import lane_control_code
+from dta.layout.vehicles import Vehicles, make_vehicles
 from dta.loading.loader import Routes
-from dta.loading.records import ADAPTIVE, Array, Rules, Tuning
-from dta.network.controls import lane_control_code
-from dta.network.demand import Vehicles, make_vehicles
-from dta.network.layout import Layout, lay_out
+from dta.loading.records import ADAPTIVE, Rules, Tuning
 from dta.network.model import Project
-from dta.settings import Settings
+from dta.settings.run import Settings
+from dta.support.arrays import Array
+from dta.support.errors import InputError, Problem, refuse
+from dta.support.limits import MAX_LINK_INTERVALS, MAX_STEPS
 
 _DAY_S = 86_400.0
 _STANDSTILL_S = 120.0

@@ -19,9 +19,9 @@ from dta.assignment.linktimes import LinkTimes, count_flows, interval_of
 from dta.assignment.problem import Prepared
 from dta.assignment.routing import Choice, Groups, path_time, route
 from dta.assignment.search import Graph
-from dta.jit import inline, lean_kernel
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import Array
+from dta.support.arrays import Array
+from dta.support.jit import inline, lean_kernel
 
 _ROUNDS = 6  # of routing and moving between two loadings
 _ASKED = 0.7  # share of the vehicles with a better path that a round looks at

@@ -23,10 +23,10 @@ from dta.assignment.search import (
     search,
     write_path,
 )
-from dta.jit import inline, kernel
+from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
-from dta.loading.records import Array
-from dta.network.demand import Vehicles
+from dta.support.arrays import Array
+from dta.support.jit import inline, kernel
 
 T = TypeVar("T")
 

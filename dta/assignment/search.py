@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.assignment.linktimes import LinkTimes, interval_of
-from dta.jit import inline
-from dta.loading.records import NOBODY, Array
+from dta.loading.records import NOBODY
+from dta.support.arrays import Array
+from dta.support.jit import inline
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.problem import Prepared
+from dta.layout.movements import NONE
 from dta.loading.loader import Routes
-from dta.loading.records import Array
-from dta.network.movements import NONE
+from dta.support.arrays import Array
 
 
 class Earlier(NamedTuple):

@@ -13,8 +13,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from dta.errors import InputError
-from dta.version import __version__
+from dta.support.errors import InputError
+from dta.support.version import __version__
 
 OK, FAILED, BAD_INPUT, NOT_ARRIVED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -51,7 +51,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def _set_hint(args: argparse.Namespace, unknown: list[str]) -> str:
     """Say how to give a setting that was typed as a flag of its own, or without `--set`."""
-    from dta.settings import FIELDS
+    from dta.settings.run import FIELDS
 
     for word in unknown if hasattr(args, "set") else ():
         if (name := word.partition("=")[0].lstrip("-").replace("-", "_")) in FIELDS:

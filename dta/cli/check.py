@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from dta.cli import OK
 from dta.cli.flags import add_source, given_settings
-from dta.formats.reading import counted
+from dta.formats.tables.reading import counted
 from dta.scenario import find_scenario
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def execute(args: argparse.Namespace) -> int:
     scenario = find_scenario(args.source).override(**given_settings(args))
 
     from dta.engine import prepare
-    from dta.jit import announce_compiling
+    from dta.support.jit import announce_compiling
 
     with announce_compiling():
         problem = prepare(*scenario.read())

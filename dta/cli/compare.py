@@ -3,7 +3,7 @@
 import argparse
 
 from dta.cli.sweep import add_study, run_study
-from dta.settings import PAPER_POLICIES, POLICIES
+from dta.settings.run import PAPER_POLICIES, POLICIES
 
 _LISTS = {
     "policy": (

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from dta.cli import OK
 from dta.cli.flags import add_source, given_settings
-from dta.errors import refuse
-from dta.formats.options import InputSettings
-from dta.formats.toml import toml_text
+from dta.formats.tables.toml import toml_text
 from dta.results.folder import replacing
 from dta.scenario import FOLDER_SETTINGS, find_scenario
+from dta.settings.reading import InputSettings
+from dta.support.errors import refuse
 
 _READING_SETTINGS = {field.name for field in dataclasses.fields(InputSettings)}
 
@@ -28,7 +28,7 @@ def execute(args: argparse.Namespace) -> int:
     target = Path(os.path.expanduser(args.folder)).resolve()
     _check_target(target, scenario.network, args.overwrite)
 
-    from dta.formats.gmns_writer import FILES, write_gmns
+    from dta.formats.gmns.writer import FILES, write_gmns
 
     project, _ = scenario.read()
     sys.stderr.writelines(f"{note.severity}: {note}\n" for note in project.notes)

@@ -3,9 +3,9 @@
 import argparse
 
 from dta.cli import OK
-from dta.errors import refuse, suggest
-from dta.formats.catalogue import NETWORKS, fetched_folder, public_name
-from dta.formats.download import HOST, download
+from dta.formats.fetch.catalogue import NETWORKS, fetched_folder, public_name
+from dta.formats.fetch.download import HOST, download
+from dta.support.errors import refuse, suggest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ import tomllib
 from collections.abc import Collection
 from typing import Any
 
-from dta.errors import refuse
-from dta.settings import FIELDS, POLICIES
+from dta.settings.run import FIELDS, POLICIES
+from dta.support.errors import refuse
 
 _FLAGS: dict[str, tuple[type, str]] = {
     "policy": (str, "P"),

@@ -5,7 +5,7 @@ import sys
 import time
 
 from dta.cli import FAILED, OK
-from dta.errors import refuse
+from dta.support.errors import refuse
 
 _SWEEP_FLAGS = {
     "demand_scale": ("X,Y", "demand levels, as a list or a range (default: 1:1.2:0.05)"),
@@ -40,8 +40,8 @@ def execute(args: argparse.Namespace) -> int:
         flag = next(iter(given)).replace("_", "-")
         raise refuse(f"--{flag} applies to Figure 10 alone", "Add --austin FOLDER, or leave it out.")
 
-    from dta.jit import announce_compiling
     from dta.studies.paper.reproduction import reproduce
+    from dta.support.jit import announce_compiling
 
     failed, last = 0, time.perf_counter()
     with announce_compiling():

@@ -6,9 +6,9 @@ from typing import Any
 
 from dta.cli import INTERRUPTED, NOT_ARRIVED, OK
 from dta.cli.flags import add_settings, add_source, given_settings
-from dta.errors import refuse
 from dta.results.folder import check_target
 from dta.scenario import find_scenario
+from dta.support.errors import refuse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +27,8 @@ def execute(args: argparse.Namespace) -> int:
     check_target(args.out, args.overwrite)
 
     from dta.engine import equilibrate, prepare
-    from dta.jit import announce_compiling
     from dta.results.result import load_summary
+    from dta.support.jit import announce_compiling
 
     if earlier := scenario.given.get("warm_start"):
         load_summary(earlier)  # a wrong folder is refused before the network is read and routed

@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 from dta.cli import OK
-from dta.errors import InputError, Problem, refuse
+from dta.support.errors import InputError, Problem, refuse
 
 _FORMAT_VERSION = 1
 _SHOWN = 15
@@ -104,8 +104,8 @@ def _study_crossroads(args: argparse.Namespace) -> None:
         _reject(args, _SIMULATION, "the exact method", "Add --method queues or --method cells.")
         vph = exact_demand_vph(crossroads, loading, control)
     else:
-        from dta.jit import announce_compiling
         from dta.queueing.cells import cell_demand_vph
+        from dta.support.jit import announce_compiling
 
         test = RecurrenceTest(**_given(args, RecurrenceTest))
         records.append(test)

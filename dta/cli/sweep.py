@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from dta.cli import FAILED, INTERRUPTED, NOT_ARRIVED, OK
 from dta.cli.flags import add_settings, add_source, given_settings
-from dta.settings import POLICIES
+from dta.settings.run import POLICIES
 
 if TYPE_CHECKING:
     from dta.studies.plan import Plan
@@ -53,7 +53,7 @@ def add_study(parser: argparse.ArgumentParser, lists: Mapping[str, tuple[str, st
 
 def run_study(args: argparse.Namespace, planner: "Callable[[str, dict[str, Any]], Plan]") -> int:
     """Carry out a plan, print its means, and give the exit code of its worst run."""
-    from dta.studies import table as tables
+    from dta.results import sweep as tables
     from dta.studies.cluster import SchedulerLost
     from dta.studies.display import format_means
     from dta.studies.runner import carry_out

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from dta.errors import refuse
+from dta.support.errors import refuse
 
 Writer = Callable[[Path], object]
 

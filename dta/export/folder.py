@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dta.errors import refuse, suggest
 from dta.export.files import Writer, check_free, write_files
 from dta.export.geojson import reference_system, write_layer
 from dta.export.shapes import link_shapes
 from dta.export.sheets import MOST_COLUMNS, MOST_ROWS, write_csv
 from dta.export.skim import as_matrix, skims
-from dta.export.totals import node_totals, road_totals
 from dta.results.folder import SUMMARY
 from dta.results.result import Result, load
-from dta.studies.statistics import summarise
-from dta.studies.table import MANIFEST, load_sweep
+from dta.results.statistics import summarise
+from dta.results.sweep import MANIFEST, load_sweep
+from dta.results.totals import node_totals, road_totals
+from dta.support.errors import refuse, suggest
 
 KINDS = ("csv", "geojson", "skims")
 _MOST_MATRIX_CELLS = 25_000_000

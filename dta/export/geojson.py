@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dta.formats.units import DEGREES_CRS
+from dta.formats.common.units import DEGREES_CRS
 from dta.results.result import Result
 
 # Without a `crs` member a reader takes any coordinates for degrees. This one says that they are not.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dta.formats.shapes import parse_shape
+from dta.formats.common.shapes import parse_shape
 from dta.results.result import Result
 
 

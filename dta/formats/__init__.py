@@ -4,8 +4,8 @@ import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dta.formats.options import InputSettings
-from dta.formats.reading import Reading, detect_format
+from dta.formats.tables.reading import Reading, detect_format
+from dta.settings.reading import InputSettings
 
 if TYPE_CHECKING:
     from dta.network.model import Project
@@ -16,6 +16,6 @@ def read_project(folder: Path, options: InputSettings | None = None) -> "Project
     reading = Reading(Path(folder), options or InputSettings())
     name = reading.options.format or detect_format(reading)
     with reading.collecting():
-        project: Project = importlib.import_module(f"dta.formats.{name}").read(reading)
+        project: Project = importlib.import_module(f"dta.formats.{name}.reader").read(reading)
         return project
     raise reading.failure()

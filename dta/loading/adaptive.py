@@ -14,11 +14,11 @@ Hold
 
 import numpy as np
 
-from dta.jit import inline
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import has_room, wave_flow
 from dta.loading.pressure import supply_share
 from dta.loading.records import Record, Rules, State
+from dta.support.jit import inline
 
 
 @inline

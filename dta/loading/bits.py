@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from dta.jit import inline, intrinsic
-from dta.loading.records import Array
+from dta.support.arrays import Array
+from dta.support.jit import inline, intrinsic
 
 
 @intrinsic

@@ -8,10 +8,11 @@ carried into the next step, and a surplus is never kept. The storage N is a hard
 
 import numpy as np
 
-from dta.jit import inline
 from dta.loading.bits import lowest_bit
 from dta.loading.queues import reach_stop_line
-from dta.loading.records import BLOCK, EPSILON, Array, Record, State
+from dta.loading.records import BLOCK, EPSILON, Record, State
+from dta.support.arrays import Array
+from dta.support.jit import inline
 
 
 @inline

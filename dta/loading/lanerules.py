@@ -5,8 +5,8 @@ A rule values a number of lanes in the middle cells of a pair's forward link; th
 
 import numpy as np
 
-from dta.jit import inline
 from dta.loading.records import Record, Rules, State
+from dta.support.jit import inline
 
 _PULL = 0.5  # vehicles that the entrance rule charges for each lane away from the built layout
 

@@ -9,9 +9,7 @@ last cell. A turn bay makes `last` one more than `middle`; the opposite link's b
 
 import numpy as np
 
-from dta.jit import inline
 from dta.loading.lanerules import bay_value, best_lanes, entrance_lanes, mdp_lanes
-from dta.loading.plugins import user_lanes
 from dta.loading.pressure import link_pressure
 from dta.loading.records import (
     BAD_LANES,
@@ -24,6 +22,8 @@ from dta.loading.records import (
     State,
 )
 from dta.loading.signals import green_time
+from dta.loading.views import user_lanes
+from dta.support.jit import inline
 
 
 @inline

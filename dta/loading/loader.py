@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.loading import records
-from dta.loading.records import Array, Rules, State, Supply
+from dta.loading.records import Rules, State, Supply
 from dta.loading.step import advance
+from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
+from dta.support.arrays import Array
 
 _LINK_STEPS_PER_SLICE = 5_000_000
 _LANE_LOG_ROWS = 1 << 16
@@ -97,8 +99,8 @@ def initial_state(supply: Supply, routes: Routes, depart_step: Array, expected: 
         crossings=np.zeros(count, np.uint32),
         reached=np.zeros(count + records.BLOCK, np.uint32),
         lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),
-        request_view=np.zeros(1, records.REQUEST_VIEW),
-        road_views=np.zeros(2, records.ROAD_VIEW),
+        request_view=np.zeros(1, REQUEST_VIEW),
+        road_views=np.zeros(2, ROAD_VIEW),
         progress=np.zeros(1, records.PROGRESS),
     )
 

@@ -5,9 +5,9 @@
 Each link keeps its sum of squares up to date, so a pressure costs one division.
 """
 
-from dta.jit import inline
 from dta.loading.cells import receiving_flow
 from dta.loading.records import EPSILON, Record, State
+from dta.support.jit import inline
 
 
 @inline

@@ -1,8 +1,8 @@
 """The first-in-first-out queue of each link, and the counts that follow from it."""
 
-from dta.jit import inline
 from dta.loading.bits import pick
 from dta.loading.records import NOBODY, Record, State
+from dta.support.jit import inline
 
 
 @inline

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = np.ndarray[Any, Any]
+from dta.support.arrays import Array
+
 Record: TypeAlias = Any  # one element of a structured array, with its fields as attributes
 
 NOBODY = 2**32 - 1
@@ -122,30 +123,6 @@ PROGRESS = _record(
     crossings="i8",  # filled part of State.crossings
     lane_changes="i8",  # filled part of State.lane_changes
     status="i8",
-)
-
-# What a user's rule sees. These names are public: see docs/own-rules.md.
-REQUEST_VIEW = _record(
-    time_s="f8",
-    wait_s="f8",
-    queue="f8",
-    pressure="f8",
-    supply_share="f8",
-    regions="f8",
-    vehicles="f8",
-    storage="f8",
-    next_vehicles="f8",
-    next_storage="f8",
-)
-ROAD_VIEW = _record(
-    time_s="f8",
-    vehicles="f8",
-    waiting="f8",
-    pressure="f8",
-    lanes="f8",
-    built_lanes="f8",
-    lane_capacity="f8",
-    lane_storage="f8",
 )
 
 

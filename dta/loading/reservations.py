@@ -10,12 +10,10 @@ of the step, and moves it on by its headway.
 
 import numpy as np
 
-from dta.jit import inline
 from dta.loading import bits
 from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick, prefetch
 from dta.loading.cells import has_room
-from dta.loading.plugins import user_priority
 from dta.loading.pressure import pressure, region_time, supply_share
 from dta.loading.queues import unlink
 from dta.loading.records import (
@@ -34,6 +32,8 @@ from dta.loading.records import (
     State,
 )
 from dta.loading.signals import green_time
+from dta.loading.views import user_priority
+from dta.support.jit import inline
 
 _TICK = 1e-6  # clocks this close to the end of a step have reached it
 

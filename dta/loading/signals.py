@@ -6,8 +6,8 @@ then exactly the saturation flow times the green share, whether or not the phase
 
 import numpy as np
 
-from dta.jit import inline
 from dta.loading.records import State
+from dta.support.jit import inline
 
 
 @inline

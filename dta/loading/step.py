@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dta.jit import inline, lean_kernel
 from dta.loading import bits
 from dta.loading.adaptive import update_holds
 from dta.loading.cells import flow_cells
@@ -10,6 +9,7 @@ from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import join, reach_stop_line, uncount
 from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, Rules, State
 from dta.loading.reservations import serve_intersections
+from dta.support.jit import inline, lean_kernel
 
 
 @inline

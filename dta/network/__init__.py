@@ -1,1 +1,1 @@
-"""Roads, zones and demand, and how they are cut into cells, movements and conflict regions."""
+"""The city as the user sees it: nodes, links, zones and demand, and generators of test cities."""

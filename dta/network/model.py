@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dta.errors import Problem
+from dta.support.errors import Problem
 
 METRES_PER_MILE = 1609.344
 MPS_PER_MPH = METRES_PER_MILE / 3600

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from dta.engine import solve
-from dta.errors import refuse
 from dta.network import generators
 from dta.queueing.control import Control
 from dta.queueing.crossroads import Crossroads, Loading
 from dta.queueing.search import RecurrenceTest, largest_stable
-from dta.settings import make_settings
+from dta.settings.run import make_settings
+from dta.support.errors import refuse
 
 _POLICIES = {"aim": "max-pressure", "aim-dlr": "max-pressure-dlr"}
 

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dta.errors import InputError, Problem, refuse
-from dta.fields import BadValue, choice, number, setting
-from dta.limits import MAX_LANES
 from dta.queueing.network import Link, Turn
+from dta.support.errors import InputError, Problem, refuse
+from dta.support.fields import BadValue, choice, number, setting
+from dta.support.limits import MAX_LANES
 
 CONTROLS = ("signals", "aim", "aim-dlr")
 MAX_LAYOUTS = 20_000

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dta.fields import BadValue, number, setting
-from dta.limits import MAX_LANES
-from dta.network.regions import swept_regions
+from dta.layout.regions import swept_regions
 from dta.queueing.control import Control, check_fields
 from dta.queueing.exact import exact_limit
 from dta.queueing.network import Link, QueueNetwork, Turn, region_numbers
 from dta.queueing.search import RecurrenceTest, largest_stable
+from dta.support.fields import BadValue, number, setting
+from dta.support.limits import MAX_LANES
 
 # By direction of travel, anticlockwise. Traffic that enters as NB and goes through leaves on "NB exit".
 APPROACHES = ("NB", "WB", "SB", "EB")

@@ -16,9 +16,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from dta.errors import require
 from dta.queueing.control import NO_ENTRY_LANE, NO_EXIT_LANE, Control, Layouts, node_layouts
 from dta.queueing.network import Link, QueueNetwork, Turn
+from dta.support.errors import require
 
 
 def exact_limit(

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dta.errors import refuse, suggest
-from dta.limits import MAX_LANES
+from dta.support.errors import refuse, suggest
+from dta.support.limits import MAX_LANES
 
 _MAX_HOPS = 1_000_000
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dta.errors import refuse
-from dta.fields import choice, number, setting
 from dta.queueing.control import check_fields
+from dta.support.errors import refuse
+from dta.support.fields import choice, number, setting
 
 ARRIVALS = ("steady", "poisson")
 _WEEK_S = 7 * 24 * 3600

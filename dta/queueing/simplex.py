@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.jit import inline, lean_kernel
+from dta.support.jit import inline, lean_kernel
 
 _TINY = 1e-11
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dta.errors import refuse, suggest
-from dta.limits import MAX_STEPS
 from dta.queueing.control import Control, node_layouts
 from dta.queueing.network import QueueNetwork
 from dta.queueing.search import ARRIVALS
 from dta.queueing.simplex import make_tableau
 from dta.queueing.steps import Arrays, run_steps
+from dta.support.errors import refuse, suggest
+from dta.support.limits import MAX_STEPS
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.jit import kernel
 from dta.queueing.control import NO_ENTRY_LANE, NO_EXIT_LANE
 from dta.queueing.simplex import Tableau, solve_packing, upper_bound
+from dta.support.jit import kernel
 
 
 class Arrays(NamedTuple):

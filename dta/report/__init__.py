@@ -1,6 +1,6 @@
 """Figures of a run or a sweep, and the web page that shows them. Needs the `report` extra."""
 
-from dta.errors import require
+from dta.support.errors import require
 
 require("matplotlib", "report")
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from dta.export.totals import by_period, origin_queues
 from dta.report.style import BLUE, INK, MUTED, VERMILION, Run, as_result, log_axis, styled, time_axis
 from dta.results.result import Result
+from dta.results.totals import by_period, origin_queues
 
 _SIZE = 5.8, 3.6
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dta.errors import refuse, suggest
 from dta.report.style import BLUE, GREEN, INK, MUTED, ORANGE, PINK, VERMILION, log_axis, styled
-from dta.studies.statistics import summarise
-from dta.studies.table import ALWAYS_SWEPT, WITHOUT_RESULT, load_sweep
+from dta.results.statistics import summarise
+from dta.results.sweep import ALWAYS_SWEPT, WITHOUT_RESULT, load_sweep
+from dta.support.errors import refuse, suggest
 
 MEASURES = {
     "mean_travel_time_s": "Mean travel time (min)",

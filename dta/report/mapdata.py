@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from dta.export.totals import Periods, by_period, origin_queues, road_rows
 from dta.report.plane import Plane, has_twin
 from dta.report.style import DELAY, FAINT_ROAD, LANES, SKY, clock
 from dta.results.result import Result
+from dta.results.totals import Periods, by_period, origin_queues, road_rows
 
 _GRID = 1_000_000  # points are whole numbers, with this many along the longer side
 _MOST_FRAMES, _MOST_VALUES = 120, 500_000

@@ -6,8 +6,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dta.errors import refuse, suggest
-from dta.export.totals import by_period, road_rows
 from dta.report.plane import NO_MAP, Plane, flatten, has_twin
 from dta.report.style import (
     DELAY,
@@ -24,6 +22,8 @@ from dta.report.style import (
     styled,
 )
 from dta.results.result import Result
+from dta.results.totals import by_period, road_rows
+from dta.support.errors import refuse, suggest
 
 _SIDE_IN, _LEGEND_IN, _MARGIN = 6.0, 2.0, 0.03
 _SIDE_PT = 72 * _SIDE_IN

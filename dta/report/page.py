@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from string import Template
 
-from dta.errors import refuse, suggest
 from dta.export.files import Writer, check_free, write_files
 from dta.export.folder import is_sweep
 from dta.report.markup import asset, join
@@ -13,8 +12,9 @@ from dta.report.runpage import run_page
 from dta.report.style import FORMATS, render
 from dta.report.sweeppage import sweep_page
 from dta.results.result import load
-from dta.studies.table import load_sweep
-from dta.version import __version__
+from dta.results.sweep import load_sweep
+from dta.support.errors import refuse, suggest
+from dta.support.version import __version__
 
 _SIGNATURE = b'<meta name="generator" content="dta report'
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.export.shapes import link_shapes
-from dta.formats.shapes import METRES_PER_DEGREE
+from dta.formats.common.shapes import METRES_PER_DEGREE
 from dta.results.result import Result
 
 NO_MAP = "the network's nodes have no coordinates, so there is no map"

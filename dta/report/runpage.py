@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from dta.export.totals import node_totals, origin_share, road_totals
 from dta.report.charts import convergence, vehicles_over_time
 from dta.report.mapdata import map_data
 from dta.report.maps import network_map
@@ -32,6 +31,7 @@ from dta.report.plane import NO_MAP, Plane, flatten
 from dta.report.style import clock
 from dta.report.timespace import time_space
 from dta.results.result import Result
+from dta.results.totals import node_totals, origin_share, road_totals
 
 _WORST, _MOST_CYCLES, _MOST_RING_LINKS = 10, 20, 40
 

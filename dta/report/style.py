@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MultipleLocator, NullFormatter
 
-from dta.errors import refuse, suggest
 from dta.results.result import Result, load
+from dta.support.errors import refuse, suggest
 
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#e3e7ec"
 FAINT_ROAD, PLAIN_ROAD = "#d9dee4", "#aab4c0"

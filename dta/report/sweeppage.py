@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dta.errors import InputError
 from dta.report.curves import setting_text, travel_time_against_demand
 from dta.report.markup import (
     NOTHING,
@@ -24,8 +23,9 @@ from dta.report.markup import (
     table,
     tag,
 )
-from dta.studies.statistics import summarise
-from dta.studies.table import ALWAYS_SWEPT, NOT_ARRIVED
+from dta.results.statistics import summarise
+from dta.results.sweep import ALWAYS_SWEPT, NOT_ARRIVED
+from dta.support.errors import InputError
 
 _FIGURES = {"travel_time": "mean_travel_time_s", "p95_delay": "p95_delay_s", "longest_wait": "longest_wait_s"}
 _LEVELS = {"converged": "good", "unconverged": "warn", "pending": "note"}

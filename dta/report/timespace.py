@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from dta.errors import refuse
-from dta.export.totals import road_totals
 from dta.report.style import DELAY, INK, Run, as_result, styled, time_axis
 from dta.results.result import Result
+from dta.results.totals import road_totals
+from dta.support.errors import refuse
 
 _MOST_LINES, _MOST_COLUMNS = 300, 4000
 _SPEEDS = LinearSegmentedColormap.from_list("speed", [*DELAY.colours[:0:-1], "#8b96a5"])

@@ -1,1 +1,1 @@
-"""The tables and summary of a run, and the folder that stores them."""
+"""The tables of a run and of a sweep, their statistics, and the totals that follow from them."""

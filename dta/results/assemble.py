@@ -13,8 +13,8 @@ from dta.results.ids import Ids
 from dta.results.jams import gridlock_cycles
 from dta.results.lanes import lane_changes
 from dta.results.result import FORMAT_VERSION, Result
-from dta.userrule import UserRule
-from dta.version import __version__, engine_digest
+from dta.rules.source import UserRule
+from dta.support.version import __version__, engine_digest
 
 
 def assemble(

@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from dta.errors import refuse
+from dta.support.errors import refuse
 
 SUMMARY = "summary.json"
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dta.loading.records import Array
+from dta.support.arrays import Array
 
 
 class Ids:

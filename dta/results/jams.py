@@ -3,7 +3,8 @@
 import numpy as np
 
 from dta.loading.loader import Loading
-from dta.loading.records import NOBODY, REQUEST_STEP_SHIFT, Array
+from dta.loading.records import NOBODY, REQUEST_STEP_SHIFT
+from dta.support.arrays import Array
 
 
 def _present_waits(loading: Loading) -> Array:

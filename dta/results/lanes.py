@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from dta.arrays import places
 from dta.assignment.problem import Prepared
 from dta.loading.loader import Loading
-from dta.loading.records import Array
 from dta.results.ids import Ids
+from dta.support.arrays import Array, places
 
 
 def _stretch_changes(problem: Prepared, loading: Loading) -> dict[str, Array]:

@@ -5,13 +5,13 @@ import pandas as pd
 
 from dta.assignment.linktimes import count_flows, mean_times
 from dta.assignment.problem import Prepared
+from dta.layout.controls import NODE_CODES
+from dta.layout.movements import NONE
 from dta.loading.loader import Loading
-from dta.loading.records import Array
-from dta.network.controls import NODE_CODES
-from dta.network.movements import NONE
 from dta.results.ids import Ids
 from dta.results.jams import longest_waits
 from dta.results.lanes import mean_lanes
+from dta.support.arrays import Array
 
 
 def links_and_movements(

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from dta.errors import refuse
 from dta.results.folder import SUMMARY, check_target, replacing
+from dta.support.errors import refuse
 
 FORMAT_VERSION = 1
 

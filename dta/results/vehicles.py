@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dta.arrays import places
 from dta.assignment.equilibrium import Iteration
 from dta.assignment.problem import Prepared
+from dta.layout.movements import NONE
 from dta.loading.loader import Routes
-from dta.loading.records import Array
-from dta.network.movements import NONE
 from dta.results.ids import Ids
+from dta.support.arrays import Array, places
 
 
 def _link_rows(problem: Prepared, routes: Routes) -> tuple[Array, Array]:

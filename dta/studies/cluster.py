@@ -10,13 +10,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from dta.errors import refuse, require
 from dta.results.result import Result
 from dta.studies.compiling import pack_settings
 from dta.studies.local import Outcomes
 from dta.studies.plan import Inputs, Run
 from dta.studies.worker import Failure
-from dta.version import engine_digest
+from dta.support.errors import refuse, require
+from dta.support.version import engine_digest
 
 _CONNECT_TIMEOUT_S = 10
 _PATIENCE_S = 5

@@ -11,14 +11,12 @@ from typing import Any
 
 from numba import cloudpickle
 
-from dta.assignment.problem import prepare
-from dta.assignment.userrules import with_user_rules
 from dta.engine import solve
-from dta.errors import refuse
-from dta.loading.records import Rules
 from dta.network.generators import corridor
-from dta.settings import Settings
+from dta.rules.compiler import rule_addresses
+from dta.settings.run import Settings
 from dta.studies.plan import user_rules
+from dta.support.errors import refuse
 
 _one_at_a_time = threading.Lock()  # a cluster's worker may make runs in several threads
 
@@ -33,7 +31,7 @@ def compile_rules(settings: Settings) -> None:
     """Compile the user's rules, if any, or say what is wrong with them. A process does so once a rule."""
     if user_rules(settings):
         with _one_at_a_time:
-            with_user_rules(_any_rules(), settings)
+            rule_addresses(*settings.controls)
 
 
 def pack_settings(settings: Settings) -> bytes:
@@ -55,11 +53,6 @@ def pack_settings(settings: Settings) -> bytes:
     finally:
         for module in modules:
             pickler.unregister_pickle_by_value(module)
-
-
-@cache
-def _any_rules() -> Rules:
-    return prepare(corridor(duration_s=60.0), Settings(threads=1)).rules
 
 
 def _is_users(name: str, module: object) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from dta.studies.statistics import summarise
+from dta.results.statistics import summarise
 
 _MARKS = {
     "gridlock": "gridlocked",

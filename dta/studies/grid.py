@@ -9,11 +9,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from dta.errors import InputError, Problem, refuse, suggest
-from dta.fields import BadValue, Check
+from dta.results.sweep import ALWAYS_SWEPT
 from dta.scenario import Scenario, paths_beside
-from dta.settings import FIELDS
-from dta.studies.table import ALWAYS_SWEPT
+from dta.settings.run import FIELDS
+from dta.support.errors import InputError, Problem, refuse, suggest
+from dta.support.fields import BadValue, Check
 
 MAX_RUNS = 100_000
 _UNSET = "unset"  # stands for None, which neither TOML nor a command line can write

@@ -20,7 +20,7 @@ from dta.results.result import Result
 from dta.studies.compiling import compile_kernels, pack_settings
 from dta.studies.plan import Run
 from dta.studies.worker import Failure
-from dta.version import engine_digest
+from dta.support.version import engine_digest
 
 Outcomes = Generator[tuple[Run, Result | Failure], None, None]
 

@@ -12,13 +12,13 @@ from typing import Any
 
 from dta.assignment.warmstart import Earlier
 from dta.engine import read_earlier
-from dta.formats.options import InputSettings
 from dta.network.model import Project
+from dta.results.sweep import ALWAYS_SWEPT, OWN_CONTROLS, column_of
+from dta.rules.source import UserRule
 from dta.scenario import Scenario
-from dta.settings import Settings
-from dta.studies.table import ALWAYS_SWEPT, OWN_CONTROLS, column_of
-from dta.userrule import UserRule
-from dta.version import engine_digest
+from dta.settings.reading import InputSettings
+from dta.settings.run import Settings
+from dta.support.version import engine_digest
 
 _READING = [field.name for field in dataclasses.fields(InputSettings)]
 

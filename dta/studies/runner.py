@@ -11,16 +11,16 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from dta.errors import InputError
-from dta.jit import announce_compiling
 from dta.results.result import Result
+from dta.results.sweep import figures_of, make_table, status_of
 from dta.studies.cluster import connect, run_on_cluster
 from dta.studies.compiling import compile_rules, pack_settings
 from dta.studies.local import run_locally
 from dta.studies.plan import Plan, Run
 from dta.studies.store import RUNS, Store, open_store
-from dta.studies.table import figures_of, make_table, status_of
 from dta.studies.worker import Failure
+from dta.support.errors import InputError
+from dta.support.jit import announce_compiling
 
 _LARGE_TABLE = 1000  # rows from which the table is not written after every run,
 _LARGE_TABLE_PAUSE_S = 10  # but this often

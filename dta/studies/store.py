@@ -13,11 +13,11 @@ from typing import IO, Any
 
 import pandas as pd
 
-from dta.errors import InputError, refuse
 from dta.results.result import Result, load
+from dta.results.sweep import FORMAT_VERSION, MANIFEST, TABLE, read_manifest
 from dta.studies.plan import Plan, Run, key_of
-from dta.studies.table import FORMAT_VERSION, MANIFEST, TABLE, read_manifest
-from dta.version import __version__, engine_digest
+from dta.support.errors import InputError, refuse
+from dta.support.version import __version__, engine_digest
 
 RUNS = "runs"
 _LOCK, _DRAFT = ".sweep.lock", ".sweep.partial"

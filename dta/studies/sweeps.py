@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from dta.errors import refuse
-from dta.fields import BadValue, number
+from dta.results.statistics import summarise
+from dta.results.sweep import OWN_CONTROLS
 from dta.scenario import find_scenario
-from dta.settings import PAPER_POLICIES, Settings
+from dta.settings.run import PAPER_POLICIES, Settings
 from dta.studies.grid import axes_of, combinations, sweep_table
 from dta.studies.plan import Plan, make_plan
 from dta.studies.runner import carry_out
-from dta.studies.statistics import summarise
 from dta.studies.store import check_folder
-from dta.studies.table import OWN_CONTROLS
+from dta.support.errors import refuse
+from dta.support.fields import BadValue, number
 
 _COMPARED_SEEDS = 3
 

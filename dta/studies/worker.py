@@ -10,8 +10,8 @@ import sys
 import threading
 from typing import NamedTuple
 
-from dta.errors import InputError
-from dta.version import engine_digest
+from dta.support.errors import InputError
+from dta.support.version import engine_digest
 
 
 class Failure(NamedTuple):

@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from dta.errors import InputError
 from dta.formats import read_project
-from dta.settings import make_settings
+from dta.settings.run import make_settings
+from dta.support.errors import InputError
 
 FOOT, MILE, MPH, KPH = 0.3048, 1609.344, 0.44704, 1 / 3.6
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dta.engine import solve
-from dta.errors import InputError
 from dta.scenario import find_scenario
+from dta.support.errors import InputError
 from tests.formats.samples import AVDTA, GMNS, TNTP, write
 
 ROUNDS = 60

@@ -4,7 +4,7 @@ import dataclasses
 import re
 from pathlib import Path
 
-from dta.formats.options import InputSettings
+from dta.settings.reading import InputSettings
 from tests.formats.samples import flows
 
 MANUAL = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")

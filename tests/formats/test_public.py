@@ -4,8 +4,8 @@ import hashlib
 
 import pytest
 
-from dta.formats.catalogue import NETWORKS
-from dta.formats.gmns_writer import write_gmns
+from dta.formats.fetch.catalogue import NETWORKS
+from dta.formats.gmns.writer import write_gmns
 from tests.formats.samples import assert_same, noted, read_folder
 
 

@@ -10,7 +10,7 @@ from dta.engine import solve
 from dta.network import generators
 from dta.queueing import control
 from dta.queueing.growth import growth_factors
-from dta.settings import make_settings
+from dta.settings.run import make_settings
 
 
 def ask(capsys, *words):

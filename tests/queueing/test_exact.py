@@ -5,11 +5,11 @@ import sys
 
 import pytest
 
-from dta.errors import InputError
 from dta.queueing.control import Control
 from dta.queueing.crossroads import Crossroads, Loading, exact_demand_vph
 from dta.queueing.exact import exact_limit
 from dta.queueing.network import Link, QueueNetwork, Turn
+from dta.support.errors import InputError
 
 PAPER = Crossroads()
 LIMITS = {  # fixed lanes, 1 to 3 lanes, up to 4 lanes

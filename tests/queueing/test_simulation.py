@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dta.errors import InputError
 from dta.queueing.control import CONTROLS, Control
 from dta.queueing.crossroads import Crossroads, Loading, exact_demand_vph, simulated_demand_vph
 from dta.queueing.exact import exact_limit
 from dta.queueing.network import Link, QueueNetwork, Turn
 from dta.queueing.search import ARRIVALS, RecurrenceTest, largest_stable
 from dta.queueing.simulation import PointQueues
+from dta.support.errors import InputError
 from tests.queueing.networks import random_ring
 
 HOUR_S = 3600

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from dta.report import write_report
-from tests.report.conftest import AWKWARD, saved
+from tests.helpers.results import AWKWARD, saved
 from tests.report.sweeps import sweep_table, write_sweep
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")

@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from dta import InputError, report
 from dta.report.style import VERMILION, clock
 from dta.report.timespace import cell_lanes
-from tests.report.conftest import AWKWARD, SEVEN_S, with_nodes
+from tests.helpers.results import AWKWARD, SEVEN_S, with_nodes
 from tests.report.sweeps import SWEPT, sweep_table, write_sweep
 
 

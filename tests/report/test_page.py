@@ -11,8 +11,8 @@ from dta.cli import main
 from dta.network.builder import Builder
 from dta.network.generators import corridor
 from dta.report import write_report
-from dta.studies.table import load_sweep
-from tests.report.conftest import run, saved, with_nodes
+from dta.results.sweep import load_sweep
+from tests.helpers.results import run, saved, with_nodes
 from tests.report.sweeps import sweep_table, write_sweep
 
 

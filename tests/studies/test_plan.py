@@ -3,11 +3,11 @@ import shutil
 import numpy as np
 import pytest
 
-from dta.errors import InputError
-from dta.settings import PAPER_POLICIES
+from dta.settings.run import PAPER_POLICIES
 from dta.studies import plan as planning
 from dta.studies.local import share_cores
 from dta.studies.sweeps import plan_comparison, plan_sweep
+from dta.support.errors import InputError
 from tests.studies.support import ROOT
 
 

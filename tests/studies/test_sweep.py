@@ -8,9 +8,9 @@ import pytest
 
 import dta
 from dta.cli import main
+from dta.results.sweep import load_sweep, make_table
 from dta.studies.display import format_means
 from dta.studies.sweeps import compare, sweep
-from dta.studies.table import load_sweep, make_table
 from tests.studies.support import ENVIRONMENT, assert_same_result, assert_same_sweep, written_at
 
 

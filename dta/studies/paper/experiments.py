@@ -14,7 +14,7 @@ from dta.queueing.control import CONTROLS, Control
 from dta.queueing.crossroads import Crossroads, Loading, exact_demand_vph, simulated_demand_vph
 from dta.queueing.search import RecurrenceTest
 from dta.queueing.simulation import PointQueues
-from dta.settings import Settings, make_settings
+from dta.settings.run import Settings, make_settings
 
 OPPOSITE, CROSSING = ("NB", "SB"), ("NB", "EB")
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from dta.engine import run
-from dta.errors import refuse, require_all
 from dta.export.files import write_files
 from dta.export.sheets import write_csv
-from dta.settings import PAPER_POLICIES
+from dta.settings.run import PAPER_POLICIES
 from dta.studies.paper import experiments
 from dta.studies.sweeps import plan_sweep, sweep
-from dta.version import __version__, engine_digest
+from dta.support.errors import refuse, require_all
+from dta.support.version import __version__, engine_digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

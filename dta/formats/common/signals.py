@@ -1,0 +1,97 @@
+"""Read fixed-time signal plans, from AVDTA's `phases.txt` or from our `signal_plan.csv`."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from dta.formats.common.assemble import Links, Nodes
+from dta.formats.tables.delimited import read_table
+from dta.formats.tables.reading import Reading
+from dta.formats.tables.spaced import split_rows
+from dta.formats.tables.table import Table
+from dta.network.model import Phase, SignalPlan
+
+PLAN_FILE = "signal_plan.csv"
+PLAN_COLUMNS = ("node_id", "phase", "green_s", "clearance_s", "offset_s", "ib_link_id", "ob_link_id")
+
+_DAY_S = 86_400
+_PHASE_COLUMNS = ("node_id", "type", "phase", "red", "yellow", "green_s", "count", "ib_link_id", "ob_link_id")
+
+
+def read_gmns_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, SignalPlan]:
+    """Read one row for each movement of each phase."""
+    path = reading.find(PLAN_FILE)
+    if path is None:
+        if other := reading.find("signal_timing_phase.csv", "timing.csv"):
+            reading.warn("the signal timings in this file are not read", f"Give them in {PLAN_FILE}.", other)
+        return {}
+    spellings = {name: name.replace("_", "") for name in PLAN_COLUMNS}
+    table = read_table(reading, path, spellings, ("node_id", "phase", "green_s", "ib_link_id", "ob_link_id"))
+    clearance_s = table.numbers("clearance_s", high=_DAY_S)
+    return _plans(table, nodes, links, clearance_s, table.numbers("offset_s", low=-_DAY_S, high=_DAY_S))
+
+
+def read_avdta_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, SignalPlan]:
+    """Read one row for each phase, with its movements in two lists, and the offsets of `signals.txt`."""
+    path = reading.find("network/phases.txt", "phases.txt")
+    if path is None:
+        return {}
+    text = re.sub(r"\{[^{}\n]*\}", lambda found: "".join(found[0].split()), reading.text(path))
+    phases = split_rows(reading, path, text, _PHASE_COLUMNS)
+    inbound, outbound = (
+        [cell.strip("{}").split(",") for cell in phases.text(n)] for n in _PHASE_COLUMNS[-2:]
+    )
+    even = np.array([len(a) == len(b) for a, b in zip(inbound, outbound, strict=True)], bool)
+    phases.reject(
+        ~even, None, "the two lists of links differ in length", "Give one link of each per movement."
+    )
+    if not even.all():
+        return {}
+    table = phases.take(np.repeat(np.arange(len(phases)), [len(ids) for ids in inbound]))
+    for name, lists in (("ib_link_id", inbound), ("ob_link_id", outbound)):
+        table.columns[name] = pa.array([link for ids in lists for link in ids], pa.string())
+    offset_s = np.zeros(len(nodes.ids) + 1)  # the last is for unknown nodes
+    if path := reading.find("network/signals.txt", "signals.txt"):
+        offsets = split_rows(reading, path, reading.text(path), ("node_id", "offset"))
+        offset_s[offsets.look_up("node_id", nodes.ids)] = offsets.numbers("offset", low=-_DAY_S, high=_DAY_S)
+    clearance_s = table.numbers("red", high=_DAY_S) + table.numbers("yellow", high=_DAY_S)
+    return _plans(table, nodes, links, clearance_s, offset_s[table.look_up("node_id", nodes.ids)])
+
+
+def _plans(
+    table: Table, nodes: Nodes, links: Links, clearance_s: np.ndarray, offset_s: np.ndarray
+) -> dict[int, SignalPlan]:
+    """Group rows of movements into phases and plans. A phase's times are those of its first row."""
+    node = table.look_up("node_id", nodes.ids)
+    table.note(node < 0, "node_id", "the node is not in the network, so its plan is left out")
+    order = table.numbers("phase", required=True)
+    green_s = table.numbers("green_s", required=True, high=_DAY_S)
+    inbound, outbound = (table.look_up(name, links.ids) for name in ("ib_link_id", "ob_link_id"))
+    meets = (np.append(links.to_node, -1)[inbound] == node) & (
+        np.append(links.from_node, -1)[outbound] == node
+    )
+    named = (table.text("ib_link_id") != "") | (table.text("ob_link_id") != "")
+    message = "a movement's links do not meet at the node, so it is left out of its phase"
+    table.note(named & ~meets & (node >= 0), None, message, "Check the link ids.")
+    clearance_s, offset_s = np.nan_to_num(clearance_s), np.nan_to_num(offset_s)
+
+    phases: dict[int, dict[float, Phase]] = {}
+    offsets: dict[int, float] = {}
+    for row in np.flatnonzero((node >= 0) & (order >= 0)):
+        at = int(node[row])
+        offsets.setdefault(at, float(offset_s[row]))
+        phase = phases.setdefault(at, {}).get(
+            order[row], Phase(float(green_s[row]), float(clearance_s[row]), ())
+        )
+        movement = (int(inbound[row]), int(outbound[row]))
+        if meets[row] and movement not in phase.movements:
+            phase = replace(phase, movements=(*phase.movements, movement))
+        phases[at][order[row]] = phase
+    plans = {
+        at: SignalPlan(offsets[at], tuple(p for _, p in sorted(phases[at].items()))) for at in sorted(phases)
+    }
+    idle = [at for at, plan in plans.items() if not any(p.green_s > 0 and p.movements for p in plan.phases)]
+    table.note(np.isin(node, idle), "node_id", "the plan gives green to no movement and is left out")
+    return {at: plan for at, plan in plans.items() if at not in idle}

@@ -1,0 +1,1 @@
+"""Demand files, as long tables or as matrices."""

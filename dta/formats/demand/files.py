@@ -1,0 +1,200 @@
+"""Read a demand file: a long table or a matrix, as CSV, parquet or OMX."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dta.formats.common.assemble import MOST_TRIPS_IN_A_ROW, Flows, default_period
+from dta.formats.common.units import WORDS
+from dta.formats.demand import matrix
+from dta.formats.tables import times
+from dta.formats.tables.delimited import (
+    find_header,
+    match_columns,
+    named_columns,
+    parse_table,
+    read_parquet,
+    squeeze,
+)
+from dta.formats.tables.reading import Reading, some
+from dta.formats.tables.table import Table
+from dta.settings.reading import TIME_UNITS
+from dta.support.errors import refuse
+
+ENDS = ("origin", "destination")
+
+_UNIT = "(in)?(s|secs?|seconds|mins?|minutes|h|hours?)?"
+_PLACE = "(zone|taz|node)"
+_SPELLINGS = {
+    "origin": f"o{_PLACE}(id|no)? (origin|orig|org|from|source|src){_PLACE}?(id|no)? o",
+    "destination": f"d{_PLACE}(id|no)? (destination|dest|dst|to|target){_PLACE}?(id|no)? d",
+    "volume": "volume trips demand (od|total)(volume|trips|demand|flow) (num|n)(trips|vehicles) total "
+    "flow vol vehicles count value",
+    "rate": "(volume|flow|rate|demand)?(vph|vehh|vehperh(our)?)",
+    "start": f"(start|begin)(time)?{_UNIT} (timestart|tstart|fromtime|timefrom|departurestart){_UNIT}",
+    "end": f"(end|stop|finish)(time)?{_UNIT} (timeend|tend|totime|timeto|departureend){_UNIT}",
+    "duration": f"duration{_UNIT}",
+    "departure": f"(departure|depart|dep)(time)?{_UNIT} dtime time{_UNIT}",
+    "period": "timeperiod timeday demandperiod period",
+}
+_USUAL_NAMES = [
+    f"{stem}.{suffix}"
+    for stem in ("demand", "demand_matrix", "input_matrix", "od", "od_matrix", "trips")
+    for suffix in ("csv", "parquet", "omx", "tsv", "txt")
+]
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Rows with trips, before their ids are matched to zones."""
+
+    table: Table  # has the columns of `ENDS`
+    trips: np.ndarray
+    start_s: np.ndarray | float
+    end_s: np.ndarray | float
+
+    @property
+    def names_nodes(self) -> bool:
+        """Whether the header says that the ids are nodes."""
+        return "node" in squeeze(self.table.headers.get("origin", ""))
+
+    def ids(self) -> list[str]:
+        """List the distinct origins and destinations."""
+        return list(dict.fromkeys(word for end in ENDS for word in self.table.distinct_ids(end)[1]))
+
+    def between(self, zone_ids: np.ndarray, what: str, remedy: str | None = None) -> Flows:
+        """Match the ids, with an error for each that is not `what`."""
+        origin, destination = (self.table.refer(end, zone_ids, what, remedy) for end in ENDS)
+        return Flows(zone_ids, origin, destination, self.start_s, self.end_s, self.trips)
+
+
+def find_demand_file(reading: Reading) -> Path | None:
+    """Return the file of the setting, else the one of a usual name, else the only likely one."""
+    if reading.options.demand_file:
+        return reading.need(reading.options.demand_file)
+    usual = [path for name in _USUAL_NAMES for path in reading.matching(name)]
+    likely = reading.matching("*demand*.csv", "*demand*.parquet", "*.omx")
+    found = [path for path in dict.fromkeys(usual + likely) if "period" not in path.name.lower()]
+    names = [path.name for path in found]
+    if len(found) > 1 and not usual:
+        message = f"several files may hold the demand: {some(names)}"
+        raise refuse(message, "Set demand_file to one of them.", file=reading.folder)
+    if len(found) > 1:
+        reading.assume("the demand comes from this file", f"Set demand_file for {some(names[1:])}.", found[0])
+    return found[0] if found else None
+
+
+def read_demand_file(reading: Reading, path: Path) -> Demand:
+    """Read any form of demand."""
+    table = _read_rows(reading, path)
+    start_s, end_s = _read_times(table)
+    trips = _read_trips(table, end_s - start_s)
+    used = trips > 0
+    if used.all():
+        return Demand(table, trips, start_s, end_s)
+    start_s, end_s = (t[used] if isinstance(t, np.ndarray) else t for t in (start_s, end_s))
+    return Demand(table.take(used), trips[used], start_s, end_s)
+
+
+def _read_rows(reading: Reading, path: Path) -> Table:
+    if path.suffix.lower() in (".omx", ".h5", ".hdf5"):
+        return matrix.read_omx(reading, path)
+    if path.suffix.lower() == ".parquet":
+        source = read_parquet(reading, path)
+        square = None if _is_long(source.column_names) else matrix.from_parquet(reading, path, source)
+        return named_columns(reading, path, source, _SPELLINGS, ENDS) if square is None else square
+    text = reading.text(path)
+    header = find_header(text, _SPELLINGS, ENDS)
+    square = None if header and _is_long(header.cells) else matrix.from_text(reading, path, text)
+    return parse_table(reading, path, text, _SPELLINGS, ENDS) if square is None else square
+
+
+def _is_long(header: list[str]) -> bool:
+    found = match_columns(header, _SPELLINGS)
+    return all(end in found for end in ENDS)
+
+
+def _read_trips(table: Table, duration_s: np.ndarray | float) -> np.ndarray:
+    name = "rate" if "rate" in table and "volume" not in table else "volume"
+    if name not in table:
+        if "departure" not in table:
+            raise refuse(
+                "the column is missing", "Give the trips of each row.", file=table.file, field="volume"
+            )
+        message = "there is no volume column, so each row is one trip"
+        table.reading.assume(message, "Add a column named volume if it is not.", table.file)
+        return np.ones(len(table))
+    trips = table.numbers(name, high=MOST_TRIPS_IN_A_ROW)
+    table.note(np.isnan(trips), name, "a blank is read as no trips")
+    if name == "rate":
+        table.reject(
+            (trips > 0) & (duration_s == 0), name, "a rate needs a period", "Give start_s and end_s."
+        )
+        return trips * duration_s / 3600
+    return trips
+
+
+def _read_times(table: Table) -> tuple[np.ndarray | float, np.ndarray | float]:
+    """Return the start and end of each row, or of all rows."""
+    reading = table.reading
+    if "start" in table and ("end" in table or "duration" in table):
+        names = ["start", "end" if "end" in table else "duration"]
+        start_s, end_s = _read_columns(table, names)
+        end_s = end_s if "end" in table else start_s + end_s
+        for name, this, other in zip(names, (start_s, end_s), (end_s, start_s), strict=True):
+            table.reject(
+                np.isnan(this) & ~np.isnan(other), name, "the time is missing", "Give both or neither."
+            )
+    elif "departure" in table:
+        names = ["departure"]
+        start_s = end_s = _read_columns(table, names)[0]
+    elif "start" in table or "end" in table:
+        remedy = "Give start_s and end_s for a period, or depart_s for a moment."
+        raise refuse(
+            "the column is missing", remedy, file=table.file, field="end_s" if "start" in table else "start_s"
+        )
+    elif "period" in table:
+        names = ["period"]
+        start_s, end_s = times.read_periods(table, "period")
+    else:
+        return default_period(reading, table.file)
+    remedy = "Put the end after the start, and go on with 25:30 after midnight."
+    table.reject(end_s < start_s, names[-1], "the period ends before it starts", remedy)
+    untimed = np.isnan(start_s) | np.isnan(end_s)
+    if untimed.all() and len(table) and not reading.failed:
+        return default_period(reading, table.file)
+    options = reading.options
+    if options.demand_start_s is not None or options.demand_duration_s is not None:
+        message = "demand_start_s and demand_duration_s do not apply to the rows that have their own times"
+        reading.warn(message, None, table.file)
+    first, length = options.demand_start_s or 0.0, options.demand_duration_s or 3600.0
+    if not reading.failed:
+        message = f"the row has no time and is spread from {first:,.0f} s to {first + length:,.0f} s"
+        table.note(untimed, names[0], message, "Set demand_start_s and demand_duration_s.", "assumption")
+    return np.where(untimed, first, start_s), np.where(untimed, first + length, end_s)
+
+
+def _read_columns(table: Table, names: list[str]) -> list[np.ndarray]:
+    """Read times whose numbers are in the unit of the header, of the setting, or plainly in seconds."""
+    parts = [times.split_clock(table, name) for name in names]
+    units = [table.unit(name, TIME_UNITS) or table.reading.options.time_unit for name in names]
+    bare = [
+        numbers for (_, numbers), unit in zip(parts, units, strict=True) if not unit and (numbers > 0).any()
+    ]
+    if bare:
+        span = parts[-1][1] - parts[0][1] if names[-1] == "end" else parts[-1][1] * (len(names) - 1)
+        latest = max(np.nanmax(numbers) for numbers in bare)
+        long_periods = (span >= 300).any() and (np.nanmin(parts[0][1]) == 0 or (span % 100 > 0).any())
+        if latest <= 2400 and not long_periods:
+            message = (
+                f"times up to {latest:,.6g} may be seconds, minutes, hours or clock times without a colon"
+            )
+            remedy = 'Set time_unit to "s", "min" or "h", or write times as 07:30.'
+            raise refuse(message, remedy, file=table.file, field=table.headers[names[0]])
+        message = f"no unit is stated for times. They are read in {WORDS['s']}"
+        table.reading.assume(message, "Set time_unit to override this.", table.file)
+    return [
+        times.in_seconds(table, name, clock_s, numbers * TIME_UNITS[unit or "s"])
+        for name, (clock_s, numbers), unit in zip(names, parts, units, strict=True)
+    ]

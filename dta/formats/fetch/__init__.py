@@ -1,0 +1,1 @@
+"""Public networks: their catalogue and their download."""

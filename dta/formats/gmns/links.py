@@ -1,0 +1,249 @@
+"""Read GMNS's `link.csv`."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from dta.formats.common import assemble, shapes, units
+from dta.formats.common.assemble import Links, Nodes
+from dta.formats.tables.delimited import read_table
+from dta.formats.tables.reading import Reading
+from dta.formats.tables.table import Table
+from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS
+
+REVERSE_SUFFIX = "_r"
+
+_LENGTH = "(in)?(m|met(er|re)s?|km|kilomet(er|re)s?|ft|feet|foot|mi|miles?)?"
+_SPEED = "(in)?(mph|kph|kmp?h|mps|ms)?"
+_SPELLINGS = {
+    "link_id": "linkid id link linkno roadlinkid",
+    "name": "name (street|road|link)name",
+    "from_node_id": "fromnode(id|no)? from(id)? anode a source (start|init|up)node(id)? u",
+    "to_node_id": "tonode(id|no)? to(id)? bnode b target (end|term|down)node(id)? v",
+    "directed": "directed",
+    "dir_flag": "dirflag",
+    "length": f"length{_LENGTH} (linklength|len|distance|dist){_LENGTH} vdflength(mi|km)",
+    "free_speed": f"freespeed{_SPEED} (freeflowspeed|ffspeed|ffs|speed|speedlimit|maxspeed){_SPEED}",
+    "wave_speed": f"(backward)?wavespeed{_SPEED}",
+    "free_time": "(vdffftt1?|fftt|freeflowtime)(in)?(s|sec|min|minutes|h)?",
+    "capacity": "capacity(vph|vphpl|vehh|vehhr|vehhlane|vehhln)? lanecap(acity)?(invhcperhour)? "
+    "capacityperlane cap",
+    "link_capacity": "(link|total)cap(acity)? vdfcap1?",
+    "lanes": "lanes (num|number|numberof|no|n|nb)lanes lanecount lane",
+    "facility_type": "facilitytype linktypename highway roadtype linktype type",
+    "allowed_uses": "alloweduses? modes?",
+    "connector": "(is)?connector",
+    "reversible": "reversible",
+    "geometry": "geometry wkt geom shape",
+    "geometry_id": "geometryid",
+}
+_CONNECTOR_TYPES = ("connector", "centroid_connector", "zone_connector", "centroid")
+_CAR_USES = {
+    "auto",
+    "autos",
+    "automobile",
+    "car",
+    "cars",
+    "c",
+    "drive",
+    "driving",
+    "motor",
+    "motorcar",
+    "sov",
+}
+_CAR_USES |= {"vehicle", "vehicles", "motor_vehicle", "passenger", "p", "av", "cav", "da"}
+_OTHER_USES = re.compile(
+    r"w|b|walk.*|ped.*|foot|bi(ke|cycle).*|cycl.*|bus|transit|.*rail.*|tram|train|ferry|none"
+)
+_OTHER_TYPES = re.compile(
+    r"(foot|cycle|bike|bridle|bus|walk|sub|aero|run|taxi)_?(way|path)|sidewalk|crosswalk|path|steps|pedestrian"
+    r"|shared_use_path|(light_|mono)?rail(way|road)?|tram|ferry|platform"
+)
+# Speed in km/h, lanes and capacity per lane, for a road that does not state them.
+_TYPICAL = {
+    r"_link|ramp": (60, 1, 1600),
+    r"motorway|freeway|interstate": (110, 2, 2100),
+    r"trunk|expressway|highway": (80, 2, 1900),
+    r"primary|arterial": (60, 2, 1800),
+    r"secondary|collector": (50, 1, 1600),
+    r"tertiary": (40, 1, 1200),
+    r"residential|local|unclassified": (30, 1, 1000),
+    r"service|living|track": (20, 1, 800),
+    r"": (assemble.SPEED_KPH, 1, assemble.LANE_CAPACITY_VPH),
+}
+_MOST_PER_LANE_VPH = 2700
+_NOT_ONE_LANE_VPH = 5000
+
+
+def read_link_table(reading: Reading) -> Table:
+    """Open the file."""
+    path = reading.need("link.csv", "links.csv", "link.parquet")
+    return read_table(reading, path, _SPELLINGS, ("from_node_id", "to_node_id"))
+
+
+def read_links(table: Table, nodes: Nodes) -> tuple[Links, np.ndarray]:
+    """Return the links that cars use, still in the file's units, and the ids of all links in the file."""
+    if "link_id" in table and (table.text("link_id") != "").any():
+        file_ids = table.keys("link_id")
+    else:
+        file_ids = np.arange(1, len(table) + 1).astype(str).astype(object)
+        table.reading.assume(
+            "the links have no ids and are numbered from 1", "Add a column link_id.", table.file
+        )
+    for_cars = _for_cars(table)
+    message = "the link is not for cars and is left out"
+    table.note(~for_cars, None, message, "To keep it, write auto in allowed_uses.", "assumption")
+    table = table.take(for_cars)
+    links = Links(
+        table,
+        file_ids[for_cars],
+        from_node=table.refer("from_node_id", nodes.ids, "a node in node.csv"),
+        to_node=table.refer("to_node_id", nodes.ids, "a node in node.csv"),
+        length_m=table.numbers("length"),
+        free_speed_mps=table.numbers("free_speed"),
+        wave_speed_mps=table.numbers("wave_speed"),
+        capacity_vph=table.numbers("capacity" if _has_capacity(table) else "link_capacity"),
+        lanes=table.numbers("lanes"),
+        connector=table.among("facility_type", _CONNECTOR_TYPES) | (table.flags("connector") == 1),
+        reversible=table.flags("reversible"),
+        geometry=_read_geometry(table),
+        name=table.text("name"),
+    )
+    links = assemble.open_to_traffic(links.take((links.from_node >= 0) & (links.to_node >= 0)))
+    start, end = nodes.xy[links.from_node], nodes.xy[links.to_node]
+    links.geometry = shapes.orient(links.geometry, start, end, links.table.among("dir_flag", ["-1"]))
+    return links, file_ids
+
+
+def _has_capacity(table: Table) -> bool:
+    return "link_capacity" not in table or bool((table.text("capacity") != "").any())
+
+
+def allows_cars(table: Table) -> np.ndarray:
+    """Return 1 where `allowed_uses` names cars, 0 where it names only other modes, and -1 otherwise."""
+
+    def judge(cell: str) -> int:
+        uses = set(re.findall(r"\w+", cell.lower()))
+        return 1 if uses & _CAR_USES else 0 if uses and all(map(_OTHER_USES.fullmatch, uses)) else -1
+
+    codes, cells = table.distinct("allowed_uses")
+    return np.array([judge(cell) for cell in cells], int)[codes]
+
+
+def _for_cars(table: Table) -> np.ndarray:
+    allowed = allows_cars(table)
+    others = [kind for kind in set(table.keywords("facility_type")) if _OTHER_TYPES.fullmatch(kind)]
+    return (allowed == 1) | ((allowed == -1) & ~table.among("facility_type", others))
+
+
+def _read_geometry(table: Table) -> np.ndarray:
+    geometry = shapes.read_shapes(table, "geometry")
+    if "geometry_id" in table and (path := table.reading.find("geometry.csv")):
+        with table.reading.collecting():
+            spellings = {"geometry_id": "geometryid id", "geometry": _SPELLINGS["geometry"]}
+            shared = read_table(table.reading, path, spellings, list(spellings))
+            rows = table.look_up("geometry_id", shared.keys("geometry_id"))
+            wanted = (rows >= 0) & np.array([shape is None for shape in geometry], bool)
+            geometry[wanted] = shapes.read_shapes(shared, "geometry")[rows[wanted]]
+    return geometry
+
+
+def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: str | None) -> bool:
+    """Convert, fill in and mend the links. Return whether positions are degrees."""
+    table, speed_by = links.table, "config.csv"
+    if unit := table.unit("length", LENGTH_UNITS):
+        stated = replace(stated, length=unit, by="the header", checked=False)
+    if unit := table.unit("free_speed", SPEED_UNITS):
+        speed_unit, speed_by, stated = unit, "the header", replace(stated, checked=False)
+    known = table.reading.options.speed_unit or speed_unit
+    stated = replace(stated, metric=known != "mph" if known else units.looks_metric(links.free_speed_mps))
+    scale = units.settle_length(links, nodes, stated)
+    links.length_m *= scale.metres
+    units.lengths_from_map(links, nodes, scale, stated)
+
+    time_s = table.numbers("free_time") * TIME_UNITS[table.unit("free_time", TIME_UNITS) or "min"]
+    unit = "mps" if stated.checked else units.settle_speed(links, speed_unit, speed_by, scale.unit, time_s)
+    links.free_speed_mps *= SPEED_UNITS[unit]
+    links.wave_speed_mps *= SPEED_UNITS[table.unit("wave_speed", SPEED_UNITS) or unit]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        off = (time_s > 1e-6) & (np.abs(links.length_m / links.free_speed_mps - time_s) > 6 + 0.25 * time_s)
+    message = "this time is not the length over free_speed, and the speed is used"
+    table.note(
+        off & ~links.connector & (links.free_speed_mps > 0),
+        "free_time",
+        message,
+        "Blank free_speed to use the time.",
+    )
+    timed = ~(links.free_speed_mps > 0) & (time_s > 1e-6)
+    links.free_speed_mps[timed] = links.length_m[timed] / time_s[timed]
+    message = "no speed is given, so it comes from the length and this time (minutes, unless the header says)"
+    table.note(timed, "free_time", message, "Fill in free_speed.", "assumption")
+
+    typical = _typical(table)
+    if not stated.checked or table.reading.options.capacity_per:
+        _capacity_per_lane(links)
+    assemble.mend_links(links, nodes, typical)
+    return scale.geographic
+
+
+def _typical(table: Table) -> dict[str, np.ndarray]:
+    kinds = table.keywords("facility_type")
+    rows = {kind: next(v for form, v in _TYPICAL.items() if re.search(form, kind)) for kind in set(kinds)}
+    return dict(zip(("free_speed", "lanes", "capacity"), np.array([rows[k] for k in kinds]).T, strict=True))
+
+
+def _capacity_per_lane(links: Links) -> None:
+    """GMNS gives capacity per lane, yet many files give it per link, some with one lane for any road."""
+    table, road, capacity = links.table, ~links.connector, links.capacity_vph
+    per = table.reading.options.capacity_per or (None if _has_capacity(table) else "link")
+    wide = road & (links.lanes > 1) & (capacity > 0)
+    if per is None and wide.any():
+        narrow = capacity[road & (links.lanes == 1) & (capacity > 0)]
+        too_high = (
+            np.median(capacity[wide]) > _MOST_PER_LANE_VPH >= np.median(capacity[wide] / links.lanes[wide])
+        )
+        if too_high and (not len(narrow) or np.median(narrow) <= _MOST_PER_LANE_VPH):
+            per, remedy = "link", 'Set capacity_per to "lane" or "link".'
+            table.reading.warn(
+                "the capacities are too high for a lane and are read per link", remedy, table.file
+            )
+    if per == "lane":
+        return
+    whole_road = ~(links.lanes > 0) & (capacity > (0 if per else _MOST_PER_LANE_VPH))
+    whole_road = road & (whole_road | (links.lanes == 1) & (capacity > _NOT_ONE_LANE_VPH))
+    links.lanes[whole_road] = assemble.derive_lanes(capacity[whole_road], table.reading)
+    remedy = 'Give the lanes, or set default_capacity_vph, or set capacity_per to "lane".'
+    table.note(
+        whole_road, "capacity", "the capacity is read per link and gives the lanes", remedy, "assumption"
+    )
+    shared = (whole_road | bool(per)) & (links.lanes > 0)
+    capacity[shared] /= links.lanes[shared]
+    message = f"the capacity is over {_MOST_PER_LANE_VPH:,} veh/h per lane"
+    remedy = 'If it is that of the whole link, set capacity_per to "link".'
+    table.note(road & (capacity > _MOST_PER_LANE_VPH) & ~shared, "capacity", message, remedy)
+
+
+def both_directions(links: Links, file_ids: np.ndarray) -> Links:
+    """Follow each undirected link with its reverse, whose id ends in `_r`."""
+    table, undirected = links.table, links.table.flags("directed") == 0
+    if "directed" not in table and "dir_flag" in table:  # DTALite's sign for a two-way link
+        opposed = set(zip(links.to_node, links.from_node, strict=True))
+        alone = np.array(
+            [ends not in opposed for ends in zip(links.from_node, links.to_node, strict=True)], bool
+        )
+        undirected = table.among("dir_flag", ["0", "2"]) & alone
+        message = "with no column named directed, a dir_flag of 0 or 2 is read as a two-way road"
+        table.note(undirected, "dir_flag", message, "Add a column directed, with 1 or 0.", "assumption")
+    if not undirected.any():
+        return links
+    rows = np.repeat(np.arange(len(undirected)), 1 + undirected)
+    links, taken = links.take(rows), set(file_ids)
+    for row in np.flatnonzero(rows[1:] == rows[:-1]) + 1:
+        links.from_node[row], links.to_node[row] = links.to_node[row], links.from_node[row]
+        if links.geometry[row] is not None:
+            links.geometry[row] = links.geometry[row][::-1].copy()
+        while links.ids[row] in taken:
+            links.ids[row] += REVERSE_SUFFIX
+        taken.add(links.ids[row])
+    return links

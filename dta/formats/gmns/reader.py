@@ -1,0 +1,140 @@
+"""Read a GMNS folder, as the specification has it and as osm2gmns, Path4GMNS and DTALite write it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dta.formats.common import assemble
+from dta.formats.common.assemble import Nodes
+from dta.formats.common.signals import read_gmns_plans
+from dta.formats.common.units import Stated
+from dta.formats.demand.files import find_demand_file, read_demand_file
+from dta.formats.gmns import links as gmns_links
+from dta.formats.gmns import zones as gmns_zones
+from dta.formats.gmns.movements import read_banned_turns
+from dta.formats.tables.delimited import read_table
+from dta.formats.tables.reading import Reading
+from dta.formats.tables.stated import stated_setting
+from dta.formats.tables.table import Table
+from dta.network.model import Project
+from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, unit_named
+from dta.settings.run import INTERSECTION_CONTROLS
+from dta.support.errors import suggest
+
+FORMAT_VERSION = 1
+CONFIG_SETTINGS = ("step_s", "interval_s")
+
+_CONFIG = {
+    "long_length": "longlength lengthunits? distanceunits?",
+    "short_length": "shortlength",
+    "speed": "speed speedunits?",
+    "crs": "crs epsg",
+    "dataset_name": "datasetname",
+    "version_number": "versionnumber",
+    "dta_format_version": "dtaformatversion",
+} | {name: name.replace("_", "") for name in CONFIG_SETTINGS}
+_NODE = {
+    "node_id": "nodeid id node nodeno n",
+    "x_coord": "xcoord(inate)? x lon(gitude)? lng long easting",
+    "y_coord": "ycoord(inate)? y lat(itude)? northing",
+    "node_type": "nodetype",
+    "centroid": "(is)?centroid",
+    "zone_id": "zoneid zone taz(id)?",
+    "control": "control",
+}
+_CENTROID_TYPES = ("centroid", "zone_centroid", "zone")
+
+
+@dataclass(frozen=True)
+class _Config:
+    lengths: Stated = field(default_factory=Stated)
+    speed_unit: str | None = None
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+
+def read(reading: Reading) -> Project:
+    """Read the nodes, links, zones, turn bans, signal plans and demand."""
+    config, node_table, link_table, demand = _Config(), None, None, None
+    with reading.collecting():
+        config = _read_config(reading)
+    units_known = not reading.failed
+    with reading.collecting():
+        node_table = read_table(
+            reading, reading.need("node.csv", "nodes.csv", "node.parquet"), _NODE, ["node_id"]
+        )
+    with reading.collecting():
+        link_table = gmns_links.read_link_table(reading)
+    with reading.collecting():
+        if path := find_demand_file(reading):
+            demand = read_demand_file(reading, path)
+    if node_table is None or link_table is None:
+        raise reading.failure()
+
+    nodes = _read_nodes(node_table)
+    zones, flows = gmns_zones.match_demand(node_table, nodes, demand)
+    links, file_ids = gmns_links.read_links(link_table, nodes)
+    if not config.lengths.checked:
+        gmns_zones.find_centroids(node_table, nodes, links, zones)
+    geographic = False
+    if units_known and len(links.ids):
+        with reading.collecting():
+            geographic = gmns_links.to_si_units(links, nodes, config.lengths, config.speed_unit)
+    links = gmns_links.both_directions(links, file_ids)
+    banned, plans = frozenset[tuple[int, int]](), {}
+    with reading.collecting():
+        banned = read_banned_turns(reading, nodes, links, file_ids)
+    with reading.collecting():
+        plans = read_gmns_plans(reading, nodes, links)
+    network = assemble.build_network(
+        nodes,
+        links,
+        *zones,
+        geographic=geographic,
+        crs=config.lengths.crs,
+        banned_turns=banned,
+        signal_plans=plans,
+    )
+    return assemble.build_project(reading, network, flows, config.defaults)
+
+
+def _read_config(reading: Reading) -> _Config:
+    path = reading.find("config.csv")
+    if path is None or not len(table := read_table(reading, path, _CONFIG, ())):
+        return _Config()
+    table.note(np.arange(len(table)) > 0, None, "only the first row of the configuration is read")
+    table, options = table.take(np.arange(1)), reading.options
+    length = None if options.length_unit else _unit(table, "long_length", LENGTH_UNITS, "length_unit")
+    speed = None if options.speed_unit else _unit(table, "speed", SPEED_UNITS, "speed_unit")
+    version = table.numbers("dta_format_version")
+    table.reject(version > FORMAT_VERSION, "dta_format_version", "version {} is too new", "Upgrade dta.")
+    crs = table.ids("crs")[0]
+    lengths = Stated(
+        length,
+        "config.csv",
+        short_length=unit_named(table.text("short_length")[0], LENGTH_UNITS),
+        crs=f"EPSG:{crs}" if crs.isdigit() else crs or None,
+        checked=bool(version[0] >= 1 and (length, speed) == ("m", "mps")),
+    )
+    defaults = {k: v for name in CONFIG_SETTINGS for k, v in stated_setting(table, name, name).items()}
+    return _Config(lengths, speed, defaults)
+
+
+def _unit(table: Table, name: str, units: dict[str, float], setting: str) -> str | None:
+    word = table.ids(name)[0]
+    unit = unit_named(word, units)
+    remedy = f"Write one of {', '.join(units)}, or set {setting}."
+    table.reject(np.array([bool(word) and not unit]), name, "{} is not a unit that is known here", remedy)
+    return unit
+
+
+def _read_nodes(table: Table) -> Nodes:
+    control = table.keywords("control")
+    for word in sorted(set(control) - {""}):
+        rows, name = control == word, word.replace("_", "-")
+        control[rows] = name if name in INTERSECTION_CONTROLS else ""
+        if name not in INTERSECTION_CONTROLS:
+            message = f"{word!r} is not an intersection control, so the node follows the scenario"
+            table.note(rows, "control", message, suggest(name, INTERSECTION_CONTROLS))
+    centroid = table.among("node_type", _CENTROID_TYPES) | (table.flags("centroid") == 1)
+    return Nodes(table.keys("node_id"), assemble.read_positions(table), centroid, control)

@@ -1,0 +1,60 @@
+"""Read times of day, written as numbers or on the clock."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dta.formats.tables.table import Table
+from dta.settings.reading import LATEST_S, clock_seconds
+
+_DATED = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4})[ T](.+?)(?:Z|[+-]\d\d:?\d\d)?")
+_PACKED = r"(\d\d?):?(\d\d)(:\d\d)?"
+_PERIOD = re.compile(rf"(?:[01]{{8}}_)?{_PACKED}\s*[_-]\s*{_PACKED}")
+
+
+def split_clock(table: Table, name: str, *, required: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells on the clock in seconds, and the plain numbers; each is NaN where the other is not."""
+    cells = table.columns.get(name)
+    if (
+        cells is None
+        or not pa.types.is_string(cells.type)
+        or not pc.any(pc.match_substring(cells, ":")).as_py()
+    ):
+        return np.full(len(table), np.nan), table.numbers(name, required=required)
+    codes, words = table.distinct(name)
+    dated = [_DATED.fullmatch(word) for word in words]
+    if len({found[1] for found in dated if found}) == 1:
+        words = [found[2] if found else word for found, word in zip(dated, words, strict=True)]
+    clock_s = np.array([clock_seconds(word) for word in words], float)[codes]
+    on_clock = np.array([":" in word for word in words])[codes]
+    remedy = "Write it as 07:30 or 07:30:15, and go on with 25:30 after midnight."
+    table.reject(on_clock & np.isnan(clock_s), name, "{} is not a time of day", remedy)
+    numbers = replace(table, columns=table.columns | {name: pc.if_else(on_clock, "0", cells)})
+    return clock_s, np.where(on_clock, np.nan, numbers.numbers(name, required=required))
+
+
+def in_seconds(table: Table, name: str, clock_s: np.ndarray, number_s: np.ndarray) -> np.ndarray:
+    """Join the two parts of `split_clock`, once the numbers are in seconds."""
+    table.reject(
+        number_s > LATEST_S, name, "{} is more than a year after time 0", "Count from the day's start."
+    )
+    return np.where(np.isnan(clock_s), number_s, clock_s)
+
+
+def read_seconds(table: Table, name: str) -> np.ndarray:
+    """Read a column that must hold seconds or clock times."""
+    return in_seconds(table, name, *split_clock(table, name, required=True))
+
+
+def read_periods(table: Table, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Read `0700_0800` or `07:00-08:00` as start and end in seconds, with NaN for anything else."""
+    codes, words = table.distinct(name)
+    bounds = np.full((len(words), 2), np.nan)
+    for code, word in enumerate(words):
+        if found := _PERIOD.fullmatch(word):
+            clocks = [f"{found[i]}:{found[i + 1]}{found[i + 2] or ''}" for i in (1, 4)]
+            bounds[code] = np.array([clock_seconds(clock) for clock in clocks], float)
+    return bounds[codes, 0], bounds[codes, 1]

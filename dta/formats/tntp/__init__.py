@@ -1,0 +1,1 @@
+"""The format of the Transportation Networks for Research."""

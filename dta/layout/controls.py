@@ -1,0 +1,57 @@
+"""Translate the names of controls into the codes that the kernels know."""
+
+import numpy as np
+
+from dta.loading import records
+from dta.network.model import Network
+from dta.rules.source import UserRule
+from dta.settings.run import Settings
+from dta.support.arrays import Array
+from dta.support.errors import refuse, suggest
+
+NODE_CODES = {
+    "fcfs": records.FCFS,
+    "max-pressure": records.MAX_PRESSURE,
+    "adaptive": records.ADAPTIVE,
+    "signals": records.SIGNALS,
+}
+_LANE_CODES = {
+    "fixed": records.FIXED_LANES,
+    "entrance": records.ENTRANCE_LANES,
+    "printed": records.PRINTED_LANES,
+    "mdp": records.MDP_LANES,
+}
+
+
+def lane_control_code(settings: Settings) -> int:
+    """Give the code of the lane control in force."""
+    control = settings.controls[1]
+    if isinstance(control, UserRule):
+        return records.USER_LANES
+    return _LANE_CODES[settings.lane_rule if control == "max-pressure" else control]
+
+
+def chosen_controls(network: Network, settings: Settings) -> dict[int, str]:
+    """Give the nodes that have a control of their own. The scenario's choice wins over the network's."""
+    chosen = {row: name for row, name in enumerate(network.nodes["control"].tolist()) if name}
+    row_of = {name: row for row, name in enumerate(network.nodes["node_id"].tolist())}
+    for node_id, name in (settings.intersections or {}).items():
+        if node_id not in row_of:
+            raise refuse(
+                f"there is no node {node_id!r}", "Use the network's node ids.", field="intersections"
+            )
+        chosen[row_of[node_id]] = name
+    for name in set(chosen.values()) - NODE_CODES.keys():
+        raise refuse(f"{name!r} is not an intersection control", suggest(name, NODE_CODES), field="control")
+    return chosen
+
+
+def node_controls(network: Network, settings: Settings) -> Array:
+    """Give the code of each node's control."""
+    control = settings.controls[0]
+    codes = np.full(
+        len(network.nodes), records.USER if isinstance(control, UserRule) else NODE_CODES[control]
+    )
+    for row, name in chosen_controls(network, settings).items():
+        codes[row] = NODE_CODES[name]
+    return codes

@@ -1,0 +1,75 @@
+"""Turn flows into whole vehicles with departure times."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dta.settings.run import Settings
+from dta.support.arrays import Array, places
+from dta.support.errors import refuse
+from dta.support.limits import MAX_STEPS, MAX_TRIPS
+
+
+class Vehicles(NamedTuple):
+    """Vehicles in order of departure. Zones are positions in `Layout.zone_ids`."""
+
+    origin: Array
+    destination: Array
+    depart_step: Array
+
+    def select(self, chosen: Array) -> "Vehicles":
+        return Vehicles(*(column[chosen] for column in self))
+
+
+def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> Vehicles:
+    """Draw the vehicles. They depend on the demand, its scale, the step and the seed, not on the policy.
+
+    Rounding is systematic: the flows are laid end to end and a vehicle is placed at every whole number from
+    a random start. The total is kept, and each flow is rounded up with the chance of its fraction.
+    """
+    zones = pd.Index(zone_ids, dtype=object)
+    origin, destination = (zones.get_indexer(demand[end]) for end in ("origin", "destination"))
+    start_s, end_s = demand["start_s"].to_numpy(float), demand["end_s"].to_numpy(float)
+    flow = demand["trips"].to_numpy(float) * settings.demand_scale
+    if not ((origin >= 0) & (destination >= 0) & (flow >= 0) & (start_s >= 0) & (end_s >= start_s)).all():
+        raise refuse("the demand has an unknown zone, or a negative flow or time", "Run dta check on it.")
+    if not flow.sum() <= MAX_TRIPS:
+        raise refuse(
+            f"the demand is {flow.sum():,.0f} trips, and the limit is {MAX_TRIPS:,}", "Lower demand_scale."
+        )
+    if not end_s[flow > 0].max(initial=0) < MAX_STEPS * settings.step_s:
+        raise refuse(
+            f"the demand lasts until {end_s.max():,.0f} s, and the limit is {MAX_STEPS:,} steps",
+            "Count times in seconds from the start of the day, or raise step_s.",
+        )
+    rows = np.lexsort((flow, end_s, start_s, destination, origin))
+    rows = rows[flow[rows] > 0]
+    random = np.random.default_rng([settings.seed, 0])
+    # Rounding the sums keeps whole flows whole in spite of floating-point dust.
+    reached = np.floor(np.round(np.cumsum(flow[rows]), 6) + random.uniform(1e-6, 1 - 1e-6))
+    count = np.diff(_with_total(reached, flow[rows]), prepend=0).astype(np.int64)
+
+    row = np.repeat(rows, count)
+    if settings.departures == "random":
+        share = random.random(len(row))
+    else:
+        share = (places(count) + np.repeat(random.random(len(rows)), count)) / np.repeat(count, count)
+    depart_s = start_s[row] + share * (end_s[row] - start_s[row])
+    order = np.argsort(depart_s, kind="stable")
+    step = np.floor(depart_s[order] / settings.step_s + 1e-9)
+    return Vehicles(
+        *(column.astype(np.int32) for column in (origin[row[order]], destination[row[order]], step))
+    )
+
+
+def _with_total(reached: Array, flow: Array) -> Array:
+    """Make the running count end at the nearest whole total, by changing the last flow that is not whole."""
+    if len(flow) == 0:
+        return reached
+    total = np.floor(np.round(flow.sum(), 6) + 0.5)
+    count = np.diff(reached, prepend=0)
+    missing = total - reached[-1]
+    if missing:
+        reached[np.flatnonzero((flow - count) * missing > 0)[-1] :] += missing
+    return reached

@@ -1,0 +1,63 @@
+"""Fill the views of `dta.rules` and call a user's rule by its address, so the loop is not compiled again."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from dta.loading.pressure import link_pressure, pressure, supply_share
+from dta.loading.records import Record, Rules, State
+from dta.support.jit import inline, intrinsic
+
+
+@intrinsic
+def _call(typing_context: Any, address: Any, views: Any) -> Any:
+    """Call the C function `double f(void *)` at an address, on the data of an array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = context.get_value_type(types.voidptr)
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.DoubleType(), [pointer]).as_pointer())
+        data = context.make_array(signature.args[1])(context, builder, arguments[1]).data
+        return builder.call(function, [builder.bitcast(data, pointer)])
+
+    return types.float64(address, views), generate
+
+
+@inline
+def user_priority(state: State, rules: Rules, move: Record, waited: int, step: int) -> float:
+    """Ask the user's rule for the priority of one request."""
+    view, link = state.request_view[0], state.links[move.from_link]
+    view.time_s = step * rules.step_s
+    view.wait_s = waited * rules.step_s
+    view.queue = move.count
+    view.pressure = pressure(state, move)
+    view.supply_share = supply_share(state, move, rules.charge_narrower)
+    view.regions = move.region_count
+    view.vehicles = link.count
+    view.storage = np.inf if link.is_origin else link.storage
+    view.next_vehicles = state.links[move.to_link].count if move.to_link >= 0 else 0
+    view.next_storage = state.links[move.to_link].storage if move.to_link >= 0 else np.inf
+    return _call(rules.priority_address, state.request_view)
+
+
+@inline
+def _show_road(state: State, view: Record, link: Record, lanes: int, time_s: float) -> None:
+    cells = link.last_cell - link.first_cell + 1
+    view.time_s = time_s
+    view.vehicles = link.count
+    view.waiting = link.waiting
+    view.pressure = link_pressure(state, link)
+    view.lanes = lanes
+    view.built_lanes = link.lanes
+    view.lane_capacity = link.lane_capacity * cells
+    view.lane_storage = link.lane_storage * cells
+
+
+@inline
+def user_lanes(state: State, rules: Rules, pair: Record, step: int) -> float:
+    """Ask the user's rule how many lanes the forward link of a pair should have."""
+    time_s = step * rules.step_s
+    _show_road(state, state.road_views[0], state.links[pair.forward], pair.middle, time_s)
+    _show_road(state, state.road_views[1], state.links[pair.backward], pair.total - pair.middle, time_s)
+    return _call(rules.lanes_address, state.road_views)

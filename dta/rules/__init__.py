@@ -1,0 +1,1 @@
+"""Users' own control rules: their source, what they see, and their compilation."""

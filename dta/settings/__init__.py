@@ -1,0 +1,1 @@
+"""Every setting, with its default, its meaning and its check, stated once."""

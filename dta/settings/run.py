@@ -1,0 +1,144 @@
+"""Every setting of a run: its default, its meaning and its check."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dta.rules.source import UserRule
+from dta.settings.reading import InputSettings
+from dta.support.errors import InputError, Problem, suggest
+from dta.support.fields import BadValue, Check, choice, flag, number, setting, text
+
+# Each policy is an intersection control and a lane control.
+POLICIES = {
+    "fcfs": ("fcfs", "fixed"),
+    "max-pressure": ("max-pressure", "fixed"),
+    "max-pressure-dlr": ("max-pressure", "max-pressure"),
+    "mdp": ("fcfs", "mdp"),
+    "adaptive": ("adaptive", "max-pressure"),
+    "signals": ("signals", "fixed"),
+}
+PAPER_POLICIES = ("fcfs", "max-pressure", "max-pressure-dlr", "mdp")
+INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals")
+LANE_CONTROLS = ("fixed", "max-pressure", "mdp")
+
+_WEEK_S = 7 * 24 * 3600
+
+
+def _control(*names: str) -> Check:
+    built_in = choice(*names)
+    return lambda value: UserRule.of(value) if UserRule.describes(value) else built_in(value)
+
+
+def _by_id(check: Check) -> Check:
+    def check_table(value: Any) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            raise BadValue(f"{value!r} is not a table", 'Write it as { "id" = value, ... }.')
+        return {str(key): check(item) for key, item in value.items()}
+
+    return check_table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(InputSettings):
+    """Build one with `make_settings`, which checks the values."""
+
+    # Control
+    policy: str = setting("max-pressure-dlr", choice(*POLICIES), "Intersection and lane control together.")
+    intersection_control: str | UserRule | None = setting(
+        None, _control(*INTERSECTION_CONTROLS), "Replaces the policy's intersection control."
+    )
+    lane_control: str | UserRule | None = setting(
+        None, _control(*LANE_CONTROLS), "Replaces the policy's lane control."
+    )
+    lane_rule: str = setting(
+        "entrance", choice("entrance", "printed"), "The pressure used by max-pressure lane control."
+    )
+    intersections: dict[str, str] | None = setting(
+        None, _by_id(choice(*INTERSECTION_CONTROLS)), "Control of single intersections, by node id."
+    )
+    reversible: dict[str, bool] | None = setting(
+        None, _by_id(flag), "Whether single roads may reverse lanes, by link id."
+    )
+    reversible_roads: str = setting(
+        "auto", choice("auto", "stated", "listed"), "Which other roads may reverse lanes."
+    )
+    reversal_capacity_loss: float = setting(
+        0.0, number(0, 1), "Share of a cell's capacity lost in the step after its lanes change."
+    )
+    mdp_horizon_s: float = setting(60.0, number(0, 3600), "How far the MDP heuristic looks ahead.")
+    signal_cycle_s: float = setting(90.0, number(20, 600), "Cycle of the default signal plan.")
+
+    # Demand
+    demand_scale: float = setting(1.0, number(0, 1_000_000, above=True), "Factor on all demand.")
+    seed: int = setting(1, number(0, 2**63 - 1, whole=True), "Seed of departure times and route moves.")
+    departures: str = setting("even", choice("even", "random"), "How a flow is spread over its interval.")
+
+    # Traffic flow
+    step_s: float = setting(6.0, number(1, 60), "Time step.")
+    min_cells: int = setting(2, number(1, 100, whole=True), "Fewest cells in a road.")
+    jam_density_vpmpl: float = setting(264.0, number(20, 2000), "Jam density in vehicles per mile and lane.")
+    wave_speed_ratio: float | None = setting(
+        None, number(0.05, 1), "Wave speed over free speed. Unset: as the files say, else 0.5."
+    )
+    capacity_factor: float = setting(1.0, number(0.01, 100), "Factor on all capacities.")
+    region_cost: str = setting(
+        "approach", choice("approach", "movement"), "What a vehicle is charged in a conflict region."
+    )
+    driving_side: str = setting("right", choice("right", "left"), "The side of the road that traffic keeps.")
+    stuck_time_s: float | None = setting(
+        None, number(1, _WEEK_S), "Let a vehicle blocked for this long move on regardless. Unset: never."
+    )
+    max_time_s: float | None = setting(
+        None, number(1, 52 * _WEEK_S), "End of a loading. Unset: 24 hours after the last departure."
+    )
+
+    # Equilibrium
+    method: str = setting("msa", choice("msa", "excess"), "How vehicles are moved between paths.")
+    max_iterations: int = setting(500, number(1, 1_000_000, whole=True), "Most iterations.")
+    gap: float = setting(0.0036, number(0, 1), "Relative gap at which to stop, as a fraction.")
+    interval_s: float = setting(900.0, number(1, 86_400), "Interval of link times and of links.parquet.")
+    warm_start: str | None = setting(None, text, "Result folder whose paths start the first iteration.")
+
+    # Running
+    threads: int | None = setting(None, number(1, 1024, whole=True), "Threads for routing. Unset: all cores.")
+    trace: bool = setting(False, flag, "Also write every link traversal and lane change.")
+
+    @property
+    def controls(self) -> tuple[str | UserRule, str | UserRule]:
+        """The intersection control and the lane control in force."""
+        at_nodes, on_lanes = POLICIES[self.policy]
+        return self.intersection_control or at_nodes, self.lane_control or on_lanes
+
+    def as_json(self) -> dict[str, Any]:
+        """Give every setting in a form that `json` can write and `make_settings` can read."""
+        values = {name: getattr(self, name) for name in FIELDS}
+        return {name: str(v) if isinstance(v, UserRule) else v for name, v in values.items()}
+
+
+FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
+
+
+def check_settings(
+    values: Mapping[str, Any], file: str | None = None, lines: Mapping[str, int] | None = None
+) -> dict[str, Any]:
+    """Return `values` in normal form without those that are None, or raise with every fault at once."""
+    checked, problems = {}, []
+    for name, value in values.items():
+        try:
+            if name not in FIELDS:
+                raise BadValue("there is no such setting", suggest(name, FIELDS))
+            if value is not None:
+                checked[name] = FIELDS[name].metadata["check"](value)
+        except BadValue as bad:
+            message, remedy = bad.args
+            problems.append(Problem(message, file, (lines or {}).get(name), name, remedy))
+    if problems:
+        raise InputError(*problems)
+    return checked
+
+
+def make_settings(**values: Any) -> Settings:
+    """Check `values` and fill in the defaults."""
+    return Settings(**check_settings(values))

@@ -1,0 +1,85 @@
+import dataclasses
+
+import pandas as pd
+import pytest
+
+from dta import InputError
+from tests.helpers.invariants import check_run
+from tests.helpers.networks import changed, odd_town, random_town, run, two_routes
+
+FINE = {"interval_s": 120, "gap": 0.01}
+
+
+@pytest.fixture(scope="module")
+def earlier(tmp_path_factory):
+    result, folder = run(two_routes(), max_iterations=100, **FINE), tmp_path_factory.mktemp("warm") / "out"
+    assert result.summary["converged"] and result.summary["iterations"] > 5
+    result.save(folder)
+    return result, folder
+
+
+@pytest.mark.parametrize("town", [random_town, odd_town])
+def test_the_same_trips_get_the_same_paths(town, tmp_path):
+    first = run(town(21, 1200), max_iterations=6, gap=0, interval_s=120)
+    first.save(tmp_path / "out")
+    again = run(town(21, 1200), warm_start=tmp_path / "out", interval_s=120)
+    assert first.summary["best_iteration"] > 1
+    pd.testing.assert_frame_equal(again.traversals, first.traversals)
+    assert again.summary["gap"] == first.summary["gap"]
+
+
+def test_a_converged_result_needs_one_iteration(earlier):
+    result, folder = earlier
+    summary = run(two_routes(), warm_start=folder, max_iterations=100, **FINE).summary
+    assert (summary["iterations"], summary["converged"]) == (1, True)
+    assert summary["warm_start_iterations"] == result.summary["best_iteration"]
+    assert "warm_start" in summary["input_hashes"]
+
+
+@pytest.mark.parametrize("method", ["msa", "excess"])
+@pytest.mark.parametrize(
+    "other", [{"seed": 2}, {"demand_scale": 1.03}, {"step_s": 4}, {"policy": "mdp"}], ids=str
+)
+def test_a_nearby_problem_starts_near_its_equilibrium(earlier, other, method):
+    cold = run(two_routes(), **FINE, **other)
+    warm = run(two_routes(), warm_start=earlier[1], method=method, **FINE, **other)
+    assert warm.trips["depart_s"].equals(cold.trips["depart_s"])
+    assert warm.summary["gap"] < cold.summary["gap"] / 4
+
+
+def test_changed_network_without_the_detour(earlier):
+    """Its links are gone, so those who drove it start on their free-flow path."""
+    result, folder = earlier
+    project = two_routes()
+    links = project.network.links.query("link_id not in ('3', '4')").reset_index(drop=True)
+    warm = check_run(changed(project, links=links), warm_start=folder)
+    detoured = (result.trips["distance_m"] > 5000).sum()
+    assert warm.summary["arrived"] == 2400
+    assert any(f"{detoured:,} trips have no path in the warm start" in note for note in warm.summary["notes"])
+
+
+def test_changed_network_with_its_links_in_another_order(earlier):
+    result, folder = earlier
+    project = two_routes()
+    warm = run(changed(project, links=project.network.links[::-1].reset_index(drop=True)), warm_start=folder)
+    pd.testing.assert_frame_equal(warm.traversals, result.traversals)
+
+
+def test_changed_network_with_a_banned_turn_and_new_demand(tmp_path):
+    town = random_town(22)
+    first = run(town, max_iterations=4, gap=0)
+    first.save(tmp_path / "out")
+    busiest = first.movements.query("regions > 0").nlargest(1, "volume").iloc[0]
+    ban = int(busiest["from_link_id"]) - 1, int(busiest["to_link_id"]) - 1
+    other = dataclasses.replace(
+        town, demand=pd.concat([town.demand, random_town(23).demand], ignore_index=True)
+    )
+    warm = check_run(
+        changed(other, banned_turns=frozenset({ban})), warm_start=tmp_path / "out", max_iterations=2
+    )
+    assert any("no path in the warm start" in note for note in warm.summary["notes"])
+
+
+def test_a_result_of_another_network_is_refused(earlier):
+    with pytest.raises(InputError, match="warm_start: no path of that result fits"):
+        run(odd_town(1), warm_start=earlier[1])

@@ -1,0 +1,168 @@
+"""What must hold at every step of every loading, whatever the control."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from tests.helpers.networks import MILE
+from tests.helpers.watch import watch
+
+DUST = 1e-5
+
+
+def check_run(project, **settings):
+    """Run a project, check every invariant, and give the result."""
+    result, cells = watch(project, **settings)
+    audit = _Audit(project, result, cells)
+    audit.vehicles_follow_their_paths()
+    for row in cells:
+        audit.vehicles_are_conserved(row)
+        audit.lanes_are_feasible(row)
+        audit.each_lane_is_first_in_first_out(row)
+        audit.stop_line_keeps_its_capacity(row)
+        if not result.summary["stuck_releases"]:
+            audit.cells_keep_their_limits(row)
+    if not result.summary["stuck_releases"]:
+        audit.regions_give_out_one_step_of_time()
+    return result
+
+
+def _debt(use, budget):
+    """Give the overdraft after each step, when a surplus is never kept."""
+    balance = np.cumsum(use - budget, axis=0)
+    return balance - np.minimum(np.minimum.accumulate(balance, axis=0), 0)
+
+
+class _Audit:
+    def __init__(self, project, result, cells):
+        self.project, self.result, self.cells = project, result, cells
+        self.settings = result.summary["settings"]
+        self.step_s = self.settings["step_s"]
+        self.steps = round(result.summary["end_s"] / self.step_s)
+        self.roads = list(result.roads.itertuples())
+        self.row_of = pd.Index(result.roads["link_id"])
+        table = result.traversals
+        self.vehicle, self.row = table["vehicle_id"].to_numpy(), self.row_of.get_indexer(table["link_id"])
+        self.enter = np.round(table["enter_s"].to_numpy() / self.step_s).astype(int)
+        self.leave = np.round(table["exit_s"].to_numpy() / self.step_s).astype(float)
+
+    def _per_step(self, steps):
+        return np.bincount(steps[~np.isnan(steps)].astype(int), minlength=self.steps)
+
+    def _capacity(self, row):
+        return self.cells[row].lanes * self.roads[row].capacity_vph * self.step_s / 3600
+
+    def _capacity_left(self, row):
+        lanes_changed = np.diff(self.cells[row].lanes, axis=0, prepend=self.roads[row].lanes) != 0
+        return self._capacity(row) * (1 - self.settings["reversal_capacity_loss"] * lanes_changed)
+
+    def _flows(self, row):
+        """Give `[step, boundary]`: the vehicles into each cell, and last those out of the road."""
+        entered = self._per_step(self.enter[self.row == row])[:, None]
+        kept = np.cumsum(np.diff(self.cells[row].count, axis=0, prepend=0), axis=1)
+        return np.hstack([entered, entered - kept])
+
+    def _counts_before(self, row):
+        return np.pad(self.cells[row].count[:-1], ((1, 0), (0, 0)))
+
+    def vehicles_follow_their_paths(self):
+        summary, trips, network = self.result.summary, self.result.trips, self.project.network
+        assert summary["demand_trips"] == round(self.project.demand["trips"].sum())
+        assert summary["demand_trips"] == len(trips) + self.result.unassigned["trips"].sum()
+        assert summary["arrived"] == trips["arrive_s"].notna().sum()
+        assert np.isfinite([summary[name] for name in ("mean_travel_time_s", "gap", "experienced_gap")]).all()
+        if not self.settings["max_time_s"]:
+            assert summary["gridlock"] == (summary["arrived"] < len(trips)), "vehicles stopped for no reason"
+        arrived = trips.dropna()
+        assert (arrived["travel_time_s"] >= arrived["free_flow_s"]).all()
+
+        same = self.vehicle[1:] == self.vehicle[:-1]
+        before, after = self.row[:-1][same], self.row[1:][same]
+        tail, head = (network.links[end].to_numpy() for end in ("from_node", "to_node"))
+        assert (head[before] == tail[after]).all(), "a vehicle jumped"
+        assert (self.leave[:-1][same] == self.enter[1:][same]).all(), "a vehicle was nowhere"
+        assert not network.nodes["centroid"].to_numpy()[head[before]].any(), "a path passes through a zone"
+        assert not network.banned_turns & set(zip(before.tolist(), after.tolist(), strict=True))
+
+        gates = set(zip(network.zones["zone_id"], network.zones["node"], strict=True))
+        row_of = {link: row for row, link in enumerate(self.row_of)}
+        for trip in trips.drop_duplicates(["origin", "destination", "path_id"]).itertuples():
+            if rows := [row_of[link] for link in self.result.paths["link_ids"][trip.path_id]]:
+                assert {(str(trip.origin), tail[rows[0]]), (str(trip.destination), head[rows[-1]])} <= gates
+                driven = self.row[self.vehicle == trip.vehicle_id].tolist()
+                assert driven == (rows[: len(driven)] if np.isnan(trip.arrive_s) else rows)
+
+    def vehicles_are_conserved(self, row):
+        flows = self._flows(row)
+        assert (flows[:, -1] == self._per_step(self.leave[self.row == row])).all()
+        assert (flows >= 0).all()
+        assert (flows[:, 1:] <= self._counts_before(row)).all(), "a vehicle crossed two cells in a step"
+        assert self.cells[row].count[-1].sum() == self.roads[row].vehicles_left
+
+    def cells_keep_their_limits(self, row):
+        """(26), (28a) and (34)."""
+        road, (count, lanes), before = self.roads[row], self.cells[row], self._counts_before(row)
+        lane_storage = self.settings["jam_density_vpmpl"] / MILE * road.free_speed_mps * self.step_s
+        storage = max(lane_storage, 1) * lanes
+        assert (before <= storage + DUST).all(), "a lane was taken from under its vehicles"
+        assert (count <= storage + DUST).all(), "a cell overflowed"
+        inflow, capacity = self._flows(row)[:, :-1], self._capacity_left(row)
+        capacity[:, 1:] = np.minimum(capacity[:, 1:], capacity[:, :-1])
+        assert (_debt(inflow, capacity) < 1 + DUST).all(), "flow above capacity"
+        wave = (self.settings["wave_speed_ratio"] or 0.5) * (storage - before)
+        assert (_debt(inflow, wave) < 1 + DUST).all(), "flow above the backward wave"
+
+    def stop_line_keeps_its_capacity(self, row):
+        outflow, capacity = self._flows(row)[:, -1], self._capacity_left(row)[:, -1]
+        assert (outflow < capacity + 1).all()
+        assert (_debt(outflow, capacity.max()) < 1 + DUST).all()
+
+    def lanes_are_feasible(self, row):
+        """(28b), (33), (36) and (37)."""
+        road, lanes = self.roads[row], self.cells[row].lanes
+        assert lanes.shape == (self.steps, road.cells)
+        if pd.isna(road.opposite_link_id):
+            assert (lanes == road.lanes).all()
+            return
+        opposite = self.row_of.get_loc(road.opposite_link_id)
+        facing, total = self.cells[opposite].lanes, road.lanes + self.roads[opposite].lanes
+        assert lanes.min() >= 1
+        assert (lanes[:, -1] + facing[:, 0] == total).all()
+        assert (lanes[:, 1:-1, None] + facing[:, None, 1:-1] == total).all()
+        assert (np.diff(lanes, axis=1) >= 0).all(), "only the last cell may have a turn bay"
+        assert np.abs(np.diff(lanes, axis=1)).max() <= 1
+        assert np.abs(np.diff(lanes, axis=0, prepend=road.lanes)).max() <= 1
+
+        logged = np.full(lanes.shape, road.lanes)
+        log = self.result.lanes[(self.result.lanes["link_id"] == road.link_id).to_numpy(bool)]
+        for time_s, cell, new in zip(log["time_s"], log["cell"], log["lanes"], strict=True):
+            step = round(time_s / self.step_s)
+            assert logged[step, cell] != new
+            logged[step:, cell] = new
+        assert (logged == lanes).all(), "lanes.parquet differs from the simulation"
+
+    def each_lane_is_first_in_first_out(self, row):
+        """A vehicle passes only blocked ones, at most one in each other lane."""
+        enter, leave = self.enter[self.row == row], np.nan_to_num(self.leave[self.row == row], nan=np.inf)
+        passed = ((enter < enter[:, None]) & (leave > leave[:, None])).sum(axis=1)
+        left = np.isfinite(leave)
+        assert (passed[left] < self.cells[row].lanes[leave[left].astype(int), -1]).all()
+
+    def regions_give_out_one_step_of_time(self):
+        use, dearest = defaultdict(lambda: np.zeros(self.steps)), defaultdict(float)
+        turns = self.result.movements.query("regions > 0").drop_duplicates(["from_link_id", "to_link_id"])
+        goes_on = np.append(self.vehicle[1:] == self.vehicle[:-1], False)
+        for turn in turns.itertuples():
+            before, after = self.row_of.get_loc(turn.from_link_id), self.row_of.get_loc(turn.to_link_id)
+            capacity = self._capacity(before)[:, -1]
+            if self.settings["region_cost"] == "movement":
+                capacity = np.minimum(capacity, self._capacity(after)[:, 0])
+            made = goes_on & (self.row == before) & (np.roll(self.row, -1) == after)
+            for region in range(32):
+                if turn.regions >> region & 1:
+                    key = turn.node_id, region
+                    use[key] += self._per_step(self.leave[made]) / capacity
+                    dearest[key] = max(dearest[key], 1 / capacity.min())
+        for key, time in use.items():
+            assert _debt(time, 1).max() < dearest[key] + DUST, f"region {key} is overbooked"

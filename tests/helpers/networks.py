@@ -1,0 +1,188 @@
+"""Small networks for the engine's tests, and short ways to run them."""
+
+import dataclasses
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from dta.engine import solve
+from dta.network.builder import Builder
+from dta.network.model import METRES_PER_MILE as MILE
+from dta.settings.run import make_settings
+
+CELL_M = MILE / 20  # at 30 mph and a step of 6 s
+
+
+def run(project, **settings):
+    """Solve with a trace. Unless told otherwise, load once, on the free-flow paths, under FCFS."""
+    return solve(project, make_settings(**{"policy": "fcfs", "max_iterations": 1, "trace": True} | settings))
+
+
+def changed(project, **parts):
+    """Replace parts of a project's network."""
+    return dataclasses.replace(project, network=dataclasses.replace(project.network, **parts))
+
+
+def link_between(result, start, end):
+    (link,) = result.roads.query("from_node_id == @start and to_node_id == @end")["link_id"]
+    return link
+
+
+def exit_times(result, link):
+    return result.traversals.query("link_id == @link")["exit_s"].to_numpy()
+
+
+def flow_vph(times_s, start_s, end_s):
+    return np.count_nonzero((times_s >= start_s) & (times_s < end_s)) * 3600 / (end_s - start_s)
+
+
+def assert_same_result(one, other):
+    """Everything is equal but the clock times, the settings and the names of the controls."""
+    for name in ("trips", "links", "movements", "paths", "roads", "traversals", "lanes"):
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True, obj=name)
+    pd.testing.assert_frame_equal(*(r.convergence.drop(columns="seconds") for r in (one, other)))
+    for name in ("mean_travel_time_s", "gap", "experienced_gap", "best_iteration"):
+        assert one.summary[name] == other.summary[name], name
+
+
+def chain(roads, vph, duration_s=3600):
+    """Roads in a row, numbered from 1, from zone 100 to zone 200. Each is the arguments of `Builder.road`."""
+    build = Builder()
+    for node in range(len(roads) + 1):
+        build.node(node, node * MILE, 0)
+    for node, road in enumerate(roads):
+        build.road(node, node + 1, **road)
+    build.zone(100, -100, 0, [0])
+    build.zone(200, len(roads) * MILE + 100, 0, [len(roads)])
+    build.flow(100, 200, vph * duration_s / 3600, 0, duration_s)
+    return build.project()
+
+
+def two_routes(vph=2400, duration_s=3600, detour=True):
+    """A short way through a bottleneck of 1,200 veh/h (links 1, 2), or a wide one of 3 min more (3, 4)."""
+    build = Builder()
+    for node, x, y in ((1, 0, 0), (2, MILE, 0), (3, 2 * MILE, 0), (4, MILE, MILE)):
+        build.node(node, x, y)
+    build.road(1, 2, lanes=4)
+    build.road(2, 3)
+    if detour:
+        build.road(1, 4, lanes=4, length_m=1.75 * MILE)
+        build.road(4, 3, lanes=4, length_m=1.75 * MILE)
+    build.zone(100, -100, 0, [1])
+    build.zone(200, 2 * MILE + 100, 0, [3])
+    build.flow(100, 200, vph * duration_s / 3600, 0, duration_s)
+    return build.project()
+
+
+def ring(trips=150):
+    """A one-way block (links 1 to 4) whose trips each drive three sides. It locks when it fills."""
+    build = Builder()
+    corners = [(0, 0), (160, 0), (160, 160), (0, 160)]
+    for node, (x, y) in enumerate(corners):
+        build.node(node, x, y)
+    for node in range(4):
+        build.road(node, (node + 1) % 4)
+    for node, (x, y) in enumerate(corners):
+        build.zone(100 + node, x - 20, y - 20, [node])
+        build.flow(100 + node, 100 + (node + 3) % 4, trips, 0, 300)
+    return build.project()
+
+
+def star(ends, flows, centre=(0, 0), **road):
+    """Two-way roads from node 0 to nodes 1, 2, ... at `ends`. Zone 100 + n is at node n.
+
+    `flows` holds the veh/h from one node to another, for an hour.
+    """
+    build = Builder()
+    build.node(0, *centre)
+    for node, (x, y) in enumerate(ends, 1):
+        build.node(node, x, y)
+        build.road(node, 0, two_way=True, **{"length_m": 10 * CELL_M} | road)
+    for node, (x, y) in enumerate(ends, 1):
+        build.zone(100 + node, x, y, [node])
+    for (start, end), vph in flows.items():
+        build.flow(100 + start, 100 + end, vph, 0, 3600)
+    return build.project()
+
+
+SOUTH, EAST, NORTH, WEST = 1, 2, 3, 4
+COMPASS = [(0, -800), (800, 0), (0, 800), (-800, 0)]
+
+
+def _random_road(random):
+    return {
+        "lanes": int(random.integers(1, 4)),
+        "capacity_vph": float(random.choice([430, 800, 1130, 1800])),
+        "speed_mph": float(random.choice([20, 30, 40])),
+        "length_m": float(random.choice([40, 150, 260, 420])),
+    }
+
+
+def _random_grid(random, side):
+    """A crooked grid. Its edge is a two-way ring, and some inner streets are one-way."""
+    build = Builder()
+    grid = np.arange(side * side).reshape(side, side)
+    for node in grid.flat:
+        build.node(node, *(np.array(divmod(node, side)) * 300 + random.uniform(-70, 70, 2)))
+    for index, street in enumerate([*grid, *grid.T]):
+        for ends in pairwise(street):
+            start, end = random.permutation(ends)
+            road, reversible = _random_road(random), int(random.random() < 0.8)
+            build.road(start, end, **road, reversible=reversible)
+            if index % side in (0, side - 1) or random.random() < 0.7:
+                build.road(end, start, **road | {"lanes": int(random.integers(1, 4))}, reversible=reversible)
+    return build
+
+
+def _add_flows(build, random, zones, trips):
+    for share in random.dirichlet(np.ones(16)):
+        start_s = random.uniform(0, 200)
+        build.flow(*random.choice(zones, 2, replace=False), trips * share, start_s, start_s + 200)
+
+
+def random_town(seed, trips=900, side=3):
+    """Mixed streets with enough demand for queues, spillback and lane reversal."""
+    random = np.random.default_rng(seed)
+    build, zones = _random_grid(random, side), range(100, 106)
+    for zone, node in zip(zones, random.choice(side * side, len(zones), replace=False), strict=True):
+        build.zone(zone, 0, 0, [node])
+    _add_flows(build, random, zones, trips)
+    return build.project()
+
+
+def odd_town(seed, trips=700):
+    """A town with every oddity that real files have."""
+    random = np.random.default_rng(seed)
+    build = _random_grid(random, 3)
+    for node in random.choice(9, 2):
+        build.road(node, node, **_random_road(random))  # self loops
+    for start, end in ((0, 1), (4, 5), (1, 0)):
+        build.road(start, end, **_random_road(random), reversible=1)  # parallel, of unequal lengths
+    for name in ("dead end", "trap", "source", "island"):
+        build.node(name, *random.uniform(-300, 900, 2))
+    build.road(2, "dead end", **_random_road(random) | {"length_m": 0.0}, two_way=True, reversible=1)
+    build.road(6, "trap", **_random_road(random))
+    build.road("source", 8, **_random_road(random))
+    gates = {"many": [0, 4, 8], "twin": [0], "far": ["dead end"], "in": ["trap"], "out": ["source"]}
+    gates |= {"cut off": ["island"], "no links": [], "by road": []}
+    for zone, nodes in gates.items():
+        build.zone(zone, *random.uniform(0, 600, 2), nodes)
+    build.road("by road", 3, **_random_road(random), two_way=True, reversible=1)
+    build.road("twin", "no links", length_m=0.0, connector=True)
+    _add_flows(build, random, [*gates, "through"], trips)
+    for origin, destination in (("many", "twin"), ("far", "far"), ("far", "through"), ("through", "by road")):
+        build.flow(origin, destination, 40, 30, 30)
+    project = build.project()
+
+    nodes, links = project.network.nodes.copy(), project.network.links
+    nodes.loc[random.choice(9, 2), ["x", "y"]] = np.nan
+    through = pd.DataFrame({"zone_id": "through", "node": [5, 7]})
+    roads = np.flatnonzero(~links["connector"])
+    turns = [(a, b) for a in roads for b in roads if links["to_node"][a] == links["from_node"][b]]
+    return changed(
+        project,
+        nodes=nodes,
+        zones=pd.concat([project.network.zones, through], ignore_index=True),
+        banned_turns=frozenset((int(a), int(b)) for a, b in random.choice(turns, 6)),
+    )

@@ -1,0 +1,42 @@
+"""The only place where tests look inside the step loop: results do not show single cells."""
+
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+from dta.engine import prepare
+from dta.loading import loader
+from dta.settings.run import make_settings
+from tests.helpers.networks import run
+
+
+class Cells(NamedTuple):
+    """`[step, cell]` of one road: the vehicles at the end of each step, and the lanes during it."""
+
+    count: np.ndarray
+    lanes: np.ndarray
+
+
+def watch(project, **settings):
+    """Run one step at a time. Give the result, and the `Cells` of its loading by row of `result.roads`."""
+    advance, loadings = loader.advance, []
+
+    def one_step(state, rules, until):
+        step = int(state.progress["step"][0])
+        if step == 0:
+            loadings.append([])
+        advance(state, rules, step + 1)
+        loadings[-1].append((state.cells["count"].copy(), state.cells["lanes"].copy()))
+
+    with mock.patch.object(loader, "advance", one_step):
+        result = run(project, **settings)
+    assert len(loadings) == result.summary["iterations"]
+    count, lanes = map(np.array, zip(*loadings[result.summary["best_iteration"] - 1], strict=True))
+    layout = prepare(project, make_settings(**{"policy": "fcfs"} | settings)).layout
+    spans = (slice(link["first_cell"], link["last_cell"] + 1) for link in layout.supply.links)
+    return result, {
+        int(row): Cells(count[:, span], lanes[:, span])
+        for row, span in zip(layout.link_row, spans, strict=True)
+        if row >= 0
+    }

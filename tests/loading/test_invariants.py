@@ -1,0 +1,97 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dta.network.builder import Builder
+from dta.settings.run import POLICIES
+from tests.helpers.invariants import check_run
+from tests.helpers.networks import changed, odd_town, random_town, star
+
+CONTROLS = {name: {"policy": name} for name in POLICIES} | {
+    "printed": {"policy": "max-pressure-dlr", "lane_rule": "printed"},
+    "signals-with-reversal": {"policy": "signals", "lane_control": "max-pressure"},
+}
+PHYSICS = [
+    {},
+    {"region_cost": "movement", "driving_side": "left", "method": "excess"},
+    {"step_s": 2.5, "min_cells": 1, "departures": "random", "wave_speed_ratio": 1.0},
+    {"step_s": 10, "reversal_capacity_loss": 0.5, "jam_density_vpmpl": 120, "interval_s": 64},
+]
+
+
+@pytest.mark.parametrize("physics", range(len(PHYSICS)))
+@pytest.mark.parametrize("control", CONTROLS)
+def test_random_towns(control, physics):
+    seed = 10 * list(CONTROLS).index(control) + physics
+    result = check_run(random_town(seed), max_iterations=2, **CONTROLS[control], **PHYSICS[physics])
+    assert result.summary["p95_delay_s"] > 30, "too little traffic to test anything"
+    if control in ("max-pressure-dlr", "mdp", "printed"):
+        assert len(result.lanes) > 0
+
+
+@pytest.mark.parametrize("variant", [{"min_cells": 1}, {"method": "excess", "stuck_time_s": 30}], ids=str)
+@pytest.mark.parametrize("control", CONTROLS)
+def test_odd_towns(control, variant):
+    seed = 10 * list(CONTROLS).index(control) + len(variant)
+    result = check_run(odd_town(seed), max_iterations=3, gap=0, **CONTROLS[control], **variant)
+    assert result.summary["intrazonal_trips"] == 40
+    assert result.summary["trips"] > 100
+
+
+def test_odd_end_in_the_middle_of_traffic():
+    result = check_run(random_town(1), policy="mdp", max_iterations=3, max_time_s=420)
+    assert 0 < result.summary["arrived"] < result.summary["trips"]
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_odd_network_without_a_road(policy):
+    build = Builder()
+    build.node(1, 0, 0)
+    build.zone(100, -1, 0, [1])
+    build.zone(200, 1, 0, [1])
+    build.flow(100, 200, 50, 0, 60)
+    result = check_run(build.project(), policy=policy)
+    assert (result.summary["arrived"], result.summary["mean_travel_time_s"]) == (50, 0)
+    assert result.summary["converged"]
+    assert result.traversals["link_id"].tolist() == [1, 4] * 50
+
+
+def test_odd_network_without_coordinates():
+    project = random_town(2)
+    project = changed(project, nodes=project.network.nodes.assign(x=np.nan, y=np.nan))
+    assert check_run(project, policy="signals").summary["arrived"] > 0
+
+
+def test_odd_zones_on_one_through_node():
+    project = changed(random_town(3), zones=pd.DataFrame({"zone_id": map(str, range(100, 106)), "node": 4}))
+    result = check_run(project, policy="max-pressure-dlr")
+    assert (result.summary["arrived"], len(result.traversals)) == (900, 0)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_odd_node_with_the_most_legs(side):
+    angles = np.arange(32) * np.pi / 16
+    flows = {(node, (node * 7) % 32 + 1): 8 for node in range(1, 33)}
+    project = star(np.c_[np.cos(angles), np.sin(angles)], flows, lanes=2)
+    result = check_run(project, policy="max-pressure-dlr", driving_side=side)
+    assert result.summary["arrived"] == 256
+    assert result.movements["regions"].max() >= 2**31
+
+
+def test_no_index_is_out_of_bounds():
+    """numba checks no index unless it is told to before it compiles, so this takes a process of its own."""
+    tests = Path(__file__).parents[1]
+    files = [next(tests.rglob(f"test_{name}.py")) for name in ("invariants", "warm_start", "user_rules")]
+    chosen = "test_odd or changed_network or hostile"
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", chosen, *files],
+        env=os.environ | {"NUMBA_BOUNDSCHECK": "1", "PYTEST_ADDOPTS": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-4000:] + done.stderr[-2000:]
