@@ -1,0 +1,79 @@
+"""List everything that a user's program can rely on: python -m tests.helpers.api"""
+
+import argparse
+import dataclasses
+import importlib
+import inspect
+import json
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+import dta
+from dta import cli
+
+
+def _commands():
+    for name in cli._COMMANDS:
+        parser = argparse.ArgumentParser()
+        importlib.import_module(f"dta.cli.{name}").add_arguments(parser)
+        yield f"command {name}"
+        places = [action for action in parser._actions if not action.option_strings]
+        yield from (f"command {name} {place}:{action.dest}" for place, action in enumerate(places))
+        for action in parser._actions:
+            for flag in action.option_strings:
+                yield f"command {name} {flag}"
+                yield from (f"command {name} {flag} {choice}" for choice in action.choices or ())
+
+
+def _arguments(name, function):
+    """An argument keeps its name, its place if it has one, and its being optional."""
+    for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        yield f"{name}({argument.name})"
+        if argument.kind is argument.POSITIONAL_OR_KEYWORD:
+            yield f"{name}({argument.name}) at {place}"
+        if argument.default is not argument.empty:
+            yield f"{name}({argument.name}) optional"
+
+
+def _names():
+    for module in (dta, dta.export, dta.queueing, dta.report):
+        for word in module.__all__:
+            name, value = f"{module.__name__}.{word}", getattr(module, word)
+            yield name
+            if callable(value):
+                yield from _arguments(name, value)
+            for member, part in vars(value).items() if inspect.isclass(value) else ():
+                if not member.startswith("_"):
+                    yield f"{name}.{member}"
+                    yield from _arguments(f"{name}.{member}", part) if inspect.isfunction(part) else ()
+
+
+def _outputs(folder):
+    result = dta.run("corridor", folder / "run", demand_scale=0.1, trace=True)
+    yield from (f"setting {name}" for name in [*result.summary["settings"], "threads"])
+    yield from (f"summary {name}" for name in result.summary)
+    yield from (f"summary network {name}" for name in result.summary["network"])
+    tables = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)[1:]}
+    study = {"policy": "fcfs", "seed": 1, "demand_scale": 0.1, "workers": 1}
+    tables["sweep"] = dta.sweep("corridor", folder / "sweep", **study)
+    tables["compare"] = dta.compare("corridor", folder / "sweep", **study)
+    tables["skims"] = dta.export.skims(result)
+    tables["growth_factors"] = dta.queueing.growth_factors(dta.run("crossroads", demand_scale=0.1))
+    for kind in ("run", "sweep"):
+        dta.export.export_folder(folder / kind, folder / f"{kind}-export")
+        for file in (folder / f"{kind}-export").iterdir():
+            yield f"{kind} export {file.name}"
+            if file.suffix == ".csv":
+                tables[f"{kind} export {file.name}"] = pd.read_csv(file, encoding="utf-8-sig")
+    yield from (f"column {name} {column}" for name, table in tables.items() for column in table)
+
+
+def public_api():
+    with tempfile.TemporaryDirectory() as folder:
+        return sorted({*_commands(), *_names(), *_outputs(Path(folder))})
+
+
+if __name__ == "__main__":
+    print(json.dumps(public_api(), indent=0))

@@ -1,0 +1,102 @@
+"""What a release stored still opens, and what it offered is still there.
+
+Each folder in tests/stored was written by a release and is never changed. A new format adds a folder.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dta
+from dta.cli import main
+from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
+from dta.settings.run import make_settings
+from tests.helpers.api import public_api
+
+STORED = sorted((Path(__file__).parent / "stored").iterdir())
+each_release = pytest.mark.parametrize("stored", STORED, ids=lambda folder: folder.name)
+
+
+@each_release
+def test_a_stored_run_still_opens_whole(stored):
+    result = dta.load(stored / "result")
+    for file in (stored / "result").glob("*.parquet"):
+        table = pd.read_parquet(file)
+        pd.testing.assert_frame_equal(getattr(result, file.stem)[table.columns], table)
+    assert len(result.trips) == result.summary["trips"] > 0
+    repeated = dta.run(stored / "scenario.toml", warm_start=stored / "result")
+    assert repeated.summary["trips"] == result.summary["trips"]
+    assert make_settings(**result.summary["settings"]).policy == result.summary["policy"]
+
+
+@each_release
+@pytest.mark.parametrize("kind", ["result", "sweep"])
+def test_a_stored_folder_reports_and_exports(stored, kind, tmp_path):
+    folder = shutil.copytree(stored / kind, tmp_path / kind)
+    assert main(["report", str(folder)]) == main(["export", str(folder)]) == 0
+    assert "max-pressure-dlr" in (folder / "report.html").read_text(encoding="utf-8")
+    name = "sweep" if kind == "sweep" else "trips"
+    exported = pd.read_csv(folder / "export" / f"{name}.csv", encoding="utf-8-sig")
+    assert len(exported) == len(pd.read_parquet(folder / f"{name}.parquet")) > 0
+
+
+@each_release
+def test_every_run_of_a_stored_sweep_opens(stored):
+    table = pd.read_parquet(stored / "sweep" / "sweep.parquet")
+    means = [dta.load(stored / "sweep" / name).summary["mean_travel_time_s"] for name in table["folder"]]
+    assert means == table["mean_travel_time_s"].tolist() != []
+
+
+@each_release
+def test_a_stored_conversion_keeps_its_roads_bans_signals_and_demand(stored):
+    result = dta.run(stored / "converted", policy="signals", max_iterations=1)
+    links = pd.read_csv(stored / "converted" / "link.csv")
+    assert result.roads["length_m"].tolist() == links["length"].tolist()
+    assert result.summary["arrived"] == pd.read_csv(stored / "converted" / "demand.csv")["volume"].sum()
+    assert result.summary["settings"]["step_s"] == 3
+    assert result.nodes.set_index("node_id")["control"]["c"] == "signals"
+    assert result.movements.query("from_link_id == 'w' and to_link_id == 'n_r'").empty
+    assert not [note for note in result.summary["notes"] if note.startswith("warning")]
+
+
+def test_nothing_that_was_released_has_disappeared():
+    released = {entry for stored in STORED for entry in json.loads((stored / "api.json").read_text())}
+    assert len(released) > 500
+    assert sorted(released - set(public_api())) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    {
+        "policy": "fcfs max-pressure max-pressure-dlr mdp adaptive signals",
+        "intersection_control": "fcfs max-pressure adaptive signals",
+        "lane_control": "fixed max-pressure mdp",
+        "lane_rule": "entrance printed",
+        "reversible_roads": "auto stated listed",
+        "departures": "even random",
+        "region_cost": "approach movement",
+        "driving_side": "right left",
+        "method": "msa excess",
+        "format": "gmns avdta tntp",
+        "coordinates": "degrees plane",
+        "capacity_per": "lane link",
+        "turn_bans": "movements none",
+        "demand_ids": "zones nodes",
+        "decimal_mark": "point comma",
+        "length_unit": "m km ft mi",
+        "speed_unit": "kph mph mps",
+        "time_unit": "s min h",
+    }.items(),
+)
+def test_released_values_of_a_setting_are_accepted(name, values):
+    assert [getattr(make_settings(**{name: value}), name) for value in values.split()] == values.split()
+
+
+def test_a_rule_sees_the_released_fields():
+    request = "time_s wait_s queue pressure supply_share regions vehicles storage next_vehicles next_storage"
+    road = "time_s vehicles waiting pressure lanes built_lanes lane_capacity lane_storage"
+    assert set(request.split()) <= set(REQUEST_VIEW.names)
+    assert set(road.split()) <= set(ROAD_VIEW.names)
