@@ -10,7 +10,7 @@ from dta.formats.fetch.catalogue import NETWORKS, fetched_folder, public_name
 from dta.formats.tables.reading import holds_network
 from dta.formats.tables.toml import read_toml
 from dta.rules.source import UserRule
-from dta.settings.run import FIELDS, Settings, check_settings
+from dta.settings.run import FIELDS, Settings, check_settings, settings_for
 from dta.support.errors import InputError, Problem, refuse, suggest
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Scenario:
     def read(self) -> "tuple[Project, Settings]":
         """Read the network. Given settings win over those its files state, and those over the defaults."""
         project = read_project(self.network, Settings(**self.given))
-        return replace(project, notes=self.notes + project.notes), Settings(**(project.defaults | self.given))
+        return replace(project, notes=self.notes + project.notes), settings_for(project.defaults, self.given)
 
 
 def built_in_names() -> list[str]:

@@ -26,6 +26,7 @@ _COMMANDS = {
     "export": "write a result as CSV, GeoJSON and travel time skims",
     "check": "list every problem in a network and summarise it",
     "convert": "write a network in the GMNS form that dta uses",
+    "import": "make a network from an OpenStreetMap extract",
     "fetch": "download a public network",
     "stability": "find the largest demand that an intersection can serve",
     "reproduce": "regenerate the experiments of Levin, Rey and Schwartz (2019)",

@@ -22,7 +22,7 @@ class Builder:
     def node(self, node_id: object, x: float, y: float, centroid: bool = False) -> None:
         self._row[str(node_id)] = len(self._nodes)
         row = {"node_id": str(node_id), "x": float(x), "y": float(y), "centroid": centroid, "control": ""}
-        self._nodes.append(row)
+        self._nodes.append(row | {"ctrl_type": ""})
 
     def road(
         self,
@@ -46,6 +46,7 @@ class Builder:
             link = {"link_id": str(len(self._links) + 1), "name": name, "from_node": tail, "to_node": head}
             link |= {"length_m": float(length_m), "free_speed_mps": speed_mph * MPS_PER_MPH}
             link |= {"wave_speed_mps": np.nan, "capacity_vph": float(capacity_vph), "lanes": lanes}
+            link |= {"facility_type": "", "roundabout": False}
             self._links.append(link | {"connector": connector, "reversible": reversible, "geometry": None})
 
     def zone(self, zone_id: object, x: float, y: float, nodes: Iterable[object]) -> None:

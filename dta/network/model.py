@@ -9,6 +9,8 @@ from dta.support.errors import Problem
 
 METRES_PER_MILE = 1609.344
 MPS_PER_MPH = METRES_PER_MILE / 3600
+# What stands at a junction today. At a node, "yield" and "stop" are for its minor roads.
+CTRL_TYPES = ("", "none", "yield", "stop", "4_stop", "signal")
 
 
 @dataclass(frozen=True)
@@ -29,17 +31,62 @@ class SignalPlan:
 
 
 @dataclass(frozen=True)
+class Turn:
+    """What the files say of an allowed turn.
+
+    Lanes count from the centre of the road: its own are 1 to n, inner pockets -1, -2, outer ones n + 1, ...
+    """
+
+    penalty_s: float = 0.0
+    capacity_vph: float | None = None  # of the whole turn, while it may go
+    lanes: tuple[int, ...] = ()  # of the approach, at the stop line; none: not stated
+    ctrl_type: str = ""  # one of `CTRL_TYPES`
+
+
+@dataclass(frozen=True)
+class Pocket:
+    """A lane that a road has only on the last `length_m` before its end, numbered as in `Turn`."""
+
+    lane: int
+    length_m: float
+
+
+@dataclass(frozen=True)
+class Change:
+    """Other values that a road has for a while. None keeps a value; no lanes or no capacity closes it."""
+
+    row: int  # of `Network.links`
+    start_s: float
+    end_s: float
+    lanes: int | None = None
+    capacity_vph: float | None = None  # per lane
+    free_speed_mps: float | None = None
+
+
+@dataclass(frozen=True)
+class TurnBan:
+    """A time in which an otherwise allowed turn is banned."""
+
+    turn: tuple[int, int]  # rows of `Network.links`: from, to
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
 class Network:
     """Tables with a plain range index; `node`, `from_node` and `to_node` are rows of `nodes`.
 
     nodes
         node_id (text); x, y (NaN where unknown); centroid (no path passes through it);
-        control (an intersection control by name, or "" to follow the scenario).
+        control (an intersection control by name, or "" to follow the scenario); ctrl_type (one of
+        `CTRL_TYPES`).
     links, one row for each direction of travel
         link_id (text, unique); name; from_node, to_node; length_m; free_speed_mps; wave_speed_mps (NaN to
         follow the scenario); capacity_vph (per lane); lanes; connector (takes no time and has no capacity
         limit; at least one end is a centroid); reversible (1 yes, 0 no, -1 not stated); geometry (None, or
-        an array of x, y rows in the direction of travel). A road's speed, capacity and lanes are positive.
+        an array of x, y rows in the direction of travel); facility_type (the class of road in lower case,
+        or ""); roundabout (the files say that it is part of a ring). A road's speed, capacity and lanes are
+        positive.
     zones
         zone_id (text), node: one row for each node where the zone's trips may start and end. The node may
         be a centroid or a through node.
@@ -52,6 +99,10 @@ class Network:
     crs: str | None = None
     banned_turns: frozenset[tuple[int, int]] = frozenset()  # rows of `links`: from, to
     signal_plans: dict[int, SignalPlan] = field(default_factory=dict)  # by row of `nodes`
+    turns: dict[tuple[int, int], Turn] = field(default_factory=dict)  # those listed, U-turns included
+    pockets: dict[int, tuple[Pocket, ...]] = field(default_factory=dict)  # by row of `links`
+    changes: tuple[Change, ...] = ()  # where they overlap, the later in this list wins
+    turn_bans: tuple[TurnBan, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,7 +111,7 @@ class Project:
 
     demand
         origin, destination (zone ids); start_s, end_s (equal for an exact departure time); trips (may be
-        fractional). Trips inside a zone and trips with no path are still in it.
+        fractional). Trips inside a zone, with no path, or to a zone that no node has are still in it.
     """
 
     network: Network

@@ -78,6 +78,7 @@ class Settings(InputSettings):
     # Traffic flow
     step_s: float = setting(6.0, number(1, 60), "Time step.")
     min_cells: int = setting(2, number(1, 100, whole=True), "Fewest cells in a road.")
+    geometry: str = setting("real", choice("real", "paper"), "Real roads and junctions, or the paper's.")
     jam_density_vpmpl: float = setting(264.0, number(20, 2000), "Jam density in vehicles per mile and lane.")
     wave_speed_ratio: float | None = setting(
         None, number(0.05, 1), "Wave speed over free speed. Unset: as the files say, else 0.5."
@@ -142,3 +143,10 @@ def check_settings(
 def make_settings(**values: Any) -> Settings:
     """Check `values` and fill in the defaults."""
     return Settings(**check_settings(values))
+
+
+def settings_for(stated: Mapping[str, Any], given: Mapping[str, Any]) -> Settings:
+    """Lay checked settings over those that a network's files state. Their geometry goes with their step."""
+    if given.get("step_s", stated.get("step_s")) != stated.get("step_s"):
+        stated = {name: value for name, value in stated.items() if name != "geometry"}
+    return Settings(**{**stated, **given})

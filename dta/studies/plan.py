@@ -17,7 +17,7 @@ from dta.results.sweep import ALWAYS_SWEPT, OWN_CONTROLS, column_of
 from dta.rules.source import UserRule
 from dta.scenario import Scenario
 from dta.settings.reading import InputSettings
-from dta.settings.run import Settings
+from dta.settings.run import Settings, settings_for
 from dta.support.version import engine_digest
 
 _READING = [field.name for field in dataclasses.fields(InputSettings)]
@@ -90,7 +90,7 @@ def make_plan(scenario: Scenario, wanted: Sequence[Mapping[str, Any]], varied: C
         given = {name: value for name, value in values.items() if value is not None}
         reading = tuple((name, given[name]) for name in _READING if name in given)
         inputs = inputs_of(reading, given.get("warm_start"))
-        settings = Settings(**(inputs.project.defaults | given))
+        settings = settings_for(inputs.project.defaults, given)
         hashes = inputs.project.input_hashes | {str(rule): rule.digest for rule in user_rules(settings)}
         if inputs.earlier:
             hashes["warm_start"] = inputs.earlier.digest

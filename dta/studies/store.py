@@ -65,7 +65,8 @@ class Store:
         try:
             result = load(self.folder / RUNS / run.name)
             summary = result.summary
-            same = key_of(summary["settings"], summary["input_hashes"], summary["engine"]) == run.key
+            asked = summary["settings"] | summary.get("automatic", {})
+            same = key_of(asked, summary["input_hashes"], summary["engine"]) == run.key
             traced = result.traversals is not None and result.lanes is not None
             return summary if same and traced == run.settings.trace and not summary["interrupted"] else None
         except (InputError, KeyError, TypeError, AttributeError):

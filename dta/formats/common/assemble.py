@@ -164,6 +164,7 @@ def build_network(
         )
     node_table = {"node_id": nodes.ids, "x": nodes.xy[:, 0], "y": nodes.xy[:, 1]}
     node_table |= {"centroid": nodes.centroid, "control": np.broadcast_to(nodes.control, len(nodes.ids))}
+    node_table["ctrl_type"] = np.full(len(nodes.ids), "", object)
     link_table = {"link_id": links.ids, "name": links.name}
     link_table |= {name: getattr(links, name) for name in ("from_node", "to_node", "length_m")}
     link_table |= {
@@ -171,6 +172,8 @@ def build_network(
     }
     link_table |= {"lanes": links.lanes.astype(np.int64), "connector": links.connector}
     link_table |= {"reversible": links.reversible.astype(np.int8), "geometry": links.geometry}
+    link_table["facility_type"] = np.full(len(links.ids), "", object)
+    link_table["roundabout"] = np.zeros(len(links.ids), bool)
     zones = pd.DataFrame({"zone_id": pd.Series(zone_ids, dtype=str), "node": zone_nodes.astype(np.int64)})
     if rest.get("geographic") and not rest.get("crs"):
         rest["crs"] = "EPSG:4326"
