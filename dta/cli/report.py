@@ -22,6 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a link for the time-space diagram of a traced run; repeat it for several in a row",
     )
     parser.add_argument(
+        "--runs", action="store_true", help="also write the page of every run of a sweep, which links to them"
+    )
+    parser.add_argument(
+        "--base-map",
+        metavar="URL",
+        help="tiles to draw under the roads, as https://HOST/{z}/{x}/{y}.png; the page then fetches them",
+    )
+    parser.add_argument("--base-map-credit", metavar="TEXT", help="the credit that those tiles require")
+    parser.add_argument(
         "--overwrite", action="store_true", help="replace earlier figures, or a page that is not a report"
     )
 
@@ -31,7 +40,15 @@ def execute(args: argparse.Namespace) -> int:
 
     formats = args.figures.lower().replace(",", " ").split()
     files = write_report(
-        args.folder, args.out, title=args.title, figures=formats, links=args.link, overwrite=args.overwrite
+        args.folder,
+        args.out,
+        title=args.title,
+        figures=formats,
+        links=args.link,
+        overwrite=args.overwrite,
+        runs=args.runs,
+        base_map=args.base_map,
+        base_map_credit=args.base_map_credit,
     )
     print(*files, sep="\n")
     return OK

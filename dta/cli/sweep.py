@@ -3,11 +3,13 @@
 import argparse
 import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from dta.cli import FAILED, INTERRUPTED, NOT_ARRIVED, OK
 from dta.cli.flags import add_settings, add_source, given_settings
 from dta.settings.run import POLICIES
+from dta.support.errors import refuse
 
 if TYPE_CHECKING:
     from dta.studies.plan import Plan
@@ -25,18 +27,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "table of a scenario file. The same command again resumes."
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="the sweep folder to write or resume")
+    parser.add_argument(
+        "--variant",
+        action="append",
+        metavar="SOURCE",
+        help="another scenario, which makes the same runs and is measured against SOURCE; may be repeated",
+    )
+    add_source(parser)
     add_study(parser, _LISTS)
+    add_report(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     from dta.studies.sweeps import plan_sweep
 
-    return run_study(args, plan_sweep)
+    return run_study(args, partial(plan_sweep, variant=args.variant))
 
 
 def add_study(parser: argparse.ArgumentParser, lists: Mapping[str, tuple[str, str]]) -> None:
-    """Add the flags that sweep and compare share. `lists` holds those that take several values."""
-    add_source(parser)
+    """Add the flags of commands that make many runs. `lists` holds those that take several values."""
     for name, (metavar, about) in lists.items():
         parser.add_argument(f"--{name.replace('_', '-')}", action="append", metavar=metavar, help=about)
     add_settings(parser, skip=[*lists, "threads"])
@@ -51,15 +60,25 @@ def add_study(parser: argparse.ArgumentParser, lists: Mapping[str, tuple[str, st
     parser.add_argument("--quiet", action="store_true", help="show no progress bar and no notes")
 
 
+def add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--report", action="store_true", help="then write DIR/report.html, and the page of each run"
+    )
+
+
 def run_study(args: argparse.Namespace, planner: "Callable[[str, dict[str, Any]], Plan]") -> int:
     """Carry out a plan, print its means, and give the exit code of its worst run."""
     from dta.results import sweep as tables
     from dta.studies.cluster import SchedulerLost
-    from dta.studies.display import format_means
+    from dta.studies.display import format_means, format_robustness
     from dta.studies.runner import carry_out
     from dta.studies.sweeps import check_options
 
     check_options(args.out, args.workers, args.scheduler)
+    if args.report:
+        if not args.out:
+            raise refuse("--report needs a folder", "Add --out DIR.")
+        from dta.report import write_report  # a missing extra is reported before the runs
     plan = planner(args.source, given_settings(args))
     kept = f" Finished runs are kept in {args.out}; the same command resumes." if args.out else ""
     if args.overwrite:
@@ -72,9 +91,13 @@ def run_study(args: argparse.Namespace, planner: "Callable[[str, dict[str, Any]]
     except SchedulerLost as error:
         print(f"error: {error}.{kept}", file=sys.stderr)
         return FAILED
-    print(format_means(table, plan.swept))
+    print(format_means(table, plan.swept, plan.baseline))
+    if plan.robust:
+        print(f"\n{format_robustness(table, plan.swept, plan.baseline)}")
     if args.out:
         print(f"Results are in {args.out}")
+    if args.report:
+        print(f"The report is {write_report(args.out, runs=True)[0]}")
     errors = table["error"].value_counts()
     for message, count in errors.items():
         print(f"error: {count:,} of {len(table):,} runs failed: {message}", file=sys.stderr)

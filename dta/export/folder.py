@@ -11,13 +11,14 @@ import pandas as pd
 
 from dta.export.files import Writer, check_free, write_files
 from dta.export.geojson import reference_system, write_layer
-from dta.export.shapes import link_shapes
 from dta.export.sheets import MOST_COLUMNS, MOST_ROWS, write_csv
 from dta.export.skim import as_matrix, skims
 from dta.results.folder import SUMMARY
 from dta.results.result import Result, load
+from dta.results.robustness import robustness
+from dta.results.shapes import link_shapes
 from dta.results.statistics import summarise
-from dta.results.sweep import MANIFEST, load_sweep
+from dta.results.sweep import MANIFEST, load_sweep, read_manifest, unsettled_range
 from dta.results.totals import node_totals, road_totals
 from dta.support.errors import refuse, suggest
 
@@ -58,7 +59,10 @@ def export_folder(
         if "csv" not in only:
             raise refuse("a sweep has only CSV tables", "Export the folder of one of its runs.", file=folder)
         runs, swept = load_sweep(source)
-        tables = {"sweep": runs, "comparison": summarise(runs, swept)}
+        manifest = read_manifest(source)
+        tables = {"sweep": runs, "comparison": summarise(runs, swept, manifest["baseline"])}
+        if manifest["robust"]:
+            tables["robustness"] = robustness(runs, swept, manifest["baseline"])
     else:
         result = load(source)
         roads = road_totals(result)
@@ -68,6 +72,11 @@ def export_folder(
         layers = _layers(result, roads, nodes, notes) if "geojson" in only else {}
         if missing := result.summary["trips"] - result.summary["arrived"]:
             notes.append(f"{missing:,} vehicles did not arrive; their times count up to the end of the run")
+        if ends := unsettled_range(result.summary):
+            notes.append(
+                "the run did not converge. These tables are one loading; the last ones gave a mean trip of "
+                f"{ends[0] / 60:.2f} to {ends[1] / 60:.2f} min"
+            )
     notes += [
         f"{name}.csv has {len(table):,} rows, more than a spreadsheet opens"
         for name, table in tables.items()

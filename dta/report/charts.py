@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from dta.report.style import BLUE, INK, MUTED, VERMILION, Run, as_result, log_axis, styled, time_axis
-from dta.results.result import Result
+from dta.report.style import BLUE, INK, MUTED, VERMILION, Run, log_axis, styled, time_axis
+from dta.results.result import Result, as_result
 from dta.results.totals import by_period, origin_queues
 
 _SIZE = 5.8, 3.6

@@ -6,39 +6,27 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dta.report.plane import NO_MAP, Plane, flatten, has_twin
-from dta.report.style import (
-    DELAY,
-    FAINT_ROAD,
-    INK,
-    LANES,
-    PLAIN_ROAD,
-    SKY,
-    VERMILION,
-    Run,
-    Scale,
-    as_result,
-    clock,
-    styled,
-)
-from dta.results.result import Result
+from dta.report.style import INK, SKY, VERMILION, Run, clock, styled
+from dta.results.measures import AT_PEAK, SCALES, measures
+from dta.results.plane import NO_MAP, Plane, beside, flatten, hand_of
+from dta.results.result import Result, as_result
+from dta.results.scales import FAINT_ROAD, PLAIN_ROAD, Scale
 from dta.results.totals import by_period, road_rows
 from dta.support.errors import refuse, suggest
 
 _SIDE_IN, _LEGEND_IN, _MARGIN = 6.0, 2.0, 0.03
 _SIDE_PT = 72 * _SIDE_IN
 _SCALES = {
-    "delay": DELAY,
-    "lanes": LANES,
+    **SCALES,
     "reversible": Scale("Roads", (0.5,), (PLAIN_ROAD, VERMILION), ("fixed lanes", "reversible")),
 }
 
 
 @styled()
 def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -> Figure:
-    """Map the roads by `delay`, by `lanes` gained and lost, or by whether they are `reversible`.
+    """Map the roads by `delay`, `speed`, `density`, `load`, `lanes` gained, or whether they are `reversible`.
 
-    The map is of the whole run, or of the interval that holds `time_s`.
+    `load` is volume over capacity. The map is of the whole run, or of the interval that holds `time_s`.
     """
     if show not in _SCALES:
         raise refuse(f"a map cannot show {show!r}", suggest(show, _SCALES))
@@ -51,11 +39,10 @@ def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -
     known, classes = ~np.isnan(values), scale.classify(np.nan_to_num(values))
     colours = np.where(known, np.array(scale.colours)[classes], FAINT_ROAD)
     base_pt = float(np.clip(45 / np.sqrt(len(values)), 0.5, 3.0))
-    weight = {"delay": np.sqrt(volume / max(volume.max(), 1)), "lanes": known / 2, "reversible": values / 2}
-    widths = base_pt * (0.5 + 1.3 * weight[show])
-    hand = 1 if result.summary["settings"]["driving_side"] == "right" else -1
-    shifts = hand * has_twin(result)[plane.rows] * (widths / 2 + base_pt / 6) / _SIDE_PT
-    lines = [_beside(line, shift) for line, shift in zip(plane.lines, shifts, strict=True)]
+    weight = {"lanes": known / 2, "reversible": values / 2}.get(show, np.sqrt(volume / max(volume.max(), 1)))
+    widths = base_pt * (0.5 + 1.3 * weight)
+    shifts = hand_of(result) * plane.twin * (widths / 2 + base_pt / 6) / _SIDE_PT
+    lines = [beside(line, shift) for line, shift in zip(plane.lines, shifts, strict=True)]
 
     figure, axes = _sheet(plane)
     order = np.argsort(np.where(known, np.abs(values), -1), kind="stable")
@@ -63,7 +50,7 @@ def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -
     axes.add_collection(LineCollection(drawn, colors=colours[order].tolist(), linewidths=widths[order]))
     keys = [_key(colour, label) for colour, label in zip(scale.colours, scale.labels, strict=True)]
     if not known.all():
-        keys.append(_key(FAINT_ROAD, "no traffic" if show == "delay" else "not reversible"))
+        keys.append(_key(FAINT_ROAD, "not reversible" if show == "lanes" else "no traffic"))
     cycles = result.summary["gridlock_cycles"] if show == "delay" else []
     if locked := [link for cycle in cycles for link in cycle]:
         rings = [lines[i] for i in np.flatnonzero(np.isin(plane.rows, road_rows(result, locked)))]
@@ -80,32 +67,17 @@ def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -
 def _values(result: Result, show: str, time_s: float | None) -> tuple[np.ndarray, np.ndarray, str]:
     """Give each link's value (NaN where it has none) and volume, and the period in words."""
     periods = by_period(result)
-    start_s, end_s = periods.edges_s[[0, -1]]
-    if time_s is None:
-        periods, time_s = periods.whole(), start_s
-    elif not start_s <= time_s < end_s:
-        raise refuse(
-            f"the run has traffic from {start_s:g} to {end_s:g} s, not at {time_s:g}", field="time_s"
-        )
-    at = int(np.searchsorted(periods.edges_s, time_s, side="right")) - 1
-    reversible = result.roads["opposite_link_id"].notna().to_numpy()
-    values = {
-        "delay": np.where(
-            periods.volume[:, at] + periods.vehicles[:, at] > 0, periods.delay_s[:, at], np.nan
-        ),
-        "lanes": np.where(reversible, periods.lanes[:, at] - result.roads["lanes"].to_numpy(float), np.nan),
-        "reversible": reversible.astype(float),
-    }
-    return values[show], periods.volume[:, at], " to ".join(map(clock, periods.edges_s[at : at + 2]))
-
-
-def _beside(line: np.ndarray, shift: float) -> np.ndarray:
-    """Move a line to the right of its direction."""
-    if not shift:
-        return line
-    along = np.gradient(line, axis=0)
-    length = np.maximum(np.hypot(*along.T), 1e-12)[:, None]
-    return line + shift * along[:, ::-1] * (1, -1) / length
+    ends_s, frame = periods.edges_s[[0, -1]], 0
+    if time_s is not None:
+        if not ends_s[0] <= time_s < ends_s[1]:
+            fault = f"the run has traffic from {ends_s[0]:g} to {ends_s[1]:g} s, not at {time_s:g}"
+            raise refuse(fault, field="time_s")
+        frame = int(np.searchsorted(periods.edges_s, time_s, side="right"))
+        ends_s = periods.edges_s[frame - 1 : frame + 1]
+    values = {name: table[:, frame] for name, table in measures(result, periods).items()}
+    values["reversible"] = result.roads["opposite_link_id"].notna().to_numpy(float)
+    peak = ", highest period" if show in AT_PEAK and not frame else ""
+    return values[show], values["volume"], " to ".join(map(clock, ends_s)) + peak
 
 
 def _sheet(plane: Plane) -> tuple[Figure, Axes]:

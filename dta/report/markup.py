@@ -20,7 +20,7 @@ class Html(str):
 
 
 class Page(NamedTuple):
-    """What differs between the page of a run and that of a sweep."""
+    """What differs between pages."""
 
     kind: str
     subtitle: Html
@@ -62,7 +62,7 @@ def picture(figure: Figure, description: str) -> Html:
     )
 
 
-def tiles(*figures: tuple[str, str, str]) -> Html:
+def tiles(*figures: tuple[str, str, object]) -> Html:
     """Show headline figures, each with a label, a value and a remark."""
     made = [tag("div", tag("dt", label), tag("dd.value", v), tag("dd", note)) for label, v, note in figures]
     return tag("dl.tiles", *made)
@@ -103,6 +103,11 @@ def duration(seconds: Any) -> str:
     if pd.isna(seconds) or seconds < 120:
         return number(seconds, ",.0f", "s")
     return number(seconds / 60, ",.1f", "min")
+
+
+def hours(value: float, sign: str = "") -> str:
+    """Write vehicle-hours, with a decimal where they are few."""
+    return number(value, f"{sign},.{int(abs(value) < 100)}f")
 
 
 def count(amount: int, noun: str) -> str:

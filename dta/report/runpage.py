@@ -1,23 +1,25 @@
 """The page of one run."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
+from dta.report.basemap import BaseMap
 from dta.report.charts import convergence, vehicles_over_time
-from dta.report.mapdata import map_data
+from dta.report.layers import map_script, named, place
+from dta.report.mapdata import run_map
 from dta.report.maps import network_map
 from dta.report.markup import (
     Html,
     Page,
     alert,
-    asset,
     badge,
     count,
-    data_block,
     duration,
+    hours,
     join,
     minutes,
     number,
@@ -27,16 +29,20 @@ from dta.report.markup import (
     tag,
     tiles,
 )
-from dta.report.plane import NO_MAP, Plane, flatten
 from dta.report.style import clock
 from dta.report.timespace import time_space
+from dta.results.plane import flatten
 from dta.results.result import Result
-from dta.results.totals import node_totals, origin_share, road_totals
+from dta.results.sweep import unsettled_range
+from dta.results.totals import node_totals, origin_share, road_totals, travel_totals
 
 _WORST, _MOST_CYCLES, _MOST_RING_LINKS = 10, 20, 40
+_MOST_FREE_FLOW_ERROR = 0.05
 
 
-def run_page(result: Result, links: Iterable[str | int] | None, print_maps: bool) -> Page:
+def run_page(
+    result: Result, links: Iterable[str | int] | None, print_maps: bool, base_map: BaseMap | None
+) -> Page:
     """Build the page. It draws its own map, so those for print are among its figures only on request."""
     summary, plane, roads = result.summary, flatten(result), road_totals(result)
     roads["mapped"] = roads.index.isin(plane.rows if plane else [])
@@ -50,9 +56,9 @@ def run_page(result: Result, links: Iterable[str | int] | None, print_maps: bool
         about = "Traffic runs upwards. A vehicle's line is straight from its entry to a link to its exit."
         diagram = section("Along one road", about, picture(figures["time_space"], "Time-space diagram"))
     body = join(
-        _headlines(summary),
+        _headlines(summary, travel_totals(result.trips)),
         *_alerts(summary),
-        _map(result, plane),
+        run_map(result, plane, base_map),
         _gridlock(result, roads) if summary["gridlock"] else None,
         tag(
             "div.pair",
@@ -71,9 +77,11 @@ def run_page(result: Result, links: Iterable[str | int] | None, print_maps: bool
         ),
         diagram,
         _record(summary),
-        tag("script", asset("mapview.js"), asset("map.js")) if plane else None,
+        map_script(plane),
     )
-    facts = f"demand {100 * summary['demand_scale']:g} %", f"seed {summary['seed']}"
+    facts = [f"demand {100 * summary['demand_scale']:g} %", f"seed {summary['seed']}"]
+    if (share := summary["settings"].get("automated_share", 1)) < 1:
+        facts.append(f"{100 * share:g} % automated")
     replaced = [summary["settings"][name] for name in ("intersection_control", "lane_control")]
     policy = " with ".join([summary["policy"], *filter(None, [" and ".join(filter(None, replaced))])])
     return Page("Run", join(" · ".join([policy, *facts]), _state(summary)), body, figures)
@@ -85,15 +93,24 @@ def _state(summary: dict[str, Any]) -> Html:
     return badge("good", "converged") if summary["converged"] else badge("warn", "not converged")
 
 
-def _headlines(summary: dict[str, Any]) -> Html:
+def _headlines(summary: dict[str, Any], totals: dict[str, float]) -> Html:
+    ends_s = unsettled_range(summary)
+    last = ends_s and tag("span.unsettled", f"last loadings {ends_s[0] / 60:,.2f} to {minutes(ends_s[1])}")
+    lost_h = summary["trips"] * (summary["mean_travel_time_s"] - summary["mean_free_flow_s"]) / 3600
     experienced = number(summary["experienced_gap"], ".2%")
     return tiles(
         (
             "Mean travel time",
             minutes(summary["mean_travel_time_s"]),
-            f"free flow {minutes(summary['mean_free_flow_s'])}",
+            join(last, f"free flow {minutes(summary['mean_free_flow_s'])}"),
         ),
-        ("95th percentile of delay", duration(summary["p95_delay_s"]), "1 trip in 20 loses more"),
+        ("Vehicle-hours", hours(totals["vehicle_hours"]), f"of which delay {hours(max(lost_h, 0))}"),
+        (
+            "Vehicle-km",
+            number(totals["vehicle_km"]),
+            f"{totals['vehicle_km'] / summary['trips']:,.2f} km a trip",
+        ),
+        ("95th pct. of delay", duration(summary["p95_delay_s"]), "1 trip in 20 loses more"),
         ("Longest wait", duration(summary["longest_wait_s"]), "of one vehicle at a stop line"),
         ("Arrived", number(summary["arrived"]), f"of {count(summary['trips'], 'trip')}"),
         (
@@ -114,9 +131,19 @@ def _alerts(summary: dict[str, Any]) -> Iterator[Html]:
         yield alert("bad", f"{count(missing, 'vehicle')} did not arrive.", f"{cause} {bound} ", where)
     if summary["interrupted"]:
         yield alert("warn", "Interrupted.", "This is the best iteration before the run was stopped.")
-    if summary["gap"] > (target := summary["settings"]["gap"]):
-        gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}"
-        yield alert("warn", "Not at equilibrium.", f"{gaps}, so more iterations may change these figures.")
+    target, ends_s = summary["settings"]["gap"], unsettled_range(summary)
+    if summary["gap"] > target or not (summary["converged"] or missing):
+        gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}."
+        moving = (
+            ends_s and f" The last loadings gave a mean trip of {minutes(ends_s[0])} to {minutes(ends_s[1])}."
+        )
+        yield alert("warn", "Not at equilibrium.", gaps, moving, " These figures are those of one loading.")
+    if advice := summary.get("advice"):
+        yield alert("note", "What may help:", " ".join(advice))
+    if abs(error := summary.get("free_flow_error") or 0) > _MOST_FREE_FLOW_ERROR:
+        said = [n for n in summary["notes"] if n.startswith("warning") and re.search("free.flow", n)]
+        why = " ".join(note.removeprefix("warning: ") for note in said) or "Lower step_s."
+        yield alert("warn", f"Free-flow trips are off by {number(error, '+.0%')}.", why[0].upper() + why[1:])
     if left_out := summary["demand_trips"] - summary["trips"]:
         why = "{intrazonal_trips:,} stay in their zone, {unroutable_trips:,} have no path.".format(**summary)
         yield alert("warn", f"{count(left_out, 'trip')} not loaded.", why)
@@ -126,26 +153,6 @@ def _alerts(summary: dict[str, Any]) -> Iterator[Html]:
     if notes := summary["notes"]:
         heading = tag("summary", f"{count(len(notes), 'note')} on the input: warnings and assumptions")
         yield tag("details.alert", heading, tag("ul", *(tag("li", note) for note in notes)))
-
-
-def _map(result: Result, plane: Plane | None) -> Html:
-    if plane is None:
-        return alert("note", f"{NO_MAP.capitalize()}.", "Give them x and y, and run again.")
-    missing = f"{count(plane.unplaced, 'road')} without coordinates", "cannot be shown on the map."
-    return join(
-        alert("note", *missing) if plane.unplaced else None,
-        asset("map.html"),
-        data_block("map-data", map_data(result, plane)),
-    )
-
-
-def _place(label: object, mapped: bool, **target: object) -> Html:
-    """Name a road or node, as a button that finds it if it is on the map."""
-    return tag("button.place", label, title="Show on the map", **target) if mapped else join(label)
-
-
-def _beside(name: object) -> Html | None:
-    return tag("span.name", name) if isinstance(name, str) and name else None
 
 
 def _ranking(title: str, about: str, heading: str, worst: pd.DataFrame, labels: Iterable[Html]) -> Html:
@@ -175,7 +182,7 @@ def _worst(totals: pd.DataFrame) -> pd.DataFrame:
 def _worst_roads(roads: pd.DataFrame) -> Html:
     worst = _worst(roads)
     labels = [
-        join(_place(r.link_id, r.mapped, data_road=r.link_id), _beside(r.name)) for r in worst.itertuples()
+        join(place(r.link_id, r.mapped, data_road=r.link_id), named(r.name)) for r in worst.itertuples()
     ]
     return _ranking("Worst links", "By the hours that all vehicles lost on the link.", "Link", worst, labels)
 
@@ -185,7 +192,7 @@ def _worst_nodes(nodes: pd.DataFrame, roads: pd.DataFrame) -> Html:
     for node in worst["node_id"]:
         legs = roads[roads["to_node_id"] == node].sort_values("volume", ascending=False, kind="stable")
         names = " / ".join([name for name in legs["name"].dropna().unique() if name][:2])
-        labels.append(join(_place(node, legs["mapped"].any(), data_node=node), _beside(names)))
+        labels.append(join(place(node, legs["mapped"].any(), data_node=node), named(names)))
     return _ranking(
         "Worst intersections", "By the hours lost on the links that lead in.", "Node", worst, labels
     )
@@ -197,9 +204,9 @@ def _gridlock(result: Result, roads: pd.DataFrame) -> Html:
     rings.sort(key=lambda ring: -ring["longest_wait_s"].min())
     rows = []
     for ring in rings[:_MOST_CYCLES]:
-        named = [_place(link, mapped, data_road=link) for link, mapped in ring["mapped"].items()]
-        parts = [part for link in named[:_MOST_RING_LINKS] for part in (link, " → ")][:-1]
-        more = f" and {len(named) - _MOST_RING_LINKS} more" if len(named) > _MOST_RING_LINKS else None
+        links = [place(link, mapped, data_road=link) for link, mapped in ring["mapped"].items()]
+        parts = [part for link in links[:_MOST_RING_LINKS] for part in (link, " → ")][:-1]
+        more = f" and {len(links) - _MOST_RING_LINKS} more" if len(links) > _MOST_RING_LINKS else None
         since_s = end_s - ring["longest_wait_s"].min()
         rows.append((join(*parts, more), clock(since_s // 60 * 60), number(ring["vehicles_left"].sum())))
     about = "On each ring the first vehicle of every link waits for room on the next link."

@@ -1,11 +1,11 @@
-"""The look that all figures and the page share. No colour scale relies on telling red from green."""
+"""The look that all figures and the page share."""
 
 import contextlib
 import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -13,42 +13,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MultipleLocator, NullFormatter
 
-from dta.results.result import Result, load
+from dta.results.result import Result
+from dta.results.scales import PLAIN_ROAD
 from dta.support.errors import refuse, suggest
 
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#e3e7ec"
-FAINT_ROAD, PLAIN_ROAD = "#d9dee4", "#aab4c0"
 # Okabe and Ito's palette.
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 FORMATS = ("png", "svg", "pdf")
 
 Run = Result | str | Path
 
-
-class Scale(NamedTuple):
-    """Classes of a map. A value at a break belongs to the class above it."""
-
-    title: str
-    breaks: tuple[float, ...]
-    colours: tuple[str, ...]
-    labels: tuple[str, ...]
-
-    def classify(self, values: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.breaks, values, side="right")
-
-
-DELAY = Scale(
-    "Delay per vehicle",
-    (2, 5, 15, 60, 180),
-    (PLAIN_ROAD, "#f5c343", "#f08a24", "#d6432f", "#94175c", "#35104f"),
-    ("under 2 s", "2 to 5 s", "5 to 15 s", "15 to 60 s", "1 to 3 min", "3 min or more"),
-)
-LANES = Scale(
-    "Lanes, on average",
-    (-0.5, -0.1, 0.1, 0.5),
-    ("#b84a00", "#f2b063", "#8b96a5", "#6db6e8", "#08519c"),
-    ("lost over 0.5", "lost 0.1 to 0.5", "about as built", "gained 0.1 to 0.5", "gained 0.5 or more"),
-)
 
 _RC: Any = {
     "font.family": "sans-serif",
@@ -90,10 +65,6 @@ def styled() -> Iterator[None]:
     """Apply the look for a while, and leave the caller's matplotlib settings as they were."""
     with matplotlib.rc_context(_RC):
         yield
-
-
-def as_result(run: Run) -> Result:
-    return run if isinstance(run, Result) else load(run)
 
 
 def render(figure: Figure, kind: str) -> bytes:

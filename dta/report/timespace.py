@@ -10,8 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from dta.report.style import DELAY, INK, Run, as_result, styled, time_axis
-from dta.results.result import Result
+from dta.report.style import INK, Run, styled, time_axis
+from dta.results.result import Result, as_result
+from dta.results.scales import DELAY
 from dta.results.totals import road_totals
 from dta.support.errors import refuse
 
@@ -37,6 +38,7 @@ def time_space(
     if result.traversals is None or result.lanes is None:
         raise refuse("a time-space diagram needs a traced run", "Run again with --trace.")
     road = _worst_road(result, result.lanes) if links is None else _named_road(result, links)
+    road = road.assign(cells=road["cells"].clip(lower=1))  # a link inside a junction has none
     road = road.assign(to_m=road["length_m"].cumsum(), from_m=road["length_m"].cumsum() - road["length_m"])
     passes = result.traversals.merge(road[["link_id", "from_m", "to_m", "free_flow_s"]], on="link_id")
     passes = passes.assign(until_s=passes["exit_s"].fillna(result.summary["end_s"]))

@@ -1,6 +1,7 @@
 """The outcome of a run, in memory and on disk."""
 
 import json
+import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,11 @@ class Result:
     def __repr__(self) -> str:
         shown = ("policy", "trips", "arrived", "mean_travel_time_s", "gap", "converged")
         return f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
+
+    def _repr_html_(self) -> str:
+        from dta.results.notebook import result_html
+
+        return result_html(self)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier result."""
@@ -82,3 +88,12 @@ def load(folder: str | Path) -> Result:
                     "this table is missing or damaged", "Restore it, or run again.", file=file
                 ) from error
     return Result(summary, **tables)
+
+
+def as_result(run: Result | str | Path) -> Result:
+    """Take a result as it is, or open its folder."""
+    if isinstance(run, Result):
+        return run
+    if not isinstance(run, str | os.PathLike):
+        raise refuse(f"a {type(run).__name__} is not a result", "Give a Result or the folder of a run.")
+    return load(run)

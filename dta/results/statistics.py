@@ -1,20 +1,21 @@
 """Means over seeds, with 95 % Student t intervals.
 
-A seed gives every policy the same trips, so policies are compared seed by seed: the change against FCFS is
-the mean of the paired differences, and it and its interval are divided by the mean of FCFS over those seeds.
+A seed gives every policy the same trips, so policies are compared seed by seed: the change against the
+baseline is the mean of the paired differences, and it and its interval are divided by the baseline's mean
+over those seeds. In a sweep of variants, the baseline of a run is the same run of the first variant.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from dta.results.sweep import ALWAYS_SWEPT, NOT_ARRIVED, OWN_CONTROLS, WITHOUT_RESULT
+from dta.results.sweep import ALWAYS_SWEPT, NOT_ARRIVED, OWN_CONTROLS, RANGE, VARIANT, WITHOUT_RESULT
 from dta.settings.run import POLICIES
 
-_TIME = "mean_travel_time_s"
+_TIME, _FAIRNESS = "mean_travel_time_s", ("p95_delay_s", "longest_wait_s")
 
 
 def _central_mass(angle: float, degrees: int) -> float:
@@ -45,58 +46,102 @@ def mean_interval(values: pd.Series) -> tuple[float, float, float]:
     return mean, mean - half, mean + half
 
 
-def summarise(table: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
+def paired_change(before: pd.Series, after: pd.Series) -> tuple[float, float, float]:
+    """Give the mean change between paired values as a fraction of those before, with its 95 % interval."""
+    return mean_interval((after - before) / before.mean())
+
+
+def summarise(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcfs") -> pd.DataFrame:
     """Reduce a sweep's table to one row for each combination of settings apart from the seed.
 
     `runs` counts the runs with a result. All of them are in the means, also those counted as `unconverged`
-    or `not_arrived`. The counts `failed` and `pending` are of runs without one. `fcfs_not_arrived` counts
-    the runs that are compared with an FCFS run in which vehicles did not arrive.
+    or `not_arrived`. The counts `failed` and `pending` are of runs without one. docs/sweeps.md has the rest.
     """
-    keys = [name for name in dict.fromkeys([*ALWAYS_SWEPT, *swept]) if name != "seed"]
-    table = table.reset_index(drop=True)
-    table = table.join(_fcfs_runs(table, keys))
+    keys, table = _keys(swept), paired(table, swept, baseline)
     groups = [group for _, group in table.groupby(keys, sort=False, dropna=False)]
     groups.sort(key=lambda group: group.index[0])
     settings = table.loc[[group.index[0] for group in groups], keys].reset_index(drop=True)
-    return settings.join(pd.DataFrame(map(_over_seeds, groups)))
+    means = settings.join(pd.DataFrame(map(_over_seeds, groups)))
+    against_fcfs = baseline == "fcfs" and VARIANT not in swept
+    return means.assign(
+        fcfs_not_arrived=means["baseline_not_arrived"] * against_fcfs,
+        baseline=table[VARIANT].iloc[0] if VARIANT in swept else baseline,
+    )
 
 
-def _is_fcfs(run: dict[str, Any]) -> bool:
+def is_baseline(row: Mapping[str, Any]) -> bool:
+    """Tell the row of `summarise` that the others are measured against."""
+    return bool(row["change"] == 0 and row.get(VARIANT, row["policy"]) == row["baseline"])
+
+
+def baseline_name(means: pd.DataFrame) -> str:
+    """Name the baseline of `summarise` for a heading."""
+    name = str(means["baseline"].iloc[0])
+    return "FCFS" if name == "fcfs" else name
+
+
+def paired(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataFrame:
+    """Add to each run the outcome of the baseline with the same seed and the same other settings.
+
+    `least_s` and `most_s` are the range of an unconverged run's last loadings, and else its mean.
+    """
+    table, keys = table.reset_index(drop=True), _keys(swept)
+    time_s = table[_TIME].astype(float).where(~table["status"].isin(WITHOUT_RESULT))
+    ends = table.reindex(columns=list(RANGE)).astype(float)
+    ends.loc[table["status"] == "converged"] = math.nan
+    ends[_TIME] = time_s
+    if VARIANT in swept:
+        is_base = table[VARIANT] == table[VARIANT].iloc[0]
+        # What a variant's own file sets, such as its policy, is part of the change.
+        varied = (
+            table.groupby(VARIANT)[[name for name in keys if name != VARIANT]].nunique(dropna=False).max()
+        )
+        same = list(varied.index[varied > 1])
+    else:
+        is_base = pd.Series(
+            [_controls(run) == POLICIES.get(baseline) for run in table[keys].to_dict("records")]
+        )
+        same = [name for name in keys if name not in ("policy", *OWN_CONTROLS)]
+    own = pd.DataFrame({"base_s": time_s, "base_least_s": ends.min(axis=1), "base_most_s": ends.max(axis=1)})
+    pairs = [table[name] for name in (*same, "seed")]
+    stuck = (is_base & table["status"].isin(NOT_ARRIVED)).groupby(pairs, dropna=False).transform("any")
+    base = own.where(is_base, axis=0).groupby(pairs, dropna=False).transform("first")
+    return table.join(base).assign(
+        least_s=own["base_least_s"], most_s=own["base_most_s"], is_base=is_base, base_stuck=stuck & ~is_base
+    )
+
+
+def _keys(swept: Sequence[str]) -> list[str]:
+    first = [VARIANT] * (VARIANT in swept)
+    return [name for name in dict.fromkeys([*first, *ALWAYS_SWEPT, *swept]) if name != "seed"]
+
+
+def _controls(run: Mapping[str, Any]) -> tuple[str, ...]:
     of_policy = POLICIES.get(run["policy"], ("", ""))
     given = [run.get(name) for name in OWN_CONTROLS]
-    controls = tuple(usual if pd.isna(own) else own for own, usual in zip(given, of_policy, strict=True))
-    return controls == POLICIES["fcfs"]
-
-
-def _fcfs_runs(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """For each run, find the outcome under FCFS with fixed lanes, the same seed and the same settings."""
-    same = [name for name in keys if name not in ("policy", *OWN_CONTROLS)] + ["seed"]
-    is_fcfs = pd.Series([_is_fcfs(run) for run in table[list(keys)].to_dict("records")])
-    times = table[_TIME].astype(float).where(is_fcfs & ~table["status"].isin(WITHOUT_RESULT))
-    stuck = is_fcfs & table["status"].isin(NOT_ARRIVED)
-    pairs = pd.DataFrame({"time": times, "stuck": stuck}).groupby(
-        [table[name] for name in same], dropna=False
-    )
-    return pd.DataFrame(
-        {"fcfs_s": pairs["time"].transform("first"), "fcfs_stuck": pairs["stuck"].transform("any") & ~is_fcfs}
-    )
+    return tuple(usual if pd.isna(own) else str(own) for own, usual in zip(given, of_policy, strict=True))
 
 
 def _over_seeds(group: pd.DataFrame) -> dict[str, float]:
     status = group["status"]
-    done = group[~status.isin(WITHOUT_RESULT)]
-    done = done[[_TIME, "fcfs_s", "p95_delay_s", "longest_wait_s"]].astype(float)
-    paired = done[done["fcfs_s"] > 0]
-    change = mean_interval((paired[_TIME] - paired["fcfs_s"]) / paired["fcfs_s"].mean())
+    done = group[~status.isin(WITHOUT_RESULT)].astype(dict.fromkeys((_TIME, *_FAIRNESS), float))
+    pairs = done[done["base_s"] > 0]
+    change = paired_change(pairs["base_s"], pairs[_TIME])
+    least, most = (
+        ((pairs[own] - pairs[base]) * ~pairs["is_base"]).mean() / pairs["base_s"].mean()
+        for own, base in (("least_s", "base_most_s"), ("most_s", "base_least_s"))
+    )
     return {
         "runs": len(done),
         **dict(zip((_TIME, "low_s", "high_s"), mean_interval(done[_TIME]), strict=True)),
         **dict(zip(("change", "change_low", "change_high"), change, strict=True)),
-        "p95_delay_s": done["p95_delay_s"].mean(),
-        "longest_wait_s": done["longest_wait_s"].mean(),
+        **{name: done[name].mean() for name in _FAIRNESS},
         "unconverged": int((status == "unconverged").sum()),
         "not_arrived": int(status.isin(NOT_ARRIVED).sum()),
         "failed": int((status == "failed").sum()),
         "pending": int((status == "pending").sum()),
-        "fcfs_not_arrived": int(group.loc[paired.index, "fcfs_stuck"].sum()),
+        "baseline_not_arrived": int(pairs["base_stuck"].sum()),
+        **dict(zip(RANGE, (done["least_s"].mean(), done["most_s"].mean()), strict=True)),
+        "change_least": least,
+        "change_most": most,
     }

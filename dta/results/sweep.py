@@ -1,6 +1,7 @@
 """The table of a sweep: one row for each run, with its settings, its figures and its status."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ FORMAT_VERSION = 1
 MANIFEST, TABLE = "sweep.json", "sweep.parquet"
 ALWAYS_SWEPT = ("policy", "demand_scale", "seed")
 OWN_CONTROLS = ("intersection_control", "lane_control")
+VARIANT = "variant"
+RANGE = ("mean_travel_time_low_s", "mean_travel_time_high_s")  # of the last loadings
 NOT_ARRIVED = ("gridlock", "incomplete")
 WITHOUT_RESULT = ("failed", "pending")
 
@@ -43,10 +46,16 @@ def column_of(setting: str) -> str:
     return f"target_{setting}" if setting in _FIGURES else setting
 
 
-def figures_of(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Pick the numbers and flags of a run's summary."""
+def unsettled_range(run: Mapping[str, Any]) -> tuple[float, float] | None:
+    """Give the range of the last loadings' means, from the summary or the row of an unconverged run."""
+    low, high, converged = (run.get(name, math.nan) for name in (*RANGE, "converged"))
+    return None if pd.isna(low) or (pd.notna(converged) and converged) or not low < high else (low, high)
+
+
+def figures_of(summary: Mapping[str, Any], swept: Sequence[str] = ()) -> dict[str, Any]:
+    """Pick the numbers and flags of a run's summary. One that is also swept is named as `used_step_s` is."""
     return {
-        name: value
+        f"used_{name}" if name in swept else name: value
         for name, value in summary.items()
         if isinstance(value, int | float | None) and name not in (*ALWAYS_SWEPT, "format_version")
     }
@@ -80,7 +89,7 @@ def read_manifest(folder: str | Path) -> dict[str, Any]:
     if version > FORMAT_VERSION:
         message = f"format {version} is newer than this version of dta, which reads up to {FORMAT_VERSION}"
         raise refuse(message, "Upgrade dta.", file=file, field="format_version")
-    return dict(manifest)
+    return {"baseline": "fcfs", "robust": False} | dict(manifest)
 
 
 def load_sweep(folder: str | Path) -> tuple[pd.DataFrame, list[str]]:

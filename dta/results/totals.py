@@ -42,6 +42,21 @@ def road_rows(result: Result, link_ids: object) -> np.ndarray:
     return pd.Index(result.roads["link_id"]).get_indexer(pd.Index(link_ids))
 
 
+def travel_totals(trips: pd.DataFrame) -> dict[str, float]:
+    """Add up the time and the distance of trips. One that did not arrive counts with its whole path."""
+    return {
+        "vehicle_hours": float(trips["travel_time_s"].sum() / 3600),
+        "vehicle_km": float(trips["distance_m"].sum() / 1000),
+    }
+
+
+def modelled_km(result: Result) -> np.ndarray:
+    """Give `[row of result.roads, 1]`: the length that the density of `result.links` refers to."""
+    return (result.roads["free_flow_s"] * result.roads["free_speed_mps"].fillna(0)).to_numpy(float)[
+        :, None
+    ] / 1000
+
+
 def by_period(result: Result) -> Periods:
     """Lay out `result.links` from the interval of the first departure to the end of the run."""
     roads = result.roads
@@ -56,13 +71,12 @@ def by_period(result: Result) -> Periods:
         return values
 
     free_flow_s = roads["free_flow_s"].to_numpy(float)[:, None]
-    modelled_km = free_flow_s * roads["free_speed_mps"].fillna(0).to_numpy(float)[:, None] / 1000
     return Periods(
         edges_s=np.append(starts_s, result.summary["end_s"]),
         volume=table("volume"),
         delay_s=np.maximum(table("travel_time_s") - free_flow_s, 0),
         lanes=table("lanes"),
-        vehicles=table("density_vpkm") * modelled_km,
+        vehicles=table("density_vpkm") * modelled_km(result),
     )
 
 

@@ -13,11 +13,12 @@ from typing import Any
 from dta.assignment.warmstart import Earlier
 from dta.engine import read_earlier
 from dta.network.model import Project
-from dta.results.sweep import ALWAYS_SWEPT, OWN_CONTROLS, column_of
+from dta.results.sweep import ALWAYS_SWEPT, OWN_CONTROLS, VARIANT, column_of
 from dta.rules.source import UserRule
 from dta.scenario import Scenario
 from dta.settings.reading import InputSettings
 from dta.settings.run import Settings, settings_for
+from dta.support.errors import refuse
 from dta.support.version import engine_digest
 
 _READING = [field.name for field in dataclasses.fields(InputSettings)]
@@ -57,6 +58,8 @@ class Plan:
     network: Path
     swept: list[str]
     runs: dict[Run, dict[str, Any]]
+    baseline: str = "fcfs"
+    robust: bool = False  # a comparison under both methods and two steps
 
 
 def key_of(settings: Mapping[str, Any], input_hashes: Mapping[str, str], engine: str) -> str:
@@ -99,14 +102,34 @@ def make_plan(scenario: Scenario, wanted: Sequence[Mapping[str, Any]], varied: C
 
     # A control that replaces the policy's is always shown, or the policy's name would mislead.
     controls = [name for name in OWN_CONTROLS if any(values.get(name) for values in wanted)]
-    names = list(dict.fromkeys([*ALWAYS_SWEPT, *controls, *varied]))
-    columns = {column_of(name): _cells([getattr(r.settings, name) for r in runs.values()]) for name in names}
+    return _tabled(scenario.network, list(runs.values()), [*ALWAYS_SWEPT, *controls, *varied], {})
+
+
+def join_variants(plans: Mapping[str, Plan], varied: Collection[str]) -> Plan:
+    """Make one plan of those of several scenarios, with a column that names the scenario."""
+    owners: dict[str, str] = {}
+    for name, plan in plans.items():
+        for run in plan.runs:
+            if (owner := owners.setdefault(run.key, name)) != name:
+                remedy = "Change its files or settings. A flag or a [sweep] list wins over both."
+                raise refuse(f"{name} gives the same runs as {owner}", remedy, field=VARIANT)
+    runs = [run for plan in plans.values() for run in plan.runs]
+    controls = [name for name in OWN_CONTROLS if any(name in plan.swept for plan in plans.values())]
+    network = next(iter(plans.values())).network
+    return _tabled(network, runs, [*ALWAYS_SWEPT, *controls, *varied], {VARIANT: list(owners.values())})
+
+
+def _tabled(network: Path, runs: Sequence[Run], names: Sequence[str], first: dict[str, list[Any]]) -> Plan:
+    columns = first | {
+        column_of(name): _cells([getattr(run.settings, name) for run in runs]) for name in names
+    }
     rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
-    return Plan(scenario.network, list(columns), dict(zip(runs.values(), rows, strict=True)))
+    return Plan(network, list(columns), dict(zip(runs, rows, strict=True)))
 
 
 def _cells(values: Sequence[Any]) -> list[Any]:
-    """Turn the values of one setting into a column: tables as JSON, and rules by a name that is unique."""
+    """Turn the values of one setting into a column of one type: tables as JSON, rules by a unique name."""
+    has_words = any(isinstance(value, str) for value in values)
     digests: dict[str, set[str]] = {}
     for rule in {value for value in values if isinstance(value, UserRule)}:
         digests.setdefault(rule.name, set()).add(rule.digest)
@@ -115,6 +138,8 @@ def _cells(values: Sequence[Any]) -> list[Any]:
         if isinstance(value, UserRule):
             name = f"{value.name}()" if value.function else f"{Path(value.file).name}:{value.name}"
             return name if len(digests[value.name]) == 1 else f"{name} {value.digest[:8]}"
-        return json.dumps(value, sort_keys=True, ensure_ascii=False) if isinstance(value, dict) else value
+        if isinstance(value, dict | list | tuple):
+            return json.dumps(value, sort_keys=True, ensure_ascii=False, default=str)
+        return f"{value:.15g}" if has_words and isinstance(value, int | float) else value
 
     return [cell(value) for value in values]

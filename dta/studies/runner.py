@@ -89,7 +89,10 @@ class _Ledger:
 
     def _enter(self, run: Run, summary: Mapping[str, Any]) -> None:
         folder = f"{RUNS}/{run.name}" if self.store else None
-        self.rows[run] |= figures_of(summary) | {"status": status_of(summary), "folder": folder}
+        self.rows[run] |= figures_of(summary, self.plan.swept) | {
+            "status": status_of(summary),
+            "folder": folder,
+        }
         for note in summary["notes"]:
             self.note(note)
 

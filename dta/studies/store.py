@@ -51,6 +51,8 @@ class Store:
         manifest = {
             "format_version": FORMAT_VERSION,
             "swept": plan.swept,
+            "baseline": plan.baseline,
+            "robust": plan.robust,
             "network": plan.network.name,
             "version": __version__,
             "engine": engine_digest(),

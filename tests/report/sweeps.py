@@ -28,3 +28,16 @@ def write_sweep(folder, table, swept=SWEPT):
     table.to_parquet(folder / "sweep.parquet")
     (folder / "sweep.json").write_text(json.dumps({"format_version": 1, "swept": swept}))
     return folder
+
+
+BY_SHARE = [*SWEPT, "automated_share"]
+
+
+def share_table(fcfs_s):
+    """Three automated shares. `existing` takes 300 s with none, and gains a little with more."""
+    rows = [
+        dict(policy=policy, demand_scale=1.0, seed=1, automated_share=share, mean_travel_time_s=time_s)
+        for policy, times_s in (("existing", (300, 290, 280)), ("fcfs", fcfs_s))
+        for share, time_s in zip((0.0, 0.5, 1.0), times_s, strict=True)
+    ]
+    return pd.DataFrame(rows).assign(status="converged", p95_delay_s=60.0, longest_wait_s=30.0)

@@ -1,11 +1,16 @@
 """The pages in headless Chromium: controls work, the console stays clean and nothing is fetched."""
 
+import dataclasses
+import io
+import math
 import shutil
 
 import pytest
+from PIL import Image
 
 from dta.report import write_report
-from tests.helpers.results import AWKWARD, saved
+from dta.report.timespace import cell_lanes
+from tests.helpers.results import AWKWARD, saved, with_nodes
 from tests.report.sweeps import sweep_table, write_sweep
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
@@ -49,7 +54,7 @@ def words(page, selector):
 
 
 def test_every_control_changes_the_map(show, town, tmp_path):
-    page = show(saved(town, tmp_path))
+    page = show(saved(dataclasses.replace(town, traversals=None, lanes=None), tmp_path))
     assert f"{town.summary['mean_travel_time_s'] / 60:.2f} min" in words(page, ".tiles")
     seen = [picture(page)]
 
@@ -65,6 +70,10 @@ def test_every_control_changes_the_map(show, town, tmp_path):
         lambda: page.press("#canvas", "ArrowLeft"),
         lambda: page.click("#zoom-out"),
         lambda: page.fill("#time", "3"),
+        lambda: page.click("#show-speed"),
+        lambda: page.click("#show-density"),
+        lambda: page.click("#show-load"),
+        lambda: page.click("#names"),
         lambda: page.click("#show-lanes"),
     ):
         act()
@@ -73,6 +82,7 @@ def test_every_control_changes_the_map(show, town, tmp_path):
     assert words(page, "#period") == "0:30 to 0:45"
     assert "gained" in words(page, "#legend")
     page.click("#show-delay")
+    page.click("#names")
     page.click("#zoom-fit")
     page.fill("#time", "0")
     assert picture(page) == seen[0]
@@ -94,12 +104,71 @@ def test_the_two_directions_of_a_street_are_pointed_at_apart(show, reversed_corr
     picture(page)
     box = page.locator("#canvas").bounding_box()
     for aside, facts in (
-        (5, ("Link 1", "(built 2)", "Lanes 3.00")),
-        (-5, ("Link 2", "entering 75", "Lanes 1.00")),
+        (5, ("Link 1", "as built 2", "gained +1.00")),
+        (-5, ("Link 2", "entering 75", "gained -1.00")),
     ):
         page.mouse.click(box["x"] + box["width"] / 4, box["y"] + box["height"] / 2 + aside)
         for fact in facts:
             assert fact in words(page, "#detail")
+
+
+def test_the_vehicles_on_the_map_are_those_of_the_trace(show, reversed_corridor, tmp_path):
+    page = show(saved(reversed_corridor, tmp_path))
+    page.wait_for_selector("#vehicles:enabled")
+    roads = reversed_corridor.roads.query("~connector")["link_id"]
+    passes = reversed_corridor.traversals.query("link_id in @roads", local_dict={"roads": roads})
+    for place, time_s, clock in (("1.125", 112.5, "0:01:52"), ("2.625", 1462.5, "0:24:22")):
+        page.fill("#time", place)
+        still = picture(page)
+        expected = ((passes["enter_s"] <= time_s) & (passes["exit_s"] > time_s)).sum()
+        assert words(page, "#in-sight").startswith(f"{expected} vehicles")
+        assert words(page, "#period").startswith(clock)
+    lanes = page.evaluate(
+        """async () => {
+            const data = JSON.parse(document.getElementById("map-data").textContent);
+            return (await Traffic.open(data.traffic, data.roads.built)).lanes(0, 14625);
+        }"""
+    )
+    assert (
+        lanes == cell_lanes(reversed_corridor.roads[:1], reversed_corridor.lanes, [1462.5]).ravel().tolist()
+    )
+    assert 3 in lanes
+    page.click("#play")
+    page.wait_for_function("document.getElementById('time').value > 2.63")
+    page.click("#play")
+    assert picture(page) != still
+
+
+def test_a_hundredth_of_a_lane_is_a_hundredth_of_the_axis(show, reversed_corridor, tmp_path):
+    links = reversed_corridor.links.assign(lanes=2.01)
+    page = show(saved(dataclasses.replace(reversed_corridor, links=links), tmp_path))
+    page.click("#show-lanes")
+    page.fill("#find", "1")
+    assert page.locator(".history text").all_text_contents()[:4] == ["-1", "0", "1", "0:00"]
+    heights = page.eval_on_selector_all(".history rect", "bars => bars.map((bar) => bar.getBBox().height)")
+    assert 0 < max(heights) < 1
+
+
+def test_a_base_map_asks_for_the_tile_under_the_network(browser, bottleneck, tmp_path):
+    east, north = 24.94, 60.17
+    placed = with_nodes(bottleneck, {"geographic": True}, x=east + bottleneck.nodes["x"] / 55_000, y=north)
+    for z in range(20):
+        x, y = (east + 0.03 + 180) / 360, (1 - math.asinh(math.tan(math.radians(north))) / math.pi) / 2
+        Image.new("RGB", (4, 4), "lime").save(tmp_path / f"{z}-{int(x * 2**z)}-{int(y * 2**z)}.png")
+    tiles = {"base_map": tmp_path.as_uri() + "/{z}-{x}-{y}.png", "base_map_credit": AWKWARD[0]}
+    page = browser.new_page(offline=True)
+    page.goto(write_report(saved(placed, tmp_path), **tiles)[0].as_uri(), wait_until="networkidle")
+
+    def is_green():
+        shot = Image.open(io.BytesIO(page.locator("#canvas").screenshot())).convert("RGB")
+        return any(
+            green - red > 100 and green - blue > 100 for _, (red, green, blue) in shot.getcolors(10**6)
+        )
+
+    assert is_green() and words(page, "#credit") == AWKWARD[0]
+    page.click("#tiles")
+    assert not is_green()
+    page.close()
 
 
 def test_names_stay_text(show, bottleneck, tmp_path):

@@ -10,7 +10,7 @@ from dta import InputError, report
 from dta.report.style import VERMILION, clock
 from dta.report.timespace import cell_lanes
 from tests.helpers.results import AWKWARD, SEVEN_S, with_nodes
-from tests.report.sweeps import SWEPT, sweep_table, write_sweep
+from tests.report.sweeps import BY_SHARE, SWEPT, share_table, sweep_table, write_sweep
 
 
 def legend(figure):
@@ -98,6 +98,18 @@ def test_travel_time_against_demand_shows_means_intervals_and_marks(tmp_path):
     (_, low), (_, high) = figure.axes[0].collections[0].get_segments()[0]
     assert 60 * (high - low) == pytest.approx(2 * 4.303 * 3 / 3**0.5, rel=1e-3)
     assert {"a run did not converge", "gridlock: not all arrived"} <= set(legend(figure))
+
+
+def test_intervals_at_one_demand_stand_apart():
+    (axes,) = report.travel_time_against_demand(sweep_table()).axes
+    places = {lines.get_transform().transform(lines.get_segments()[0])[0, 0] for lines in axes.collections}
+    assert len(places) == 3
+
+
+def test_todays_streets_are_a_line_across_the_automated_share():
+    (axes,) = report.travel_time_against_demand(share_table((400, 320, 220)), BY_SHARE).axes
+    assert curve(axes, "fcfs").get_xdata().tolist() == [0, 50, 100]
+    assert list(curve(axes, "today's streets").get_ydata()) == [5, 5]
 
 
 def test_fairness_is_plotted_like_the_mean():

@@ -1,5 +1,6 @@
 """What `dta report` writes, read without a browser."""
 
+import dataclasses
 import json
 import re
 
@@ -13,7 +14,7 @@ from dta.network.generators import corridor
 from dta.report import write_report
 from dta.results.sweep import load_sweep
 from tests.helpers.results import run, saved, with_nodes
-from tests.report.sweeps import sweep_table, write_sweep
+from tests.report.sweeps import BY_SHARE, share_table, sweep_table, write_sweep
 
 
 def text_of(folder):
@@ -22,6 +23,49 @@ def text_of(folder):
 
 def map_of(text):
     return json.loads(re.search('id="map-data">(.*?)</script>', text)[1])
+
+
+def layer(data, key):
+    return next(layer["values"] for layer in data["layers"] if layer["key"] == key)
+
+
+def test_doubts_about_a_run_stand_above_its_map(bottleneck, tmp_path):
+    doubts = {"converged": False, "mean_travel_time_low_s": 300.0, "mean_travel_time_high_s": 600.0}
+    doubts |= {
+        "advice": ["Try <mdp>."],
+        "free_flow_error": 0.38,
+        "notes": ["warning: free-flow trips are long"],
+    }
+    text = text_of(saved(dataclasses.replace(bottleneck, summary=bottleneck.summary | doubts), tmp_path))
+    above = re.sub("<details.*?</details>", "", text[: text.index("<canvas")])
+    for words in ("5.00 to 10.00 min", "Try &lt;mdp&gt;.", "off by +38 %", "Free-flow trips are long"):
+        assert words in above
+    assert f"{bottleneck.trips['distance_m'].sum() / 1000:,.0f}" in above
+
+
+def test_a_large_trace_is_thinned(reversed_corridor, tmp_path, monkeypatch):
+    folder = saved(reversed_corridor, tmp_path)
+    whole = map_of(text_of(folder))["traffic"]
+    monkeypatch.setattr("dta.report.traffic.MOST_PASSES", len(reversed_corridor.traversals) // 2 + 1)
+    monkeypatch.setattr("dta.report.traffic.MOST_CHANGES", 1)
+    thin = map_of(text_of(folder))["traffic"]
+    assert (whole["every"], thin["every"]) == (1, 2)
+    assert sum(thin["passCounts"]) == pytest.approx(sum(whole["passCounts"]) / 2, rel=0.01)
+    assert len(thin["changes"]) < len(whole["changes"])
+
+
+@pytest.mark.parametrize(
+    ("address", "message"),
+    [("javascript:alert(1)//{z}/{x}/{y}", "not an address"), ("file:///{z}/{x}/{y}.png", "not degrees")],
+)
+def test_a_base_map_needs_tiles_and_degrees(bottleneck, tmp_path, address, message):
+    with pytest.raises(dta.InputError, match=message):
+        write_report(saved(bottleneck, tmp_path), base_map=address)
+
+
+def test_a_sweep_of_the_automated_share_says_where_it_pays(tmp_path):
+    text = text_of(write_sweep(tmp_path, share_table((400, 320, 220)), BY_SHARE))
+    assert "Travel time against automated share" in text and "about 60 %" in text
 
 
 def test_figures_are_written_beside_the_page(reversed_corridor, tmp_path, capsys):
@@ -49,7 +93,7 @@ def test_a_gridlock_is_announced_and_located(gridlock, tmp_path):
     assert f"{gridlock.summary['trips'] - gridlock.summary['arrived']:,} vehicles did not arrive" in text
     assert "Where gridlock formed" in text
     data = map_of(text)
-    assert [data["roads"]["id"][road] for road in data["gridlock"]] == ["1", "2", "3", "4"]
+    assert [data["roads"]["id"][road] for road in data["marked"]["roads"]] == ["1", "2", "3", "4"]
 
 
 def test_without_coordinates_the_page_says_why_it_has_no_map(bottleneck, tmp_path):
@@ -61,10 +105,10 @@ def test_without_coordinates_the_page_says_why_it_has_no_map(bottleneck, tmp_pat
 
 def test_short_intervals_are_merged_and_no_vehicle_is_dropped(tmp_path):
     data = map_of(text_of(saved(run(corridor(2400, 0, 1800), policy="fcfs", interval_s=6), tmp_path)))
-    whole, *periods = data["roads"]["volume"][0]
+    whole, *periods = layer(data, "volume")[0]
     assert 60 < len(periods) == len(data["times"]) - 1 <= 120
     assert whole == sum(periods) == 1200
-    assert data["roads"]["waiting"][0][0] == pytest.approx(400, abs=5)  # 800 veh/h too many for half an hour
+    assert layer(data, "waiting")[0][0] == pytest.approx(400, abs=5)  # 800 veh/h too many for half an hour
 
 
 def test_a_run_in_which_nobody_uses_a_road(tmp_path):

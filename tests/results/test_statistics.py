@@ -6,6 +6,7 @@ import pytest
 
 from dta.results.statistics import mean_interval, summarise, t_critical
 from dta.results.sweep import make_table, status_of
+from dta.studies.display import format_means
 
 SWEPT = ["policy", "demand_scale", "seed"]
 
@@ -90,3 +91,34 @@ def test_a_swept_control_is_compared_with_plain_fcfs():
 )
 def test_status(arrived, gridlock, converged, status):
     assert status_of({"trips": 9, "arrived": arrived, "gridlock": gridlock, "converged": converged}) == status
+
+
+def test_any_policy_can_be_the_baseline():
+    table = make_table(runs("fcfs", [100]) + runs("signals", [200], "gridlock"), SWEPT)
+    fcfs, signals = summarise(table, SWEPT, "signals").itertuples()
+    assert (fcfs.change, signals.change, fcfs.baseline) == (-0.5, 0, "signals")
+    assert (fcfs.baseline_not_arrived, fcfs.fcfs_not_arrived) == (1, 0)
+
+
+def test_the_last_loadings_of_unconverged_runs_are_carried_into_the_change():
+    def ends(low, high):
+        return {"mean_travel_time_low_s": low, "mean_travel_time_high_s": high}
+
+    rows = runs("fcfs", [200], "unconverged", **ends(190.0, 220.0))
+    rows += runs("mdp", [180], "unconverged", **ends(170.0, 260.0)) + runs(
+        "adaptive", [100], **ends(99.0, 101.0)
+    )
+    means = summary_of(rows)
+    assert means["mean_travel_time_high_s"].tolist() == [220, 260, 100]
+    assert means["change_least"].tolist() == [0, -0.25, -0.6]
+    assert means["change_most"].tolist() == [0, 0.35, -0.45]
+    text = format_means(make_table(rows, SWEPT), SWEPT)
+    assert "2.83 to 4.33" in text and "-25.0% to +35.0%" in text
+
+
+def test_a_variant_is_measured_against_the_same_run_of_the_first():
+    rows = runs("fcfs", [100], variant="today") + runs("mdp", [50], variant="today")
+    rows += runs("fcfs", [110], variant="bridge") + runs("mdp", [40], variant="bridge")
+    assert summary_of(rows, "variant")["change"].tolist() == [0, 0, 0.1, -0.2]
+    own_policy = runs("signals", [100], variant="today") + runs("mdp", [70], variant="plan")
+    assert summary_of(own_policy, "variant")["change"].tolist() == [0, -0.3]

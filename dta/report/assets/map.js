@@ -1,69 +1,115 @@
-// The map of a run, from the data of mapdata.py. Names reach the page only as text nodes.
+
+// The map of a page, from the data of layers.py. Names reach the page only as text nodes.
 (() => {
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("map-data").textContent);
   const { roads, times } = data;
   const all = roads.id.map((_, road) => road);
-  const mostOf = (rows, from, to) => rows.reduce((most, row) => Math.max(most, ...(row || []).slice(from, to)), 1);
-  const mostVolume = [mostOf(roads.volume, 0, 1), mostOf(roads.volume, 1)];
-  const mostWaiting = mostOf(roads.waiting, 0, 1);
-  const [LEAST_QUEUE, fullQueue] = [5, Math.max(mostWaiting, 200)];
-  const state = { layer: "delay", frame: 0, chosen: [], pointed: -1, timer: 0 };
+  const periods = Math.max(times.length - 1, 0);
+  const layers = Object.fromEntries(data.layers.map((layer) => [layer.key, layer]));
+  const shown = data.layers.filter((layer) => layer.scale);
+  const [LEAST_QUEUE, LANE_M, INK, QUEUED] = [5, 3.3, "#1c2430", "#e0301e"];
+  // Below 1 the slider's `place` is the whole run. Its whole part is the period, and the rest how far in.
+  const state = { layer: shown[0], place: 0, chosen: [], pointed: -1, playing: false };
   const view = new MapView(byId("canvas"), data.size, paint);
-  let drawn = [];
+  const baseMap = data.tiles && new BaseMap(view, data.tiles);
+  let [drawn, traffic, request, described] = [[], null, 0, ""];
 
-  const LAYERS = {
-    delay: {
-      value: (road, frame) => (roads.delayTenths[road][frame] < 0 ? null : roads.delayTenths[road][frame] / 10),
-      weight: (road, frame) => Math.sqrt(roads.volume[road][frame] / mostVolume[Math.sign(frame)]),
-      text: (seconds) => (seconds < 120 ? `${seconds.toFixed(1)} s` : `${(seconds / 60).toFixed(1)} min`),
-      without: "no traffic",
-      history: "Delay by period",
-      note: "Wider lines carry more vehicles.",
-    },
-    lanes: {
-      value: (road, frame) => (roads.gainHundredths[road] ? roads.gainHundredths[road][frame] / 100 : null),
-      weight: (road) => (roads.gainHundredths[road] ? 0.75 : 0),
-      text: (lanes) => `${lanes.toFixed(2)} lanes`,
-      without: "not reversible",
-      history: "Lanes gained or lost by period",
-      note: "Turn bays count for their share of the length.",
-    },
-  };
+  const frameNow = () => Math.floor(state.place);
+  const isLive = () => traffic && state.place >= 1 && byId("vehicles").checked;
+
+  function valueOf(layer, road, frame) {
+    const packed = layer.values[road]?.[frame] ?? null;
+    return packed === null ? null : packed / 10 ** layer.digits;
+  }
+
+  /** The largest size of a layer's values, in the whole run or in any period. */
+  function mostOf(layer, frame) {
+    layer.most ??= [[0, 1], [1]].map((part) =>
+      layer.values.reduce((most, row) => Math.max(most, ...(row || []).slice(...part).map(Math.abs)), 1));
+    return layer.most[Math.sign(frame)] / 10 ** layer.digits;
+  }
+
+  function textOf({ unit, digits, signed, without }, value) {
+    if (value === null) return without;
+    if (unit === "s" && Math.abs(value) >= 120) [value, unit] = [value / 60, "min"];
+    const options = { minimumFractionDigits: digits, signDisplay: signed ? "exceptZero" : "auto" };
+    return `${value.toLocaleString("en", { ...options, maximumFractionDigits: digits })} ${unit}`.trim();
+  }
 
   function colourOf(value) {
-    const { breaks, colours } = data.scales[state.layer];
-    return value === null ? data.colours.faint : colours[breaks.filter((limit) => value >= limit).length];
+    const { breaks, colours } = state.layer.scale;
+    return value === null ? data.faint : colours[breaks.filter((limit) => value >= limit).length];
+  }
+
+  function secondsNow() {
+    const [start, end] = data.traffic.edges.slice(frameNow() - 1);
+    return start + (state.place % 1) * (end - start);
   }
 
   function paint() {
-    const { frame } = state;
-    const layer = LAYERS[state.layer];
+    const [frame, { layer }, live] = [frameNow(), state, isLive()];
     const base = Math.min(Math.max(view.width / 13 / Math.sqrt(all.length), 1.1) * Math.sqrt(view.zoom), 6);
+    const lane = Math.min(Math.max(0.6 * base, (LANE_M * view.scale) / (data.metresPerUnit || Infinity), base > 5 ? 6 : 0), 14);
+    const sized = layers[layer.width];
+    const aside = (road, width) => roads.twin[road] * data.hand * (width / 2 + base / 5);
     drawn = [];
     for (const road of all) {
-      const width = base * (0.5 + 1.3 * layer.weight(road, frame));
-      const pixels = view.project(roads.points[road], roads.twin[road] * data.hand * (width / 2 + base / 5));
-      const value = layer.value(road, frame);
-      if (pixels) drawn.push({ road, pixels, width, value, rank: value === null ? -1 : Math.abs(value) });
+      const value = valueOf(layer, road, frame);
+      const weight = sized ? Math.sqrt(Math.abs(valueOf(sized, road, frame)) / mostOf(sized, frame)) : value === null ? 0 : 0.9;
+      const width = live ? lane * roads.built[road] : base * (0.5 + 1.3 * weight);
+      const pixels = view.project(roads.points[road], aside(road, width));
+      const rank = value === null ? -1 : layer.low_on_top ? 1 / (1 + value) : Math.abs(value);
+      if (pixels) drawn.push({ road, pixels, width, value, rank });
     }
     drawn.sort((a, b) => a.rank - b.rank);
-    const among = (wanted) => drawn.filter(({ road }) => wanted.has(road));
-    for (const { pixels, width } of among(new Set(data.gridlock))) {
-      view.stroke(pixels, data.colours.gridlock, width + 14, "round");
-    }
-    const marked = among(new Set([...state.chosen, state.pointed]));
-    for (const { pixels, width } of marked) view.stroke(pixels, "#1c2430", width + 9, "round");
-    for (const { pixels, width } of marked) view.stroke(pixels, "#fff", width + 5, "round");
-    for (const { pixels, width, value } of drawn) {
+    if (baseMap && byId("tiles").checked) baseMap.draw();
+    const halo = (wanted, colour, extra) => {
+      for (const { road, pixels, width } of drawn) if (wanted.has(road)) view.stroke(pixels, colour, width + extra, "round");
+    };
+    halo(new Set(data.marked?.roads), data.marked?.colour, 14);
+    halo(new Set([...state.chosen, state.pointed]), INK, 9);
+    halo(new Set([...state.chosen, state.pointed]), "#fff", 5);
+    if (live) paintTraffic(lane, aside);
+    for (const { pixels, width, value } of live ? [] : drawn) {
       view.stroke(pixels, colourOf(value), width);
       view.arrow(pixels, width);
     }
-    for (const { road, pixels } of state.layer === "delay" ? drawn : []) {
-      const waiting = roads.waiting[road] && roads.waiting[road][frame];
-      if (waiting >= LEAST_QUEUE) view.circle(pixels[0], 2 + 14 * Math.sqrt(waiting / fullQueue), "#0067a3");
+    for (const { road, pixels } of layer.key === "delay" && layers.waiting ? drawn : []) {
+      const waiting = valueOf(layers.waiting, road, frame);
+      const full = Math.max(mostOf(layers.waiting, 0), 200);
+      if (waiting >= LEAST_QUEUE) view.circle(pixels[0], 2 + 14 * Math.sqrt(waiting / full), "#0067a3");
     }
+    if (byId("names").checked) drawNames(view, drawn, roads.name);
     showScale();
+  }
+
+  /** Draw each road as wide as its lanes are at this moment, and the vehicles on them. */
+  function paintTraffic(lane, aside) {
+    const time = 10 * (secondsNow() - data.traffic.edges[0]);
+    const dots = { [INK]: [], [QUEUED]: [] };
+    view.pen.globalAlpha = 0.6;
+    for (const { road, pixels, value } of drawn) {
+      const [cells, built] = [traffic.lanes(road, time), roads.built[road]];
+      const lineFor = (lanes) => (lanes !== built && view.project(roads.points[road], aside(road, lane * lanes))) || pixels;
+      for (let from = 0, to = 1; from < cells.length; from = to++) {
+        while (cells[to] === cells[from]) to++;
+        const colour = colourOf(state.layer.key === "lanes" && value !== null ? cells[from] - built : value);
+        const part = MapView.part(lineFor(cells[from]), from / cells.length, to / cells.length);
+        if (cells[from]) view.stroke(part, colour, lane * cells[from]);
+      }
+      for (const { pass, share, queued } of traffic.vehicles(road, time, cells.at(-1))) {
+        const lanes = Math.max(cells[Math.min(Math.floor(share * cells.length), cells.length - 1)], 1);
+        const [x, y, dx, dy] = MapView.along(lineFor(lanes), share);
+        const across = lane * ((pass % lanes) - (lanes - 1) / 2);
+        dots[queued ? QUEUED : INK].push([x - dy * across, y + dx * across]);
+      }
+    }
+    view.pen.globalAlpha = 1;
+    for (const colour in dots) view.dots(dots[colour], Math.max(0.4 * lane, 1.3), colour);
+    const count = dots[INK].length + dots[QUEUED].length;
+    const sample = traffic.every > 1 ? `, 1 in ${traffic.every} drawn` : "";
+    byId("in-sight").textContent = `${count.toLocaleString("en")} vehicles on the roads in sight${sample}`;
   }
 
   function showScale() {
@@ -82,33 +128,34 @@
   }
 
   function showLegend() {
-    const { title, colours, labels } = data.scales[state.layer];
+    const { scale, without, note, key: name } = state.layer;
     const key = (colour, label, shape = "") => {
       const swatch = element("i", shape);
       swatch.style.background = colour;
       return element("li", "", swatch, label);
     };
-    const keys = labels.map((label, i) => key(colours[i], label)).reverse();
-    keys.push(key(data.colours.faint, LAYERS[state.layer].without));
-    if (data.gridlock.length) keys.push(key(data.colours.gridlock, "gridlock at the end"));
-    if (state.layer === "delay" && mostWaiting >= LEAST_QUEUE) keys.push(key("", "queue at an origin", "queue"));
-    byId("legend-title").textContent = title;
+    const keys = isLive() && name === "lanes"
+      ? [[1, "more than built"], [0, "as built"], [-1, "fewer than built"]].map(([gain, label]) => key(colourOf(gain), label))
+      : scale.labels.map((label, i) => key(scale.colours[i], label)).reverse();
+    keys.push(key(data.faint, without));
+    if (data.marked?.roads.length) keys.push(key(data.marked.colour, data.marked.label));
+    if (name === "delay" && layers.waiting && mostOf(layers.waiting, 0) >= LEAST_QUEUE) {
+      keys.push(key("", "queue at an origin", "queue"));
+    }
+    if (isLive()) keys.push(key(INK, "moving vehicle", "dot"), key(QUEUED, "vehicle in a queue", "dot"));
+    byId("legend-title").textContent = isLive() && name === "lanes" ? "Lanes, at this moment" : scale.title;
     byId("legend").replaceChildren(...keys);
-    const side = data.hand > 0 ? "right" : "left";
-    byId("legend-note").textContent = `${LAYERS[state.layer].note} Each direction keeps to its ${side}.`;
+    const side = `Each direction keeps to its ${data.hand > 0 ? "right" : "left"}.`;
+    byId("legend-note").textContent = `${isLive() ? "A road is as wide as its lanes." : note} ${side}`;
   }
 
   function history(road) {
-    const layer = LAYERS[state.layer];
-    const values = times.slice(1).map((_, period) => layer.value(road, period + 1));
-    const most = Math.max(...values.map(Math.abs));
-    const bars = values.map((value, period) => {
-      const bar = element("i", state.frame && state.frame !== period + 1 ? "other" : "");
-      Object.assign(bar.style, { height: `${(100 * Math.abs(value)) / most}%`, background: colourOf(value) });
-      return bar;
-    });
-    const caption = element("p", "about", `${layer.history}, up to ${layer.text(most)}`);
-    return most ? [element("div", "history", ...bars), caption] : [];
+    const { layer } = state;
+    if (!periods || !layer.values[road]) return [];
+    const values = times.slice(1).map((_, period) => valueOf(layer, road, period + 1));
+    const least = layer.key === "lanes" ? 1 : layer.scale.breaks[Math.min(2, layer.scale.breaks.length - 1)];
+    const chart = historyChart({ values, colours: values.map(colourOf), times, chosen: frameNow(), least, signed: layer.signed });
+    return [element("p", "about caption", `${layer.name}${layer.unit && ` (${layer.unit})`} by period`), chart];
   }
 
   function showDetail() {
@@ -117,17 +164,9 @@
       const hint = "Point at a road for its figures. Drag to move, scroll to zoom.";
       return byId("detail").replaceChildren(element("p", "about", hint));
     }
-    const [delay, gain] = [LAYERS.delay, LAYERS.lanes].map((layer) => layer.value(road, state.frame));
-    const built = roads.built[road];
-    const facts = [
-      ["Vehicles entering", roads.volume[road][state.frame].toLocaleString("en")],
-      ["Delay per vehicle", delay === null ? "no traffic" : LAYERS.delay.text(delay)],
-      ["Lanes", gain === null ? `${built}` : `${(built + gain).toFixed(2)} (built ${built})`],
-    ];
-    if (roads.waiting[road]) {
-      const label = state.frame ? `Origin queue, ${times[state.frame]}` : "Origin queue, peak";
-      facts.push([label, roads.waiting[road][state.frame].toLocaleString("en")]);
-    }
+    const facts = data.layers.filter((layer) => layer.values[road] || layer === state.layer)
+      .map((layer) => [layer.name, textOf(layer, valueOf(layer, road, frameNow()))]);
+    facts.push(["Lanes as built", `${roads.built[road]}`]);
     byId("detail").replaceChildren(
       element("h3", "", `Link ${roads.id[road]}`, element("span", "name", roads.name[road])),
       element("p", "about", `From node ${roads.from[road]} to ${roads.to[road]}`),
@@ -136,36 +175,59 @@
     );
   }
 
+  function periodText() {
+    const frame = frameNow();
+    if (!frame) return `Whole run, ${times[0]} to ${times.at(-1)}`;
+    if (!isLive()) return `${times[frame - 1]} to ${times[frame]}`;
+    const seconds = Math.floor(secondsNow() + 1e-6);
+    const two = (number) => `${Math.floor(number) % 60}`.padStart(2, "0");
+    return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}:${two(seconds)}, in ${times[frame - 1]} to ${times[frame]}`;
+  }
+
   function update(change) {
     Object.assign(state, change);
-    const { frame } = state;
-    const period = frame ? `${times[frame - 1]} to ${times[frame]}` : `Whole run, ${times[0]} to ${times.at(-1)}`;
-    byId("time").value = frame;
-    byId("time").setAttribute("aria-valuetext", period);
-    byId("period").textContent = period;
-    byId("play").textContent = state.timer ? "Pause" : "Play";
-    for (const name in LAYERS) byId(`show-${name}`).setAttribute("aria-pressed", name === state.layer);
-    showLegend();
-    showDetail();
+    byId("time").value = state.place;
+    byId("time").setAttribute("aria-valuetext", periodText());
+    byId("period").textContent = periodText();
+    byId("play").textContent = state.playing ? "Pause" : "Play";
+    byId("in-sight").hidden = !isLive();
+    const now = [state.layer.key, frameNow(), state.pointed, state.chosen[0], isLive()].join();
+    if (now !== described) {
+      for (const layer of shown) byId(`show-${layer.key}`).setAttribute("aria-pressed", layer === state.layer);
+      showLegend();
+      showDetail();
+    }
+    described = now;
     view.redraw();
   }
 
   function pause(change) {
-    clearInterval(state.timer);
-    update({ ...change, timer: 0 });
+    cancelAnimationFrame(request);
+    update({ ...change, playing: false });
   }
 
   function play() {
-    const advance = () => update({ frame: (state.frame % (times.length - 1)) + 1 });
-    state.timer = setInterval(advance, times.length > 40 ? 250 : 800);
-    advance();
+    let before;
+    const advance = (now) => {
+      const elapsed = Math.min((now - (before ?? now)) / 1000, 0.25);
+      const [start, end] = data.traffic?.edges.slice(frameNow() - 1) ?? [];
+      const pace = isLive() ? byId("pace").value / (end - start) : periods > 40 ? 4 : 1.25;
+      const place = 1 + ((state.place - 1 + elapsed * pace) % periods);
+      if (isLive() || Math.floor(place) !== frameNow()) update({ place });
+      else state.place = place;
+      before = now;
+      request = requestAnimationFrame(advance);
+    };
+    update({ place: Math.max(state.place, 1), playing: true });
+    request = requestAnimationFrame(advance);
   }
 
-  /** Mark roads and bring them into view. The details are of the one with the most delay. */
+  /** Mark roads and bring them into view. The details are of the one with the largest value. */
   function choose(found) {
-    const lost = (road) => roads.delayTenths[road][0] * roads.volume[road][0];
-    const chosen = found.sort((a, b) => lost(b) - lost(a)).slice(0, 500);
+    const size = (road) => Math.abs(valueOf(shown[0], road, 0));
+    const chosen = found.sort((a, b) => size(b) - size(a)).slice(0, 500);
     if (chosen.length) view.showLines(chosen.map((road) => roads.points[road]));
+    described = "";
     update({ chosen, pointed: -1 });
   }
 
@@ -185,13 +247,22 @@
     if (clicked) update({ pointed, chosen: pointed < 0 ? [] : [pointed] });
     else if (pointed !== state.pointed) update({ pointed });
   };
-  for (const layer in LAYERS) byId(`show-${layer}`).onclick = () => update({ layer });
-  if (!roads.gainHundredths.some(Boolean)) {
-    Object.assign(byId("show-lanes"), { disabled: true, title: "No road of this run is reversible" });
+  for (const layer of shown) {
+    const button = Object.assign(element("button", "", layer.button), { id: `show-${layer.key}` });
+    button.onclick = () => update({ layer });
+    if (!layer.values.some(Boolean)) Object.assign(button, { disabled: true, title: `Every road: ${layer.without}` });
+    byId("layers").append(button);
   }
-  byId("time").max = times.length - 1;
-  byId("time").oninput = (event) => pause({ frame: +event.target.value });
-  byId("play").onclick = () => (state.timer ? pause({}) : play());
+  const offered = { names: roads.name.some(Boolean), vehicles: data.traffic, pace: data.traffic, tiles: baseMap };
+  for (const id in offered) {
+    byId(id).parentNode.hidden = !offered[id];
+    byId(id).onchange = () => update({});
+  }
+  byId("credit").textContent = data.tiles?.credit ?? "";
+  byId("clock").hidden = !periods;
+  Object.assign(byId("time"), data.traffic ? { step: "any", max: periods + 0.9999 } : { max: periods });
+  byId("time").oninput = (event) => pause({ place: +event.target.value });
+  byId("play").onclick = () => (state.playing ? pause({}) : play());
   byId("zoom-in").onclick = () => view.zoomBy(1.6);
   byId("zoom-out").onclick = () => view.zoomBy(1 / 1.6);
   byId("zoom-fit").onclick = () => view.showAll();
@@ -204,4 +275,11 @@
     };
   }
   update({});
+  if (data.traffic) {
+    Traffic.open(data.traffic, roads.built).then((opened) => {
+      traffic = opened;
+      byId("vehicles").disabled = false;
+      update({});
+    });
+  }
 })();

@@ -119,6 +119,39 @@ class MapView {
     pen.stroke();
   }
 
+  dots(points, radius, colour) {
+    const pen = Object.assign(this.pen, { fillStyle: colour });
+    pen.beginPath();
+    for (const [x, y] of points) {
+      pen.moveTo(x + radius, y);
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+    }
+    pen.fill();
+  }
+
+  static lengthOf(pixels) {
+    return pixels.reduce((sum, [x, y], i) => sum + (i && Math.hypot(x - pixels[i - 1][0], y - pixels[i - 1][1])), 0);
+  }
+
+  /** The point at a share of a projected line, the direction there, and the number of the next point. */
+  static along(pixels, share) {
+    let rest = share * MapView.lengthOf(pixels);
+    for (let i = 1; ; i++) {
+      const [[x0, y0], [x1, y1]] = [pixels[i - 1], pixels[i]];
+      const length = Math.hypot(x1 - x0, y1 - y0) || 1e-9;
+      const [dx, dy] = [(x1 - x0) / length, (y1 - y0) / length];
+      if (rest <= length || i === pixels.length - 1) return [x0 + rest * dx, y0 + rest * dy, dx, dy, i];
+      rest -= length;
+    }
+  }
+
+  /** The part of a projected line between two shares of its length. */
+  static part(pixels, from, to) {
+    if (to - from === 1) return pixels;
+    const [start, end] = [MapView.along(pixels, from), MapView.along(pixels, to)];
+    return [start, ...pixels.slice(start[4], end[4]), end];
+  }
+
   /** Pixels from x, y to the nearest point of a projected line. */
   static distance(pixels, x, y) {
     let least = Infinity;
