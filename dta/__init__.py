@@ -13,9 +13,23 @@ from dta.support.version import __version__
 if TYPE_CHECKING:
     from dta.engine import run
     from dta.results.result import Result, load
+    from dta.studies.calibration import calibrate
+    from dta.studies.questions import counts, diff, select
     from dta.studies.sweeps import compare, sweep
 
-__all__ = ["InputError", "Result", "__version__", "compare", "load", "run", "sweep"]
+__all__ = [
+    "InputError",
+    "Result",
+    "__version__",
+    "calibrate",
+    "compare",
+    "counts",
+    "diff",
+    "load",
+    "run",
+    "select",
+    "sweep",
+]
 
 _HOMES = {
     "run": "dta.engine",
@@ -23,6 +37,10 @@ _HOMES = {
     "Result": "dta.results.result",
     "sweep": "dta.studies.sweeps",
     "compare": "dta.studies.sweeps",
+    "diff": "dta.studies.questions",
+    "select": "dta.studies.questions",
+    "counts": "dta.studies.questions",
+    "calibrate": "dta.studies.calibration",
 }
 
 

@@ -39,10 +39,14 @@ def t_critical(degrees: int, level: float = 0.95) -> float:
     return math.sqrt(degrees) * math.tan(low)
 
 
+def half_interval(deviation: Any, count: int) -> Any:
+    """Give half the width of the 95 % interval of a mean of `count` values, or NaN for fewer than two."""
+    return deviation * (t_critical(count - 1) / math.sqrt(count) if count > 1 else math.nan)
+
+
 def mean_interval(values: pd.Series) -> tuple[float, float, float]:
     """Give the mean and the ends of its 95 % interval, which are NaN for fewer than two values."""
-    mean, count = float(values.mean()), len(values)
-    half = t_critical(count - 1) * float(values.std()) / math.sqrt(count) if count > 1 else math.nan
+    mean, half = float(values.mean()), half_interval(float(values.std()), len(values))
     return mean, mean - half, mean + half
 
 

@@ -15,6 +15,7 @@ from dta.results.sweep import OWN_CONTROLS, VARIANT
 from dta.scenario import Scenario, find_scenario
 from dta.settings.run import FIELDS, PAPER_POLICIES, Settings
 from dta.studies.grid import Axes, axes_of, combinations, sweep_table
+from dta.studies.names import short_names
 from dta.studies.plan import Plan, Run, join_variants, make_plan
 from dta.studies.runner import carry_out
 from dta.studies.store import check_folder
@@ -125,14 +126,6 @@ def plan_variants(sources: list[str | Path], settings: Mapping[str, Any]) -> Pla
         make_plan(each, combinations(axes_of(each, settings) | {"seed": seeds}), ()) for each in scenarios
     ]
     return join_variants(dict(zip(short_names(sources), plans, strict=True)), ())
-
-
-def short_names(sources: list[str | Path]) -> list[str]:
-    """Name files or folders by their last part, else as they were given, else by their place in the list."""
-    paths = [Path(source).expanduser().resolve() for source in sources]
-    last = [path.stem if path.is_file() else path.name for path in paths]
-    numbered = [f"{name} ({place})" for place, name in enumerate(last, 1)]
-    return next(names for names in (last, list(map(str, sources)), numbered) if len(set(names)) == len(names))
 
 
 def _sources(written: Any, file: Path | None) -> list[str | Path]:

@@ -5,9 +5,11 @@ import io
 import math
 import shutil
 
+import pandas as pd
 import pytest
 from PIL import Image
 
+import dta
 from dta.report import write_report
 from dta.report.timespace import cell_lanes
 from tests.helpers.results import AWKWARD, saved, with_nodes
@@ -29,20 +31,24 @@ def browser():
 
 
 @pytest.fixture
-def show(browser):
+def page(browser):
     page, faults = browser.new_page(offline=True, viewport={"width": 1280, "height": 1100}), []
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", faults.append)
     page.on("request", lambda asked: asked.is_navigation_request() or faults.append(asked.url))
+    yield page
+    page.close()
+    assert faults == []
 
+
+@pytest.fixture
+def show(page):
     def show(folder, **options):
         page.goto(write_report(folder, **options)[0].as_uri())
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
         return page
 
-    yield show
-    page.close()
-    assert faults == []
+    return show
 
 
 def picture(page):
@@ -201,3 +207,31 @@ def test_the_page_of_a_sweep_marks_doubtful_runs(show, tmp_path):
         assert mark in row
     page.click("text=Every run")
     assert "<b>out of luck</b>" in words(page, "details.card")
+
+
+@pytest.mark.parametrize(
+    ("kind", "facts"),
+    [
+        ("diff", "Vehicles after 600"),
+        ("select", "Selected trips 600"),
+        ("counts", "Counted 9,000 Modelled 600"),
+    ],
+)
+def test_the_page_of_an_answer(page, bottleneck, tmp_path, kind, facts):
+    if kind == "diff":
+        half = bottleneck.links.assign(volume=bottleneck.links["volume"] // 2, travel_time_s=500.0)
+        before = dataclasses.replace(bottleneck, links=half, trips=bottleneck.trips.assign(travel_time_s=9.0))
+        dta.diff(before, bottleneck, tmp_path)
+    elif kind == "select":
+        dta.select(bottleneck, AWKWARD[0], tmp_path)
+    else:
+        dta.counts(bottleneck, pd.DataFrame({"link_id": [*AWKWARD, AWKWARD[0] * 2], "count": 9000}), tmp_path)
+    page.goto((tmp_path / f"{kind}.html").as_uri())
+    first, legend = picture(page), words(page, "#legend")
+    page.locator("#layers button").last.click()
+    page.fill("#find", AWKWARD[0])
+    assert picture(page) != first and words(page, "#legend") != legend
+    assert words(page, "#detail").startswith(f"Link {AWKWARD[0]}") and facts in words(page, "#detail")
+    assert page.evaluate("window.ran") is None
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390

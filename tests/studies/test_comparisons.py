@@ -6,7 +6,8 @@ import pytest
 import dta
 from dta.cli import main
 from dta.export import export_folder
-from dta.studies.sweeps import plan_comparison, plan_sweep, short_names
+from dta.studies.names import short_names
+from dta.studies.sweeps import plan_comparison, plan_sweep
 
 QUICK = {"max_iterations": 2, "demand_scale": 0.3}
 

@@ -1,0 +1,81 @@
+"""`dta diff`: what changes between two results, or between two scenarios over several seeds."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from dta.cli import FAILED, OK
+from dta.cli.answers import add_output, only_settings, tell
+from dta.cli.flags import add_settings
+
+if TYPE_CHECKING:
+    from dta.results.answer import Answer
+
+_TOTALS = {
+    "vehicle_hours": ("vehicle-hours", 1, ",.1f"),
+    "delay_hours": ("  of which delay", 1, ",.1f"),
+    "vehicle_km": ("vehicle-km", 1, ",.0f"),
+    "mean_travel_time_s": ("mean trip, min", 60, ",.2f"),
+    "trips": ("trips", 1, ",.0f"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("a", metavar="A", help="before: a result folder, or a SOURCE as for dta run")
+    parser.add_argument("b", metavar="B", help="after: the same kind as A")
+    add_output(parser, "write the tables and the page here; the runs of scenarios go to DIR/sweep")
+    parser.epilog = "The flags from --seed on are for two scenarios, and apply to both."
+    parser.add_argument("--seed", action="append", metavar="N,N", help="a list or a range. Default: 1:3")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="any setting")
+    add_settings(parser, skip=["seed"])
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="local processes; default: one for each core"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+
+
+def execute(args: argparse.Namespace) -> int:
+    from dta.studies.questions import diff
+
+    options = {"overwrite": args.overwrite, "workers": args.workers, "scheduler": args.scheduler}
+    try:
+        answer = diff(args.a, args.b, args.out, progress=not args.quiet, **options, **only_settings(args))
+    except ConnectionError as error:
+        print(f"error: {error}.", file=sys.stderr)
+        return FAILED
+    tell(args, "diff", answer.summary, _describe(answer))
+    return OK
+
+
+def _describe(answer: "Answer") -> Iterator[str]:
+    from dta.studies.display import columns
+
+    summary = answer.summary
+    lines = [["", summary["a"], summary["b"], "change", "", "95 % interval"]]
+    for name, (label, divisor, form) in _TOTALS.items():
+        a, b, change, low, high = (value and value / divisor for value in summary[name].values())
+        interval = "" if low is None else f"{low:+{form}} to {high:+{form}}"
+        lines.append(
+            [
+                label,
+                f"{a:{form}}",
+                f"{b:{form}}",
+                f"{change:+{form}}",
+                f"{change / a:+.1%}" if a else "",
+                interval,
+            ]
+        )
+    yield columns(lines, 1)
+    yield f"{summary['share_faster']:.0%} of the trips are faster and {summary['share_slower']:.0%} slower."
+    for end in ("origin", "destination"):
+        zones = answer.tables[f"{end}s"].set_index(end)["change_h"]
+        for verb, most in (("gain", zones[zones < 0].nsmallest(3)), ("lose", zones[zones > 0].nlargest(3))):
+            if len(most):
+                listed = ", ".join(f"{zone} ({change_h:+,.1f} h)" for zone, change_h in most.items())
+                yield f"{end.capitalize()}s that {verb} most: {listed}"
+    if summary["roads_added"] or summary["roads_removed"]:
+        yield f"Roads added: {summary['roads_added']:,}; removed: {summary['roads_removed']:,}."
+    if summary["seeds"] == 1:
+        yield "One run of each gives no interval. Name two scenarios to run both on several seeds."

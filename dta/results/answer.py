@@ -1,0 +1,40 @@
+"""What a question to one or more runs gives back."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from dta.results.sweep import unsettled_range
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Answer:
+    """A `summary`, and `tables` that can also be read as attributes. The manual describes each question's."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        try:
+            return vars(self)["tables"][name]
+        except KeyError:
+            raise AttributeError(f"this answer has no table {name!r}") from None
+
+    def __repr__(self) -> str:
+        return f"Answer(summary={self.summary!r}, tables={list(self.tables)})"
+
+
+def doubts(summary: Mapping[str, Any], name: str = "the run") -> Iterator[str]:
+    """Warn of what makes a run a weak basis for an answer."""
+    if missing := summary["trips"] - summary["arrived"]:
+        yield f"warning: in {name}, {missing:,} vehicles did not arrive; their times count up to its end"
+    elif not summary["converged"]:
+        ends = unsettled_range(summary)
+        last = (
+            f"; its last loadings gave a mean trip of {ends[0] / 60:.2f} to {ends[1] / 60:.2f} min"
+            if ends
+            else ""
+        )
+        yield f"warning: {name} did not converge{last}"
