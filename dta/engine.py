@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from tqdm import tqdm
 
 from dta.assignment.equilibrium import Iteration, iterate
-from dta.assignment.gaps import experienced_gap
+from dta.assignment.settling import Outcome
 from dta.assignment.problem import Prepared, prepare
 from dta.assignment.warmstart import Earlier, warm_paths
 from dta.network.model import Project
@@ -38,7 +37,7 @@ def run(
     """Find the user equilibrium of a scenario file, a network folder or a built-in scenario.
 
     Any setting can be given by name, and wins over the scenario file. With `out`, the result is also written
-    to that folder. Ctrl-C writes the best iteration so far there, and then raises KeyboardInterrupt.
+    to that folder. Ctrl-C writes the last whole loading there, and then raises KeyboardInterrupt.
     """
     scenario = find_scenario(source).override(**settings)
     if out is not None:
@@ -59,7 +58,7 @@ def solve(project: Project, settings: Settings, earlier: Earlier | None = None) 
 
 
 def equilibrate(problem: Prepared, *, progress: bool = False) -> Result:
-    """Find the equilibrium for a user who is watching: Ctrl-C gives the best iteration so far."""
+    """Find the equilibrium for a user who is watching: Ctrl-C gives the last whole loading."""
     layout = "{n_fmt}/{total_fmt} iterations |{bar}| {elapsed}{postfix}"
     total = problem.settings.max_iterations
     with _ctrl_c() as stop, tqdm(total=total, bar_format=layout, disable=not progress, delay=1e-9) as bar:
@@ -105,34 +104,20 @@ def _equilibrate(
         if cold := len(start_path) - warm:
             notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
 
-    best, rows, interrupted = None, [], False
-    experienced: tuple[float | None, int] = None, 0
+    outcome = Outcome(problem)
     try:
         for iteration in iterate(problem, start_path, earlier.iterations if earlier else 0):
-            rows.append(_convergence_row(iteration))
-            if iteration.is_whole and (best is None or iteration.rank > best.rank):
-                best = iteration
+            over = outcome.add(iteration)
             show(iteration)
-            if interrupted := bool(best and stop and stop.is_set()):
+            outcome.interrupted = bool(outcome.best and stop and stop.is_set())
+            if over or outcome.interrupted:
                 break
-        assert best is not None  # the last iteration always loads the whole demand
-        experienced = experienced_gap(problem, best.loading)
+        outcome.measure()
     except KeyboardInterrupt:
-        if best is None or stop is None:
+        if outcome.best is None or stop is None:
             raise
-        interrupted = True
-    return assemble(problem, best, pd.DataFrame(rows), experienced, interrupted, notes, earlier)
-
-
-def _convergence_row(iteration: Iteration) -> dict[str, float]:
-    return {
-        "iteration": iteration.number,
-        "gap": iteration.gap,
-        "mean_travel_time_s": iteration.mean_travel_time_s,
-        "arrived": iteration.loading.arrived,
-        "seconds": iteration.seconds,
-        "loaded": iteration.loaded,
-    }
+        outcome.interrupted = True
+    return assemble(problem, outcome, notes, earlier)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """The equilibrium loop: load, measure, route, move some vehicles, and again."""
 
+import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dta.assignment.expectations import expectations
-from dta.assignment.gaps import excess_time, relative_gap
-from dta.assignment.linktimes import mean_times
+from dta.assignment.gaps import relative_gap
 from dta.assignment.problem import Prepared
-from dta.assignment.projection import project
-from dta.assignment.routing import group_vehicles, route
+from dta.assignment.routing import group_vehicles
+from dta.assignment.switching import Switcher, no_response, respond
+from dta.assignment.times import Times, fine_times
 from dta.loading import records
 from dta.loading.loader import Loading, load
 from dta.rules.compiler import rule_addresses
@@ -21,11 +22,12 @@ from dta.support.errors import refuse
 
 @dataclass(frozen=True)
 class Iteration:
-    """One loading, and the gap measured on it."""
+    """One loading, and what was measured on it."""
 
     number: int
     loading: Loading
     path: Array  # each vehicle's number in the path pool
+    times: Times  # fine
     gap: float
     mean_travel_time_s: float
     loaded: int  # half of the vehicles in the first iteration of the excess method
@@ -36,59 +38,52 @@ class Iteration:
         """Whether all vehicles were loaded."""
         return self.loaded == len(self.path)
 
-    @property
-    def rank(self) -> tuple[int, float]:
-        """Greater is better: the most arrivals, then the lowest gap."""
-        return self.loading.arrived, -self.gap
 
-    def meets(self, gap: float) -> bool:
-        """Tell whether every vehicle arrived, within this gap."""
-        return self.gap <= gap and self.loading.arrived == len(self.path)
+E = {k: float(os.environ.get(k, v)) for k, v in dict(STIFF=0.1, ASK=1.0, DECAY=0.0).items()}
 
 
 def iterate(problem: Prepared, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
-    """Yield iterations until the gap is met, no vehicle can do better, or the limit is reached.
+    """Yield iterations up to the limit. Vehicles move only when the next one is asked for.
 
     A warm start gives its paths, and the iterations that it is worth, so that the steps start small.
     """
-    settings, graph, pool, layout = problem.settings, problem.graph, problem.pool, problem.layout
+    settings, graph, pool, supply = problem.settings, problem.graph, problem.pool, problem.layout.supply
     at_nodes, on_lanes = rule_addresses(*settings.controls)
     rules = problem.rules._replace(priority_address=at_nodes, lanes_address=on_lanes)
-    groups = group_vehicles(problem.vehicles, problem.interval_steps)
+    groups, switcher = group_vehicles(problem.vehicles, problem.interval_ticks), Switcher(problem)
     random = np.random.default_rng([settings.seed, 2])
     path = problem.free_path if start_path is None else start_path
-    expected = None
+    expected, started = None, time.perf_counter()
     for number in range(1, settings.max_iterations + 1):
-        started, age = time.perf_counter(), number + head_start
+        age = number + head_start
         routes = loaded = pool.routes(path)
-        depart_step = problem.vehicles.depart_step
+        depart_tick = problem.vehicles.depart_tick
         # Half of the demand shows the bottlenecks without the gridlock of everyone on a free-flow path.
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
-            stage = np.sort(_draw(groups.order, 0.5, random))
-            loaded, depart_step = routes.select(stage), depart_step[stage]
-        loading = load(layout.supply, rules, loaded, depart_step, problem.max_steps, expected)
+            stage = np.union1d(_draw(groups.order, 0.5, random), [0])
+            loaded, depart_tick = routes.select(stage), depart_tick[stage]
+        loading = load(supply, rules, loaded, depart_tick, problem.max_steps, expected)
         if loading.status in (records.BAD_PRIORITY, records.BAD_LANES):
-            time_s = (loading.journeys.end_step - 1) * settings.step_s
+            time_s = (loading.journeys.end_tick / records.TICKS - 1) * settings.step
             rule = settings.controls[loading.status == records.BAD_LANES]
             raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
-        times = mean_times(loading, graph.from_link, layout.free_steps, problem.interval_steps)
-        choice, shortest = routed = route(graph, times, groups, routes, problem.threads)
-        mean_s = float(loading.travel_steps.mean() * settings.step_s)
-        iteration = Iteration(number, loading, path, relative_gap(choice), mean_s, len(depart_step))
-
-        can_gain = excess_time(choice) > 0
-        done = iteration.meets(settings.gap) or (iteration.is_whole and not can_gain.any())
-        if not done and settings.method == "excess":
-            path = project(problem, groups, path, loading, times, routed, age, random)
-        elif not done:
-            moving = _draw(groups.order[can_gain[groups.order]], 1 / (age + 1), random)
-            path = path.copy()
-            path[moving] = pool.add(shortest.select(moving))
-        if rules.lane_control == records.MDP_LANES:
-            expected = expectations(layout.supply, graph, loading, rules.expectation_steps)
+        measured = fine_times(loading, supply, settings.step)
+        mean_s = float(loading.travel_ticks.mean() * settings.step / records.TICKS)
+        gap = relative_gap(problem, loading, groups, routes)
+        iteration = Iteration(number, loading, path, measured.times, gap, mean_s, len(depart_tick))
         yield replace(iteration, seconds=time.perf_counter() - started)
-        if done:
+
+        started = time.perf_counter()
+        if number == settings.max_iterations:
             return
+        if settings.method == "excess":
+            times, response = respond(problem, measured, 1 + E["STIFF"] * age, len(path) / len(depart_tick))
+            asked = _draw(switcher.order, E["ASK"] / (1 + E["DECAY"] * age), random)
+        else:
+            times, response, asked = measured.times, no_response(problem), _draw(switcher.order, 1 / (age + 1), random)
+        path = switcher.switch(path, asked, times, response, random)
+        if rules.lane_control == records.MDP_LANES:
+            expected = expectations(supply, graph, loading, rules.expectation_steps)
 
 
 def _draw(vehicles: Array, share: float, random: np.random.Generator) -> Array:

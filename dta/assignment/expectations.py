@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dta.assignment.linktimes import count_flows
+from dta.assignment.flows import Intervals, count_flows
 from dta.assignment.search import Graph
 from dta.loading import records
 from dta.loading.loader import Loading, most_lanes
-from dta.loading.records import Supply
+from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array
 
 EXPECTATION_INTERVAL_S = 900.0
@@ -18,13 +18,15 @@ def expectations(supply: Supply, graph: Graph, loading: Loading, interval_steps:
     An exit takes its receiving flow (26) at its mean occupancy, with the most lanes it can have. Vehicles
     leave in order, so the exit that is tightest for its share of the turns limits the whole link.
     """
-    links, lanes = supply.links, most_lanes(supply)
-    flows = count_flows(loading, graph.from_link, interval_steps)
-    occupancy = flows.vehicle_steps / interval_steps / (links["last_cell"] - links["first_cell"] + 1)
+    links, lanes = supply.links, most_lanes(supply.links, supply.pairs)
+    intervals = Intervals.of(loading.journeys, interval_steps * TICKS)
+    flows = count_flows(loading.routes, loading.journeys, graph.from_link, len(links), intervals)
+    occupancy = flows.vehicle_ticks / intervals.ticks / (links["last_cell"] - links["first_cell"] + 1)
     space = np.maximum(links["lane_storage"] * lanes - occupancy, 0)
     receiving = np.minimum(links["lane_capacity"] * lanes, links["wave_ratio"] * space)
 
-    expected = np.zeros(receiving.shape, records.EXPECTATION)
+    whole_day = np.zeros((intervals.first + len(receiving), len(links)), records.EXPECTATION)
+    expected = whole_day[intervals.first :]
     turns = np.flatnonzero(graph.to_link >= 0)
     before, after = graph.from_link[turns], graph.to_link[turns]
     for interval, volume in enumerate(flows.turns):
@@ -35,4 +37,4 @@ def expectations(supply: Supply, graph: Graph, loading: Loading, interval_steps:
         outflow = np.full(len(links), np.inf)
         np.minimum.at(outflow, before[used], receiving[interval, after[used]] / share)
         expected["outflow"][interval] = outflow
-    return expected
+    return whole_day

@@ -1,20 +1,22 @@
 """Time-dependent shortest paths over movements.
 
-The vertices are links, and a label is the time of leaving one, so turn bans cost nothing. No road takes less
-than a step, so buckets one step wide (Dial's method) replace the heap. With a lower bound on the time still
-to go, the same search is A*.
+The vertices are links, and a label is the time of entering one, so every move has its own cost and a ban has
+none. No road takes less than a step, so buckets one step wide (Dial's method) replace the heap. With a lower
+bound on the time still to go, the same search is A*.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.linktimes import LinkTimes, interval_of
+from dta.assignment.times import Times, knot_of, time_at
 from dta.loading.records import NOBODY
 from dta.support.arrays import Array
 from dta.support.jit import inline
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
+
+_SAME = 1e-5  # steps; rounding does not decide between equal paths
 
 _LABEL = np.dtype(
     [("time", "f8"), ("search", "i4"), ("move", "i4"), ("next", "u4"), ("previous", "u4")], align=True
@@ -48,12 +50,12 @@ def make_graph(from_link: Array, to_link: Array, zone: Array, link: Array, links
     )
 
 
-def reverse_graph(graph: Graph) -> Graph:
-    """Give the graph for searching back from a destination."""
-    turn = graph.to_link >= 0
-    sizes = len(graph.first_move) - 1, len(graph.first_start) - 1
-    before, after = graph.from_link, graph.to_link
-    return make_graph(after[turn], before[turn], ~after[~turn], before[~turn], *sizes)
+def reverse_graph(graph: Graph) -> tuple[Graph, Array]:
+    """Give the graph for searching back from a destination, and the move that each of its moves reverses."""
+    links, zones = len(graph.first_move) - 1, np.arange(len(graph.first_start) - 1)
+    after = np.where(graph.to_link >= 0, graph.to_link, links + ~graph.to_link)
+    backward = make_graph(after, graph.from_link, zones, links + zones, links + len(zones), len(zones))
+    return backward, np.argsort(after, kind="stable")
 
 
 class Workspace(NamedTuple):
@@ -61,7 +63,7 @@ class Workspace(NamedTuple):
 
     labels: Array  # the links, then the head of each bucket, then the end of all lists
     goals: Array  # by zone
-    to_go: Array  # by link: a lower bound on the time from its end to the goal
+    to_go: Array  # by link: a lower bound on the time from its start to the goal
     searches: Array
 
 
@@ -84,10 +86,10 @@ def add_goal(space: Workspace, zone: int) -> None:
 
 
 @inline
-def _enqueue(space: Workspace, link: int, base: float) -> None:
+def _enqueue(space: Workspace, link: int, base: float, bucket: int) -> None:
     labels = space.labels
     label = labels[link]
-    head = np.uint32(len(space.to_go) + int(min(label.time + space.to_go[link] - base, _BUCKETS)))
+    head = np.uint32(len(space.to_go) + max(int(min(label.time + space.to_go[link] - base, _BUCKETS)), bucket))
     label.next, label.previous = labels[head].next, head
     labels[label.next].previous = link
     labels[head].next = link
@@ -102,15 +104,15 @@ def _dequeue(space: Workspace, link: int) -> None:
 
 
 @inline
-def _relax(space: Workspace, link: int, time: float, move: int, base: float) -> None:
+def _relax(space: Workspace, link: int, time: float, move: int, base: float, bucket: int) -> None:
     label = space.labels[link]
     if label.search == space.searches[0]:
-        if time >= label.time:
+        if time >= label.time - _SAME:
             return
         if label.previous != NOBODY:
             _dequeue(space, link)
     label.search, label.time, label.move = space.searches[0], time, move
-    _enqueue(space, link, base)
+    _enqueue(space, link, base, bucket)
 
 
 @inline
@@ -126,19 +128,18 @@ def _deal_out(space: Workspace) -> float:
         labels[end - 1].next = end
         while first != end:
             link, first = first, labels[first].next
-            _enqueue(space, link, base)
+            _enqueue(space, link, base, 0)
     return base
 
 
 @inline
-def search(graph: Graph, times: LinkTimes, space: Workspace, zone: int, depart: float, goals: int) -> None:
+def search(graph: Graph, times: Times, space: Workspace, zone: int, depart: float, goals: int) -> None:
     """Label the links from a zone until all its `goals` are final. With no goals, label all in reach."""
     labels, heads, end = space.labels, len(space.to_go), len(space.labels) - 1
     base, latest = np.floor(depart), 0.0
     open_goals = goals if goals else -1
     for index in range(graph.first_start[zone], graph.first_start[zone + 1]):
-        link = graph.starts[index]
-        _relax(space, link, depart + times.steps[interval_of(times, depart), link], -1, base)
+        _relax(space, graph.starts[index], depart, -1, base, 0)
     bucket = 0
     while base < np.inf and (open_goals or base + bucket < latest):
         link = labels[np.uint32(heads + bucket)].next
@@ -148,15 +149,15 @@ def search(graph: Graph, times: LinkTimes, space: Workspace, zone: int, depart: 
                 base, bucket = _deal_out(space), 0
             continue
         _dequeue(space, link)
-        time = labels[link].time
-        interval = interval_of(times, time)
+        enter = labels[link].time
+        knot, share = knot_of(times, enter)
         for move in range(graph.first_move[link], graph.first_move[link + 1]):
-            ahead = graph.to_link[move]
+            ahead, time = graph.to_link[move], enter + time_at(times, move, knot, share)
             if ahead >= 0:
-                _relax(space, ahead, time + times.steps[interval, ahead], move, base)
+                _relax(space, np.uint32(ahead), time, move, base, bucket)
                 continue
             goal = space.goals[~ahead]
-            if goal.search == space.searches[0] and time < goal.time:
+            if goal.search == space.searches[0] and time < goal.time - _SAME:
                 open_goals -= goal.move < 0
                 goal.time, goal.move = time, move
                 latest = max(latest, time)

@@ -1,12 +1,13 @@
 """Start from the paths of an earlier result."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dta.assignment.problem import Prepared
-from dta.layout.movements import NONE
+from dta.layout.roads import NONE
 from dta.loading.loader import Routes
 from dta.support.arrays import Array
 
@@ -25,19 +26,19 @@ def warm_paths(problem: Prepared, earlier: Earlier) -> tuple[Array, int]:
 
     One with no such trip, or whose path no longer exists, keeps its free-flow path. Also count the others.
     """
-    zones, vehicles = pd.Index(problem.layout.zone_ids, dtype=object), problem.vehicles
+    zones, vehicles = pd.Index(problem.layout.streets.zone_ids, dtype=object), problem.vehicles
     old = pd.DataFrame(
         {end: zones.get_indexer(earlier.trips[end].astype(str)) for end in ("origin", "destination")}
     )
     old = old.assign(time=earlier.trips["depart_s"].to_numpy(float), path=earlier.trips["path_id"].to_numpy())
     new = pd.DataFrame({"origin": vehicles.origin, "destination": vehicles.destination}).astype(np.int64)
-    new = new.assign(time=vehicles.depart_step * problem.settings.step_s, vehicle=np.arange(len(new)))
+    new = new.assign(time=problem.seconds(vehicles.depart_tick), vehicle=np.arange(len(new)))
     ends = ["origin", "destination"]
     for table in (
         old,
         new,
     ):  # Tell apart the vehicles of one step, so that the same trips get the same paths.
-        table["time"] += table.groupby([*ends, "time"]).cumcount() * 1e-4
+        table["time"] += table.groupby([*ends, "time"]).cumcount() * 1e-7
     old, new = (table.sort_values("time", kind="stable") for table in (old, new))
     matched = pd.merge_asof(new, old, on="time", by=ends, direction="nearest").dropna()
 
@@ -55,10 +56,14 @@ def _restore(problem: Prepared, wanted: pd.DataFrame, paths: pd.DataFrame) -> Ar
     row_of = {name: row for row, name in enumerate(links["link_id"].tolist())}
     is_connector = links["connector"].tolist()
     # A movement by the road or zone before it and after it; zones count down from -1.
-    table = problem.layout.movements
+    streets = problem.layout.streets
+    table = streets.movements
     before = np.where(table["origin"] != NONE, ~table["origin"], table["from_row"]).tolist()
     after = np.where(table["destination"] != NONE, ~table["destination"], table["to_row"]).tolist()
-    move_of = {turn: move for move, turn in enumerate(zip(before, after, strict=True))}
+    movement_of = {turn: index for index, turn in enumerate(zip(before, after, strict=True))}
+    passages, first = streets.passages.tolist(), streets.first_passage.tolist()
+    move_of = {tuple(passages[a:b]): move for move, (a, b) in enumerate(pairwise(first))}
+    last = set(streets.passages[streets.first_passage[1:] - 1].tolist())
     link_ids = dict(zip(paths["path_id"].tolist(), paths["link_ids"], strict=True))
 
     moves: list[int] = []
@@ -67,7 +72,9 @@ def _restore(problem: Prepared, wanted: pd.DataFrame, paths: pd.DataFrame) -> Ar
         try:
             rows = [row_of[str(name)] for name in link_ids[path].tolist()]
             roads = [row for row in rows if not is_connector[row]]
-            found = [move_of[turn] for turn in zip([~origin, *roads], [*roads, ~destination], strict=True)]
+            made = [movement_of[turn] for turn in pairwise([~origin, *roads, ~destination])]
+            ends = [k + 1 for k, movement in enumerate(made) if movement in last or k + 1 == len(made)]
+            found = [move_of[tuple(made[a:b])] for a, b in pairwise([0, *ends])]
         except KeyError:
             continue
         moves += found

@@ -53,13 +53,15 @@ def _describe(summary: dict[str, Any]) -> list[str]:
     experienced = (
         "not measured" if summary["experienced_gap"] is None else f"{summary['experienced_gap']:.2%}"
     )
-    rounding = round(summary["network"]["road_time_added"], 2) + 0  # never "-0%"
+    span = f"{summary['mean_travel_time_low_s'] / 60:.2f} to {summary['mean_travel_time_high_s'] / 60:.2f}"
+    span = "" if summary["converged"] else f" ({span} in the last loadings)"
+    error = round(summary["free_flow_error"], 3) + 0  # never "-0.0%"
     lines = [
         f"{summary['policy']}, demand x{summary['demand_scale']:g}, seed {summary['seed']}",
         f"  trips        {summary['arrived']:,} of {summary['trips']:,} arrived",
-        f"  travel time  {minutes['mean_travel_time']:.2f} min on average; "
+        f"  travel time  {minutes['mean_travel_time']:.2f} min on average{span}; "
         f"free flow {minutes['mean_free_flow']:.2f} min",
-        f"  rounding     cells change the roads' free-flow time by {rounding:+.0%}",
+        f"  rounding     a step of {summary['step_s']:g} s changes the free-flow trips by {error:+.1%}",
         f"  fairness     95th percentile of delay {minutes['p95_delay']:.2f} min; "
         f"longest wait at a stop line {summary['longest_wait_s']:.0f} s",
         f"  gap          {summary['gap']:.2%} in iteration {summary['best_iteration']}; "
@@ -80,9 +82,9 @@ def _describe(summary: dict[str, Any]) -> list[str]:
 def _ending(summary: dict[str, Any]) -> list[str]:
     count, settings = summary["iterations"], summary["settings"]
     if summary["interrupted"]:
-        lines = [f"Interrupted after iteration {count}. This is the best iteration so far."]
+        lines = [f"Interrupted after iteration {count}. This is the last whole loading."]
     elif summary["converged"]:
-        lines = [f"Converged in iteration {count}, within the target gap of {settings['gap']:.2%}."]
+        lines = [f"Converged in iteration {count}, with a target gap of {settings['gap']:.2%}."]
     elif count == settings["max_iterations"]:
         lines = [
             f"Stopped at the iteration limit ({count}) before converging to a gap of {settings['gap']:.2%}."
@@ -94,6 +96,5 @@ def _ending(summary: dict[str, Any]) -> list[str]:
         lines += [
             f"Gridlock on links {' -> '.join(map(str, ring))}" for ring in summary["gridlock_cycles"][:3]
         ]
-        more = "summary.json lists every cycle. Try more iterations, less demand or stuck_time_s."
-        lines.append(more if summary["gridlock"] else "The loading reached its end; see max_time_s.")
-    return lines
+        lines += ["summary.json lists every cycle."] * (len(summary["gridlock_cycles"]) > 3)
+    return [*lines, *summary["advice"]]

@@ -14,6 +14,7 @@ NODE_CODES = {
     "max-pressure": records.MAX_PRESSURE,
     "adaptive": records.ADAPTIVE,
     "signals": records.SIGNALS,
+    "none": records.UNCONTROLLED,
 }
 _LANE_CODES = {
     "fixed": records.FIXED_LANES,
@@ -46,12 +47,12 @@ def chosen_controls(network: Network, settings: Settings) -> dict[int, str]:
     return chosen
 
 
-def node_controls(network: Network, settings: Settings) -> Array:
-    """Give the code of each node's control."""
+def node_controls(network: Network, settings: Settings, junction: Array) -> Array:
+    """Give the code of each intersection's control, at the node that stands for it."""
     control = settings.controls[0]
     codes = np.full(
         len(network.nodes), records.USER if isinstance(control, UserRule) else NODE_CODES[control]
     )
     for row, name in chosen_controls(network, settings).items():
-        codes[row] = NODE_CODES[name]
+        codes[junction[row]] = NODE_CODES[name]
     return codes

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dta.layout.rounding import keep_totals
+from dta.loading.records import TICKS
 from dta.settings.run import Settings
 from dta.support.arrays import Array, places
 from dta.support.errors import refuse
@@ -12,11 +14,11 @@ from dta.support.limits import MAX_STEPS, MAX_TRIPS
 
 
 class Vehicles(NamedTuple):
-    """Vehicles in order of departure. Zones are positions in `Layout.zone_ids`."""
+    """Vehicles in order of departure. Zones are positions in `Streets.zone_ids`."""
 
     origin: Array
     destination: Array
-    depart_step: Array
+    depart_tick: Array
 
     def select(self, chosen: Array) -> "Vehicles":
         return Vehicles(*(column[chosen] for column in self))
@@ -27,18 +29,19 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
 
     Rounding is systematic: the flows are laid end to end and a vehicle is placed at every whole number from
     a random start. The total is kept, and each flow is rounded up with the chance of its fraction.
+    `keep_totals` then mends the totals of periods and destinations.
     """
     zones = pd.Index(zone_ids, dtype=object)
     origin, destination = (zones.get_indexer(demand[end]) for end in ("origin", "destination"))
     start_s, end_s = demand["start_s"].to_numpy(float), demand["end_s"].to_numpy(float)
     flow = demand["trips"].to_numpy(float) * settings.demand_scale
-    if not ((origin >= 0) & (destination >= 0) & (flow >= 0) & (start_s >= 0) & (end_s >= start_s)).all():
-        raise refuse("the demand has an unknown zone, or a negative flow or time", "Run dta check on it.")
+    if not ((flow >= 0) & (start_s >= 0) & (end_s >= start_s)).all():
+        raise refuse("the demand has a negative flow or time", "Run dta check on it.")
     if not flow.sum() <= MAX_TRIPS:
         raise refuse(
             f"the demand is {flow.sum():,.0f} trips, and the limit is {MAX_TRIPS:,}", "Lower demand_scale."
         )
-    if not end_s[flow > 0].max(initial=0) < MAX_STEPS * settings.step_s:
+    if not end_s[flow > 0].max(initial=0) < MAX_STEPS * settings.step:
         raise refuse(
             f"the demand lasts until {end_s.max():,.0f} s, and the limit is {MAX_STEPS:,} steps",
             "Count times in seconds from the start of the day, or raise step_s.",
@@ -49,6 +52,8 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
     # Rounding the sums keeps whole flows whole in spite of floating-point dust.
     reached = np.floor(np.round(np.cumsum(flow[rows]), 6) + random.uniform(1e-6, 1 - 1e-6))
     count = np.diff(_with_total(reached, flow[rows]), prepend=0).astype(np.int64)
+    period = pd.factorize(start_s[rows] + 1j * end_s[rows])[0]
+    count = keep_totals(count, flow[rows], origin[rows], destination[rows], period, settings.seed)
 
     row = np.repeat(rows, count)
     if settings.departures == "random":
@@ -57,9 +62,10 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
         share = (places(count) + np.repeat(random.random(len(rows)), count)) / np.repeat(count, count)
     depart_s = start_s[row] + share * (end_s[row] - start_s[row])
     order = np.argsort(depart_s, kind="stable")
-    step = np.floor(depart_s[order] / settings.step_s + 1e-9)
+    grain = TICKS if settings.geometry == "paper" else 1
+    tick = np.floor(depart_s[order] / settings.step * (TICKS // grain) + 1e-6) * grain
     return Vehicles(
-        *(column.astype(np.int32) for column in (origin[row[order]], destination[row[order]], step))
+        *(column.astype(np.int32) for column in (origin[row[order]], destination[row[order]], tick))
     )
 
 

@@ -17,12 +17,12 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import has_room, wave_flow
 from dta.loading.pressure import supply_share
-from dta.loading.records import Record, Rules, State
+from dta.loading.records import TICKS, Record, Rules, State
 from dta.support.jit import inline
 
 
 @inline
-def adaptive_priority(state: State, rules: Rules, move: Record, waited: int) -> float:
+def adaptive_priority(state: State, rules: Rules, move: Record, waited: float) -> float:
     """Rank a request by its wait and by pressure relative to storage."""
     tuning, link = rules.tuning, state.links[move.from_link]
     urgency = tuning.wait_weight * waited * rules.step_s + tuning.fullness_s * link.count / link.storage
@@ -33,14 +33,12 @@ def adaptive_priority(state: State, rules: Rules, move: Record, waited: int) -> 
 
 
 @inline
-def held_back(state: State, rules: Rules, offer: Record, waited: int, step: int) -> bool:
+def held_back(state: State, rules: Rules, offer: Record, waited: float, step: int) -> bool:
     """Tell whether the hold or the gate keeps a vehicle at the stop line."""
     tuning, move = rules.tuning, state.moves[offer.move]
     link = state.links[move.from_link]
-    if link.hold > 0:
-        entered_at = state.log[state.vehicles[offer.vehicle].log_at - 1]
-        if step - entered_at < link.last_cell - link.first_cell + 0.5 + link.hold:
-            return True
+    if link.hold > 0 and step + 0.5 < offer.due / TICKS + link.hold:
+        return True
     if move.to_link < 0:
         return False
     ahead = state.links[move.to_link]
@@ -51,12 +49,13 @@ def held_back(state: State, rules: Rules, offer: Record, waited: int, step: int)
 
 
 @inline
-def note_refusal(state: State, rules: Rules, move: Record) -> None:
+def note_refusal(state: State, rules: Rules, offer: Record, step: int) -> None:
     """Mark the exit of a refused vehicle if its capacity is what holds up a queue with others in it."""
+    move = state.moves[offer.move]
     link, ahead = state.links[move.from_link], state.links[move.to_link]
-    last, entrance = state.cells[link.last_cell], state.cells[ahead.first_cell]
-    queued = last.count > max(last.capacity, last.lanes) and link.count > move.count
-    at_capacity = (ahead.last_cell - ahead.first_cell + 1) * entrance.capacity
+    entrance = state.cells[ahead.first_cell]
+    queued = link.count > move.count and (step + 1) * TICKS - offer.due >= rules.near_steps * TICKS
+    at_capacity = ahead.free_steps * entrance.capacity
     saturated = ahead.count >= rules.tuning.saturation * at_capacity  # not just a burst in this step
     if (
         queued
@@ -79,7 +78,7 @@ def update_holds(state: State, rules: Rules) -> None:
             if link.blocks or link.hold > 0:
                 # The steps that a vehicle spends in a cell of a queue that still flows at capacity.
                 in_queue = link.lane_storage / link.lane_capacity - 1 / link.wave_ratio
-                room = (link.last_cell - link.first_cell + 1) * (in_queue - 1)
+                room = (link.last_cell - link.first_cell + 1) * in_queue - link.free_steps
                 hold = link.hold + (tuning.hold_rise if link.blocks else -tuning.hold_fall)
                 link.hold = max(min(hold, room, tuning.hold_s / rules.step_s), 0.0) if link.count else 0.0
                 link.blocks = False

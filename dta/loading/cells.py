@@ -4,15 +4,17 @@
 
 The capacity term and the wave term are budgets: a vehicle passes while both are above zero, an overdraft is
 carried into the next step, and a surplus is never kept. The storage N is a hard limit.
+
+A cell is at least a step long. The cells count vehicles, and each vehicle's own clock keeps it on the road
+for the rest of its free-flow time, so that time need not be a whole number of steps.
 """
 
 import numpy as np
 
 from dta.loading.bits import lowest_bit
-from dta.loading.queues import reach_stop_line
-from dta.loading.records import BLOCK, EPSILON, Record, State
+from dta.loading.records import BLOCK, EPSILON, Record, Rules, State
 from dta.support.arrays import Array
-from dta.support.jit import inline
+from dta.support.jit import inline, lean_kernel
 
 
 @inline
@@ -32,7 +34,7 @@ def receiving_flow(state: State, link: Record) -> float:
 def _room(cell: Record, capacity: float, wave: float) -> float:
     """Give a number above n if the cell takes more than n vehicles in this step."""
     budget = min(capacity - cell.capacity_debt, wave - cell.wave_debt) - EPSILON
-    return min(budget, cell.storage - cell.count - 1 + EPSILON)
+    return min(budget, cell.most - cell.count - 1 + EPSILON)
 
 
 @inline
@@ -51,8 +53,8 @@ def _charge(cell: Record, flow: int, capacity: float, wave: float) -> float:
 
 
 @inline
-def _flow_through(state: State, link: Record) -> tuple[int, int, bool]:
-    """Apply (25) to one link. Give the moves, those into the last cell, and whether it is still in use."""
+def _flow_through(state: State, link: Record) -> tuple[int, bool]:
+    """Apply (25) to one link. Give the moves, and whether it is still in use."""
     cell = state.cells[link.first_cell]
     inflow = link.entered
     moved = 0
@@ -67,37 +69,53 @@ def _flow_through(state: State, link: Record) -> tuple[int, int, bool]:
         cell, inflow = ahead, flow
     cell.count += inflow - link.left
     link.entered = link.left = 0
-    return moved, inflow, (link.count > 0) | (debts > 0)
-
-
-@inline
-def _repeat(items: Array, filled: int, item: int, times: int) -> int:
-    """Append an item several times. Whole blocks are written, so the usual few need no loop."""
-    end = filled + times
-    while True:
-        for k in range(BLOCK):
-            items[np.uint32(filled + k)] = item
-        filled += BLOCK
-        if filled >= end:
-            return end
+    return moved, (link.count > 0) | (debts > 0)
 
 
 @inline
 def flow_cells(state: State) -> int:
     """Move vehicles from cell to cell on all links in use, and return how many moved."""
-    moved = reached = 0
+    moved = 0
     for word in range(len(state.active)):
         todo, active, ready = state.active[word], 0, 0
         while todo:
             bit = lowest_bit(todo)
             todo &= todo - 1
             link = state.links[np.uint32(64 * word + bit)]
-            moved_here, at_end, in_use = _flow_through(state, link)
-            reached = _repeat(state.reached, reached, 64 * word + bit, at_end * link.watched)
+            moved_here, in_use = _flow_through(state, link)
             moved += moved_here
             active |= int(in_use) << bit
             ready |= int(state.cells[link.last_cell].count > 0) << bit
         state.active[word], state.ready[word] = active, ready
-    for index in range(reached):
-        reach_stop_line(state, state.links[state.reached[index]])
     return moved
+
+
+@inline
+def set_lanes(state: State, rules: Rules, link: Record, index: int, lanes: int) -> None:
+    """Give a cell its lanes and their storage."""
+    cell = state.cells[index]
+    cell.lanes = lanes
+    cell.storage, cell.most = cell_storage(rules.whole_steps, link, index, lanes)
+
+
+@inline
+def cell_storage(whole_steps: bool, link: Record, index: int, lanes: int) -> tuple[float, int]:
+    """Give what a cell would store with these lanes, and the whole vehicles that fit."""
+    each, place = link.lane_storage * lanes, index - link.first_cell
+    if whole_steps:
+        most = np.floor(each + EPSILON)
+    else:
+        most = np.floor(each * (place + 1) + 0.5) - np.floor(each * place + 0.5)
+    pockets = link.pocket_storage if index == link.last_cell else 0.0
+    return each + pockets, int(min(most + pockets, 2.0**30))
+
+
+@lean_kernel
+def fill_cells(links: Array, cells: Array, whole_steps: bool) -> None:
+    """Give every cell the lanes with which its link was built."""
+    for number in range(len(links)):
+        link = links[number]
+        for index in range(link.first_cell, link.last_cell + 1):
+            cell = cells[index]
+            cell.lanes, cell.capacity = link.lanes, link.lane_capacity * link.lanes
+            cell.storage, cell.most = cell_storage(whole_steps, link, index, link.lanes)

@@ -14,7 +14,7 @@ _PULL = 0.5  # vehicles that the entrance rule charges for each lane away from t
 @inline
 def _served(link: Record, load: float, lanes: int) -> float:
     """Give omega of (38): the load, up to what the lanes carry in the time it takes to drive the link."""
-    return min(load, link.lane_capacity * lanes * (link.last_cell - link.first_cell + 1))
+    return min(load, link.lane_capacity * lanes * link.free_steps)
 
 
 @inline
@@ -41,7 +41,7 @@ def entrance_lanes(state: State, pair: Record) -> int:
 def _mdp_demand(state: State, rules: Rules, index: int, step: int) -> float:
     """Give the flow per step that a link is expected to have to carry over the horizon."""
     link = state.links[index]
-    horizon = max(rules.horizon, link.last_cell - link.first_cell + 1)
+    horizon = max(rules.horizon, link.free_steps)
     demand = (link.count + link.waiting) / horizon
     interval = int(step / rules.expectation_steps)
     if interval >= len(state.expected):
@@ -65,10 +65,9 @@ def mdp_lanes(state: State, rules: Rules, pair: Record, step: int) -> int:
 
 
 @inline
-def bay_value(state: State, link: Record, opposite: Record, lanes: int, total: int, on_tie: bool) -> float:
+def bay_value(rules: Rules, link: Record, opposite: Record, lanes: int, total: int, on_tie: bool) -> float:
     """Give the change in (39) when a link's last cell gets one lane more than `lanes`."""
-    at_stop_line = state.cells[link.last_cell].count
-    gain = min(max(at_stop_line - link.lane_capacity * lanes, 0.0), link.lane_capacity)
-    beyond = opposite.waiting - opposite.lane_capacity * (total - lanes - 1)
-    loss = min(max(beyond, 0.0), opposite.lane_capacity)
+    own, other = link.lane_capacity * rules.near_steps, opposite.lane_capacity * rules.near_steps
+    gain = min(max(link.near - own * lanes, 0.0), own)
+    loss = min(max(opposite.waiting - other * (total - lanes - 1), 0.0), other)
     return gain - loss + (1e-6 if on_tie and gain > 1e-9 else -1e-6)

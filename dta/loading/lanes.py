@@ -9,6 +9,7 @@ last cell. A turn bay makes `last` one more than `middle`; the opposite link's b
 
 import numpy as np
 
+from dta.loading.cells import cell_storage, set_lanes
 from dta.loading.lanerules import bay_value, best_lanes, entrance_lanes, mdp_lanes
 from dta.loading.pressure import link_pressure
 from dta.loading.records import (
@@ -27,13 +28,13 @@ from dta.support.jit import inline
 
 
 @inline
-def _holds(state: State, link: Record, cell: int, lanes: int) -> bool:
+def _holds(state: State, rules: Rules, link: Record, cell: int, lanes: int) -> bool:
     """Check (34)."""
-    return state.cells[cell].count <= link.lane_storage * lanes + EPSILON
+    return state.cells[cell].count <= cell_storage(rules.whole_steps, link, cell, lanes)[1]
 
 
 @inline
-def _end_allows(state: State, total: int, link: Record, opposite: Record, lanes: int) -> bool:
+def _end_allows(state: State, rules: Rules, total: int, link: Record, opposite: Record, lanes: int) -> bool:
     """Tell whether a link's last cell may have `lanes`, with the rest for the opposite first cell."""
     change = lanes - state.cells[link.last_cell].lanes
     if change == 0:
@@ -41,12 +42,12 @@ def _end_allows(state: State, total: int, link: Record, opposite: Record, lanes:
     if abs(change) > 1 or not 0 < lanes < total:
         return False
     if change < 0:
-        return _holds(state, link, link.last_cell, lanes)
-    return _holds(state, opposite, opposite.first_cell, total - lanes)
+        return _holds(state, rules, link, link.last_cell, lanes)
+    return _holds(state, rules, opposite, opposite.first_cell, total - lanes)
 
 
 @inline
-def _middle_allows(state: State, pair: Record, middle: int) -> bool:
+def _middle_allows(state: State, rules: Rules, pair: Record, middle: int) -> bool:
     if middle == pair.middle:
         return True
     if not 0 < middle < pair.total:
@@ -55,7 +56,7 @@ def _middle_allows(state: State, pair: Record, middle: int) -> bool:
     lanes = middle if middle < pair.middle else pair.total - middle
     fits = True
     for cell in range(narrowed.first_cell + 1, narrowed.last_cell):
-        fits &= _holds(state, narrowed, cell, lanes)
+        fits &= _holds(state, rules, narrowed, cell, lanes)
     return fits
 
 
@@ -83,8 +84,8 @@ def open_turn_bays(state: State, rules: Rules, pair: Record, middle: int) -> tup
     forward_value = backward_value = -1.0
     if rules.lane_control != USER_LANES:
         on_tie = rules.lane_control == MDP_LANES
-        forward_value = bay_value(state, forward, backward, middle, total, on_tie)
-        backward_value = bay_value(state, backward, forward, opposite, total, on_tie)
+        forward_value = bay_value(rules, forward, backward, middle, total, on_tie)
+        backward_value = bay_value(rules, backward, forward, opposite, total, on_tie)
     first, last = middle - int(backward_value > 0), middle + int(forward_value > 0)
     if first == pair.first and last == pair.last and not (pair.short and last - first > 1):
         return first, last
@@ -94,47 +95,59 @@ def open_turn_bays(state: State, rules: Rules, pair: Record, middle: int) -> tup
             value = forward_bay * forward_value + backward_bay * backward_value
             if (
                 value > most
-                and _end_allows(state, total, forward, backward, middle + forward_bay)
-                and _end_allows(state, total, backward, forward, opposite + backward_bay)
+                and _end_allows(state, rules, total, forward, backward, middle + forward_bay)
+                and _end_allows(state, rules, total, backward, forward, opposite + backward_bay)
             ):
                 first, last, most = middle - backward_bay, middle + forward_bay, value
     return first, last
 
 
 @inline
-def _lay_out(state: State, link: Record, first: int, middle: int, last: int, loss: float, step: int) -> None:
-    """Give a link's cells their lanes. Those that change lose the share `loss` of this step."""
-    if loss > 0 and last != state.cells[link.last_cell].lanes:
-        now, then = green_time(state, link.signal, step), green_time(state, link.signal, step + 1)
-        link.busy_until = max(link.busy_until, now) + loss * (then - now)
+def _lose_green(state: State, rules: Rules, gate: Record, step: int) -> None:
+    now, then = green_time(state, gate.signal, step), green_time(state, gate.signal, step + rules.loss_steps)
+    gate.busy_until = max(gate.busy_until, now) + rules.reversal_loss * (then - now)
+
+
+@inline
+def _lay_out(state: State, rules: Rules, link: Record, first: int, middle: int, last: int, step: int) -> None:
+    """Give a link's cells their lanes. Those that change lose a share of their capacity for a while."""
+    if rules.reversal_loss > 0 and last != state.cells[link.last_cell].lanes:
+        _lose_green(state, rules, link, step)
+        for lane in range(link.first_lane, link.first_lane + link.marked_lanes):
+            _lose_green(state, rules, state.lanes[lane], step)
     for index in range(link.first_cell, link.last_cell + 1):
         cell = state.cells[index]
         lanes = first if index == link.first_cell else last if index == link.last_cell else middle
-        cell.capacity = link.lane_capacity * lanes * (1.0 if lanes == cell.lanes else 1.0 - loss)
-        cell.storage = link.lane_storage * lanes
-        cell.lanes = lanes
+        cell.capacity = link.lane_capacity * lanes * (1.0 - rules.reversal_loss * (lanes != cell.lanes))
+        if lanes != cell.lanes:
+            set_lanes(state, rules, link, index, lanes)
+
+
+@inline
+def _feasible_lanes(state: State, rules: Rules, pair: Record, step: int) -> tuple[int, int, int]:
+    middle = choose_lanes(state, rules, pair, step)
+    middle = middle if _middle_allows(state, rules, pair, middle) else pair.middle + 0
+    while True:  # The present middle always has feasible ends: the present ones.
+        first, last = open_turn_bays(state, rules, pair, middle)
+        if first:
+            return first, middle, last
+        middle = pair.middle + 0
 
 
 @inline
 def reverse_lanes(state: State, rules: Rules, step: int) -> None:
-    """Set the lanes of every pair for this step."""
+    """Set the lanes of every pair until the next look."""
     progress = state.progress[0]
     for index in range(len(state.pairs)):
         pair = state.pairs[index]
-        middle = choose_lanes(state, rules, pair, step)
-        middle = middle if _middle_allows(state, pair, middle) else pair.middle + 0
-        while True:  # The present middle always has feasible ends: the present ones.
-            first, last = open_turn_bays(state, rules, pair, middle)
-            if first:
-                break
-            middle = pair.middle + 0
+        first, middle, last = pair.first + 0, pair.middle + 0, pair.last + 0
+        if step - pair.changed_at >= rules.hold_steps:
+            first, middle, last = _feasible_lanes(state, rules, pair, step)
         changed = (first != pair.first) | (middle != pair.middle) | (last != pair.last)
-        if changed or (rules.reversal_loss > 0 and pair.changed_at == step - 1):
-            total, loss = pair.total, rules.reversal_loss
-            _lay_out(state, state.links[pair.forward], first, middle, last, loss, step)
-            _lay_out(
-                state, state.links[pair.backward], total - last, total - middle, total - first, loss, step
-            )
+        if changed or (rules.reversal_loss > 0 and pair.changed_at == step - rules.loss_steps):
+            total, backward = pair.total, state.links[pair.backward]
+            _lay_out(state, rules, state.links[pair.forward], first, middle, last, step)
+            _lay_out(state, rules, backward, total - last, total - middle, total - first, step)
         if changed:
             pair.first, pair.middle, pair.last, pair.changed_at = first, middle, last, step
             change = state.lane_changes[progress.lane_changes]

@@ -27,13 +27,13 @@ class Routes(NamedTuple):
 
 
 class Journeys(NamedTuple):
-    """Vehicle v took its first `done[v]` movements at the steps `log[log_start[v]:]`."""
+    """Vehicle v took its first `done[v]` movements at the ticks `log[log_start[v]:]`."""
 
-    depart_step: Array
+    depart_tick: Array
     log: Array
     log_start: Array
     done: Array
-    end_step: int
+    end_tick: int
 
 
 @dataclass(frozen=True)
@@ -54,50 +54,51 @@ class Loading:
         return int(self.state.progress["status"][0])
 
     @property
-    def travel_steps(self) -> Array:
+    def travel_ticks(self) -> Array:
         """Each vehicle's trip time. One that has not arrived counts up to the end of the loading."""
         journeys = self.journeys
         last = journeys.log[journeys.log_start + self.routes.length - 1]
-        end = np.where(journeys.done == self.routes.length, last, journeys.end_step)
-        return end - journeys.depart_step
+        end = np.where(journeys.done == self.routes.length, last, journeys.end_tick)
+        return end - journeys.depart_tick
 
 
-def most_lanes(supply: Supply) -> Array:
+def most_lanes(links: Array, pairs: Array) -> Array:
     """Give the most lanes that each link can have."""
-    lanes, pairs = supply.links["lanes"].copy(), supply.pairs
+    lanes = links["lanes"].copy()
     lanes[pairs["forward"]] = lanes[pairs["backward"]] = pairs["total"] - 1
     return lanes
 
 
-def initial_state(supply: Supply, routes: Routes, depart_step: Array, expected: Array | None = None) -> State:
+def initial_state(supply: Supply, routes: Routes, depart_tick: Array, expected: Array | None = None) -> State:
     """Give an empty network and vehicles that have yet to leave."""
-    count = len(depart_step)
+    count = len(depart_tick)
     ends = np.cumsum(routes.length, dtype=np.int64)
     vehicles = np.zeros(count, records.VEHICLE)
     vehicles["path_at"] = routes.start
     vehicles["log_at"] = ends - routes.length
     words = len(supply.links) // 64 + 1
     links = supply.links
-    lanes = np.bincount(links["node"], most_lanes(supply)).max()
+    lanes = np.bincount(links["node"], most_lanes(links, supply.pairs) + links["pockets"]).max()
     return State(
         links=links.copy(),
         cells=supply.cells.copy(),
         moves=supply.moves.copy(),
+        lanes=supply.lanes.copy(),
         pairs=supply.pairs.copy(),
+        watched=supply.watched,
         signals=supply.signals,
         windows=supply.windows,
         regions=np.zeros(supply.region_count + records.BLOCK),
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
         vehicles=vehicles,
-        depart_step=depart_step,
+        depart_tick=depart_tick,
         path_moves=routes.moves,
         log=np.zeros(ends[-1], np.int32),
         longest_wait=np.zeros(len(links), np.int32),
         active=np.zeros(words, np.int64),
         ready=np.zeros(words, np.int64),
-        offers=np.zeros(int(lanes), records.OFFER),
-        crossings=np.zeros(count, np.uint32),
-        reached=np.zeros(count + records.BLOCK, np.uint32),
+        offers=np.zeros(int(lanes) + 1, records.OFFER),
+        crossings=np.zeros(count, records.CROSSING),
         lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),
         request_view=np.zeros(1, REQUEST_VIEW),
         road_views=np.zeros(2, ROAD_VIEW),
@@ -109,14 +110,16 @@ def load(
     supply: Supply,
     rules: Rules,
     routes: Routes,
-    depart_step: Array,
+    depart_tick: Array,
     max_steps: int,
     expected: Array | None = None,
 ) -> Loading:
     """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
-    state = initial_state(supply, routes, depart_step, expected)
+    state = initial_state(supply, routes, depart_tick, expected)
     log_start = state.vehicles["log_at"].astype(np.int32)
     progress = state.progress[0]
+    if rules.lane_control != records.USER_LANES:  # which may go by the clock alone
+        progress["step"] = depart_tick[0] // records.TICKS
     steps_per_slice = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
     changes = []
     while progress["status"] == records.RUNNING and progress["step"] < max_steps:
@@ -124,5 +127,5 @@ def load(
         changes.append(state.lane_changes[: progress["lane_changes"]].copy())
         progress["lane_changes"] = 0
     done = state.vehicles["log_at"].astype(np.int32) - log_start
-    journeys = Journeys(depart_step, state.log, log_start, done, int(progress["step"]))
+    journeys = Journeys(depart_tick, state.log, log_start, done, int(progress["step"]) * records.TICKS)
     return Loading(routes, journeys, np.concatenate(changes), state)

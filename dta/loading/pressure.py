@@ -33,11 +33,11 @@ def link_pressure(state: State, link: Record) -> float:
 def region_time(state: State, move: Record, charge_narrower: bool) -> float:
     """Give the share of a step for which one vehicle holds each of its conflict regions, from (4)."""
     link = state.links[move.from_link]
-    capacity = link.lane_capacity * state.cells[link.last_cell].lanes
+    time = link.head_share / (link.lane_capacity * (state.cells[link.last_cell].lanes + link.pockets))
     if charge_narrower and move.to_link >= 0:
         ahead = state.links[move.to_link]
-        capacity = min(capacity, ahead.lane_capacity * state.cells[ahead.first_cell].lanes)
-    return 1.0 / capacity
+        time = max(time, ahead.tail_share / (ahead.lane_capacity * state.cells[ahead.first_cell].lanes))
+    return time
 
 
 @inline

@@ -1,24 +1,30 @@
-"""The first-in-first-out queue of each link, and the counts that follow from it."""
+"""The queue of each link, in the order in which its vehicles are due at its end, and its counts."""
+
+import numpy as np
 
 from dta.loading.bits import pick
-from dta.loading.records import NOBODY, Record, State
+from dta.loading.records import NOBODY, TICKS, Record, Rules, State
 from dta.support.jit import inline
 
 
 @inline
-def join(state: State, index: int) -> int:
-    """Put a vehicle at the back of the link that its next movement leaves, and return that link."""
+def join(state: State, index: int, tick: int) -> int:
+    """Put a vehicle on the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
     vehicle.move = state.path_moves[vehicle.path_at]
     vehicle.request = 0
     move = state.moves[vehicle.move]
     link = state.links[move.from_link]
-    empty = link.head == NOBODY
-    state.vehicles[pick(empty, index, link.tail)].behind = index
-    vehicle.behind = NOBODY
-    link.head = pick(empty, index, link.head)
-    link.tail = index
-    link.frontier = pick(link.frontier == NOBODY, index, link.frontier)
+    vehicle.due = tick + move.free_ticks
+    ahead, behind = link.tail, np.uint32(NOBODY)
+    while ahead != NOBODY and state.vehicles[ahead].due > vehicle.due:
+        ahead, behind = state.vehicles[ahead].ahead, ahead
+    own = np.uint32(index)
+    state.vehicles[pick(ahead == NOBODY, own, ahead)].behind = own
+    state.vehicles[pick(behind == NOBODY, own, behind)].ahead = own
+    vehicle.ahead, vehicle.behind = ahead, behind
+    link.head = pick(ahead == NOBODY, own, link.head)
+    link.tail = pick(behind == NOBODY, own, link.tail)
     link.count += 1
     link.squares += 2 * move.count + 1
     move.count += 1
@@ -27,17 +33,12 @@ def join(state: State, index: int) -> int:
 
 @inline
 def unlink(state: State, link: Record, index: int) -> None:
-    """Take a vehicle out of its queue. It is at most one place per lane from the front."""
-    behind = state.vehicles[index].behind
-    if link.head == index:
-        link.head = behind
-        return
-    ahead = link.head
-    while state.vehicles[ahead].behind != index:
-        ahead = state.vehicles[ahead].behind
-    state.vehicles[ahead].behind = behind
-    if behind == NOBODY:
-        link.tail = ahead
+    """Take a vehicle out of its queue."""
+    own, ahead, behind = np.uint32(index), state.vehicles[index].ahead, state.vehicles[index].behind
+    state.vehicles[pick(ahead == NOBODY, own, ahead)].behind = behind
+    state.vehicles[pick(behind == NOBODY, own, behind)].ahead = ahead
+    link.head = pick(ahead == NOBODY, behind, link.head)
+    link.tail = pick(behind == NOBODY, ahead, link.tail)
 
 
 @inline
@@ -47,13 +48,33 @@ def uncount(state: State, move: Record) -> None:
     link.count -= 1
     move.count -= 1
     link.squares -= 2 * move.count + 1
-    state.links[max(move.to_link, 0)].waiting -= link.watched & (move.to_link >= 0)
 
 
 @inline
-def reach_stop_line(state: State, link: Record) -> None:
-    """Count the next vehicle of a watched link as waiting for the link that it wants."""
-    vehicle = state.vehicles[link.frontier]
-    wanted = state.moves[vehicle.move].to_link
-    state.links[max(wanted, 0)].waiting += wanted >= 0
-    link.frontier = vehicle.behind
+def is_due(state: State, index: int, by_step: float) -> bool:
+    """Tell whether there is such a vehicle, and it can be at its stop line before this time."""
+    return index != NOBODY and state.vehicles[index].due < by_step * TICKS
+
+
+@inline
+def count_waiting(state: State, rules: Rules, step: int) -> None:
+    """Count the vehicles near the end of each watched link, and by the link that they want."""
+    for pair in state.pairs:
+        state.links[pair.forward].waiting = state.links[pair.backward].waiting = 0
+    for watched in state.watched:
+        link = state.links[watched]
+        link.near = 0
+        if link.count == 0:
+            continue
+        if link.is_origin:
+            state.links[state.moves[link.first_move].to_link].waiting += link.count
+            continue
+        there, index = 0, link.head
+        for cell in range(link.near_cell, link.last_cell + 1):
+            there += state.cells[cell].count
+        while link.near < there and is_due(state, index, step + rules.near_steps):
+            wanted = state.moves[state.vehicles[index].move].to_link
+            if wanted >= 0:
+                state.links[wanted].waiting += 1
+            link.near += 1
+            index = state.vehicles[index].behind

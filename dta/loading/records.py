@@ -13,14 +13,15 @@ Record: TypeAlias = Any  # one element of a structured array, with its fields as
 
 NOBODY = 2**32 - 1
 EPSILON = 1e-9  # a budget this close to zero is zero
-# A request packs its step + 1 and its order within the step: first those at the stop line when the step
+TICKS = 600  # in a step. A vehicle's own clock counts these, so its trip need not last whole steps.
+# A request packs its tick + 1 and its order within that tick: first those at the stop line when the step
 # begins, by departure, then those that step up, as they do.
-REQUEST_STEP_SHIFT, STEPPED_UP = 33, 1 << 32
+REQUEST_SHIFT, STEPPED_UP = 32, 1 << 31
 BLOCK = 4  # short lists are handled this many at a time: a loop of varying length defeats the processor
 CACHED_LINKS = 4096  # a network up to this size stays in the cache, and fetching ahead only costs time
 
-# Intersection controls
-FCFS, MAX_PRESSURE, ADAPTIVE, SIGNALS, USER = range(5)
+# Intersection controls. Those before MAX_PRESSURE serve in the order of requests.
+FCFS, SIGNALS, UNCONTROLLED, MAX_PRESSURE, ADAPTIVE, USER = range(6)
 # Lane controls
 FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, USER_LANES = range(5)
 # Why `advance` returned
@@ -34,31 +35,39 @@ def _record(**fields: str) -> np.dtype[Any]:
 # A road, or the queue of vehicles that wait at an origin for one road. Sorted by the node at their end.
 LINK = _record(
     count="i4",  # x_i
-    head="u4",  # the queue of vehicles, linked through VEHICLE.behind
+    head="u4",  # the queue of vehicles in the order in which they are due, linked through VEHICLE.behind
     tail="u4",
-    frontier="u4",  # first vehicle that is not yet in the last cell; kept only if `watched`
     first_cell="u4",
     last_cell="u4",
     entered="i4",  # in this step
     left="i4",  # in this step
-    waiting="i4",  # vehicles at the stop lines upstream that want this link
     node="i4",
     squares="i8",  # sum over j of x_ij squared
-    wave_ratio="f8",
+    wave_ratio="f8",  # cells that the backward wave crosses in a step
     busy_until="f8",  # the stop line's clock, in green time where there is a signal
+    lane_capacity="f8",
     next_offer="u4",  # while a node is served: the vehicle that steps up next
     unoffered="i4",
+    left_at="i4",  # the tick at which the last vehicle left
     first_region="u4",
+    signal="i4",
     is_origin="?",
-    watched="?",  # some control needs to know which links its last cell's vehicles want
     control="i1",
     blocks="?",  # in this step its entrance held up vehicles that want other links
-    signal="i4",
+    marked_lanes="u1",  # its records in State.lanes; 0 where every turn may use every lane
+    pockets="i4",
+    first_lane="u4",
     first_move="u4",
     end_move="u4",
     lanes="i4",  # as built
-    lane_capacity="f8",
+    head_share="f8",  # of the capacity of the parallel roads that reach its node by the same leg
+    tail_share="f8",
+    near_cell="u4",  # where the stretch begins in which lane control sees a vehicle as waiting
+    near="i4",  # vehicles there, at the last look
+    waiting="i4",  # vehicles on those stretches upstream that want this link
+    free_steps="f8",
     lane_storage="f8",  # of one cell
+    pocket_storage="f8",
     storage="f8",  # of the whole link as built
     hold="f8",  # steps for which adaptive control keeps each vehicle longer
 )
@@ -66,6 +75,7 @@ LINK = _record(
 CELL = _record(
     count="i4",
     lanes="i4",
+    most="i4",  # whole vehicles; the fractions of the cells of a road add up
     capacity="f8",
     storage="f8",
     capacity_debt="f8",  # both debts belong to the flow into this cell
@@ -78,9 +88,26 @@ MOVE = _record(
     to_link="i4",
     count="i4",  # x_ij
     regions="u4",  # bit r: uses conflict region r of the node
-    region_count="i4",
+    free_ticks="u4",  # from entering `from_link` to entering `to_link`, with nobody in the way
+    region_count="i2",
+    limited="?",  # it has a signal, a capacity or a throat of its own
+    lanes="u4",  # bit k: may use marked lane k
     signal="i4",
+    throat="i4",  # the clock in State.regions of the narrowest road that it takes inside a junction
+    throat_headway="f4",
+    headway="f8",
     busy_until="f8",  # in green time
+)
+
+# A lane at a stop line where turns have lanes of their own, from the centre of the road to the kerb.
+LANE = _record(
+    busy_until="f8",  # in green time
+    used_at="f8",
+    signal="i4",
+    room="i4",  # vehicles that it holds
+    front="u4",  # the vehicle that it offers, or that blocks it, in this step
+    queued="i4",
+    is_pocket="?",
 )
 
 # A reversible pair. `first`, `middle` and `last` are the forward link's lanes; the rest go backward.
@@ -97,13 +124,16 @@ PAIR = _record(
 
 VEHICLE = _record(
     behind="u4",
+    ahead="u4",
     move="u4",  # the movement that it takes next
+    due="u4",  # the tick at which it would take it with nobody in the way
     path_at="u4",
     log_at="u4",
     request="i8",  # 0 until it first asks for its next movement; then smaller means earlier
 )
 
-OFFER = _record(priority="f8", request="i8", vehicle="u4", move="u4")
+OFFER = _record(priority="f8", request="i8", vehicle="u4", move="u4", due="u4", lane="u4")
+CROSSING = _record(vehicle="u4", move="u4", tick="u4")
 
 # The times at which a set of movements has green: windows[first_window:end_window] in each cycle.
 SIGNAL = _record(cycle="f8", offset="f8", green="f8", first_window="i4", end_window="i4")
@@ -132,7 +162,9 @@ class Supply(NamedTuple):
     links: Array
     cells: Array
     moves: Array
+    lanes: Array
     pairs: Array
+    watched: Array  # the links that feed a reversible one
     signals: Array
     windows: Array
     region_count: int
@@ -157,10 +189,15 @@ class Rules(NamedTuple):
     """The settings that the step loop reads."""
 
     step_s: float
+    whole_steps: bool  # the paper's geometry: vehicles cross at whole steps, and a cell holds whole vehicles
     lane_control: int
+    near_steps: float  # a vehicle this close to its stop line counts as waiting there
+    look_steps: int  # between two looks of the lane control
+    hold_steps: int  # the fewest between two changes of a pair
     any_adaptive: bool
     charge_narrower: bool  # region_cost = "movement"
     reversal_loss: float
+    loss_steps: int
     stuck_steps: int  # 0: never release
     patience: int  # steps without any motion that make a standstill
     horizon: float  # of the MDP heuristic
@@ -176,21 +213,22 @@ class State(NamedTuple):
     links: Array
     cells: Array
     moves: Array
+    lanes: Array
     pairs: Array
+    watched: Array  # the links that feed a reversible one
     signals: Array
     windows: Array
     regions: Array  # each conflict region's clock
     expected: Array  # [interval, link]
     vehicles: Array  # in order of departure
-    depart_step: Array
+    depart_tick: Array
     path_moves: Array
-    log: Array  # the step at which each vehicle took each of its movements
-    longest_wait: Array  # at each link's stop line
+    log: Array  # the tick at which each vehicle took each of its movements
+    longest_wait: Array  # at each link's stop line, in ticks
     active: Array  # bit set: links with vehicles or debts
     ready: Array  # bit set: links with vehicles in the last cell
     offers: Array
     crossings: Array  # the vehicles granted a reservation in this step
-    reached: Array  # a watched link for each vehicle that reached its last cell in this step
     lane_changes: Array
     request_view: Array
     road_views: Array

@@ -5,7 +5,8 @@ its conflict regions and its exit have budget left; the next vehicle of that lin
 that is refused blocks its lane for the rest of the step.
 
 Stop lines and regions keep their budgets as clocks: a vehicle passes if the clock shows a time before the end
-of the step, and moves it on by its headway.
+of the step, and moves it on by its headway. Priority orders those who wait when the step begins. Those who
+arrive during it follow in the order of their arrival.
 """
 
 import numpy as np
@@ -15,63 +16,80 @@ from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick, prefetch
 from dta.loading.cells import has_room
 from dta.loading.pressure import pressure, region_time, supply_share
-from dta.loading.queues import unlink
+from dta.loading.queues import is_due, unlink
 from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
-    BLOCK,
     CACHED_LINKS,
-    FCFS,
     MAX_PRESSURE,
     NOBODY,
-    REQUEST_STEP_SHIFT,
-    SIGNALS,
+    REQUEST_SHIFT,
     STEPPED_UP,
+    TICKS,
+    USER,
     Record,
     Rules,
     State,
 )
-from dta.loading.signals import green_time
+from dta.loading.regions import hold_regions, regions_free_at
+from dta.loading.signals import TICK, next_pass, occupy
+from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.jit import inline
 
-_TICK = 1e-6  # clocks this close to the end of a step have reached it
+_REFUSED = np.inf
 
 
 @inline
-def request_step(request: int) -> int:
-    return (request >> REQUEST_STEP_SHIFT) - 1
+def _request_tick(offer: Record) -> int:
+    return (offer.request >> REQUEST_SHIFT) - 1
+
+
+@inline
+def _waited(offer: Record, step: int) -> float:
+    """Give the steps since a vehicle's first request."""
+    return max(step * TICKS - _request_tick(offer), 0) * (1 / TICKS)
 
 
 @inline
 def _priority(state: State, rules: Rules, control: int, offer: Record, step: int) -> float:
-    if control == FCFS or control == SIGNALS:  # noqa: SIM109
+    if control < MAX_PRESSURE:
         return 0.0
+    if offer.due > step * TICKS:
+        return -np.inf
     move = state.moves[offer.move]
-    if control == MAX_PRESSURE:
-        return pressure(state, move) / supply_share(state, move, rules.charge_narrower)
-    waited = step - request_step(offer.request)
     if control == ADAPTIVE:
-        return adaptive_priority(state, rules, move, waited)
-    priority = user_priority(state, rules, move, waited, step)
-    if np.isnan(priority):
-        state.progress[0].status = BAD_PRIORITY
-    return priority
+        return adaptive_priority(state, rules, move, _waited(offer, step))
+    if control == USER:
+        priority = user_priority(state, rules, move, _waited(offer, step), step)
+        if np.isnan(priority):
+            state.progress[0].status = BAD_PRIORITY
+        return priority
+    return pressure(state, move) / supply_share(state, move, rules.charge_narrower)
 
 
 @inline
-def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int, order: int) -> None:
-    """Fill an offer with the link's next vehicle, which makes its first request now if it has made none."""
-    vehicle = state.vehicles[link.next_offer]
-    stamp = (step + 1) << REQUEST_STEP_SHIFT | order
+def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int, order: int) -> bool:
+    """Fill an offer with the link's next vehicle, if one is there. Order 0 is that of departure."""
+    if not link.unoffered:
+        return False
+    index = link.next_offer
+    if link.marked_lanes:
+        lane = next_in_lanes(state, link, step)
+        if lane < 0:
+            return False
+        offer.lane = link.first_lane + lane
+        index = state.lanes[offer.lane].front
+    elif not is_due(state, index, step + 1):
+        return False
+    vehicle = state.vehicles[index]
+    stamp = (max(step * TICKS, np.int64(vehicle.due)) + 1) << REQUEST_SHIFT | (order or np.int64(index))
     vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
-    offer.request = vehicle.request
-    offer.vehicle = link.next_offer
-    offer.move = vehicle.move
+    offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
     offer.priority = _priority(state, rules, link.control, offer, step)
-    prefetch(state.vehicles, pick(vehicle.behind == NOBODY, link.next_offer, vehicle.behind))
     link.next_offer = vehicle.behind
     link.unoffered -= 1
+    return True
 
 
 @inline
@@ -88,84 +106,88 @@ def _best_offer(state: State, count: int) -> int:
 
 
 @inline
-def _regions_free(state: State, link: Record, move: Record, step: int) -> bool:
-    busy, first = 0, 0
-    while True:
-        for region in range(first, first + BLOCK):
-            busy |= int(state.regions[link.first_region + region] >= step + 1 - _TICK) << region
-        first += BLOCK
-        if not np.int64(move.regions) >> first:
-            return not busy & move.regions
+def _stop_line_free_at(state: State, link: Record, move: Record, offer: Record, arrive: float) -> float:
+    """Give the time at which a vehicle's stop line or lane, and its movement, would let it go."""
+    if link.marked_lanes:
+        time = next_pass(state, state.lanes[offer.lane], arrive)
+    else:
+        time = next_pass(state, link, arrive)
+    if move.limited:
+        time = max(time, next_pass(state, move, arrive))
+        if move.throat >= 0:
+            time = max(time, state.regions[move.throat])
+    return time
 
 
 @inline
-def _hold_regions(state: State, link: Record, move: Record, step: int, time: float) -> None:
-    todo, first = np.int64(move.regions), np.int64(link.first_region)
-    while True:
-        for k in range(BLOCK):
-            state.regions[first + k] = max(state.regions[first + k], step) + time * (todo >> k & 1)
-        todo, first = todo >> BLOCK, first + BLOCK
-        if not todo:
-            return
+def _pass_stop_line(state: State, link: Record, move: Record, offer: Record, arrive: float) -> None:
+    headway = 1.0 / (link.lane_capacity * (state.cells[link.last_cell].lanes + link.pockets))
+    if link.marked_lanes:
+        lane = state.lanes[offer.lane]
+        occupy(state, lane, arrive, 1.0 / link.lane_capacity)
+        lane.front, lane.used_at = NOBODY, max(lane.used_at, arrive) + 1.0 / link.lane_capacity
+    else:
+        occupy(state, link, arrive, headway)
+    if move.limited:
+        occupy(state, move, arrive, max(headway, move.headway))
+        if move.throat >= 0:
+            state.regions[move.throat] = max(state.regions[move.throat], arrive) + move.throat_headway
 
 
 @inline
-def _reserve(state: State, rules: Rules, offer: Record, step: int) -> bool:
-    """Charge one vehicle to its stop line, regions and exit, or return False if one of them is used up."""
+def _reserve(state: State, rules: Rules, offer: Record, step: int) -> float:
+    """Charge a vehicle to its stop line, regions and exit, and give the time at which it crosses."""
     move = state.moves[offer.move]
     link = state.links[move.from_link]
-    capacity = link.lane_capacity * state.cells[link.last_cell].lanes
-    start = max(link.busy_until, green_time(state, link.signal, step))
-    if start >= green_time(state, link.signal, step + 1) - _TICK:
-        return False
-    waited = step - request_step(offer.request)
-    stuck = 0 < rules.stuck_steps <= waited and not link.is_origin
-    if link.control == ADAPTIVE and not stuck and held_back(state, rules, offer, waited, step):
-        return False
-    move_start = 0.0
-    if move.signal >= 0:
-        move_start = max(move.busy_until, green_time(state, move.signal, step))
-        if move_start >= green_time(state, move.signal, step + 1) - _TICK:
-            return False
+    arrive, end = max(offer.due * (1 / TICKS), step), step + 1 - TICK
+    time = _stop_line_free_at(state, link, move, offer, arrive)
+    if time >= end:
+        return _REFUSED
+    stuck = rules.stuck_steps > 0 and _waited(offer, step) + TICK >= rules.stuck_steps and not link.is_origin
+    if link.control == ADAPTIVE and not stuck and held_back(state, rules, offer, _waited(offer, step), step):
+        return _REFUSED
     if move.to_link >= 0:
-        ahead = state.links[move.to_link]
-        if has_room(state, ahead) and _regions_free(state, link, move, step):
-            _hold_regions(state, link, move, step, region_time(state, move, rules.charge_narrower))
+        ahead, free_at = state.links[move.to_link], regions_free_at(state, link, move.regions)
+        if has_room(state, ahead) & (free_at < end):
+            hold_regions(state, link, move.regions, arrive, region_time(state, move, rules.charge_narrower))
+            time = max(time, free_at)
         elif stuck:
             state.progress[0].releases += 1
         else:
             if link.control == ADAPTIVE:
-                note_refusal(state, rules, move)
-            return False
+                note_refusal(state, rules, offer, step)
+            return _REFUSED
         ahead.entered += 1
-        bits.add(state.active, move.to_link)
-    link.busy_until = start + 1.0 / capacity
-    move.busy_until = move_start + 1.0 / capacity
-    return True
+    _pass_stop_line(state, link, move, offer, arrive)
+    return step if rules.whole_steps else max(time, arrive)
 
 
 @inline
 def grant_reservations(state: State, rules: Rules, count: int, step: int) -> None:
     """Serve the first `count` offers, which belong to one node, greedily."""
-    offers, progress = state.offers, state.progress[0]
+    offers, progress, granted = state.offers, state.progress[0], 0
     while count:
         offer = offers[np.uint32(_best_offer(state, count))]
-        if _reserve(state, rules, offer, step):
+        time = _reserve(state, rules, offer, step)
+        if time < _REFUSED:
             from_link = state.moves[offer.move].from_link
             link = state.links[from_link]
             unlink(state, link, offer.vehicle)
             link.left += 1
-            waited = step - request_step(offer.request)
-            state.longest_wait[from_link] = max(state.longest_wait[from_link], waited)
-            state.crossings[np.uint32(progress.crossings)] = offer.vehicle
+            tick = min(int(time * TICKS + 0.5), (step + 1) * TICKS - 1)
+            if not link.marked_lanes:
+                tick = link.left_at = max(tick, link.left_at)
+            state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - _request_tick(offer))
+            crossing = state.crossings[np.uint32(progress.crossings)]
+            crossing.vehicle, crossing.move, crossing.tick = offer.vehicle, offer.move, tick
             progress.crossings += 1
-            if link.unoffered:
-                _step_up(state, rules, link, offer, step, STEPPED_UP | progress.crossings)
+            granted += 1
+            if _step_up(state, rules, link, offer, step, STEPPED_UP | granted):
                 continue
         count -= 1
         last = offers[np.uint32(count)]
-        offer.priority, offer.request = last.priority, last.request
-        offer.vehicle, offer.move = last.vehicle, last.move
+        offer.priority, offer.request, offer.due = last.priority, last.request, last.due
+        offer.vehicle, offer.move, offer.lane = last.vehicle, last.move, last.lane
 
 
 @inline
@@ -210,6 +232,9 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
         node = link.node
         cell = state.cells[link.last_cell]
         link.next_offer, link.unoffered = link.head, cell.count
-        for _ in range(min(cell.count, cell.lanes)):
-            _step_up(state, rules, link, state.offers[np.uint32(count)], step, int(link.next_offer))
+        if link.marked_lanes:
+            clear_lanes(state, link)
+        for _ in range(cell.lanes + link.pockets):
+            if not _step_up(state, rules, link, state.offers[np.uint32(count)], step, 0):
+                break
             count += 1

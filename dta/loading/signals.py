@@ -6,20 +6,50 @@ then exactly the saturation flow times the green share, whether or not the phase
 
 import numpy as np
 
-from dta.loading.records import State
+from dta.loading.records import Record, State
 from dta.support.jit import inline
+
+TICK = 1e-6  # clocks this close to the end of a step have reached it
 
 
 @inline
-def green_time(state: State, signal_index: int, step: int) -> float:
-    """Give the green time that a signal has shown before a step. Without a signal, all time is green."""
+def green_time(state: State, signal_index: int, time: float) -> float:
+    """Give the green time that a signal has shown before a time. Without a signal, all time is green."""
     if signal_index < 0:
-        return float(step)
+        return float(time)
     signal = state.signals[signal_index]
-    cycles = np.floor((step - signal.offset) / signal.cycle)
-    into_cycle = step - signal.offset - cycles * signal.cycle
+    cycles = np.floor((time - signal.offset) / signal.cycle)
+    into_cycle = time - signal.offset - cycles * signal.cycle
     total = cycles * signal.green
     for index in range(signal.first_window, signal.end_window):
         window = state.windows[index]
         total += min(max(into_cycle - window.start, 0.0), window.length)
     return total
+
+
+@inline
+def _real_time(state: State, signal_index: int, green: float) -> float:
+    """Give the first moment of green at which a signal has shown this much."""
+    signal = state.signals[signal_index]
+    cycles = np.floor((green + TICK) / signal.green)
+    rest, time = green - cycles * signal.green, signal.offset + cycles * signal.cycle
+    for index in range(signal.first_window, signal.end_window):
+        window = state.windows[index]
+        if rest + TICK < window.length or index == signal.end_window - 1:
+            return time + window.start + rest
+        rest -= window.length
+    return time
+
+
+@inline
+def next_pass(state: State, gate: Record, arrive: float) -> float:
+    """Give the first time from `arrive` on at which a stop line, lane or movement is free and has green."""
+    if gate.signal < 0:
+        return max(gate.busy_until, arrive)
+    return _real_time(state, gate.signal, max(gate.busy_until, green_time(state, gate.signal, arrive)))
+
+
+@inline
+def occupy(state: State, gate: Record, arrive: float, headway: float) -> None:
+    """Move the clock of a stop line, lane or movement on by one vehicle."""
+    gate.busy_until = max(gate.busy_until, green_time(state, gate.signal, arrive)) + headway

@@ -6,8 +6,8 @@ from dta.loading import bits
 from dta.loading.adaptive import update_holds
 from dta.loading.cells import flow_cells
 from dta.loading.lanes import reverse_lanes
-from dta.loading.queues import join, reach_stop_line, uncount
-from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, Rules, State
+from dta.loading.queues import count_waiting, join, uncount
+from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, TICKS, Rules, State
 from dta.loading.reservations import serve_intersections
 from dta.support.jit import inline, lean_kernel
 
@@ -16,12 +16,10 @@ from dta.support.jit import inline, lean_kernel
 def _depart(state: State, step: int) -> None:
     """Put the vehicles that leave in this step in their origins' queues."""
     progress = state.progress[0]
-    while progress.departed < len(state.vehicles) and state.depart_step[progress.departed] <= step:
-        index = join(state, progress.departed)
-        link = state.links[index]
-        state.cells[link.last_cell].count += 1
-        if link.watched:
-            reach_stop_line(state, link)
+    end = (step + 1) * TICKS
+    while progress.departed < len(state.vehicles) and state.depart_tick[progress.departed] < end:
+        index = join(state, progress.departed, state.depart_tick[progress.departed])
+        state.cells[state.links[index].last_cell].count += 1
         bits.add(state.active, index)
         bits.add(state.ready, index)
         progress.departed += 1
@@ -31,30 +29,29 @@ def _depart(state: State, step: int) -> None:
 @inline
 def _fetch_ahead(state: State, position: int, last: int) -> None:
     """Ask for the memory that later crossings need."""
-    bits.prefetch(state.vehicles, state.crossings[np.uint32(min(position + 24, last))])
-    vehicle = state.vehicles[state.crossings[np.uint32(min(position + 16, last))]]
+    bits.prefetch(state.vehicles, state.crossings[np.uint32(min(position + 24, last))].vehicle)
+    vehicle = state.vehicles[state.crossings[np.uint32(min(position + 16, last))].vehicle]
     bits.prefetch(state.path_moves, vehicle.path_at + 1)
     bits.prefetch(state.log, vehicle.log_at)
-    move = state.moves[state.vehicles[state.crossings[np.uint32(min(position + 8, last))]].move]
+    move = state.moves[state.crossings[np.uint32(min(position + 8, last))].move]
     bits.prefetch(state.vehicles, state.links[max(move.to_link, 0)].tail)
 
 
 @inline
-def _cross(state: State, step: int) -> None:
+def _cross(state: State) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
     progress = state.progress[0]
     for position in range(progress.crossings):
         if len(state.links) > CACHED_LINKS:
             _fetch_ahead(state, position, progress.crossings - 1)
-        index = state.crossings[position]
-        vehicle = state.vehicles[index]
-        move = state.moves[vehicle.move]
+        crossing = state.crossings[position]
+        vehicle, move = state.vehicles[crossing.vehicle], state.moves[crossing.move]
         uncount(state, move)
-        state.log[vehicle.log_at] = step
+        state.log[vehicle.log_at] = crossing.tick
         vehicle.log_at += 1
         vehicle.path_at += 1
         if move.to_link >= 0:
-            join(state, index)
+            bits.add(state.active, join(state, crossing.vehicle, crossing.tick))
         else:
             progress.arrived += 1
 
@@ -67,11 +64,12 @@ def advance(state: State, rules: Rules, until: int) -> None:
     while progress.status == RUNNING and progress.step < until and progress.lane_changes <= room:
         step = progress.step
         _depart(state, step)
-        if rules.lane_control != FIXED_LANES:
+        if rules.lane_control != FIXED_LANES and step % rules.look_steps == 0:
+            count_waiting(state, rules, step)
             reverse_lanes(state, rules, step)
         progress.crossings = 0
         serve_intersections(state, rules, step)
-        _cross(state, step)
+        _cross(state)
         if rules.any_adaptive:
             update_holds(state, rules)
         if flow_cells(state) + progress.crossings:

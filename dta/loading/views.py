@@ -25,7 +25,7 @@ def _call(typing_context: Any, address: Any, views: Any) -> Any:
 
 
 @inline
-def user_priority(state: State, rules: Rules, move: Record, waited: int, step: int) -> float:
+def user_priority(state: State, rules: Rules, move: Record, waited: float, step: int) -> float:
     """Ask the user's rule for the priority of one request."""
     view, link = state.request_view[0], state.links[move.from_link]
     view.time_s = step * rules.step_s
@@ -50,7 +50,7 @@ def _show_road(state: State, view: Record, link: Record, lanes: int, time_s: flo
     view.pressure = link_pressure(state, link)
     view.lanes = lanes
     view.built_lanes = link.lanes
-    view.lane_capacity = link.lane_capacity * cells
+    view.lane_capacity = link.lane_capacity * link.free_steps
     view.lane_storage = link.lane_storage * cells
 
 

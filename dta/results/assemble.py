@@ -1,42 +1,44 @@
-"""Turn the best iteration into a `Result`."""
+"""Turn the reported iteration into a `Result`."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dta.assignment.equilibrium import Iteration
+from dta.assignment.flows import Intervals
 from dta.assignment.problem import Prepared
+from dta.assignment.settling import Outcome
 from dta.assignment.warmstart import Earlier
+from dta.loading.records import TICKS
 from dta.results import network, vehicles
+from dta.results.advice import advise
+from dta.results.detail import in_detail
 from dta.results.ids import Ids
 from dta.results.jams import gridlock_cycles
-from dta.results.lanes import lane_changes
+from dta.results.lanes import changes_by_row, lane_changes, mean_lanes
+from dta.results.pieces import find_pieces
 from dta.results.result import FORMAT_VERSION, Result
 from dta.rules.source import UserRule
 from dta.support.version import __version__, engine_digest
 
 
-def assemble(
-    problem: Prepared,
-    best: Iteration,
-    convergence: pd.DataFrame,
-    experienced: tuple[float | None, int],
-    interrupted: bool,
-    notes: list[str],
-    earlier: Earlier | None,
-) -> Result:
+def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Earlier | None) -> Result:
     """Build every table and the summary."""
-    project, settings, layout, loading = problem.project, problem.settings, problem.layout, best.loading
+    project, settings, streets = problem.project, problem.settings, problem.layout.streets
+    best, loading = outcome.reported, outcome.reported.loading
     link_ids, node_ids = Ids(project.network.links["link_id"]), Ids(project.network.nodes["node_id"])
-    trips, paths = vehicles.trips_and_paths(problem, best, link_ids)
-    links, movements = network.links_and_movements(problem, loading, link_ids, node_ids)
-    roads = network.roads(problem, loading, link_ids, node_ids)
-    zone_ids, zones = Ids(layout.zone_ids), pd.Index(layout.zone_ids, dtype=object)
+    detail, pieces = in_detail(problem, loading, best.path), find_pieces(problem)
+    intervals = Intervals.of(loading.journeys, problem.interval_ticks)
+    flows, changes = network.flows_by_row(problem, detail, intervals), changes_by_row(problem, loading, pieces)
+    trips, paths = vehicles.trips_and_paths(problem, loading, detail, link_ids)
+    links = network.links(problem, flows, intervals, pieces, mean_lanes(problem, changes, pieces, intervals), link_ids)
+    roads = network.roads(problem, loading, detail, pieces, link_ids, node_ids)
+    zone_ids, zones = Ids(streets.zone_ids), pd.Index(streets.zone_ids, dtype=object)
     ends = {end: zone_ids.at(zones.get_indexer(problem.unassigned[end])) for end in ("origin", "destination")}
 
     facts, delay_s = problem.facts, trips["travel_time_s"] - trips["free_flow_s"]
     cycles = gridlock_cycles(loading, problem.rules.patience)
+    rings = [np.concatenate([streets.roads.rows(road) for road in streets.link_road[cycle]]) for cycle in cycles]
     user_rules = {str(rule): rule.digest for rule in settings.controls if isinstance(rule, UserRule)}
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -45,27 +47,33 @@ def assemble(
         "demand_scale": settings.demand_scale,
         "trips": facts.pop("trips"),
         "arrived": loading.arrived,
-        "mean_travel_time_s": float(trips["travel_time_s"].mean()),
+        "mean_travel_time_s": best.mean_travel_time_s,
+        "mean_travel_time_low_s": outcome.low_s,
+        "mean_travel_time_high_s": outcome.high_s,
         "gap": best.gap,
-        "experienced_gap": experienced[0],
-        "iterations": len(convergence),
-        "converged": best.meets(settings.gap),
-        "interrupted": interrupted,
+        "experienced_gap": outcome.experienced.gap,
+        "iterations": len(outcome.rows),
+        "converged": outcome.converged,
+        "interrupted": outcome.interrupted,
         "best_iteration": best.number,
         "warm_start_iterations": earlier.iterations if earlier else 0,
-        "experienced_gap_trips": experienced[1],
+        "experienced_gap_trips": outcome.experienced.trips,
         "mean_free_flow_s": float(trips["free_flow_s"].mean()),
+        "free_flow_error": problem.free_flow_error,
+        "step_s": settings.step,
         "p95_delay_s": float(np.percentile(delay_s, 95)),
         "longest_wait_s": float(roads["longest_wait_s"].max()),
-        "end_s": loading.journeys.end_step * settings.step_s,
+        "end_s": loading.journeys.end_tick * settings.step / TICKS,
         "gridlock": bool(cycles),
-        "gridlock_cycles": [link_ids.at(layout.link_row[cycle]).tolist() for cycle in cycles],
+        "gridlock_cycles": [link_ids.at(rows).tolist() for rows in rings],
         "stuck_releases": int(loading.state.progress["releases"][0]),
         **{name: facts.pop(name) for name in ("demand_trips", "intrazonal_trips", "unroutable_trips")},
         "network": facts | {"geographic": bool(project.network.geographic), "crs": project.network.crs},
         "notes": notes,
+        "advice": advise(problem, outcome, cycles),
         # The number of threads changes no result, so it is not part of one.
         "settings": {name: value for name, value in settings.as_json().items() if name != "threads"},
+        "automatic": problem.automatic,
         "input_hashes": project.input_hashes
         | user_rules
         | ({"warm_start": earlier.digest} if earlier else {}),
@@ -76,12 +84,12 @@ def assemble(
         summary=summary,
         trips=trips,
         links=links,
-        convergence=convergence,
-        movements=movements,
+        convergence=pd.DataFrame(outcome.rows),
+        movements=network.movements(problem, flows, intervals, link_ids, node_ids),
         paths=paths,
         roads=roads,
         nodes=network.nodes(problem, node_ids),
         unassigned=problem.unassigned.assign(**ends),
-        traversals=vehicles.traversals(problem, best, link_ids) if settings.trace else None,
-        lanes=lane_changes(problem, loading, link_ids) if settings.trace else None,
+        traversals=vehicles.traversals(problem, detail, link_ids) if settings.trace else None,
+        lanes=lane_changes(problem, changes, link_ids) if settings.trace else None,
     )

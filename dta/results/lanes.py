@@ -1,19 +1,24 @@
-"""From the log of reversible pairs to the lanes of single cells and links."""
+"""From the log of reversible pairs to the lanes of single cells and of the user's links."""
 
 import numpy as np
 import pandas as pd
 
+from dta.assignment.flows import Intervals
 from dta.assignment.problem import Prepared
 from dta.loading.loader import Loading
+from dta.loading.records import TICKS
 from dta.results.ids import Ids
-from dta.support.arrays import Array, places
+from dta.results.pieces import Pieces
+from dta.support.arrays import Array, places, spans
 
 
-def _stretch_changes(problem: Prepared, loading: Loading) -> dict[str, Array]:
-    """Give one row per change of a link's first cell, its middle cells or its last cell."""
-    supply = problem.layout.supply
+def _stretch_changes(problem: Prepared, loading: Loading) -> Array:
+    """Give a column for each change of a link's first cell, its middle cells or its last cell.
+
+    The rows are step, link, the stretch's first cell and its end, lanes, and their change.
+    """
     log = loading.lane_changes[np.argsort(loading.lane_changes["pair"], kind="stable")]
-    pair, is_first = supply.pairs[log["pair"]], np.diff(log["pair"], prepend=-1) != 0
+    pair, is_first = problem.layout.supply.pairs[log["pair"]], np.diff(log["pair"], prepend=-1) != 0
     parts = []
     for stretch, mirrored in (("first", "last"), ("middle", "middle"), ("last", "first")):
         change = log[stretch] - np.where(is_first, pair[stretch], np.roll(log[stretch], 1))
@@ -21,32 +26,40 @@ def _stretch_changes(problem: Prepared, loading: Loading) -> dict[str, Array]:
             (pair["forward"], stretch, log[stretch], 1),
             (pair["backward"], mirrored, pair["total"] - log[stretch], -1),
         ):
-            cells = problem.layout.free_steps[link]
-            cell = cells - 1 if where == "last" else np.full(len(log), int(where == "middle"))
-            count = cells - 2 if where == "middle" else np.ones(len(log), int)
-            parts.append(np.stack([log["step"], link, cell, count, lanes, sign * change])[:, change != 0])
-    return dict(zip(("step", "link", "cell", "cells", "lanes", "change"), np.hstack(parts), strict=True))
+            cells, one = problem.layout.cut.cells[link], np.ones(len(log), int)
+            span = {"first": (0 * one, one), "middle": (one, cells - 1), "last": (cells - 1, cells)}[where]
+            parts.append(np.stack([log["step"], link, *span, lanes, sign * change])[:, change != 0])
+    return np.hstack(parts)
 
 
-def mean_lanes(problem: Prepared, loading: Loading, ends: Array) -> Array:
-    """Give `[interval, link]`: the lanes averaged over cells and time. `ends` are in steps."""
-    changes, layout = _stretch_changes(problem, loading), problem.layout
-    interval = np.searchsorted(ends, changes["step"], side="right")
-    amount = changes["change"] * changes["cells"] / layout.free_steps[changes["link"]]
-    rest_of_interval = (ends[interval] - changes["step"]) / np.diff(ends, prepend=0)[interval]
-    later, now = np.zeros((2, len(ends), len(layout.free_steps)))
-    np.add.at(later, (interval, changes["link"]), amount)
-    np.add.at(now, (interval, changes["link"]), amount * rest_of_interval)
-    return np.round(layout.supply.links["lanes"] + np.cumsum(later, axis=0) - later + now, 9)
+def changes_by_row(problem: Prepared, loading: Loading, pieces: Pieces) -> dict[str, Array]:
+    """Give each change once for each of the user's links that it touches, in that link's own cells."""
+    changes, streets = _stretch_changes(problem, loading), problem.layout.streets
+    road = streets.link_road[changes[1]]
+    count = np.diff(streets.roads.first_piece)[road]
+    row = streets.roads.pieces[spans(streets.roads.first_piece[road], count)]
+    step, _, start, end, lanes, change = np.repeat(changes, count, axis=1)
+    start, end = (np.clip(cell - pieces.first_cell[row], 0, pieces.cells[row]) for cell in (start, end))
+    return {"step": step, "row": row, "cell": start, "cells": end - start, "lanes": lanes, "change": change}
 
 
-def lane_changes(problem: Prepared, loading: Loading, link_ids: Ids) -> pd.DataFrame:
+def mean_lanes(problem: Prepared, changes: dict[str, Array], pieces: Pieces, intervals: Intervals) -> Array:
+    """Give `[interval, row]`: the lanes averaged over cells and time."""
+    tick, ends = changes["step"] * TICKS, intervals.ends
+    interval = np.searchsorted(ends, tick, side="right")
+    amount = changes["change"] * changes["cells"] / pieces.cells[changes["row"]]
+    rest_of_interval = np.minimum((ends[interval] - tick) / (ends - intervals.starts)[interval], 1.0)
+    shape, place = (len(ends), len(pieces.cells)), interval * len(pieces.cells) + changes["row"]
+    later, now = (np.bincount(place, a, shape[0] * shape[1]).reshape(shape) for a in (amount, amount * rest_of_interval))
+    built = problem.project.network.links["lanes"].to_numpy(float)
+    return np.round(built + np.cumsum(later, axis=0) - later + now, 9)
+
+
+def lane_changes(problem: Prepared, changes: dict[str, Array], link_ids: Ids) -> pd.DataFrame:
     """Give one row for every change of a cell's lanes, in order of time."""
-    changes = _stretch_changes(problem, loading)
     count = changes["cells"]
-    step, link, cell, lanes = (np.repeat(changes[name], count) for name in ("step", "link", "cell", "lanes"))
+    step, row, cell, lanes = (np.repeat(changes[name], count) for name in ("step", "row", "cell", "lanes"))
     cell = cell + places(count)
-    row = problem.layout.link_row[link]
     order = np.lexsort((cell, row, step))
-    columns = {"time_s": step[order] * problem.settings.step_s, "link_id": link_ids.at(row[order])}
+    columns = {"time_s": step[order] * problem.settings.step, "link_id": link_ids.at(row[order])}
     return pd.DataFrame(columns | {"cell": cell[order], "lanes": lanes[order]})

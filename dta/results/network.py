@@ -3,73 +3,81 @@
 import numpy as np
 import pandas as pd
 
-from dta.assignment.linktimes import count_flows, mean_times
+from dta.assignment.flows import Flows, Intervals, count_flows
 from dta.assignment.problem import Prepared
 from dta.layout.controls import NODE_CODES
-from dta.layout.movements import NONE
+from dta.layout.roads import NONE
 from dta.loading.loader import Loading
+from dta.loading.records import TICKS
+from dta.results.detail import Detail
 from dta.results.ids import Ids
 from dta.results.jams import longest_waits
-from dta.results.lanes import mean_lanes
+from dta.results.pieces import Pieces
 from dta.support.arrays import Array
 
 
-def links_and_movements(
-    problem: Prepared, loading: Loading, link_ids: Ids, node_ids: Ids
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give a row for every road in every interval, and for every movement in each interval with traffic."""
-    layout, graph, step_s = problem.layout, problem.graph, problem.settings.step_s
-    flows = count_flows(loading, graph.from_link, problem.interval_steps)
-    times = mean_times(loading, graph.from_link, layout.free_steps, problem.interval_steps)
-    starts = np.arange(len(flows.turns)) * problem.interval_steps
-    ends = np.append(starts[1:], loading.journeys.end_step)
-    roads = np.argsort(layout.link_row)[np.count_nonzero(layout.link_row == NONE) :]
-    rows, enters = layout.link_row[roads], graph.to_link >= 0
-    volume = [
-        np.bincount(graph.to_link[enters], turns[enters], len(layout.link_row)) for turns in flows.turns
-    ]
-    vehicles = flows.vehicle_steps / (ends - starts)[:, None]
-    speed = problem.project.network.links["free_speed_mps"].to_numpy(float)[rows]
+def flows_by_row(problem: Prepared, detail: Detail, intervals: Intervals) -> Flows:
+    """Count by the user's movements and links. One more link stands for all origins."""
+    table, rows = problem.layout.streets.movements, len(problem.project.network.links)
+    from_row = np.where(table["road"] == NONE, rows, table["from_row"]).astype(np.uint32)
+    return count_flows(detail.routes, detail.journeys, from_row, rows + 1, intervals)
 
-    def by_road(table: Array) -> Array:
-        return table[:, roads].T.ravel()
 
-    links = {
-        "link_id": link_ids.at(np.repeat(rows, len(starts))),
-        "start_s": np.tile(starts * step_s, len(roads)),
-        "end_s": np.tile(ends * step_s, len(roads)),
-        "volume": by_road(np.array(volume, np.int64)),
-        "travel_time_s": by_road(times.steps).astype(float) * step_s,
-        "density_vpkm": by_road(vehicles)
-        / np.repeat(layout.free_steps[roads] * speed * step_s / 1000, len(starts)),
-        "lanes": by_road(mean_lanes(problem, loading, ends)),
-    }
+def links(
+    problem: Prepared, flows: Flows, intervals: Intervals, pieces: Pieces, lanes: Array, link_ids: Ids
+) -> pd.DataFrame:
+    """Give a row for every road in every interval."""
+    table, tick_s = problem.project.network.links, problem.settings.step / TICKS
+    rows, starts, ends = np.flatnonzero(~table["connector"].to_numpy(bool)), intervals.starts, intervals.ends
+    entered, free_s = flows.entered[:, rows], pieces.free_s[rows]
+    behind = np.maximum.accumulate(flows.last_exit[:, rows]) - (starts + intervals.ticks / 2)[:, None]
+    time_s = np.where(entered > 0, flows.stays[:, rows] / np.maximum(entered, 1), behind) * tick_s
+    length_m = table["length_m"].to_numpy(float)[rows]
+    if problem.settings.geometry == "paper":
+        length_m = free_s * table["free_speed_mps"].to_numpy(float)[rows]
+    vehicles = flows.vehicle_ticks[:, rows] / (ends - starts)[:, None]
+    return pd.DataFrame(
+        {
+            "link_id": link_ids.at(np.repeat(rows, len(starts))),
+            "start_s": np.tile(problem.seconds(starts), len(rows)),
+            "end_s": np.tile(problem.seconds(ends), len(rows)),
+            "volume": entered.T.ravel().astype(np.int64),
+            "travel_time_s": np.round(np.maximum(time_s, free_s), 9).T.ravel(),
+            "density_vpkm": (vehicles * 1000 / np.maximum(length_m, 1e-9)).T.ravel(),
+            "lanes": lanes[:, rows].T.ravel(),
+        }
+    )
+
+
+def movements(problem: Prepared, flows: Flows, intervals: Intervals, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+    """Give a row for every movement in each interval with traffic."""
+    streets, table = problem.layout.streets, problem.layout.streets.movements
+    regions = np.zeros(len(table), np.int64)
+    np.bitwise_or.at(regions, streets.stop_line, problem.layout.supply.moves["regions"])
     move, interval = np.nonzero(flows.turns.T)
-    movements = {
-        "node_id": node_ids.at(layout.movements["node"].to_numpy()[move]),
-        "from_link_id": link_ids.or_missing(layout.movements["from_row"].to_numpy()[move]),
-        "to_link_id": link_ids.or_missing(layout.movements["to_row"].to_numpy()[move]),
-        "regions": layout.supply.moves["regions"][move].astype(np.int64),
-        "start_s": starts[interval] * step_s,
-        "end_s": ends[interval] * step_s,
-        "volume": flows.turns[interval, move].astype(np.int64),
-    }
-    return pd.DataFrame(links), pd.DataFrame(movements)
+    return pd.DataFrame(
+        {
+            "node_id": node_ids.at(table["node"].to_numpy()[move]),
+            "from_link_id": link_ids.or_missing(table["from_row"].to_numpy()[move]),
+            "to_link_id": link_ids.or_missing(table["to_row"].to_numpy()[move]),
+            "regions": regions[move],
+            "start_s": problem.seconds(intervals.starts[interval]),
+            "end_s": problem.seconds(intervals.ends[interval]),
+            "volume": flows.turns[interval, move].astype(np.int64),
+        }
+    )
 
 
-def roads(problem: Prepared, loading: Loading, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+def roads(
+    problem: Prepared, loading: Loading, detail: Detail, pieces: Pieces, link_ids: Ids, node_ids: Ids
+) -> pd.DataFrame:
     """Give a row for every link of the network, connectors included."""
-    layout, links, step_s = problem.layout, problem.project.network.links, problem.settings.step_s
-    is_road = layout.link_row != NONE
-
-    def by_row(values: Array) -> Array:
-        column = np.zeros(len(links), values.dtype)
-        column[layout.link_row[is_road]] = values[is_road]
-        return column
-
-    forward, backward = (layout.link_row[layout.supply.pairs[way]] for way in ("forward", "backward"))
-    opposite = np.full(len(links), NONE)
-    opposite[forward], opposite[backward] = backward, forward
+    streets, links = problem.layout.streets, problem.project.network.links
+    is_road, waits = streets.link_road != NONE, np.zeros(len(links))
+    waits[streets.roads.last_row[streets.link_road[is_road]]] = longest_waits(loading)[is_road]
+    under_way = detail.journeys.done < detail.routes.length
+    at = detail.routes.moves[(detail.routes.start + detail.journeys.done)[under_way]]
+    on_roads = streets.movements["from_row"].to_numpy()[at[streets.movements["road"].to_numpy()[at] != NONE]]
     return pd.DataFrame(
         {
             "link_id": link_ids.values,
@@ -81,11 +89,11 @@ def roads(problem: Prepared, loading: Loading, link_ids: Ids, node_ids: Ids) -> 
             "free_speed_mps": links["free_speed_mps"],
             "capacity_vph": links["capacity_vph"] * problem.settings.capacity_factor,
             "lanes": links["lanes"],
-            "cells": by_row(layout.free_steps),
-            "free_flow_s": by_row(layout.free_steps) * step_s,
-            "opposite_link_id": link_ids.or_missing(opposite),
-            "longest_wait_s": by_row(longest_waits(loading)) * step_s,
-            "vehicles_left": by_row(loading.state.links["count"]),
+            "cells": pieces.cells,
+            "free_flow_s": pieces.free_s,
+            "opposite_link_id": link_ids.or_missing(pieces.opposite),
+            "longest_wait_s": problem.seconds(waits),
+            "vehicles_left": np.bincount(on_roads, minlength=len(links)).astype(np.int32),
             "geometry": pd.array([_as_wkt(shape) for shape in links["geometry"]], dtype="string"),
         }
     )

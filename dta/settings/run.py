@@ -20,7 +20,7 @@ POLICIES = {
     "signals": ("signals", "fixed"),
 }
 PAPER_POLICIES = ("fcfs", "max-pressure", "max-pressure-dlr", "mdp")
-INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals")
+INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals", "none")
 LANE_CONTROLS = ("fixed", "max-pressure", "mdp")
 
 _WEEK_S = 7 * 24 * 3600
@@ -29,6 +29,14 @@ _WEEK_S = 7 * 24 * 3600
 def _control(*names: str) -> Check:
     built_in = choice(*names)
     return lambda value: UserRule.of(value) if UserRule.describes(value) else built_in(value)
+
+
+def _step(value: Any) -> float | str:
+    if not isinstance(value, str):
+        return float(number(0.1, 60)(value))
+    if value.strip().lower() != "auto":
+        raise BadValue(f"{value!r} is not a number", 'Give a number from 0.1 to 60, or "auto".')
+    return "auto"
 
 
 def _by_id(check: Check) -> Check:
@@ -64,8 +72,9 @@ class Settings(InputSettings):
     reversible_roads: str = setting(
         "auto", choice("auto", "stated", "listed"), "Which other roads may reverse lanes."
     )
+    reversal_hold_s: float = setting(6.0, number(0, 86_400), "Least time between two changes of a pair.")
     reversal_capacity_loss: float = setting(
-        0.0, number(0, 1), "Share of a cell's capacity lost in the step after its lanes change."
+        0.0, number(0, 1), "Share of a cell's capacity lost in the 6 s after its lanes change."
     )
     mdp_horizon_s: float = setting(60.0, number(0, 3600), "How far the MDP heuristic looks ahead.")
     signal_cycle_s: float = setting(90.0, number(20, 600), "Cycle of the default signal plan.")
@@ -76,9 +85,14 @@ class Settings(InputSettings):
     departures: str = setting("even", choice("even", "random"), "How a flow is spread over its interval.")
 
     # Traffic flow
-    step_s: float = setting(6.0, number(1, 60), "Time step.")
-    min_cells: int = setting(2, number(1, 100, whole=True), "Fewest cells in a road.")
+    step_s: float | str = setting("auto", _step, "Time step, or auto: the largest that keeps errors small.")
+    min_cells: int | None = setting(
+        None, number(1, 100, whole=True), "Fewest cells in a road. Unset: 1 with the automatic step, else 2."
+    )
     geometry: str = setting("real", choice("real", "paper"), "Real roads and junctions, or the paper's.")
+    junction_size_m: float = setting(
+        25.0, number(0, 100), "Roads up to this length lie inside one intersection."
+    )
     jam_density_vpmpl: float = setting(264.0, number(20, 2000), "Jam density in vehicles per mile and lane.")
     wave_speed_ratio: float | None = setting(
         None, number(0.05, 1), "Wave speed over free speed. Unset: as the files say, else 0.5."
@@ -111,6 +125,15 @@ class Settings(InputSettings):
         """The intersection control and the lane control in force."""
         at_nodes, on_lanes = POLICIES[self.policy]
         return self.intersection_control or at_nodes, self.lane_control or on_lanes
+
+    @property
+    def step(self) -> float:
+        """`step_s`, once `prepare` has chosen an automatic one."""
+        return float(self.step_s)
+
+    @property
+    def fewest_cells(self) -> int:
+        return self.min_cells or (1 if self.step_s == "auto" else 2)
 
     def as_json(self) -> dict[str, Any]:
         """Give every setting in a form that `json` can write and `make_settings` can read."""

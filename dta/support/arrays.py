@@ -12,3 +12,13 @@ def places(length: Array) -> Array:
     return np.arange(length.sum(), dtype=np.int32) - np.repeat(
         np.cumsum(length, dtype=np.int32) - length, length
     )
+
+
+def spans(start: Array, length: Array) -> Array:
+    """Give runs of numbers end to end: starts 4 and 9 with lengths 2 and 3 give 4, 5, 9, 10, 11."""
+    return np.repeat(start, length) + places(length)
+
+
+def offsets(length: Array) -> Array:
+    """Give where each of several runs starts when they are laid end to end, and where the last one ends."""
+    return np.append(0, np.cumsum(length, dtype=np.int64))

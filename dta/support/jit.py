@@ -25,6 +25,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _SOURCES = {
     "loading": ("loading",),
     "assignment": ("assignment", "loading/records.py", "loading/loader.py", "layout/vehicles.py"),
+    "results": ("results/detail.py", "loading/records.py", "loading/loader.py"),
+    "layout": ("layout/rounding.py",),
 }
 
 

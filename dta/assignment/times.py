@@ -1,0 +1,180 @@
+"""The time of each move, by when a vehicle enters its link, as a loading measured it.
+
+`interval_times` are the plain means of the paper's gap. `fine_times`, on which vehicles choose, follow a
+queue minute by minute. In both, a move that few or none took costs what one more vehicle would have met: the
+delay of those with whom it shares its lanes, with its own red time in place of theirs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dta.loading.loader import Journeys, Loading, Routes
+from dta.loading.records import TICKS, Record, Supply
+from dta.support.arrays import Array
+from dta.support.jit import inline, kernel
+
+_FINE_S = 60.0
+_MOST_KNOTS = 30_000_000  # times moves; beyond it the knots lie further apart
+_PRIOR = 1.0  # vehicles' worth of weight that the estimate from other moves and minutes has at a knot
+_MEMORY = 0.85  # from knot to knot, of what sets a move apart from its link
+
+
+class Times(NamedTuple):
+    """`steps[move, knot]`, where knot k is at step `start + k / per_step`. The last holds for good."""
+
+    steps: Array
+    start: float
+    per_step: float
+    smooth: bool  # a straight line joins the knots; otherwise each holds until the next
+
+
+@inline
+def knot_of(times: Times, step: float) -> tuple[np.uint32, float]:
+    """Give the knot before a time, and the share of the way to the next."""
+    place = min((step - times.start) * times.per_step + 1e-9, times.steps.shape[1] - 1.0000001)
+    knot = np.uint32(place)
+    return knot, (place - knot) * times.smooth
+
+
+@inline
+def time_at(times: Times, move: int, knot: int, share: float) -> float:
+    before = times.steps[move, knot]
+    return before + share * (times.steps[move, np.uint32(knot + 1)] - before)
+
+
+def constant_times(steps: Array) -> Times:
+    return Times(np.repeat(steps.astype(np.float32)[:, None], 2, axis=1), 0.0, 0.0, False)
+
+
+class Tallies(NamedTuple):
+    """`[move, knot]`, of the vehicles that entered the move's link about then."""
+
+    vehicles: Array
+    delay: Array  # added up, in steps
+    last_exit: Array
+
+
+class Measured(NamedTuple):
+    times: Times
+    vehicles: Array  # [move, knot]
+
+
+def interval_times(loading: Loading, supply: Supply, interval_steps: float) -> Times:
+    """Average each move's times by the interval of entry."""
+    return _measure(loading, supply, interval_steps, False).times
+
+
+def fine_times(loading: Loading, supply: Supply, step_s: float) -> Measured:
+    """Estimate each move's time at every minute, from the vehicles within a minute of it."""
+    span_s = (loading.journeys.end_tick - loading.journeys.depart_tick[0]) / TICKS * step_s
+    knot_s = _FINE_S * max(np.ceil(span_s / _FINE_S * len(supply.moves) / _MOST_KNOTS), 1)
+    return _measure(loading, supply, knot_s / step_s, True)
+
+
+def red_waits(supply: Supply) -> Array:
+    """Give the mean wait for green, in steps, of a lone vehicle that takes each move at a random time."""
+    signals, windows, moves = supply.signals, supply.windows, supply.moves
+    of = np.repeat(np.arange(len(signals)), signals["end_window"] - signals["first_window"])
+    is_last = np.arange(len(of)) == signals["end_window"][of] - 1
+    following = np.where(is_last, signals["first_window"][of], np.arange(len(of)) + 1)
+    red = windows["start"][following] + is_last * signals["cycle"][of] - windows["start"] - windows["length"]
+    wait = np.append(np.bincount(of, red**2, len(signals)) / 2 / signals["cycle"], 0.0)
+    return wait[np.where(moves["signal"] >= 0, moves["signal"], supply.links["signal"][moves["from_link"]])]
+
+
+def _measure(loading: Loading, supply: Supply, knot_steps: float, smooth: bool) -> Measured:
+    journeys, moves = loading.journeys, supply.moves
+    first, last = (int(t / TICKS / knot_steps + 1e-9) for t in (journeys.depart_tick[0], journeys.end_tick - 1))
+    steps, *tallies = np.zeros((4, len(moves), last - first + 2), np.float32)
+    times, free = Times(steps, first * knot_steps, 1 / knot_steps, smooth), moves["free_ticks"] / TICKS
+    _estimate(loading.routes, journeys, supply.links, moves, free, red_waits(supply), Tallies(*tallies), times)
+    return Measured(times, tallies[0])
+
+
+@inline
+def _tally(routes: Routes, journeys: Journeys, free: Array, tallies: Tallies, times: Times, stuck: Array) -> None:
+    """Count each vehicle at the knots beside its entry. One that never left counts up to the end."""
+    for vehicle in range(len(routes.start)):
+        enter, done = journeys.depart_tick[vehicle] * (1 / TICKS), journeys.done[vehicle]
+        path, log = routes.start[vehicle], journeys.log_start[vehicle]
+        for k in range(min(done + 1, routes.length[vehicle])):
+            move = np.uint32(routes.moves[np.uint32(path + k)])
+            if k < done:
+                leave = journeys.log[np.uint32(log + k)] * (1 / TICKS)
+            else:
+                leave = max(journeys.end_tick / TICKS, enter + free[move])
+                stuck[move] = min(stuck[move], enter)
+            knot, share = knot_of(times, enter)
+            delay = leave - enter - free[move]
+            tallies.vehicles[move, knot] += 1 - share
+            tallies.delay[move, knot] += (1 - share) * delay
+            tallies.vehicles[move, np.uint32(knot + 1)] += share
+            tallies.delay[move, np.uint32(knot + 1)] += share * delay
+            tallies.last_exit[move, knot] = max(tallies.last_exit[move, knot], leave)
+            enter = leave
+
+
+@inline
+def _shared_delay(link: Record, moves: Array, move: int, red: Array, tallies: Tallies, work: Array) -> None:
+    """Add up, by knot, the vehicles in a move's lanes, their delay beyond red time, and their last exit."""
+    for knot in range(work.shape[1]):
+        work[0, knot] = work[1, knot] = work[2, knot] = 0.0
+    for other in range(link.first_move, link.end_move):
+        if not link.marked_lanes or moves[other].lanes & moves[move].lanes:
+            for knot in range(work.shape[1]):
+                work[0, knot] += tallies.vehicles[other, knot]
+                work[1, knot] += tallies.delay[other, knot] - tallies.vehicles[other, knot] * red[other]
+                work[2, knot] = max(work[2, knot], tallies.last_exit[other, knot])
+
+
+@inline
+def _own_part(move: int, red: float, tallies: Tallies, work: Array) -> None:
+    """Add up, around each knot, a move's vehicles and their delay beyond that shared in its lanes."""
+    knots = work.shape[1]
+    for backward in range(2):
+        vehicles = delay = 0.0
+        for index in range(knots):
+            knot = knots - 1 - index if backward else index
+            own = tallies.vehicles[move, knot]
+            beyond = tallies.delay[move, knot] - own * (red + work[1, knot] / max(work[0, knot], 1e-9))
+            vehicles, delay = _MEMORY * vehicles + own, _MEMORY * delay + beyond
+            work[3, knot] = work[3, knot] + vehicles - own if backward else vehicles
+            work[4, knot] = work[4, knot] + delay - beyond if backward else delay
+
+
+@kernel
+def _estimate(
+    routes: Routes,
+    journeys: Journeys,
+    links: Array,
+    moves: Array,
+    free: Array,
+    red: Array,
+    tallies: Tallies,
+    times: Times,
+) -> None:
+    end, knots = journeys.end_tick / TICKS, times.steps.shape[1]
+    stuck, work = np.full(len(moves), np.inf), np.zeros((5, knots))
+    _tally(routes, journeys, free, tallies, times, stuck)
+    for move in range(len(moves)):
+        link = links[moves[move].from_link]
+        if move == link.first_move or link.marked_lanes:
+            _shared_delay(link, moves, move, red, tallies, work)
+        _own_part(move, red[move], tallies, work)
+        stuck_since = stuck[link.first_move : link.end_move].min()
+        lanes_clear = move_clears = 0.0
+        for knot in range(knots):
+            now = times.start + (knot + 0.5 * (not times.smooth)) / times.per_step
+            own, shared = tallies.vehicles[move, knot], work[0, knot]
+            # Where nobody entered, a vehicle queues behind those who did before, so a jam never looks empty.
+            delay = red[move] + work[4, knot] / (work[3, knot] + _PRIOR)
+            if shared > 0:
+                delay += work[1, knot] / shared
+            else:
+                delay = max(delay, (end - stuck_since if stuck_since < now else lanes_clear - now) - free[move])
+            delay = max(delay, move_clears - now - free[move], 0.0)
+            prior = _PRIOR if times.smooth or own == 0 else 0.0
+            times.steps[move, knot] = free[move] + (tallies.delay[move, knot] + prior * delay) / (own + prior)
+            lanes_clear = max(lanes_clear, work[2, knot])
+            move_clears = max(move_clears, tallies.last_exit[move, knot])

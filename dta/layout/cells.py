@@ -1,0 +1,128 @@
+"""Cut the roads into cells.
+
+With real geometry a road has as many cells as whole steps fit into its free-flow time, and they share what
+its length holds. With the paper's, it is rounded to cells of one step, and has their time and their storage.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dta.layout.roads import NONE
+from dta.layout.streets import Streets
+from dta.loading.records import EPSILON, TICKS
+from dta.network.model import METRES_PER_MILE
+from dta.settings.run import Settings
+from dta.support.arrays import Array
+from dta.support.errors import Problem, refuse
+from dta.support.limits import MAX_CELLS, MAX_STEPS
+
+UNLIMITED = 1e15
+_SMALLEST_CELL = 2.0  # vehicles a lane; in a smaller cell whole vehicles would get in each other's way
+
+
+class Cut(NamedTuple):
+    """The physics of each link in steps, and `free_ticks` of each move. An origin queue has no limits."""
+
+    cells: Array
+    free_steps: Array
+    lanes: Array
+    lane_capacity: Array
+    lane_storage: Array  # of one cell
+    wave_ratio: Array
+    most_flow: Array  # per lane: the capacity, or less where speed and jam density do not allow it
+    free_ticks: Array
+    storage_error: float  # of all links together, against length times lanes times jam density
+
+
+def wave_ratios(streets: Streets, settings: Settings) -> Array:
+    """Give wave speed over free speed for each of the user's links."""
+    links = streets.network.links
+    ratio = np.minimum((links["wave_speed_mps"] / links["free_speed_mps"]).to_numpy(float), 1.0)
+    return np.full(len(links), settings.wave_speed_ratio or np.where(ratio > 0, ratio, 0.5))
+
+
+def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
+    """Cut at a step, which need not be that of the settings."""
+    roads, is_road = streets.roads, streets.link_road != NONE
+    road, jam = streets.link_road[is_road], settings.jam_density_vpmpl / METRES_PER_MILE
+    speed = streets.network.links["free_speed_mps"].to_numpy(float)[roads.first_row[road]]
+    lanes, steps = roads.lanes[road], roads.time_s[road] / step_s
+    capacity = roads.capacity_vph[road] / lanes * step_s / 3600
+    ratio = wave_ratios(streets, settings)[roads.first_row[road]]
+    fewest = np.maximum(settings.fewest_cells, 2 * np.isin(np.flatnonzero(is_road), streets.pairs))
+    penalty = streets.per_move(streets.movements["penalty_s"].to_numpy(float)) / step_s
+
+    def by_link(values: Array, at_origin: float) -> Array:
+        column = np.full(len(is_road), at_origin, values.dtype)
+        column[is_road] = values
+        return column
+
+    if settings.geometry == "paper":
+        steps = cells = np.maximum(fewest, np.floor(steps + 0.5))
+        storage = np.maximum(jam * speed * step_s, 1.0)
+        # The peak of the flow-density triangle; and a whole vehicle needs a free place before it can enter.
+        most = np.minimum(storage * ratio / (1 + ratio), np.floor(storage * lanes + EPSILON) / (2 * lanes))
+        move_steps = by_link(cells, 0)[streets.from_link] + np.floor(penalty + 0.5)
+    else:
+        length_m = roads.length_m[road] + _lane_metres_inside(streets)[is_road] / lanes
+        cells = np.maximum(fewest, np.floor(np.minimum(steps, jam * length_m / _SMALLEST_CELL) + 1e-6))
+        steps = np.maximum(steps, cells)
+        move_steps = np.maximum(streets.true_s / step_s, by_link(cells, 0)[streets.from_link])
+        longest = by_link(steps, 0)
+        np.maximum.at(longest, streets.from_link, move_steps - penalty)
+        most = np.minimum(capacity, jam * speed * step_s * ratio / (1 + ratio))
+        ratio = np.minimum(cells * ratio * speed * step_s / np.maximum(length_m, 1e-9), 1.0)
+        storage, ratio = _carrying(most, lanes, longest[is_road] / cells, jam * length_m / cells, ratio)
+    if not (cells.sum() <= MAX_CELLS and move_steps.max(initial=0) <= MAX_STEPS):
+        longest_id = streets.network.links["link_id"].iloc[roads.first_row[road[np.argmax(steps)]]]
+        raise refuse(
+            f"the roads need {cells.sum():,.0f} cells, and the limit is {MAX_CELLS:,}, with {MAX_STEPS:,} "
+            f"steps for one road and its turn (the longest is link {longest_id})",
+            "Check the units of length and speed, or raise step_s.",
+        )
+    true_storage = jam * (roads.length_m * roads.lanes).sum()
+    return Cut(
+        cells=by_link(cells.astype(np.int64), 1),
+        free_steps=by_link(steps, 0),
+        lanes=by_link(lanes, 1),
+        lane_capacity=by_link(capacity, UNLIMITED),
+        lane_storage=by_link(storage, UNLIMITED),
+        wave_ratio=by_link(ratio, 1),
+        most_flow=by_link(most, UNLIMITED),
+        free_ticks=np.round(move_steps * TICKS).astype(np.int64),
+        storage_error=float((storage * lanes * cells).sum() / true_storage - 1) if true_storage else 0.0,
+    )
+
+
+def _carrying(flow: Array, lanes: Array, stay: Array, storage: Array, ratio: Array) -> tuple[Array, Array]:
+    """Raise the wave speed, and then the storage, of cells that are too small to carry a flow.
+
+    A cell in which vehicles stay for `stay` steps carries `ratio * (storage - flow * stay)`.
+    """
+    storage = np.maximum(storage, np.ceil(flow * lanes * (stay + 1) - EPSILON) / lanes)
+    return storage, np.clip(flow / (storage - flow * stay), ratio, 1.0)
+
+
+def _lane_metres_inside(streets: Streets) -> Array:
+    """Share the room of the roads inside each intersection among the links whose vehicles drive them."""
+    roads, links = streets.roads, len(streets.link_road)
+    road = streets.movements["road"].to_numpy()[streets.passages]
+    link = np.repeat(streets.from_link, np.diff(streets.first_passage))
+    counts = np.append(streets.inside, False)[road] & (streets.link_road[link] != NONE)
+    road, link = np.divmod(np.unique(road[counts] * links + link[counts]), max(links, 1))
+    return np.bincount(link, (roads.length_m * roads.lanes)[road] / np.bincount(road)[road], links)
+
+
+def capacity_notes(streets: Streets, cut: Cut, step_s: float) -> list[Problem]:
+    """Warn of roads whose capacity lies above the peak of their flow-density triangle."""
+    short = np.flatnonzero(cut.most_flow < 0.99 * cut.lane_capacity)
+    if not short.size:
+        return []
+    name = streets.network.links["link_id"].iloc[streets.roads.first_row[streets.link_road[short[0]]]]
+    message = (
+        f"{len(short)} roads cannot reach their capacity at their speed and the jam density (link {name} "
+        f"carries about {cut.most_flow[short[0]] * 3600 / step_s:.0f} veh/h/lane)"
+    )
+    remedy = "Check their speeds, or raise wave_speed_ratio or jam_density_vpmpl."
+    return [Problem(message, remedy=remedy, severity="warning")]

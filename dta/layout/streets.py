@@ -1,0 +1,146 @@
+"""The graph that vehicles drive on, whatever the time step: links, and the moves between them.
+
+A link is a road, or the queue at an origin for one first move. A move takes a vehicle from the start of its
+link to the start of the next, and stands for a run of the user's movements, its passage.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dta.layout.clusters import find_clusters, ways_through
+from dta.layout.controls import chosen_controls
+from dta.layout.legs import Legs, find_legs
+from dta.layout.movements import list_movements
+from dta.layout.order import curve_ranks, id_ranks
+from dta.layout.pairs import find_pairs
+from dta.layout.rings import find_rings
+from dta.layout.roads import NONE, Roads, join_roads
+from dta.network.model import Network, Project
+from dta.settings.run import Settings
+from dta.support.arrays import Array, offsets, spans
+from dta.support.errors import Problem
+
+
+@dataclass(frozen=True)
+class Streets:
+    """Links are sorted by the intersection at their end, and moves by their link."""
+
+    network: Network
+    zone_ids: Array
+    movements: pd.DataFrame  # of `list_movements`, with `road` (the one left) and `time_s` (on the link left)
+    roads: Roads
+    inside: Array  # by road: it lies within an intersection, and is no link
+    ring: Array  # by road, of `find_rings`
+    link_of_road: Array  # NONE for one inside, and in one more place at the end
+    junction: Array  # by node: the node that stands for its intersection
+    legs: Legs
+    pairs: Array  # rows of two links
+    link_road: Array  # NONE for an origin queue
+    link_origin: Array  # NONE for a road
+    link_node: Array
+    from_link: Array
+    to_link: Array  # `~zone` for an arrival
+    passages: Array  # rows of `movements`, end to end
+    first_passage: Array  # by move, and the end
+    stop_line: Array  # by move: the row of `movements` by which it leaves its link
+    notes: list[Problem]
+
+    def per_move(self, values: Array, combine: np.ufunc = np.add) -> Array:
+        """Add up, or otherwise combine, the values of `movements` over each move's passage."""
+        return combine.reduceat(values[self.passages], self.first_passage[:-1])
+
+    def passage(self, move: int) -> Array:
+        return self.passages[self.first_passage[move] : self.first_passage[move + 1]]
+
+    @cached_property
+    def true_s(self) -> Array:
+        """Each move's length over speed, and its penalties."""
+        return self.per_move((self.movements["time_s"] + self.movements["penalty_s"]).to_numpy(float))
+
+    @cached_property
+    def from_road(self) -> Array:
+        """By move; NONE from an origin."""
+        return self.link_road[self.from_link]
+
+    @cached_property
+    def to_road(self) -> Array:
+        """By move; NONE for an arrival."""
+        return np.where(self.to_link >= 0, self.link_road[np.maximum(self.to_link, 0)], NONE)
+
+
+def find_streets(project: Project, settings: Settings) -> Streets:
+    """Join chains, merge clusters, and list the links and moves that remain."""
+    network = project.network
+    named = (network.zones["zone_id"], project.demand["origin"], project.demand["destination"])
+    zone_ids = np.array(list({name for names in named for name in names.unique()}), object)
+    zone_ids = zone_ids[np.argsort(id_ranks(zone_ids))]
+    controls = chosen_controls(network, settings)
+    roads = join_roads(network, settings, [*controls, *network.signal_plans])
+    ring = find_rings(network, roads)
+    junction, inside = find_clusters(network, settings, roads, ring, controls)
+    movements = list_movements(network, roads, zone_ids)
+    before, after, origin, destination, node = (
+        movements[name].to_numpy() for name in ("from_row", "to_row", "origin", "destination", "node")
+    )
+    road_of = np.append(roads.of_row, NONE)
+    link_s = (network.links["length_m"] / network.links["free_speed_mps"]).to_numpy(float)
+    movements["road"] = road = road_of[before]
+    movements["time_s"] = np.where(road == NONE, 0.0, np.append(link_s, 0.0)[before])
+
+    runs, length = ways_through(movements, roads, inside)
+    first, last = runs[offsets(length)[:-1]], runs[offsets(length)[1:] - 1]
+    goal = np.where(destination[last] == NONE, road_of[after[last]], len(roads) + destination[last])
+    node_rank = id_ranks(network.nodes["node_id"].tolist())
+    starts = np.flatnonzero(origin[first] != NONE)
+    starts = starts[np.lexsort((goal[starts], node_rank[node[first[starts]]], origin[first[starts]]))]
+    outer = np.flatnonzero(~inside)
+    link_node = junction[np.concatenate([roads.head[outer], node[first[starts]]])]
+    used, which = np.unique(link_node, return_inverse=True)
+    place = curve_ranks(network.nodes[["x", "y"]].to_numpy(float)[used], node_rank[used])
+    order = np.argsort(place[which], kind="stable")
+    link_of_road = np.full(len(roads) + 1, NONE)
+    link_of_road[outer], start_link = np.split(np.argsort(order), [len(outer)])
+    from_link = link_of_road[road[first]]
+    from_link[starts] = start_link
+    to_link = np.where(goal < len(roads), link_of_road[np.minimum(goal, len(roads))], ~(goal - len(roads)))
+
+    moves = np.lexsort((goal, from_link))
+    runs, length = runs[spans(offsets(length)[moves], length[moves])], length[moves]
+    passages, sizes = _with_chains(movements, roads, runs)
+    legs = find_legs(network, settings, roads, junction, inside, ring)
+    pairs, notes = find_pairs(network, settings, roads, inside)
+    return Streets(
+        network=network,
+        zone_ids=zone_ids,
+        movements=movements,
+        roads=roads,
+        inside=inside,
+        ring=ring,
+        link_of_road=link_of_road,
+        junction=junction,
+        legs=legs,
+        pairs=link_of_road[pairs],
+        link_road=np.concatenate([outer, np.full(len(starts), NONE)])[order],
+        link_origin=np.concatenate([np.full(len(outer), NONE), origin[first[starts]]])[order],
+        link_node=link_node[order],
+        from_link=from_link[moves],
+        to_link=to_link[moves],
+        passages=passages,
+        first_passage=offsets(sizes)[offsets(length)],
+        stop_line=first[moves],
+        notes=[*legs.notes, *notes],
+    )
+
+
+def _with_chains(movements: pd.DataFrame, roads: Roads, runs: Array) -> tuple[Array, Array]:
+    """Put before each movement those within the chain that it leaves. Give them, and how many each became."""
+    before, road = movements["from_row"].to_numpy(), movements["road"].to_numpy()
+    leaves = np.zeros(len(roads.of_row), np.int64)  # right for all but a chain's last link
+    leaves[before[road != NONE]] = np.flatnonzero(road != NONE)
+    sizes = np.append(np.diff(roads.first_piece), 1)[road[runs]]
+    passages = np.append(leaves[roads.pieces], 0)[spans(roads.first_piece[road[runs]], sizes)]
+    passages[np.cumsum(sizes) - 1] = runs
+    return passages, sizes

@@ -1,0 +1,74 @@
+"""Lay out the stop lines at which the files give turns lanes or pockets of their own."""
+
+import numpy as np
+
+from dta.layout.roads import NONE
+from dta.layout.streets import Streets
+from dta.loading import records
+from dta.network.model import METRES_PER_MILE, Turn
+from dta.settings.run import Settings
+from dta.support.arrays import Array
+
+_MOST_LANES = 32
+AHEAD = np.radians(35)  # a move that turns less than this goes straight on
+
+
+def turn_angles(streets: Streets, settings: Settings) -> Array:
+    """Give how far each move turns across the oncoming traffic; negative toward the kerb, 0 if unknown."""
+    heading, onward = (np.append(way, np.nan) for way in (-streets.roads.from_head, streets.roads.from_tail))
+    angle = np.nan_to_num(np.angle(onward[streets.to_road] * heading[streets.from_road].conj()))
+    angle = -angle if settings.driving_side == "left" else angle
+    return np.where(angle < -0.98 * np.pi, np.pi, angle)
+
+
+def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array, widest: Array) -> Array:
+    """Give the lane records, and point links and moves at them. `widest` is the most lanes of each link."""
+    network, roads, jam = streets.network, streets.roads, settings.jam_density_vpmpl / METRES_PER_MILE
+    rows = {*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)}
+    marked = streets.link_of_road[np.flatnonzero(np.isin(roads.last_row, list(rows)))]
+    turns = streets.movements[["from_row", "to_row"]].to_numpy()[streets.stop_line]
+    angle = turn_angles(streets, settings)
+    found: list[tuple[int, bool]] = []  # room, and whether it is a pocket
+    for index in np.sort(marked[marked != NONE]).tolist():
+        link, road = links[index], streets.link_road[index]
+        count, spare = int(link["lanes"]), int(widest[index] - link["lanes"])
+        pockets = {
+            pocket.lane: max(round(jam * min(pocket.length_m, roads.length_m[road])), 1)
+            for pocket in network.pockets.get(int(roads.last_row[road]), ())
+            if not 0 <= pocket.lane <= count
+        }
+        own = slice(link["first_move"], link["end_move"])
+        stated = [network.turns.get((before, after), Turn()).lanes for before, after in turns[own].tolist()]
+        numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])  # 0: a lane that reversal can add
+        uses = _lanes_used(stated, angle[own], streets.to_link[own] >= 0, sorted(pockets), count)
+        if len(numbers) > _MOST_LANES or not (pockets or any(len(lanes) < count for lanes in uses)):
+            continue
+        moves["lanes"][own] = [sum(1 << k for k, n in enumerate(numbers) if n in {0, *use}) for use in uses]
+        link["first_lane"], link["marked_lanes"], link["pockets"] = len(found), len(numbers), len(pockets)
+        link["pocket_storage"] = sum(pockets.values())
+        room = int(np.ceil(link["storage"] / count))
+        found += [(pockets.get(number, room), number in pockets) for number in numbers]
+    lanes = np.zeros(len(found), records.LANE)
+    lanes["room"], lanes["is_pocket"] = np.array(found, np.int64).reshape(-1, 2).T
+    lanes["signal"] = NONE
+    return lanes
+
+
+def _lanes_used(
+    stated: list[tuple[int, ...]], angle: Array, goes_on: Array, pockets: list[int], count: int
+) -> list[set[int]]:
+    """Give each move's lanes.
+
+    A pocket that no turn names goes to the turns on its side, and such a lane to the straightest move.
+    """
+    permanent = set(range(1, count + 1))
+    uses = [set(lanes) & {*permanent, *pockets} for lanes in stated]
+    for pocket in set(pockets).difference(*uses):
+        for move, lanes in enumerate(stated):
+            if not lanes and (angle[move] if pocket < 0 else -angle[move]) > AHEAD:
+                uses[move].add(pocket)
+    uses = [lanes or set(permanent) for lanes in uses]
+    if goes_on.any():
+        unused = permanent.difference(*(lanes for lanes, on in zip(uses, goes_on, strict=True) if on))
+        uses[int(np.argmin(np.where(goes_on, np.abs(angle), np.inf)))] |= unused
+    return uses

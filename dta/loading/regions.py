@@ -1,0 +1,29 @@
+"""The clocks of conflict regions. A vehicle moves each clock on by the time for which it holds the region."""
+
+import numpy as np
+
+from dta.loading.bits import pick
+from dta.loading.records import BLOCK, Record, State
+from dta.support.jit import inline
+
+
+@inline
+def regions_free_at(state: State, link: Record, regions: int) -> float:
+    """Give the time at which the last of these regions of a link's node comes free."""
+    todo, first, latest = np.int64(regions), link.first_region, 0.0
+    while True:
+        for k in range(BLOCK):
+            latest = max(latest, pick(todo >> k & 1 == 1, state.regions[np.uint32(first + k)], 0.0))
+        todo, first = todo >> BLOCK, np.uint32(first + BLOCK)
+        if not todo:
+            return latest
+
+
+@inline
+def hold_regions(state: State, link: Record, regions: int, arrive: float, time: float) -> None:
+    todo, first = np.int64(regions), link.first_region
+    while todo:
+        for k in range(BLOCK):
+            clock = state.regions[np.uint32(first + k)]
+            state.regions[np.uint32(first + k)] = pick(todo >> k & 1 == 1, max(clock, arrive) + time, clock)
+        todo, first = todo >> BLOCK, np.uint32(first + BLOCK)

@@ -1,0 +1,43 @@
+"""What would help a run that gridlocked or did not converge."""
+
+import numpy as np
+
+from dta.assignment.problem import Prepared
+from dta.assignment.settling import Outcome
+from dta.loading.records import ADAPTIVE, SIGNALS
+
+
+def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list[str]:
+    """Give sentences for the user; none for a run that converged."""
+    if outcome.converged or outcome.interrupted:
+        return []
+    if outcome.reported.loading.arrived == len(problem.free_path):
+        return [_unsettled(problem, outcome)]
+    if not cycles:
+        return ["The loading reached its end before all vehicles arrived. Raise max_time_s, or lower the demand."]
+    links, streets = np.concatenate(cycles), problem.layout.streets
+    controls = problem.layout.supply.links["control"][links]
+    advice = []
+    if (streets.ring[streets.link_road[links]] != 0).any():
+        advice.append("A roundabout locks when those who enter do not give way. They do under the policy existing.")
+    if (controls == SIGNALS).any():
+        advice.append("Signals hold up the ring. Check their plans against the demand.")
+    if (controls != ADAPTIVE).any():
+        advice.append("Try the policy adaptive, whose gate keeps vehicles out of a ring that is filling.")
+    if not outcome.has_choice:
+        advice.append("No vehicle has a better route, so routing cannot clear this.")
+    elif problem.settings.method == "msa":
+        advice.append('Some vehicles have another route: the method "excess" moves them sooner.')
+    else:
+        advice.append("Some vehicles have another route, so a higher max_iterations may clear it.")
+    return [*advice, "Otherwise lower demand_scale, or set stuck_time_s to release stuck vehicles."]
+
+
+def _unsettled(problem: Prepared, outcome: Outcome) -> str:
+    if outcome.oscillates:
+        return (
+            f"The mean keeps moving between {outcome.low_s:.0f} and {outcome.high_s:.0f} s and the gap has "
+            "stopped falling, so this policy may have no steady state here. Report that range, not one mean."
+        )
+    faster = ', or use the method "excess"' if problem.settings.method == "msa" else ""
+    return f"The routes have not settled. Raise max_iterations{faster}."

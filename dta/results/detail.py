@@ -1,0 +1,132 @@
+"""Turn the record of a loading into one on the user's own links and movements.
+
+Inside an intersection a vehicle drives at free speed. Within a chain, its delay falls where kinematic wave
+theory puts the queue (Newell, 1993): it passes a point at free flow, or one backward wave after the vehicle
+that is a jam's length ahead of it has left the road, whichever is later.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dta.assignment.problem import Prepared
+from dta.layout.cells import wave_ratios
+from dta.layout.roads import NONE
+from dta.loading.loader import Journeys, Loading, Routes
+from dta.loading.records import TICKS
+from dta.network.model import METRES_PER_MILE
+from dta.support.arrays import Array, offsets, spans
+from dta.support.jit import inline, kernel
+
+_VEHICLE_BITS = 26
+
+
+class Detail(NamedTuple):
+    """Paths and journeys whose moves are rows of `Streets.movements`."""
+
+    routes: Routes
+    journeys: Journeys
+    path_id: Array  # by vehicle, counted from 0
+    paths: Routes
+
+
+class _Points(NamedTuple):
+    """For each place in `Streets.passages`, and where each move's places begin."""
+
+    first: Array
+    before: Array  # ticks from the start of the link, at free flow
+    ahead: Array  # vehicles that fit between it and the stop line
+    wave: Array  # ticks that a wave takes from there
+
+
+def in_detail(problem: Prepared, loading: Loading, path: Array) -> Detail:
+    streets, journeys = problem.layout.streets, loading.journeys
+    _, one_of_each, path_id = np.unique(path, return_index=True, return_inverse=True)
+    own, sizes = loading.routes.select(one_of_each), np.diff(streets.first_passage)
+    moves = own.moves[spans(own.start, own.length)]
+    start = offsets(sizes[moves])[offsets(own.length)]
+    passages = streets.passages[spans(streets.first_passage[moves], sizes[moves])]
+    paths = Routes(*(column.astype(np.int32) for column in (passages, start[:-1], np.diff(start))))
+    routes = paths.select(path_id)
+    if sizes.max() > 1:
+        log_start = offsets(routes.length)
+        detailed = journeys._replace(
+            log=np.zeros(log_start[-1], np.int32),
+            log_start=log_start[:-1].astype(np.int32),
+            done=np.zeros_like(journeys.done),
+        )
+        is_chain = np.append(np.diff(streets.roads.first_piece) > 1, False)[streets.link_road]
+        _spread(loading.routes, journeys, problem.graph.from_link, is_chain, _points(problem), detailed)
+        journeys = detailed
+    return Detail(routes, journeys, path_id, paths)
+
+
+def _points(problem: Prepared) -> _Points:
+    streets, settings = problem.layout.streets, problem.settings
+    table, first = streets.movements, streets.first_passage
+    move = np.repeat(np.arange(len(first) - 1), np.diff(first))
+
+    def so_far(values: Array) -> Array:
+        total = np.cumsum(values)
+        return total - (total - values)[first[:-1]][move]
+
+    def still_ahead(values: Array) -> Array:
+        return so_far(values)[first[1:] - 1][move] - so_far(values)
+
+    row, road, time_s = (table[name].to_numpy()[streets.passages] for name in ("from_row", "road", "time_s"))
+    share = so_far(time_s + table["penalty_s"].to_numpy()[streets.passages]) / np.maximum(streets.true_s, 1e-9)[move]
+    in_chain, links = (road == streets.from_road[move]) & (road != NONE), streets.network.links
+    room = (links["length_m"] * links["lanes"]).to_numpy(float) * settings.jam_density_vpmpl / METRES_PER_MILE
+    wave = np.where(in_chain, time_s / wave_ratios(streets, settings)[row], 0.0) * TICKS / settings.step
+    columns = share * problem.layout.cut.free_ticks[move], still_ahead(np.where(in_chain, room[row], 0.0))
+    return _Points(first, *(np.round(column).astype(np.int64) for column in (*columns, still_ahead(wave))))
+
+
+@inline
+def _stay(routes: Routes, journeys: Journeys, vehicle: int, k: int) -> tuple[int, int, int]:
+    """Give a vehicle's k-th move, when it entered its link, and a key that sorts by the time it left."""
+    at = journeys.log_start[vehicle] + k
+    enter = np.int64(journeys.log[at - 1] if k else journeys.depart_tick[vehicle])
+    leave = np.int64(journeys.log[at]) if k < journeys.done[vehicle] else journeys.end_tick + enter
+    return routes.moves[routes.start[vehicle] + k], enter, leave << _VEHICLE_BITS | vehicle
+
+
+@kernel
+def _spread(
+    routes: Routes, journeys: Journeys, from_link: Array, is_chain: Array, points: _Points, out: Journeys
+) -> None:
+    filled, exits = np.zeros(len(is_chain) + 1, np.int64), np.zeros(0, np.int64)
+    first = filled
+    for counting in (True, False):
+        for vehicle in range(len(routes.start)):
+            for k in range(min(journeys.done[vehicle] + 1, routes.length[vehicle])):
+                move, _, key = _stay(routes, journeys, vehicle, k)
+                if is_chain[from_link[move]]:
+                    if not counting:
+                        exits[filled[from_link[move]]] = key
+                    filled[from_link[move] + counting] += 1
+        if counting:
+            first = np.cumsum(filled)
+            filled, exits = first.copy(), np.empty(first[-1], np.int64)
+    for link in range(len(is_chain)):
+        exits[first[link] : first[link + 1]].sort()
+
+    for vehicle in range(len(routes.start)):
+        for k in range(min(journeys.done[vehicle] + 1, routes.length[vehicle])):
+            move, enter, key = _stay(routes, journeys, vehicle, k)
+            link, leave, last = from_link[move], key >> _VEHICLE_BITS, points.first[move + 1] - 1
+            rank = np.searchsorted(exits[first[link] : first[link + 1]], key) if is_chain[link] else 0
+            tick = enter
+            for point in range(points.first[move], last + 1):
+                passes, leader = enter + points.before[point], rank - points.ahead[point]
+                if not points.ahead[point]:
+                    passes = leave
+                elif leader >= 0:
+                    passes = max(passes, (exits[first[link] + leader] >> _VEHICLE_BITS) + points.wave[point])
+                if leave < journeys.end_tick:
+                    passes = min(passes, leave - points.before[last] + points.before[point])
+                tick = max(tick, passes)
+                if tick >= journeys.end_tick:
+                    break
+                out.log[out.log_start[vehicle] + out.done[vehicle]] = tick
+                out.done[vehicle] += 1

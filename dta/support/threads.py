@@ -1,0 +1,25 @@
+"""Share work among threads. Kernels release the interpreter's lock, so they run side by side."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def core_count() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[int, int], T], count: int, threads: int) -> list[T]:
+    """Call `work(first, end)` on slices of `range(count)`, and give the results in order."""
+    pieces = min(count, 4 * threads if threads > 1 else 1)
+    if pieces <= 1:
+        return [work(0, count)]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(
+            pool.map(lambda span: work(*span), pairwise(count * k // pieces for k in range(pieces + 1)))
+        )
