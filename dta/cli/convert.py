@@ -14,7 +14,7 @@ from dta.scenario import FOLDER_SETTINGS, find_scenario
 from dta.settings.reading import InputSettings
 from dta.support.errors import refuse
 
-_READING_SETTINGS = {field.name for field in dataclasses.fields(InputSettings)}
+_READING_SETTINGS = {field.name for field in dataclasses.fields(InputSettings)} - {"turn_bans"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,16 @@ LENGTH_UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 SPEED_UNITS = {"kph": 1000 / 3600, "mph": 1609.344 / 3600, "mps": 1.0}
 TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 LATEST_S = 366 * 86_400
+DAYS = (
+    "sunday",
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "holiday",
+)  # GMNS's order
 
 _SPELLINGS = {
     "m": r"m|met(er|re)s?",
@@ -65,6 +75,18 @@ def _encoding(value: Any) -> str:
     return str(value)
 
 
+def _day(value: Any) -> str:
+    word = str(value).strip().lower()
+    return next((day for day in DAYS if len(word) >= 3 and day.startswith(word)), None) or choice(*DAYS)(
+        value
+    )
+
+
+def _names(value: Any) -> str:
+    words = value if isinstance(value, list | tuple) else [value]
+    return ",".join(str(word) if type(word) is int else text(word) for word in words)
+
+
 def _decimal_mark(value: Any) -> str:
     return str(choice("point", "comma")({".": "point", ",": "comma"}.get(str(value), value)))
 
@@ -95,6 +117,8 @@ class InputSettings:
         None, number(1, 10_000), "Capacity per lane of a road that states none, and of a derived lane."
     )
     turn_bans: str = setting("movements", choice("movements", "none"), "Whether movement.csv bans turns.")
+    car_uses: str | None = setting(None, _names, "Further uses and modes in the files that mean cars.")
+    day: str | None = setting(None, _day, "The day of the week, or holiday, for timetables and demand.")
 
     demand_file: str | None = setting(None, text, "The demand file, if it is not the usual one.")
     demand_matrix: str | None = setting(None, text, "The matrix to take from an OMX file.")

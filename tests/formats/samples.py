@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from dta.formats import read_project
+from dta.network.model import Turn
 from dta.settings.run import make_settings
 from dta.support.errors import InputError
 
@@ -96,6 +97,12 @@ def flows(project):
     return list(project.demand.itertuples(index=False, name=None))
 
 
+def telling_turns(network):
+    """The turns that are more than an allowed turn is anyway."""
+    start, end = network.links.from_node.tolist(), network.links.to_node.tolist()
+    return {(i, j): turn for (i, j), turn in network.turns.items() if turn != Turn() or start[i] == end[j]}
+
+
 def assert_same(one, other):
     a, b = one.network, other.network
     shapes = [[None if shape is None else shape.tolist() for shape in n.links.geometry] for n in (a, b)]
@@ -104,4 +111,6 @@ def assert_same(one, other):
     for first, second in ((a.nodes, b.nodes), links, (a.zones, b.zones), (one.demand, other.demand)):
         pd.testing.assert_frame_equal(first, second, check_exact=True)
     assert (a.geographic, a.crs, a.banned_turns) == (b.geographic, b.crs, b.banned_turns)
+    assert (a.pockets, a.changes, a.turn_bans) == (b.pockets, b.changes, b.turn_bans)
+    assert telling_turns(a) == telling_turns(b)
     assert (a.signal_plans, one.defaults) == (b.signal_plans, other.defaults)

@@ -29,6 +29,7 @@ _DEMAND_COLUMNS = {  # in order of preference
     "demand": ("id", "type", "origin", "destination", "departure"),
     "static_od": ("id", "type", "origin", "destination", "trips"),
 }
+_PAPER_STEP_S = 6
 _OPTIONS = {"simulation-mesoscopic-step": "step_s", "ast-duration": "interval_s"}
 
 
@@ -107,7 +108,7 @@ def _read_options(reading: Reading) -> dict[str, Any]:
             if name in _OPTIONS:
                 table = Table(reading, str(path), {name: pa.array([value.strip(";, \t")])}, np.array([line]))
                 defaults |= stated_setting(table, name, _OPTIONS[name])
-    return defaults
+    return defaults | ({"geometry": "paper"} if defaults.get("step_s") == _PAPER_STEP_S else {})
 
 
 def _read_demand(reading: Reading, zone_ids: np.ndarray) -> Flows | None:

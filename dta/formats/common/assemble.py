@@ -1,7 +1,7 @@
 """The last steps that all formats share: mend impossible links, and build the checked `Project`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Nodes:
     xy: np.ndarray
     centroid: np.ndarray
     control: np.ndarray | str = ""
+    ctrl_type: np.ndarray | str = ""
 
 
 @dataclass
@@ -51,6 +52,13 @@ class Links:
     reversible: np.ndarray
     geometry: np.ndarray
     name: np.ndarray
+    facility_type: np.ndarray = field(default_factory=lambda: np.array("", object))
+    roundabout: np.ndarray = field(default_factory=lambda: np.array(False))
+    shut: np.ndarray = field(default_factory=lambda: np.array(0))  # why it is closed outside its timetable
+
+    def __post_init__(self) -> None:
+        for name in ("facility_type", "roundabout", "shut"):
+            setattr(self, name, np.broadcast_to(getattr(self, name), len(self.ids)).copy())
 
     def take(self, rows: np.ndarray) -> "Links":
         """Select rows by number or by mask."""
@@ -164,7 +172,7 @@ def build_network(
         )
     node_table = {"node_id": nodes.ids, "x": nodes.xy[:, 0], "y": nodes.xy[:, 1]}
     node_table |= {"centroid": nodes.centroid, "control": np.broadcast_to(nodes.control, len(nodes.ids))}
-    node_table["ctrl_type"] = np.full(len(nodes.ids), "", object)
+    node_table["ctrl_type"] = np.broadcast_to(np.asarray(nodes.ctrl_type, object), len(nodes.ids))
     link_table = {"link_id": links.ids, "name": links.name}
     link_table |= {name: getattr(links, name) for name in ("from_node", "to_node", "length_m")}
     link_table |= {
@@ -172,8 +180,7 @@ def build_network(
     }
     link_table |= {"lanes": links.lanes.astype(np.int64), "connector": links.connector}
     link_table |= {"reversible": links.reversible.astype(np.int8), "geometry": links.geometry}
-    link_table["facility_type"] = np.full(len(links.ids), "", object)
-    link_table["roundabout"] = np.zeros(len(links.ids), bool)
+    link_table |= {"facility_type": links.facility_type, "roundabout": links.roundabout}
     zones = pd.DataFrame({"zone_id": pd.Series(zone_ids, dtype=str), "node": zone_nodes.astype(np.int64)})
     if rest.get("geographic") and not rest.get("crs"):
         rest["crs"] = "EPSG:4326"

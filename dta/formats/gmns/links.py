@@ -1,18 +1,21 @@
 """Read GMNS's `link.csv`."""
 
 import re
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dta.formats.common import assemble, shapes, units
 from dta.formats.common.assemble import Links, Nodes
+from dta.formats.common.uses import Uses
 from dta.formats.tables.delimited import read_table
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.table import Table
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS
 
 REVERSE_SUFFIX = "_r"
+SHUT_BY_USES, SHUT_BY_LANES, SHUT_BY_CAPACITY = 1, 2, 4
 
 _LENGTH = "(in)?(m|met(er|re)s?|km|kilomet(er|re)s?|ft|feet|foot|mi|miles?)?"
 _SPEED = "(in)?(mph|kph|kmp?h|mps|ms)?"
@@ -35,27 +38,13 @@ _SPELLINGS = {
     "allowed_uses": "alloweduses? modes?",
     "connector": "(is)?connector",
     "reversible": "reversible",
+    "roundabout": "(is)?roundabout",
+    "junction": "junction",
     "geometry": "geometry wkt geom shape",
     "geometry_id": "geometryid",
 }
 _CONNECTOR_TYPES = ("connector", "centroid_connector", "zone_connector", "centroid")
-_CAR_USES = {
-    "auto",
-    "autos",
-    "automobile",
-    "car",
-    "cars",
-    "c",
-    "drive",
-    "driving",
-    "motor",
-    "motorcar",
-    "sov",
-}
-_CAR_USES |= {"vehicle", "vehicles", "motor_vehicle", "passenger", "p", "av", "cav", "da"}
-_OTHER_USES = re.compile(
-    r"w|b|walk.*|ped.*|foot|bi(ke|cycle).*|cycl.*|bus|transit|.*rail.*|tram|train|ferry|none"
-)
+RINGS = "roundabout|circular|rotary"
 _OTHER_TYPES = re.compile(
     r"(foot|cycle|bike|bridle|bus|walk|sub|aero|run|taxi)_?(way|path)|sidewalk|crosswalk|path|steps|pedestrian"
     r"|shared_use_path|(light_|mono)?rail(way|road)?|tram|ferry|platform"
@@ -76,14 +65,50 @@ _MOST_PER_LANE_VPH = 2700
 _NOT_ONE_LANE_VPH = 5000
 
 
+@dataclass(frozen=True)
+class FileUnits:
+    """What the numbers of the folder's other tables are in."""
+
+    geographic: bool
+    speed_mps: float
+    short_m: float
+    short_assumed: str  # the unit in words, if the files do not state it
+    per_link: bool  # capacities
+
+
+@dataclass(frozen=True)
+class LinkIndex:
+    """Finds the links that another table names. A two-way link is two rows, and one left out is none."""
+
+    links: Links
+    lines: dict[str, int]  # of each id in the file
+
+    def among(self, links: Links) -> "LinkIndex":
+        """Return the index of a selection of the links."""
+        return replace(self, links=links)
+
+    def rows(self, table: Table, name: str) -> list[list[int]]:
+        """Return the rows of the links that each row of `table` names, and warn of unknown ids."""
+        if not len(table):
+            return []
+        at_line: dict[int, list[int]] = {}
+        for row, line in enumerate(self.links.table.lines.tolist()):
+            at_line.setdefault(line, []).append(row)
+        known = {link: [row] for row, link in enumerate(self.links.ids)}
+        known |= {link: at_line.get(line, []) for link, line in self.lines.items()}
+        found, rows = table.look_up(name, list(known)), [*known.values(), []]
+        table.note(found < 0, name, "the link is not in link.csv, so the row is ignored", "Correct the id.")
+        return [rows[k] for k in found.tolist()]
+
+
 def read_link_table(reading: Reading) -> Table:
     """Open the file."""
     path = reading.need("link.csv", "links.csv", "link.parquet")
     return read_table(reading, path, _SPELLINGS, ("from_node_id", "to_node_id"))
 
 
-def read_links(table: Table, nodes: Nodes) -> tuple[Links, np.ndarray]:
-    """Return the links that cars use, still in the file's units, and the ids of all links in the file."""
+def read_links(table: Table, nodes: Nodes, uses: Uses, link_tod: Table) -> tuple[Links, dict[str, int]]:
+    """Return the links that cars use, still in the file's units, and the line of each id in the file."""
     if "link_id" in table and (table.text("link_id") != "").any():
         file_ids = table.keys("link_id")
     else:
@@ -91,13 +116,17 @@ def read_links(table: Table, nodes: Nodes) -> tuple[Links, np.ndarray]:
         table.reading.assume(
             "the links have no ids and are numbered from 1", "Add a column link_id.", table.file
         )
-    for_cars = _for_cars(table)
+    lines = dict(zip(file_ids, table.lines.tolist(), strict=True))
+    for_cars = _for_cars(table, uses)
+    timed = np.isin(np.arange(len(table)), link_tod.look_up("link_id", file_ids))
+    kept = for_cars | timed
     message = "the link is not for cars and is left out"
-    table.note(~for_cars, None, message, "To keep it, write auto in allowed_uses.", "assumption")
-    table = table.take(for_cars)
+    table.note(~kept, None, message, "To keep it, write auto in allowed_uses.", "assumption")
+    table = table.take(kept)
+    connector = table.among("facility_type", _CONNECTOR_TYPES)
     links = Links(
         table,
-        file_ids[for_cars],
+        file_ids[kept],
         from_node=table.refer("from_node_id", nodes.ids, "a node in node.csv"),
         to_node=table.refer("to_node_id", nodes.ids, "a node in node.csv"),
         length_m=table.numbers("length"),
@@ -105,36 +134,56 @@ def read_links(table: Table, nodes: Nodes) -> tuple[Links, np.ndarray]:
         wave_speed_mps=table.numbers("wave_speed"),
         capacity_vph=table.numbers("capacity" if _has_capacity(table) else "link_capacity"),
         lanes=table.numbers("lanes"),
-        connector=table.among("facility_type", _CONNECTOR_TYPES) | (table.flags("connector") == 1),
+        connector=connector | (table.flags("connector") == 1),
         reversible=table.flags("reversible"),
         geometry=_read_geometry(table),
         name=table.text("name"),
+        facility_type=np.where(
+            connector | (table.ids("facility_type") == ""), "", table.keywords("facility_type")
+        ),
+        roundabout=_roundabouts(table),
     )
+    links.facility_type[links.connector] = ""
+    _keep_for_timetable(links, for_cars[kept], timed[kept])
     links = assemble.open_to_traffic(links.take((links.from_node >= 0) & (links.to_node >= 0)))
     start, end = nodes.xy[links.from_node], nodes.xy[links.to_node]
     links.geometry = shapes.orient(links.geometry, start, end, links.table.among("dir_flag", ["-1"]))
-    return links, file_ids
+    return links, lines
 
 
 def _has_capacity(table: Table) -> bool:
     return "link_capacity" not in table or bool((table.text("capacity") != "").any())
 
 
-def allows_cars(table: Table) -> np.ndarray:
-    """Return 1 where `allowed_uses` names cars, 0 where it names only other modes, and -1 otherwise."""
-
-    def judge(cell: str) -> int:
-        uses = set(re.findall(r"\w+", cell.lower()))
-        return 1 if uses & _CAR_USES else 0 if uses and all(map(_OTHER_USES.fullmatch, uses)) else -1
-
-    codes, cells = table.distinct("allowed_uses")
-    return np.array([judge(cell) for cell in cells], int)[codes]
+def is_for_others(facility_type: str) -> bool:
+    """Whether a link of this type is left out unless its uses name cars."""
+    return bool(_OTHER_TYPES.fullmatch(facility_type))
 
 
-def _for_cars(table: Table) -> np.ndarray:
-    allowed = allows_cars(table)
-    others = [kind for kind in set(table.keywords("facility_type")) if _OTHER_TYPES.fullmatch(kind)]
+def _for_cars(table: Table, uses: Uses) -> np.ndarray:
+    uses.adopt_commonest(table)
+    allowed = uses.allowed(table)
+    others = [kind for kind in set(table.keywords("facility_type")) if is_for_others(kind)]
     return (allowed == 1) | ((allowed == -1) & ~table.among("facility_type", others))
+
+
+def _keep_for_timetable(links: Links, for_cars: np.ndarray, timed: np.ndarray) -> None:
+    """Note why a link that has a timetable is closed, and give it values with which it is not left out."""
+    links.shut[~for_cars] = SHUT_BY_USES
+    for values, reason, stand_in in (
+        (links.lanes, SHUT_BY_LANES, 1),
+        (links.capacity_vph, SHUT_BY_CAPACITY, assemble.LANE_CAPACITY_VPH),
+    ):
+        zero = timed & ~links.connector & (values == 0) & (values > 0).any()
+        links.shut[zero] |= reason
+        values[zero] = stand_in
+
+
+def _roundabouts(table: Table) -> np.ndarray:
+    rings = [kind for kind in set(table.keywords("facility_type")) if re.search(RINGS, kind)]
+    stated = table.flags("roundabout")
+    by_type = table.among("facility_type", rings) | table.among("junction", RINGS.split("|"))
+    return (stated == 1) | ((stated < 0) & by_type)
 
 
 def _read_geometry(table: Table) -> np.ndarray:
@@ -149,8 +198,8 @@ def _read_geometry(table: Table) -> np.ndarray:
     return geometry
 
 
-def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: str | None) -> bool:
-    """Convert, fill in and mend the links. Return whether positions are degrees."""
+def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: str | None) -> FileUnits:
+    """Convert, fill in and mend the links."""
     table, speed_by = links.table, "config.csv"
     if unit := table.unit("length", LENGTH_UNITS):
         stated = replace(stated, length=unit, by="the header", checked=False)
@@ -180,11 +229,12 @@ def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: st
     message = "no speed is given, so it comes from the length and this time (minutes, unless the header says)"
     table.note(timed, "free_time", message, "Fill in free_speed.", "assumption")
 
-    typical = _typical(table)
-    if not stated.checked or table.reading.options.capacity_per:
-        _capacity_per_lane(links)
-    assemble.mend_links(links, nodes, typical)
-    return scale.geographic
+    doubted = not stated.checked or table.reading.options.capacity_per
+    per_link = bool(doubted) and _capacity_per_lane(links)
+    assemble.mend_links(links, nodes, _typical(table))
+    short = stated.short_length or ("ft" if scale.unit in ("ft", "mi") else "m")
+    assumed = "" if stated.short_length or short == scale.unit else units.WORDS[short]
+    return FileUnits(scale.geographic, SPEED_UNITS[unit], LENGTH_UNITS[short], assumed, per_link)
 
 
 def _typical(table: Table) -> dict[str, np.ndarray]:
@@ -193,7 +243,7 @@ def _typical(table: Table) -> dict[str, np.ndarray]:
     return dict(zip(("free_speed", "lanes", "capacity"), np.array([rows[k] for k in kinds]).T, strict=True))
 
 
-def _capacity_per_lane(links: Links) -> None:
+def _capacity_per_lane(links: Links) -> bool:
     """GMNS gives capacity per lane, yet many files give it per link, some with one lane for any road."""
     table, road, capacity = links.table, ~links.connector, links.capacity_vph
     per = table.reading.options.capacity_per or (None if _has_capacity(table) else "link")
@@ -209,7 +259,7 @@ def _capacity_per_lane(links: Links) -> None:
                 "the capacities are too high for a lane and are read per link", remedy, table.file
             )
     if per == "lane":
-        return
+        return False
     whole_road = ~(links.lanes > 0) & (capacity > (0 if per else _MOST_PER_LANE_VPH))
     whole_road = road & (whole_road | (links.lanes == 1) & (capacity > _NOT_ONE_LANE_VPH))
     links.lanes[whole_road] = assemble.derive_lanes(capacity[whole_road], table.reading)
@@ -222,9 +272,10 @@ def _capacity_per_lane(links: Links) -> None:
     message = f"the capacity is over {_MOST_PER_LANE_VPH:,} veh/h per lane"
     remedy = 'If it is that of the whole link, set capacity_per to "link".'
     table.note(road & (capacity > _MOST_PER_LANE_VPH) & ~shared, "capacity", message, remedy)
+    return per == "link"
 
 
-def both_directions(links: Links, file_ids: np.ndarray) -> Links:
+def both_directions(links: Links, file_ids: Collection[str]) -> Links:
     """Follow each undirected link with its reverse, whose id ends in `_r`."""
     table, undirected = links.table, links.table.flags("directed") == 0
     if "directed" not in table and "dir_flag" in table:  # DTALite's sign for a two-way link

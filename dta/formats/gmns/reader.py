@@ -7,12 +7,15 @@ import numpy as np
 
 from dta.formats.common import assemble
 from dta.formats.common.assemble import Nodes
-from dta.formats.common.signals import read_gmns_plans
 from dta.formats.common.units import Stated
+from dta.formats.common.uses import Uses
 from dta.formats.demand.files import find_demand_file, read_demand_file
+from dta.formats.gmns import controls
 from dta.formats.gmns import links as gmns_links
 from dta.formats.gmns import zones as gmns_zones
-from dta.formats.gmns.movements import read_banned_turns
+from dta.formats.gmns.changes import read_link_tod
+from dta.formats.gmns.details import read_details
+from dta.formats.gmns.timetable import Timetable
 from dta.formats.tables.delimited import read_table
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.stated import stated_setting
@@ -23,7 +26,7 @@ from dta.settings.run import INTERSECTION_CONTROLS
 from dta.support.errors import suggest
 
 FORMAT_VERSION = 1
-CONFIG_SETTINGS = ("step_s", "interval_s")
+CONFIG_SETTINGS = ("step_s", "interval_s", "geometry")
 
 _CONFIG = {
     "long_length": "longlength lengthunits? distanceunits?",
@@ -42,6 +45,7 @@ _NODE = {
     "centroid": "(is)?centroid",
     "zone_id": "zoneid zone taz(id)?",
     "control": "control",
+    "ctrl_type": controls.SPELLING,
 }
 _CENTROID_TYPES = ("centroid", "zone_centroid", "zone")
 
@@ -73,28 +77,19 @@ def read(reading: Reading) -> Project:
 
     nodes = _read_nodes(node_table)
     zones, flows = gmns_zones.match_demand(node_table, nodes, demand)
-    links, file_ids = gmns_links.read_links(link_table, nodes)
+    uses, link_tod = Uses(reading), read_link_tod(reading)
+    links, lines = gmns_links.read_links(link_table, nodes, uses, link_tod)
     if not config.lengths.checked:
         gmns_zones.find_centroids(node_table, nodes, links, zones)
-    geographic = False
+    details: dict[str, Any] = {}
     if units_known and len(links.ids):
         with reading.collecting():
-            geographic = gmns_links.to_si_units(links, nodes, config.lengths, config.speed_unit)
-    links = gmns_links.both_directions(links, file_ids)
-    banned, plans = frozenset[tuple[int, int]](), {}
-    with reading.collecting():
-        banned = read_banned_turns(reading, nodes, links, file_ids)
-    with reading.collecting():
-        plans = read_gmns_plans(reading, nodes, links)
-    network = assemble.build_network(
-        nodes,
-        links,
-        *zones,
-        geographic=geographic,
-        crs=config.lengths.crs,
-        banned_turns=banned,
-        signal_plans=plans,
-    )
+            units = gmns_links.to_si_units(links, nodes, config.lengths, config.speed_unit)
+            index = gmns_links.LinkIndex(gmns_links.both_directions(links, lines), lines)
+            timetable = Timetable(reading, flows, None)
+            links, details = read_details(nodes, index, units, uses, link_tod, timetable)
+            details["geographic"] = units.geographic
+    network = assemble.build_network(nodes, links, *zones, crs=config.lengths.crs, **details)
     return assemble.build_project(reading, network, flows, config.defaults)
 
 
@@ -137,4 +132,5 @@ def _read_nodes(table: Table) -> Nodes:
             message = f"{word!r} is not an intersection control, so the node follows the scenario"
             table.note(rows, "control", message, suggest(name, INTERSECTION_CONTROLS))
     centroid = table.among("node_type", _CENTROID_TYPES) | (table.flags("centroid") == 1)
-    return Nodes(table.keys("node_id"), assemble.read_positions(table), centroid, control)
+    ctrl_type = controls.read_ctrl_types(table)
+    return Nodes(table.keys("node_id"), assemble.read_positions(table), centroid, control, ctrl_type)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,19 @@ import numpy as np
 import pandas as pd
 
 from dta.formats.common.signals import PLAN_COLUMNS, PLAN_FILE
+from dta.formats.gmns.links import RINGS, is_for_others
 from dta.formats.gmns.reader import CONFIG_SETTINGS, FORMAT_VERSION
+from dta.formats.gmns.timetable import DAY_S
 from dta.formats.gmns.zones import ZONE_NODE_FILE
-from dta.network.model import Network, Project
+from dta.network.model import Change, Network, Project, Turn, TurnBan
 
-_OPTIONAL_FILES = ("demand.csv", "movement.csv", PLAN_FILE, ZONE_NODE_FILE)
-FILES = ("config.csv", "node.csv", "link.csv", *_OPTIONAL_FILES)
+FILES = (
+    *("config.csv", "node.csv", "link.csv", "zone.csv", "demand.csv", "movement.csv", "use_definition.csv"),
+    *("segment.csv", "segment_lane.csv", "link_tod.csv", "movement_tod.csv", PLAN_FILE, ZONE_NODE_FILE),
+)
 
+_USES = {"use": ["auto", "none"], "persons_per_vehicle": [1, 0], "pce": [1, 0]}
+_MOVEMENT_CONTROLS = {"none": "no_control", "4_stop": "stop_4_way"}
 _FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@]")
 
 
@@ -30,8 +36,18 @@ def write_gmns(project: Project, folder: Path) -> None:
     if not _zones_fit_nodes(network):
         node_ids = network.nodes.node_id.to_numpy()[network.zones.node]
         tables[ZONE_NODE_FILE] = {"zone_id": network.zones.zone_id.to_numpy(), "node_id": node_ids}
-    if network.banned_turns:
-        tables["movement.csv"] = _movements(network)
+    if len(network.zones):
+        tables["zone.csv"] = {"zone_id": network.zones.zone_id.unique()}
+    if movements := _movements(network):
+        tables["movement.csv"] = movements
+    if movements and network.turn_bans:
+        tables["movement_tod.csv"] = _turn_bans(network, movements)
+    if network.pockets:
+        tables |= _pockets(network)
+    if network.changes:
+        tables["link_tod.csv"] = _changes(network)
+    if any("allowed_uses" in columns for columns in tables.values()):
+        tables["use_definition.csv"] = _USES
     if network.signal_plans:
         tables[PLAN_FILE] = _plans(network)
     folder.mkdir(parents=True, exist_ok=True)
@@ -78,7 +94,7 @@ def _nodes(network: Network) -> dict[str, Any]:
     zone_ids[network.zones.node.to_numpy()[::-1]] = network.zones.zone_id.to_numpy()[::-1]
     columns = {"node_id": nodes.node_id, "x_coord": nodes.x, "y_coord": nodes.y}
     columns |= {"node_type": np.where(nodes.centroid, "centroid", ""), "zone_id": zone_ids}
-    return columns | ({"control": nodes.control} if (nodes.control != "").any() else {})
+    return columns | {name: nodes[name] for name in ("ctrl_type", "control") if (nodes[name] != "").any()}
 
 
 def _links(network: Network) -> dict[str, Any]:
@@ -89,8 +105,15 @@ def _links(network: Network) -> dict[str, Any]:
         "to_node_id": node_ids[links.to_node],
         "directed": 1,
     }
-    columns |= {"length": links.length_m, "facility_type": np.where(links.connector, "connector", "")}
+    columns |= {
+        "length": links.length_m,
+        "facility_type": np.where(links.connector, "connector", links.facility_type),
+    }
     columns |= {"capacity": links.capacity_vph, "free_speed": links.free_speed_mps, "lanes": links.lanes}
+    if any(map(is_for_others, links.facility_type.unique())):
+        columns["allowed_uses"] = "auto"
+    if links.roundabout.any() or links.facility_type.str.contains(RINGS).any():
+        columns["roundabout"] = links.roundabout.astype(int)
     if links.wave_speed_mps.notna().any():
         columns["wave_speed"] = links.wave_speed_mps
     if (links.reversible >= 0).any():
@@ -106,22 +129,106 @@ def _wkt(shape: np.ndarray | None) -> str:
     return f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in np.asarray(shape, float).tolist())})"
 
 
+def _listed_turns(network: Network) -> list[tuple[int, int]]:
+    """List every turn of each approach of which something is said, but no U-turn of which nothing is."""
+    links = network.links
+    start, end, exits = (
+        links.from_node.to_numpy(),
+        links.to_node.to_numpy(),
+        links.groupby("from_node").indices,
+    )
+    stated = {*network.turns, *network.banned_turns, *(ban.turn for ban in network.turn_bans)}
+    turns = [(i, int(j)) for i in sorted({i for i, _ in stated}) for j in exits[end[i]]]
+    return [
+        (i, j)
+        for i, j in turns
+        if start[i] != end[j] or (i, j) in network.turns or (i, j) in network.banned_turns
+    ]
+
+
 def _movements(network: Network) -> dict[str, Any]:
-    """List every turn of each approach that has a ban; a banned one has the allowed use `none`."""
+    """Give a row to each run of neighbouring lanes of a turn. A banned one has the allowed use `none`."""
     links, node_ids = network.links, network.nodes.node_id.to_numpy()
     link_ids, start, end = (links[name].to_numpy() for name in ("link_id", "from_node", "to_node"))
-    xy, exits = network.nodes[["x", "y"]].to_numpy(), links.groupby("from_node").indices
-    turns = [(i, int(j)) for i in sorted({i for i, _ in network.banned_turns}) for j in exits[end[i]]]
-    return {
-        "mvmt_id": np.arange(1, len(turns) + 1),
-        "node_id": [node_ids[end[i]] for i, _ in turns],
-        "ib_link_id": [link_ids[i] for i, _ in turns],
-        "ob_link_id": [link_ids[j] for _, j in turns],
-        "type": [
-            "uturn" if start[i] == end[j] else _turn_type(*xy[[start[i], end[i], end[j]]]) for i, j in turns
-        ],
-        "allowed_uses": ["none" if turn in network.banned_turns else "all" for turn in turns],
+    xy = network.nodes[["x", "y"]].to_numpy()
+    rows: list[dict[str, Any]] = []
+    for i, j in _listed_turns(network):
+        turn = network.turns.get((i, j), Turn())
+        kind = "uturn" if start[i] == end[j] else _turn_type(*xy[[start[i], end[i], end[j]]])
+        runs = _runs(turn.lanes)
+        for first, last in runs:
+            row = {"mvmt_id": len(rows) + 1, "node_id": node_ids[end[i]], "ib_link_id": link_ids[i]}
+            row |= {"start_ib_lane": first, "end_ib_lane": last, "ob_link_id": link_ids[j], "type": kind}
+            row |= {
+                "penalty": turn.penalty_s or np.nan,
+                "capacity": (turn.capacity_vph or np.nan) / len(runs),
+            }
+            row["ctrl_type"] = _MOVEMENT_CONTROLS.get(turn.ctrl_type, turn.ctrl_type)
+            rows.append(row | {"allowed_uses": "none" if (i, j) in network.banned_turns else "auto"})
+    return dict(pd.DataFrame(rows).items())
+
+
+def _runs(lanes: tuple[int, ...]) -> list[tuple[str, str]]:
+    firsts = [lane for lane in lanes if (lane - 1 or -1) not in lanes]
+    lasts = [lane for lane in lanes if (lane + 1 or 1) not in lanes]
+    return [(str(a), str(b)) for a, b in zip(sorted(firsts), sorted(lasts), strict=True)] or [("", "")]
+
+
+def _pockets(network: Network) -> dict[str, dict[str, Any]]:
+    """Give each pocket a segment, measured from the stop line."""
+    rows, pockets = zip(
+        *((row, pocket) for row, own in network.pockets.items() for pocket in own), strict=True
+    )
+    links, ids, lanes = (
+        network.links.iloc[list(rows)],
+        np.arange(len(rows)) + 1,
+        np.array([p.lane for p in pockets]),
+    )
+    segments = {"segment_id": ids, "link_id": links.link_id.to_numpy()}
+    segments |= {"ref_node_id": network.nodes.node_id.to_numpy()[links.to_node], "start_lr": 0}
+    segments |= {
+        "end_lr": [p.length_m for p in pockets],
+        "l_lanes_added": 1 * (lanes < 0),
+        "r_lanes_added": 1 * (lanes > 0),
     }
+    return {
+        "segment.csv": segments,
+        "segment_lane.csv": {"segment_lane_id": ids, "segment_id": ids, "lane_num": lanes},
+    }
+
+
+def _times(periods: Sequence[Change | TurnBan]) -> dict[str, Any]:
+    """`time_day` is for other programs: it cannot hold seconds or tell one day from the next."""
+
+    def clock(seconds: float) -> str:
+        return "{:02}{:02}".format(*divmod(round(seconds / 60), 60))
+
+    bounds = [(p.start_s % DAY_S, p.start_s % DAY_S + p.end_s - p.start_s) for p in periods]
+    return {
+        "time_day": [f"11111111_{clock(start)}_{clock(min(end, DAY_S))}" for start, end in bounds],
+        "start_s": [period.start_s for period in periods],
+        "end_s": [period.end_s for period in periods],
+    }
+
+
+def _changes(network: Network) -> dict[str, Any]:
+    changes = network.changes
+    columns = {"link_tod_id": np.arange(len(changes)) + 1}
+    columns |= {"link_id": network.links.link_id.to_numpy()[[change.row for change in changes]]} | _times(
+        changes
+    )
+    columns["capacity"] = np.array([change.capacity_vph for change in changes], float)
+    columns["free_speed"] = np.array([change.free_speed_mps for change in changes], float)
+    return columns | {"lanes": ["" if change.lanes is None else str(change.lanes) for change in changes]}
+
+
+def _turn_bans(network: Network, movements: Mapping[str, Any]) -> dict[str, Any]:
+    link_ids, bans = network.links.link_id.to_numpy(), network.turn_bans
+    timed = pd.DataFrame(_times(bans))
+    timed["ib_link_id"], timed["ob_link_id"] = link_ids[np.array([ban.turn for ban in bans]).T]
+    keys = ["ib_link_id", "ob_link_id"]
+    rows = timed.merge(pd.DataFrame(movements)[["mvmt_id", *keys, "type"]], on=keys)
+    return {"mvmt_tod_id": np.arange(len(rows)) + 1, **dict(rows.items()), "allowed_uses": "none"}
 
 
 def _turn_type(before: np.ndarray, at: np.ndarray, after: np.ndarray) -> str:

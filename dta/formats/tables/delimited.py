@@ -35,6 +35,11 @@ def squeeze(header: str) -> str:
     return re.sub(r"[\W_]", "", header.casefold())
 
 
+def plain_spellings(*names: str) -> dict[str, str]:
+    """Give columns that have no other spelling than their name."""
+    return {name: squeeze(name) for name in names}
+
+
 @dataclass(frozen=True)
 class Header:
     """The header row of a text table."""
@@ -87,6 +92,14 @@ def read_table(reading: Reading, path: Path, spellings: Spellings, required: Seq
     if path.suffix.lower() == ".parquet":
         return named_columns(reading, path, read_parquet(reading, path), spellings, required)
     return parse_table(reading, path, reading.text(path), spellings, required)
+
+
+def read_optional(reading: Reading, names: str, spellings: Spellings, required: Sequence[str]) -> Table:
+    """Read the first of the files `names` that is there. None, or a faulty one, gives a table of no rows."""
+    if path := reading.find(*names.split()):
+        with reading.collecting():
+            return read_table(reading, path, spellings, required)
+    return Table(reading, str(reading.folder / names.split()[0]), {}, np.zeros(0, np.int64))
 
 
 def parse_table(

@@ -12,7 +12,8 @@ from dta.settings.reading import LATEST_S, clock_seconds
 
 _DATED = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4})[ T](.+?)(?:Z|[+-]\d\d:?\d\d)?")
 _PACKED = r"(\d\d?):?(\d\d)(:\d\d)?"
-_PERIOD = re.compile(rf"(?:[01]{{8}}_)?{_PACKED}\s*[_-]\s*{_PACKED}")
+_DAYS = re.compile(r"([01]{7,9})_")
+_PERIOD = re.compile(rf"(?:[01]{{7,9}}_)?{_PACKED}\s*[_-]\s*{_PACKED}")
 
 
 def split_clock(table: Table, name: str, *, required: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -47,6 +48,25 @@ def in_seconds(table: Table, name: str, clock_s: np.ndarray, number_s: np.ndarra
 def read_seconds(table: Table, name: str) -> np.ndarray:
     """Read a column that must hold seconds or clock times."""
     return in_seconds(table, name, *split_clock(table, name, required=True))
+
+
+def read_clock(table: Table, name: str) -> np.ndarray:
+    """Read a column that must hold times of day, as `07:30` or `0730`."""
+    codes, words = table.distinct(name)
+    packed = [re.sub(r"^(\d\d?)(\d\d)$", r"\1:\2", word) for word in words]
+    seconds = np.array([clock_seconds(word) for word in packed], float)[codes]
+    table.reject(np.isnan(seconds), name, "{} is not a time of day", "Write it as 07:30.")
+    return seconds
+
+
+def read_days(table: Table, name: str) -> np.ndarray:
+    """Return a row of flags in the order of `DAYS` for each `01111100_0700_0800`; all are set without one."""
+    codes, words = table.distinct(name)
+    flags = [found[1] if (found := _DAYS.match(word)) else "1" * 8 for word in words]
+    message = "there are nine flags for the seven days and holidays; the last eight are read"
+    table.note(np.array([len(own) > 8 for own in flags], bool)[codes], name, message, "Write eight.")
+    days = [[flag == "1" for flag in own[-8:].ljust(8, "0")] for own in flags]
+    return np.array(days, bool).reshape(-1, 8)[codes]
 
 
 def read_periods(table: Table, name: str) -> tuple[np.ndarray, np.ndarray]:

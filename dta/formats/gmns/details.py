@@ -1,0 +1,60 @@
+"""Put together what GMNS says beyond nodes and links: lanes, segments, turns, timetables and signals."""
+
+from typing import Any
+
+import numpy as np
+
+from dta.formats.common.assemble import Links, Nodes
+from dta.formats.common.signals import read_gmns_plans
+from dta.formats.common.uses import Uses
+from dta.formats.gmns.changes import TimedMovements, changes_of, road_days
+from dta.formats.gmns.links import FileUnits, LinkIndex
+from dta.formats.gmns.movements import Movements
+from dta.formats.gmns.profile import profile
+from dta.formats.gmns.roads import Roads
+from dta.formats.gmns.timetable import Timetable
+from dta.formats.tables.table import Table
+from dta.network.model import Change
+
+
+def read_details(
+    nodes: Nodes, index: LinkIndex, units: FileUnits, uses: Uses, link_tod: Table, timetable: Timetable
+) -> tuple[Links, dict[str, Any]]:
+    """Return the links that are ever open to cars, and the other fields of `Network` that refer to them."""
+    links = index.links
+    roads = Roads(links, nodes, index, units, uses)
+    days = road_days(roads, link_tod, timetable)
+    usual, closed = {}, np.zeros(len(links.ids), bool)
+    for row, link in enumerate(links.ids):
+        if (link in roads.by_id or link in days or links.shut[row]) and not links.connector[row]:
+            # A road that is closed but for some hours is built as it is in the first of them.
+            states = (roads.road(row), *(road for _, _, road in days.get(link, ())))
+            if road := next((state for state in states if profile(state).own), None):
+                usual[link] = road
+            closed[row] = road is None
+    message = "the link, its lanes or one of its segments is closed to cars all day, so it is left out"
+    links.table.note(closed, None, message, "Check their lanes and allowed_uses.", "assumption")
+    links = links.take(~closed)
+
+    movements = Movements(nodes, links, index.among(links), uses)
+    named, profiles = movements.named_lanes(), {}
+    changes: list[Change] = []
+    for row, link in enumerate(links.ids):
+        if link in usual:
+            lanes = named.get(row, frozenset())
+            profiles[row] = shape = profile(usual[link], lanes)
+            changes += changes_of(row, days.get(link, []), shape, lanes)
+            links.lanes[row], links.capacity_vph[row] = len(shape.own), shape.capacity_vph
+            links.wave_speed_mps[row] *= shape.free_speed_mps / links.free_speed_mps[row]
+            links.free_speed_mps[row] = shape.free_speed_mps
+    timed = TimedMovements(movements, uses, timetable)
+    turns, pockets = movements.turns(profiles, timed.opened())
+    banned = movements.banned(turns)
+    return links, {
+        "turns": turns,
+        "pockets": pockets,
+        "banned_turns": banned,
+        "changes": tuple(changes),
+        "turn_bans": timed.bans(banned),
+        "signal_plans": read_gmns_plans(links.table.reading, nodes, links),
+    }
