@@ -48,7 +48,6 @@ LINK = _record(
     busy_until="f8",  # the stop line's clock, in green time where there is a signal
     next_offer="u4",  # while a node is served: the vehicle that steps up next
     unoffered="i4",
-    left_at="i4",  # the tick at which the last vehicle left
     first_region="u4",
     is_origin="?",
     watched="?",  # some control needs to know which links its last cell's vehicles want

@@ -156,8 +156,6 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
             unlink(state, link, offer.vehicle)
             link.left += 1
             waited = step - request_step(offer.request)
-            if not link.marked_lanes:
-                tick = link.left_at = max(tick, link.left_at)
             state.longest_wait[from_link] = max(state.longest_wait[from_link], waited)
             state.crossings[np.uint32(progress.crossings)] = offer.vehicle
             progress.crossings += 1
