@@ -33,7 +33,7 @@ class Flows(NamedTuple):
     vehicle_ticks: Array  # time spent on it
     entered: Array
     stays: Array  # the times of those that entered, added up; one that never left counts up to the end
-    last_exit: Array  # of those
+    last_exit: Array  # of those; one that never left is taken to stay as long again
 
 
 def count_flows(routes: Routes, journeys: Journeys, from_link: Array, links: int, intervals: Intervals) -> Flows:
@@ -59,11 +59,12 @@ def _count(
             move = routes.moves[routes.start[vehicle] + k]
             link = from_link[move]
             leave = journeys.log[journeys.log_start[vehicle] + k] if k < done else journeys.end_tick
+            clear = leave if k < done else 2 * np.int64(leave) - tick
             flows.vehicle_ticks[interval, link] += ends[interval] - tick
             change[interval, link] += 1
             flows.entered[interval, link] += 1
             flows.stays[interval, link] += leave - tick
-            flows.last_exit[interval, link] = max(flows.last_exit[interval, link], leave)
+            flows.last_exit[interval, link] = max(flows.last_exit[interval, link], clear)
             if k < done:
                 tick, interval = leave, int(leave * per_tick + 1e-9) - intervals.first
                 flows.vehicle_ticks[interval, link] -= ends[interval] - tick

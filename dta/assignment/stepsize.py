@@ -27,7 +27,7 @@ _ORIGINS = 100
 def choose_step(streets: Streets, graph: Graph, demand: pd.DataFrame, settings: Settings, threads: int) -> float:
     """Give the first of `STEPS_S` that is fine enough, or else the last within the limits on size."""
     use = _use_of_moves(streets, graph, demand, threads)
-    true_s, roads_driven = use @ streets.true_s, use[streets.from_road != NONE].sum()
+    true_s, roads_driven = use @ np.minimum(streets.true_s, 1e9), use[streets.from_road != NONE].sum()
     last_s = np.nan_to_num(demand["end_s"].to_numpy(float)).max(initial=0)
     for step_s, finer_s in zip(STEPS_S, STEPS_S[1:], strict=False):
         cut = cut_roads(streets, settings, step_s)

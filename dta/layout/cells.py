@@ -53,6 +53,15 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
     fewest = np.maximum(settings.fewest_cells, 2 * np.isin(np.flatnonzero(is_road), streets.pairs))
     penalty = streets.per_move(streets.movements["penalty_s"].to_numpy(float)) / step_s
 
+    longest_s = max(roads.time_s.max(initial=0), penalty.max(initial=0) * step_s)
+    if not (np.maximum(steps, fewest).sum() <= MAX_CELLS and longest_s <= MAX_STEPS * step_s / 2):
+        longest_id = streets.network.links["link_id"].iloc[_longest_row(streets)]
+        raise refuse(
+            f"the roads need {steps.sum():,.0f} cells, a road or turn may take {MAX_STEPS // 2:,} steps, and "
+            f"the cells' limit is {MAX_CELLS:,} (the longest is link {longest_id})",
+            "Check the units of length and speed, or raise step_s.",
+        )
+
     def by_link(values: Array, at_origin: float) -> Array:
         column = np.full(len(is_road), at_origin, values.dtype)
         column[is_road] = values
@@ -74,13 +83,6 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
         most = np.minimum(capacity, jam * speed * step_s * ratio / (1 + ratio))
         ratio = np.minimum(cells * ratio * speed * step_s / np.maximum(length_m, 1e-9), 1.0)
         storage, ratio = _carrying(most, lanes, longest[is_road] / cells, jam * length_m / cells, ratio)
-    if not (cells.sum() <= MAX_CELLS and move_steps.max(initial=0) <= MAX_STEPS):
-        longest_id = streets.network.links["link_id"].iloc[roads.first_row[road[np.argmax(steps)]]]
-        raise refuse(
-            f"the roads need {cells.sum():,.0f} cells, and the limit is {MAX_CELLS:,}, with {MAX_STEPS:,} "
-            f"steps for one road and its turn (the longest is link {longest_id})",
-            "Check the units of length and speed, or raise step_s.",
-        )
     true_storage = jam * (roads.length_m * roads.lanes).sum()
     return Cut(
         cells=by_link(cells.astype(np.int64), 1),
@@ -93,6 +95,11 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
         free_ticks=np.round(move_steps * TICKS).astype(np.int64),
         storage_error=float((storage * lanes * cells).sum() / true_storage - 1) if true_storage else 0.0,
     )
+
+
+def _longest_row(streets: Streets) -> int:
+    table = streets.movements
+    return int(table["from_row"].iloc[np.argmax(table["time_s"] + table["penalty_s"])])
 
 
 def _carrying(flow: Array, lanes: Array, stay: Array, storage: Array, ratio: Array) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from dta.layout.order import id_ranks
 from dta.layout.roads import NONE, Roads, listed_reversible
 from dta.network.model import MPS_PER_MPH, Network
 from dta.settings.run import Settings
@@ -39,14 +40,14 @@ def find_pairs(
         between[ends].append(road)
     timed = roads.of_row[[change.row for change in network.changes]]  # a timetable decides their lanes
     free = (~inside & ~np.isin(np.arange(len(roads)), timed)).tolist()
-    pairs = []
+    pairs, rank = [], id_ranks(links["link_id"].tolist())
     for (tail, head), here in between.items():
         opposite = between.get((head, tail), []) if tail != head else []
         options = [(round(abs(length[a] - length[b]), 3), a, b) for a in here for b in opposite if a < b]
         for _, a, b in sorted(options):
             if free[a] and free[b] and reversible(a, b):
                 free[a] = free[b] = False
-                pairs.append((a, b))
+                pairs.append((a, b) if rank[a] < rank[b] else (b, a))
 
     notes = []
     marked = np.where(np.array(listed) == NONE, stated, listed) == 1

@@ -119,7 +119,7 @@ def load(
     log_start = state.vehicles["log_at"].astype(np.int32)
     progress = state.progress[0]
     if rules.lane_control != records.USER_LANES:  # which may go by the clock alone
-        progress["step"] = depart_tick[0] // records.TICKS
+        progress["step"] = depart_tick[0] // records.TICKS // rules.expectation_steps * rules.expectation_steps
     steps_per_slice = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
     changes = []
     while progress["status"] == records.RUNNING and progress["step"] < max_steps:

@@ -1,9 +1,13 @@
 """The two test networks of Levin, Rey and Schwartz (2019), with any demand."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 from dta.network.builder import Builder
 from dta.network.model import METRES_PER_MILE, Project
+
+PAPER_MODEL: Mapping[str, Any] = {"step_s": 6.0, "geometry": "paper"}
 
 _ROAD_M = 2 * METRES_PER_MILE
 # Where each approach comes from, anticlockwise.
@@ -21,7 +25,7 @@ def corridor(east_vph: float = 2400.0, west_vph: float = 0.0, duration_s: float 
     build.zone(103, 2 * _ROAD_M + 400, 0, [3])
     build.flow(101, 103, east_vph * duration_s / 3600, 0, duration_s)
     build.flow(103, 101, west_vph * duration_s / 3600, 0, duration_s)
-    return build.project()
+    return replace(build.project(), defaults=dict(PAPER_MODEL))
 
 
 def crossroads(
@@ -46,4 +50,4 @@ def crossroads(
         for turn, share in zip((2, 1, 3), shares, strict=True):
             trips = demand_vph.get(approach, 0.0) * share * duration_s / 3600
             build.flow(101 + leg, 101 + (leg + turn) % 4, trips, 0, duration_s)
-    return build.project()
+    return replace(build.project(), defaults=dict(PAPER_MODEL))

@@ -35,6 +35,7 @@ def cell_demand_vph(
     settings = make_settings(
         policy=_POLICIES[control.name],
         step_s=control.step_s,
+        geometry="paper",
         region_cost=control.region_cost,
         departures="random" if test.arrivals == "poisson" else "even",
         seed=test.seed,
@@ -42,7 +43,7 @@ def cell_demand_vph(
         max_iterations=1,  # each trip has one path
         threads=1,
     )
-    time_s = np.arange(0, test.duration_s, settings.step_s)
+    time_s = np.arange(0, test.duration_s, settings.step)
     through, right, left = crossroads.shares
 
     def is_stable(loaded_vph: float) -> bool:

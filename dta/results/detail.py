@@ -116,16 +116,16 @@ def _spread(
             move, enter, key = _stay(routes, journeys, vehicle, k)
             link, leave, last = from_link[move], key >> _VEHICLE_BITS, points.first[move + 1] - 1
             rank = np.searchsorted(exits[first[link] : first[link + 1]], key) if is_chain[link] else 0
-            tick = enter
+            delay = 0
             for point in range(points.first[move], last + 1):
-                passes, leader = enter + points.before[point], rank - points.ahead[point]
+                free, leader = enter + points.before[point], rank - points.ahead[point]
                 if not points.ahead[point]:
-                    passes = leave
+                    delay = leave
                 elif leader >= 0:
-                    passes = max(passes, (exits[first[link] + leader] >> _VEHICLE_BITS) + points.wave[point])
+                    delay = max(delay, (exits[first[link] + leader] >> _VEHICLE_BITS) + points.wave[point] - free)
                 if leave < journeys.end_tick:
-                    passes = min(passes, leave - points.before[last] + points.before[point])
-                tick = max(tick, passes)
+                    delay = min(delay, leave - enter - points.before[last])
+                tick = free + delay
                 if tick >= journeys.end_tick:
                     break
                 out.log[out.log_start[vehicle] + out.done[vehicle]] = tick

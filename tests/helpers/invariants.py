@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from tests.helpers.networks import MILE
+from tests.helpers.networks import MILE, run_real
 from tests.helpers.watch import watch
 
 DUST = 1e-5
@@ -21,10 +21,25 @@ def check_run(project, **settings):
         audit.lanes_are_feasible(row)
         audit.each_lane_is_first_in_first_out(row)
         audit.stop_line_keeps_its_capacity(row)
+        audit.nobody_beats_free_flow(row)
         if not result.summary["stuck_releases"]:
             audit.cells_keep_their_limits(row)
     if not result.summary["stuck_releases"]:
         audit.regions_give_out_one_step_of_time()
+        audit.turns_keep_their_capacity()
+    return result
+
+
+def check_tables(project, **settings):
+    """Check what the tables show of a network whose links are joined and merged inside."""
+    result = run_real(project, **settings)
+    audit = _Audit(project, result, {})
+    audit.vehicles_follow_their_paths()
+    for row in np.flatnonzero(~result.roads["connector"]):
+        audit.nobody_beats_free_flow(row)
+        on_road = audit.row == row
+        assert np.isnan(audit.leave[on_road]).sum() == audit.roads[row].vehicles_left
+        assert on_road.sum() == result.links.query("link_id == @audit.roads[@row].link_id")["volume"].sum()
     return result
 
 
@@ -44,8 +59,10 @@ class _Audit:
         self.row_of = pd.Index(result.roads["link_id"])
         table = result.traversals
         self.vehicle, self.row = table["vehicle_id"].to_numpy(), self.row_of.get_indexer(table["link_id"])
-        self.enter = np.round(table["enter_s"].to_numpy() / self.step_s).astype(int)
-        self.leave = np.round(table["exit_s"].to_numpy() / self.step_s).astype(float)
+        self.enter = np.floor(table["enter_s"].to_numpy() / self.step_s + DUST).astype(int)
+        self.leave = np.floor(table["exit_s"].to_numpy() / self.step_s + DUST).astype(float)
+        self.enter_s, self.exit_s = table["enter_s"].to_numpy(), table["exit_s"].to_numpy()
+        self.next_row = np.where(np.roll(self.vehicle, -1) == self.vehicle, np.roll(self.row, -1), -1)
 
     def _per_step(self, steps):
         return np.bincount(steps[~np.isnan(steps)].astype(int), minlength=self.steps)
@@ -55,7 +72,30 @@ class _Audit:
 
     def _capacity_left(self, row):
         lanes_changed = np.diff(self.cells[row].lanes, axis=0, prepend=self.roads[row].lanes) != 0
-        return self._capacity(row) * (1 - self.settings["reversal_capacity_loss"] * lanes_changed)
+        lasts_s = np.ceil(6 / self.step_s) * self.step_s
+        return self._capacity(row) * (1 - self.settings["reversal_capacity_loss"] * 6 / lasts_s * lanes_changed)
+
+    def _stop_line_capacity(self, row):
+        pockets = len(self.project.network.pockets.get(row, ()))
+        return self._capacity(row)[:, -1] + pockets * self.roads[row].capacity_vph * self.step_s / 3600
+
+    def _turns(self, row):
+        return {after: turn for (before, after), turn in self.project.network.turns.items() if before == row}
+
+    def nobody_beats_free_flow(self, row):
+        road, on_road = self.roads[row], (self.row == row) & ~np.isnan(self.exit_s)
+        least_s = np.full(len(self.row), road.length_m / road.free_speed_mps)
+        if self.settings["geometry"] == "paper":
+            least_s[:] = road.free_flow_s
+        else:
+            for after, turn in self._turns(row).items():
+                least_s[self.next_row == after] += turn.penalty_s
+        assert ((self.exit_s - self.enter_s)[on_road] >= least_s[on_road] - self.step_s / 250).all()
+
+    def turns_keep_their_capacity(self):
+        for (before, after), turn in self.project.network.turns.items():
+            made = self._per_step(self.leave[(self.row == before) & (self.next_row == after)])
+            assert _debt(made, (turn.capacity_vph or 1e9) * self.step_s / 3600).max() < 1 + DUST
 
     def _flows(self, row):
         """Give `[step, boundary]`: the vehicles into each cell, and last those out of the road."""
@@ -102,21 +142,34 @@ class _Audit:
 
     def cells_keep_their_limits(self, row):
         """(26), (28a) and (34)."""
-        road, (count, lanes), before = self.roads[row], self.cells[row], self._counts_before(row)
-        lane_storage = self.settings["jam_density_vpmpl"] / MILE * road.free_speed_mps * self.step_s
-        storage = max(lane_storage, 1) * lanes
-        assert (before <= storage + DUST).all(), "a lane was taken from under its vehicles"
-        assert (count <= storage + DUST).all(), "a cell overflowed"
+        road, (count, lanes, link), before = self.roads[row], self.cells[row], self._counts_before(row)
+        jam = self.settings["jam_density_vpmpl"] / MILE
+        if self.settings["geometry"] == "paper":
+            lane_storage, ratio = max(jam * road.free_speed_mps * self.step_s, 1), self.settings["wave_speed_ratio"] or 0.5
+            storage = most = lane_storage * lanes + link["pocket_storage"] * (np.arange(road.cells) == road.cells - 1)
+        else:
+            lane_storage, ratio = link["lane_storage"], link["wave_ratio"]
+            flow = road.capacity_vph / 3600 * (road.free_flow_s / road.cells + self.step_s)
+            assert jam * road.length_m / road.cells - DUST <= lane_storage <= max(jam * road.length_m / road.cells, flow + 1) + DUST
+            storage = lane_storage * lanes + link["pocket_storage"] * (np.arange(road.cells) == road.cells - 1)
+            most = np.ceil(storage)
+            if (lanes == road.lanes).all():
+                assert (count.sum(axis=1) <= storage.sum(axis=1) + 0.5 + DUST).all(), "a road overflowed"
+        assert (before <= most + DUST).all(), "a lane was taken from under its vehicles"
+        assert (count <= most + DUST).all(), "a cell overflowed"
         inflow, capacity = self._flows(row)[:, :-1], self._capacity_left(row)
         capacity[:, 1:] = np.minimum(capacity[:, 1:], capacity[:, :-1])
         assert (_debt(inflow, capacity) < 1 + DUST).all(), "flow above capacity"
-        wave = (self.settings["wave_speed_ratio"] or 0.5) * (storage - before)
+        wave = ratio * np.maximum(storage - before, 0)
         assert (_debt(inflow, wave) < 1 + DUST).all(), "flow above the backward wave"
 
     def stop_line_keeps_its_capacity(self, row):
         outflow, capacity = self._flows(row)[:, -1], self._capacity_left(row)[:, -1]
-        assert (outflow < capacity + 1).all()
-        assert (_debt(outflow, capacity.max()) < 1 + DUST).all()
+        at_once = 1
+        if self.cells[row].link["marked_lanes"]:  # each lane has its own clock
+            capacity, at_once = self._stop_line_capacity(row), self.cells[row].link["marked_lanes"]
+        assert (outflow < capacity + at_once).all()
+        assert (_debt(outflow, capacity.max()) < at_once + DUST).all()
 
     def lanes_are_feasible(self, row):
         """(28b), (33), (36) and (37)."""
@@ -134,6 +187,9 @@ class _Audit:
         assert np.abs(np.diff(lanes, axis=1)).max() <= 1
         assert np.abs(np.diff(lanes, axis=0, prepend=road.lanes)).max() <= 1
 
+        changes = np.flatnonzero(np.diff(lanes, axis=0, prepend=road.lanes).any(axis=1))
+        assert (np.diff(changes) * self.step_s >= self.settings["reversal_hold_s"] - DUST).all()
+
         logged = np.full(lanes.shape, road.lanes)
         log = self.result.lanes[(self.result.lanes["link_id"] == road.link_id).to_numpy(bool)]
         for time_s, cell, new in zip(log["time_s"], log["cell"], log["lanes"], strict=True):
@@ -143,11 +199,14 @@ class _Audit:
         assert (logged == lanes).all(), "lanes.parquet differs from the simulation"
 
     def each_lane_is_first_in_first_out(self, row):
-        """A vehicle passes only blocked ones, at most one in each other lane."""
-        enter, leave = self.enter[self.row == row], np.nan_to_num(self.leave[self.row == row], nan=np.inf)
-        passed = ((enter < enter[:, None]) & (leave > leave[:, None])).sum(axis=1)
-        left = np.isfinite(leave)
-        assert (passed[left] < self.cells[row].lanes[leave[left].astype(int), -1]).all()
+        """A vehicle passes only blocked ones, at most one in each other lane. With turn lanes: of its own turn."""
+        on_road, link = self.row == row, self.cells[row].link
+        enter, leave = self.enter_s[on_road], np.nan_to_num(self.exit_s[on_road], nan=np.inf)
+        passed, left = (enter < enter[:, None]) & (leave > leave[:, None]), np.isfinite(leave)
+        if self._turns(row) or link["marked_lanes"]:
+            passed &= (self.next_row[on_road] == self.next_row[on_road][:, None]) & left
+        lanes = self.cells[row].lanes[self.leave[on_road][left].astype(int), -1] + link["pockets"]
+        assert (passed.sum(axis=1)[left] < lanes).all()
 
     def regions_give_out_one_step_of_time(self):
         use, dearest = defaultdict(lambda: np.zeros(self.steps)), defaultdict(float)
@@ -155,9 +214,9 @@ class _Audit:
         goes_on = np.append(self.vehicle[1:] == self.vehicle[:-1], False)
         for turn in turns.itertuples():
             before, after = self.row_of.get_loc(turn.from_link_id), self.row_of.get_loc(turn.to_link_id)
-            capacity = self._capacity(before)[:, -1]
+            capacity = self._stop_line_capacity(before) / self.cells[before].link["head_share"]
             if self.settings["region_cost"] == "movement":
-                capacity = np.minimum(capacity, self._capacity(after)[:, 0])
+                capacity = np.minimum(capacity, self._capacity(after)[:, 0] / self.cells[after].link["tail_share"])
             made = goes_on & (self.row == before) & (np.roll(self.row, -1) == after)
             for region in range(32):
                 if turn.regions >> region & 1:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,23 @@ import pandas as pd
 from dta.engine import solve
 from dta.network.builder import Builder
 from dta.network.model import METRES_PER_MILE as MILE
+from dta.network.model import Pocket, Turn
 from dta.settings.run import make_settings
 
+CASES = Path(__file__).parents[1] / "cases"
 CELL_M = MILE / 20  # at 30 mph and a step of 6 s
 
 
+PAPER = {"step_s": 6, "geometry": "paper"}
+
+
 def run(project, **settings):
-    """Solve with a trace. Unless told otherwise, load once, on the free-flow paths, under FCFS."""
+    """Solve with a trace. Unless told otherwise, load once under FCFS, in the paper's model."""
+    return run_real(project, **PAPER | settings)
+
+
+def run_real(project, **settings):
+    """The same with real geometry and the automatic step."""
     return solve(project, make_settings(**{"policy": "fcfs", "max_iterations": 1, "trace": True} | settings))
 
 
@@ -186,3 +197,58 @@ def odd_town(seed, trips=700):
         zones=pd.concat([project.network.zones, through], ignore_index=True),
         banned_turns=frozenset((int(a), int(b)) for a, b in random.choice(turns, 6)),
     )
+
+
+def turns_of(network):
+    """List every pair of roads that meet, U-turns included."""
+    links = network.links
+    roads = np.flatnonzero(~links["connector"]).tolist()
+    tail, head = links["from_node"].tolist(), links["to_node"].tolist()
+    return [(a, b) for a in roads for b in roads if head[a] == tail[b]]
+
+
+def with_turn_lanes(project, seed):
+    """Give random turns lanes, pockets, penalties and capacities of their own."""
+    random, links = np.random.default_rng(seed), project.network.links
+    pockets = {
+        int(row): (Pocket(int(random.choice([-1, links["lanes"][row] + 1])), float(random.choice([15, 30]))),)
+        for row in np.flatnonzero(~links["connector"] & (random.random(len(links)) < 0.3))
+    }
+    turns = {}
+    for a, b in turns_of(project.network):
+        if links["from_node"][a] != links["to_node"][b]:
+            numbers = sorted([*range(1, links["lanes"][a] + 1), *(p.lane for p in pockets.get(a, ()))])
+            first, last = sorted(random.integers(0, len(numbers), 2))
+            penalty_s, capacity = random.choice([0, 0, 0, 7.5]), random.choice([0, 0, 0, 500])
+            turns[a, b] = Turn(float(penalty_s), float(capacity) or None, tuple(numbers[first : last + 1]))
+    return changed(project, turns=turns, pockets=pockets)
+
+
+def cut_up(project, seed):
+    """Cut each street at random places. Half of the two-way ones are cut apart for each direction."""
+    random, network = np.random.default_rng(seed), project.network
+    nodes, links, cuts = network.nodes.to_dict("records"), [], {}
+    for link in network.links.to_dict("records"):
+        a, b = link["from_node"], link["to_node"]
+        if link["connector"]:
+            links.append(link)
+            continue
+        if (b, a) in cuts and random.random() < 0.5:
+            shares, inner = 1 - cuts[b, a][0][::-1], cuts[b, a][1][::-1]
+        else:
+            shares = np.sort(random.random(random.integers(0, 5)))
+            inner = list(range(len(nodes), len(nodes) + len(shares)))
+            for share in shares:
+                place = {axis: nodes[a][axis] + share * (nodes[b][axis] - nodes[a][axis]) for axis in "xy"}
+                nodes.append(nodes[a] | place | {"node_id": f"cut{len(nodes)}", "centroid": False})
+            cuts[a, b] = shares, inner
+        for k, ((tail, head), share) in enumerate(zip(pairwise([a, *inner, b]), np.diff([0, *shares, 1]), strict=True)):
+            piece = {"link_id": f"{link['link_id']}.{k}", "from_node": tail, "to_node": head}
+            links.append(link | piece | {"length_m": share * link["length_m"], "geometry": None})
+    return changed(project, nodes=pd.DataFrame(nodes), links=pd.DataFrame(links))
+
+
+def unjoined(project):
+    """Make the roads differ a little, so that each is a link of its own whose cells can be watched."""
+    links = project.network.links
+    return changed(project, links=links.assign(capacity_vph=links["capacity_vph"] + links.index))

@@ -1,6 +1,6 @@
 """A slow loading in plain Python, written from the equations. It shares no code with the engine.
 
-It takes the vehicles and their paths from a result and moves them again. Every cell is a list of vehicles,
+It takes the vehicles and their paths from a result and moves them again. Every road is a list of vehicles,
 and every count is made afresh when it is needed.
 """
 
@@ -13,12 +13,14 @@ import pandas as pd
 
 DUST = 1e-9
 MILE = 1609.344
+TICKS = 600
 
 
 @dataclass(eq=False)
 class Vehicle:
     number: int
     ahead: list  # the roads still to drive
+    due: int = 0  # the tick at which it can be at the end of its road
     request: tuple | None = None
 
     @property
@@ -37,31 +39,66 @@ class Road:
     capacity: float = 1e15  # per lane and step
     storage: float = 1e15  # per lane and cell
     size: int = 1
+    time: float = 0.0  # steps at free speed
+    wave: float = 0.5
+    whole: bool = True  # each cell holds whole vehicles, as in the paper
+    pockets: dict = field(default_factory=dict)  # the vehicles that each holds, by lane number
+    marked: dict = field(default_factory=dict)  # the lane numbers of each turn
     debt: Counter = field(default_factory=Counter)
-    clock: float = 0.0
+    clocks: Counter = field(default_factory=Counter)  # of the stop line (None), its lanes and its turns
+    used: Counter = field(default_factory=Counter)
+    left_at: int = 0
 
     def __post_init__(self):
-        self.cells = [[] for _ in range(self.size)]
+        self.vehicles = []  # in the order in which they are due
+        self.counts = [0] * self.size
         self.lanes = [self.built] * self.size
         self.middle = self.built
+        self.changed_at = -math.inf
 
-    @property
-    def vehicles(self):
-        return [vehicle for cell in self.cells for vehicle in cell]
+    def most(self, cell, lanes):
+        each, pockets = self.storage * lanes, sum(self.pockets.values()) * (cell == self.size - 1)
+        if self.whole:
+            return math.floor(each + DUST) + pockets
+        return math.floor(each * (cell + 1) + 0.5) - math.floor(each * cell + 0.5) + pockets
+
+    def due_by(self, step):
+        return [vehicle for vehicle in self.vehicles if vehicle.due < step * TICKS]
 
     def carries(self, cell):
         return self.capacity * self.lanes[cell]
 
-    def space(self, cell):
-        return self.storage * self.lanes[cell] - len(self.cells[cell])
-
     def budgets(self, cell):
         """The capacity and wave terms of (26), for the flow into a cell."""
-        return {"capacity": min(map(self.carries, {cell, max(cell - 1, 0)})), "wave": self.space(cell) / 2}
+        storage = self.storage * self.lanes[cell] + sum(self.pockets.values()) * (cell == self.size - 1)
+        wave = self.wave * max(storage - self.counts[cell], 0)
+        return {"capacity": min(map(self.carries, {cell, max(cell - 1, 0)})), "wave": wave}
 
     def admits(self, cell, already):
         budgets = all(b - self.debt[cell, k] - already > DUST for k, b in self.budgets(cell).items())
-        return budgets and already + 1 <= self.space(cell) + DUST
+        return budgets and self.counts[cell] + already < self.most(cell, self.lanes[cell])
+
+    def next_in_lanes(self, fronts, step):
+        """Find the first vehicle that can reach a free lane of its turn. `fronts` holds the lanes in use."""
+        numbers = sorted([*self.pockets, *range(1, self.built + 1)])
+        room = {n: self.pockets.get(n, math.ceil(self.storage * self.size - DUST)) for n in numbers}
+        free, queued = set(numbers) - set(fronts), Counter(fronts.keys())
+        for vehicle in self.due_by(step + 1):
+            own = self.marked.get(vehicle.wants, set(range(1, self.built + 1)))
+            if vehicle in fronts.values():
+                continue
+            if own & free:
+                return vehicle, min(own & free, key=lambda n: (self.used[n], n))
+            places = [n for n in numbers if queued[n] < room[n]]
+            if not places:
+                break
+            lane = min(places, key=lambda n: (min(abs(numbers.index(n) - numbers.index(k)) for k in own), queued[n]))
+            queued[lane] += 1
+            free -= {lane} - own
+            beside = {1: [n for n in self.pockets if n < 0]}.get(lane, [])
+            beside += [n for n in self.pockets if n > 0 and lane == self.built]
+            free -= {n for n in beside if queued[lane] > room[n]}
+        return None, None
 
 
 def pressure(road, onto):
@@ -80,20 +117,50 @@ class Reference:
         nodes = project.network.nodes
         self.place = dict(zip(nodes["node_id"], nodes["x"] + 1j * nodes["y"], strict=True))
         self.roads, self.queues, self.regions = {}, {}, defaultdict(float)
-        for link in project.network.links.query("not connector").itertuples():
-            cell_m = link.free_speed_mps * self.step_s
-            self.roads[int(link.link_id)] = Road(
-                int(link.link_id),
-                *nodes["node_id"][[link.from_node, link.to_node]],
-                built=link.lanes,
-                capacity=link.capacity_vph * self.step_s / 3600,
-                storage=264 / MILE * cell_m,
-                size=max(2, round(link.length_m / cell_m)),
-            )
+        self.real, self.period = self.settings["geometry"] == "real", max(6 / self.step_s, 1)
         pairs = zip(result.roads["link_id"], result.roads["opposite_link_id"], strict=True)
-        self.pairs = [(self.roads[a], self.roads[b]) for a, b in pairs if pd.notna(b) and a < b]
+        pairs = [(a, b) for a, b in pairs if pd.notna(b) and a < b]
+        for link in project.network.links.query("not connector").itertuples():
+            ends, name = nodes["node_id"][[link.from_node, link.to_node]], int(link.link_id)
+            fewest = max(self.settings["min_cells"], 2 * any(name in pair for pair in pairs))
+            pockets = project.network.pockets.get(link.Index, ())
+            pockets = {p.lane: round(264 / MILE * min(p.length_m, link.length_m)) for p in pockets}
+            self.roads[name] = Road(name, *ends, link.lanes, pockets=pockets, **self.physics(link, fewest))
+        self.pairs = [(self.roads[a], self.roads[b]) for a, b in pairs]
+        self.turns = {(self.roads[a + 1], self.roads[b + 1]): t for (a, b), t in project.network.turns.items()}
+        for road in self.roads.values():
+            lanes = {onto: set(turn.lanes) for (entry, onto), turn in self.turns.items() if entry is road}
+            if road.pockets or any(len(own) < road.built for own in lanes.values()):
+                road.marked = lanes
+        turns = result.movements.dropna()
+        self.masks = dict(zip(zip(turns["from_link_id"], turns["to_link_id"], strict=True), turns["regions"], strict=True))
         self.entries, self.arrivals, self.lane_changes = {}, {}, []
         self.expected = self.expectations(previous) if previous else {}
+
+    def physics(self, link, fewest):
+        capacity, cell_m = link.capacity_vph * self.step_s / 3600, link.free_speed_mps * self.step_s
+        steps, holds = link.length_m / cell_m, 264 / MILE * link.length_m
+        if not self.real:
+            size = max(fewest, round(steps))
+            return {"capacity": capacity, "storage": 264 / MILE * cell_m, "size": size, "time": size}
+        size = max(fewest, math.floor(min(steps, holds / 2) + 1e-6))
+        flow, stay = min(capacity, 264 / MILE * cell_m / 3), max(steps / size, 1)
+        storage = max(holds / size, math.ceil(flow * link.lanes * (stay + 1) - DUST) / link.lanes)
+        wave = min(max(0.5 * size / steps, flow / (storage - flow * stay)), 1)
+        return {"capacity": capacity, "storage": storage, "size": size, "time": steps, "wave": wave, "whole": False}
+
+    def enter(self, road, vehicle, tick):
+        turn = self.turns.get((road, vehicle.wants))
+        penalty = turn.penalty_s / self.step_s if turn else 0
+        steps = max(road.time + penalty, road.size) if self.real else road.time + math.floor(penalty + 0.5)
+        vehicle.due, vehicle.request = tick + round(steps * TICKS) * (road.tail is not None), None
+        road.vehicles.insert(sum(other.due <= vehicle.due for other in road.vehicles), vehicle)
+        road.counts[0] += 1
+
+    def near(self, road, step):
+        """The vehicles that lane control sees at the end of a road."""
+        cells = math.ceil(self.period * road.size / max(road.time, road.size) - DUST)
+        return road.due_by(step + self.period)[: sum(road.counts[-cells:])]
 
     def expectations(self, previous):
         """Give each road's inflow, and the most that could leave it, in each 15 minutes of a loading."""
@@ -118,18 +185,19 @@ class Reference:
 
     def excess(self, road, load, step):
         inflow, outflow = self.expected.get((road.name, step * self.step_s // 900), (0, math.inf))
-        return min(load / max(60 / self.step_s, road.size) + inflow, outflow) - road.capacity * road.middle
+        return min(load / max(60 / self.step_s, road.size, road.time) + inflow, outflow) - road.capacity * road.middle
 
     def load(self):
         departures = defaultdict(list)
         for trip in self.result.trips.itertuples():
-            departures[round(trip.depart_s / self.step_s)].append(trip)
+            departures[round(trip.depart_s / self.step_s * TICKS) // TICKS].append(trip)
         for step in range(round(self.result.summary["end_s"] / self.step_s)):
             for trip in departures[step]:
                 self.depart(trip)
-            if self.settings["policy"] in ("max-pressure-dlr", "mdp"):
+            if self.settings["policy"] in ("max-pressure-dlr", "mdp") and step % math.ceil(self.period) == 0:
                 for pair in self.pairs:
-                    self.reverse(*pair, step)
+                    if (step - pair[0].changed_at) * self.step_s >= self.settings["reversal_hold_s"]:
+                        self.reverse(*pair, step)
             approaches = defaultdict(list)
             for road in self.everywhere:
                 approaches[road.head].append(road)
@@ -143,16 +211,16 @@ class Reference:
     def depart(self, trip):
         path = [self.roads[link] for link in self.result.paths["link_ids"][trip.path_id][1:-1]]
         queue = self.queues.setdefault((trip.origin, path[0]), Road(None, None, path[0].tail))
-        queue.cells[0].append(Vehicle(trip.vehicle_id, path))
+        self.enter(queue, Vehicle(trip.vehicle_id, path), round(trip.depart_s / self.step_s * TICKS))
 
-    def waiting_for(self, road):
+    def waiting_for(self, road, step):
         feeders = [other for other in self.everywhere if other.head == road.tail]
-        return sum(vehicle.wants is road for feeder in feeders for vehicle in feeder.cells[-1])
+        return sum(vehicle.wants is road for feeder in feeders for vehicle in self.near(feeder, step))
 
     def wanted_middle(self, one, other, step):
         """(38), or the saturation rule of the MDP heuristic."""
         total, pair = one.built + other.built, (one, other)
-        loads = [len(road.vehicles) + self.waiting_for(road) for road in pair]
+        loads = [len(road.vehicles) + self.waiting_for(road, step) for road in pair]
         if self.settings["policy"] == "mdp":
             excess = [self.excess(road, load, step) for road, load in zip(pair, loads, strict=True)]
             gains = [excess[k] > 0 and excess[k] > excess[1 - k] + pair[1 - k].capacity for k in (0, 1)]
@@ -167,8 +235,8 @@ class Reference:
             ]
 
         def omega(lanes):
-            served = min(loads[0], one.capacity * lanes * one.size)
-            served += min(loads[1], other.capacity * (total - lanes) * other.size)
+            served = min(loads[0], one.capacity * lanes * max(one.size, one.time))
+            served += min(loads[1], other.capacity * (total - lanes) * max(other.size, other.time))
             return round(served - pull * abs(lanes - one.built), 7)
 
         return max((n for n in (one.middle, one.middle - 1, one.middle + 1) if 0 < n < total), key=omega)
@@ -176,7 +244,7 @@ class Reference:
     def reverse(self, one, other, step):
         """Among the feasible layouts (33) with the wanted middle, or else the present, maximise (39)."""
         total = one.built + other.built
-        waiting = {road: self.waiting_for(road) for road in (one, other)}
+        waiting = {road: self.waiting_for(road, step) for road in (one, other)}
 
         def layout(middle, bays):
             lanes = [middle - bays[1], *[middle] * (one.size - 2), middle + bays[0]]
@@ -185,7 +253,7 @@ class Reference:
         def feasible(lanes):
             return all(
                 n >= 1
-                and len(road.cells[cell]) <= road.storage * n + DUST  # (34)
+                and road.counts[cell] <= road.most(cell, n)  # (34)
                 and abs(n - lanes[road][max(cell - 1, 0)]) <= 1  # (37a)
                 and abs(n - road.lanes[cell]) <= 1  # (37b)
                 for road in lanes
@@ -195,10 +263,10 @@ class Reference:
         def omega(middle, bays):
             value, lanes = 0.0, layout(middle, bays)
             for road, opposite, bay in ((one, other, bays[0]), (other, one, bays[1])):
-                queue = len(road.cells[-1])
-                value += min(queue, road.capacity * lanes[road][-1])
-                value += min(waiting[opposite], opposite.capacity * lanes[opposite][0])
-                adds_outflow = queue > road.capacity * (lanes[road][-1] - 1) + DUST
+                queue = len(self.near(road, step))
+                value += min(queue, road.capacity * self.period * lanes[road][-1])
+                value += min(waiting[opposite], opposite.capacity * self.period * lanes[opposite][0])
+                adds_outflow = queue > road.capacity * self.period * (lanes[road][-1] - 1) + DUST
                 value += bay * (1e-6 if self.settings["policy"] == "mdp" and adds_outflow else -1e-6)
             return round(value, 8)
 
@@ -210,11 +278,17 @@ class Reference:
         for road, lanes in layout(middle, max(options, key=lambda bays: omega(middle, bays))).items():
             changes = [(cell, n) for cell, n in enumerate(lanes) if n != road.lanes[cell]]
             self.lane_changes += [(step * self.step_s, road.name, *change) for change in changes]
-            road.lanes = lanes
+            road.lanes, one.changed_at = lanes, step if changes else one.changed_at
 
     def regions_of(self, road, onto):
-        """Name each region after the leg at which it starts, going anticlockwise."""
+        """Name each region after the leg at which it starts, going anticlockwise.
+
+        Real geometry splits regions, which has tests of its own: those are taken from the result.
+        """
         node = road.head
+        if self.real:
+            mask = self.masks.get((road.name, onto and onto.name), 0)
+            return [(node, bit) for bit in range(32) if mask >> bit & 1]
         sources = {other.tail for other in self.roads.values() if other.head == node}
         targets = {other.head for other in self.roads.values() if other.tail == node}
         crosses = len(sources) > 1 and len(targets) > 1 and len(sources | targets) > 2
@@ -229,11 +303,15 @@ class Reference:
 
     def region_time(self, road, onto):
         narrower = self.settings["region_cost"] == "movement" and onto
-        return 1 / (min(road.carries(-1), onto.carries(0)) if narrower else road.carries(-1))
+        carries = road.carries(-1) + road.capacity * len(road.pockets)
+        return 1 / (min(carries, onto.carries(0)) if narrower else carries)
 
-    def priority(self, road, onto):
+    def priority(self, road, vehicle, step):
+        onto = vehicle.wants
         if self.settings["policy"] in ("fcfs", "mdp"):
             return 0.0
+        if vehicle.due > step * TICKS:
+            return -math.inf
         if onto is None:
             return pressure(road, onto) / DUST
         receiving = max(min(onto.budgets(0).values()), DUST)
@@ -243,38 +321,55 @@ class Reference:
     def reserve(self, approaches, step):
         """Grant greedily among the vehicles at the front of each lane."""
         offers, granted = [], []
-        behind = {road: list(road.cells[-1]) for road in approaches}
+        behind = {road: road.due_by(step + 1) for road in approaches}
+        fronts, offered = defaultdict(dict), Counter()
 
         def step_up(road):
-            if behind[road]:
-                vehicle = behind[road].pop(0)
-                vehicle.request = vehicle.request or (step, len(granted), vehicle.number)
-                offers.append((-self.priority(road, vehicle.wants), vehicle.request, road, vehicle))
+            vehicle, lane = behind[road].pop(0) if behind[road] else None, None
+            if road.marked or road.pockets:
+                vehicle, lane = road.next_in_lanes(fronts[road], step)
+            if vehicle and offered[road] < road.counts[-1]:
+                offered[road] += 1
+                fronts[road][lane] = vehicle
+                vehicle.request = vehicle.request or (max(step * TICKS, vehicle.due), len(granted), vehicle.number)
+                offers.append((-self.priority(road, vehicle, step), vehicle.request, road, vehicle, lane))
 
         for road in approaches:
-            for _ in range(road.lanes[-1]):
+            for _ in range(road.lanes[-1] + len(road.pockets)):
                 step_up(road)
         while offers:
             offers.sort()
-            *_, road, vehicle = offers.pop(0)
+            *_, road, vehicle, lane = offers.pop(0)
             onto, regions = vehicle.wants, self.regions_of(road, vehicle.wants)
-            if max([road.clock, *(self.regions[region] for region in regions)]) >= step + 1 - 1e-6:
+            arrive, turn = max(vehicle.due / TICKS, step), self.turns.get((road, onto))
+            headways = {lane: 1 / (road.capacity if lane else road.carries(-1))}
+            if turn and turn.capacity_vph:
+                whole_road = road.carries(-1) + road.capacity * len(road.pockets)
+                headways[onto] = 1 / min(turn.capacity_vph * self.step_s / 3600, whole_road)
+            time = max([arrive, *(road.clocks[gate] for gate in headways), *(self.regions[r] for r in regions)])
+            if time >= step + 1 - 1e-6:
                 continue
-            if onto and not onto.admits(0, sum(other.wants is onto for _, other in granted)):
+            if onto and not onto.admits(0, sum(other.wants is onto for _, other, _ in granted)):
                 continue
-            road.clock = max(road.clock, step) + 1 / road.carries(-1)
+            for gate, headway in headways.items():
+                road.clocks[gate] = road.used[gate] = max(road.clocks[gate], arrive) + headway
             for region in regions:
-                self.regions[region] = max(self.regions[region], step) + self.region_time(road, onto)
-            granted.append((road, vehicle))
+                self.regions[region] = max(self.regions[region], arrive) + self.region_time(road, onto)
+            tick = min(int(time * TICKS + 0.5), (step + 1) * TICKS - 1) if self.real else step * TICKS
+            if not lane:
+                tick = road.left_at = max(tick, road.left_at)
+            granted.append((road, vehicle, tick))
+            fronts[road].pop(lane, None)
+            vehicle.due = math.inf  # it has gone, but counts until the step ends
             step_up(road)
         return granted
 
     def move(self, granted, step):
         """(25), with all flows worked out before any vehicle moves."""
-        flows = Counter((vehicle.wants, 0) for _, vehicle in granted)
+        flows = Counter((vehicle.wants, 0) for _, vehicle, _ in granted)
         for road in self.roads.values():
             for cell in range(road.size):
-                while cell and flows[road, cell] < len(road.cells[cell - 1]):
+                while cell and flows[road, cell] < road.counts[cell - 1]:
                     if not road.admits(cell, flows[road, cell]):
                         break
                     flows[road, cell] += 1
@@ -282,13 +377,15 @@ class Reference:
                     road.debt[cell, kind] = max(road.debt[cell, kind] + flows[road, cell] - budget, 0)
         for road in self.roads.values():
             for cell in range(road.size - 1, 0, -1):
-                road.cells[cell] += [road.cells[cell - 1].pop(0) for _ in range(flows[road, cell])]
-        for road, vehicle in granted:
-            road.cells[-1].remove(vehicle)
-            vehicle.request = None
+                road.counts[cell] += flows[road, cell]
+                road.counts[cell - 1] -= flows[road, cell]
+        for road, vehicle, _ in granted:
+            road.vehicles.remove(vehicle)
+            road.counts[-1] -= 1
+        for _, vehicle, tick in granted:
             if vehicle.ahead:
                 onto = vehicle.ahead.pop(0)
-                onto.cells[0].append(vehicle)
-                self.entries[vehicle.number, onto.name] = step * self.step_s
+                self.enter(onto, vehicle, tick)
+                self.entries[vehicle.number, onto.name] = tick * self.step_s / TICKS
             else:
-                self.arrivals[vehicle.number] = step * self.step_s
+                self.arrivals[vehicle.number] = tick * self.step_s / TICKS

@@ -8,7 +8,7 @@ import numpy as np
 from dta.engine import prepare
 from dta.loading import loader
 from dta.settings.run import make_settings
-from tests.helpers.networks import run
+from tests.helpers.networks import PAPER, run
 
 
 class Cells(NamedTuple):
@@ -16,16 +16,18 @@ class Cells(NamedTuple):
 
     count: np.ndarray
     lanes: np.ndarray
+    link: np.void
 
 
 def watch(project, **settings):
     """Run one step at a time. Give the result, and the `Cells` of its loading by row of `result.roads`."""
-    advance, loadings = loader.advance, []
+    advance, states, loadings = loader.advance, [], []
 
     def one_step(state, rules, until):
         step = int(state.progress["step"][0])
-        if step == 0:
-            loadings.append([])
+        if not states or states[-1] is not state:
+            states.append(state)
+            loadings.append([(state.cells["count"].copy(), state.cells["lanes"].copy())] * step)
         advance(state, rules, step + 1)
         loadings[-1].append((state.cells["count"].copy(), state.cells["lanes"].copy()))
 
@@ -33,10 +35,11 @@ def watch(project, **settings):
         result = run(project, **settings)
     assert len(loadings) == result.summary["iterations"]
     count, lanes = map(np.array, zip(*loadings[result.summary["best_iteration"] - 1], strict=True))
-    layout = prepare(project, make_settings(**{"policy": "fcfs"} | settings)).layout
+    layout = prepare(project, make_settings(**{"policy": "fcfs"} | PAPER | settings)).layout
+    assert not result.summary["network"]["roads_joined"] + result.summary["network"]["roads_inside_junctions"]
     spans = (slice(link["first_cell"], link["last_cell"] + 1) for link in layout.supply.links)
     return result, {
-        int(row): Cells(count[:, span], lanes[:, span])
-        for row, span in zip(layout.link_row, spans, strict=True)
-        if row >= 0
+        int(layout.streets.roads.first_row[road]): Cells(count[:, span], lanes[:, span], link)
+        for road, span, link in zip(layout.streets.link_road, spans, layout.supply.links, strict=True)
+        if road >= 0
     }

@@ -6,6 +6,8 @@ import pytest
 
 from dta import InputError
 from dta.engine import prepare
+from dta.layout.vehicles import make_vehicles
+from dta.loading.records import TICKS
 from dta.settings.run import POLICIES, make_settings
 from tests.helpers.networks import chain, random_town, run
 
@@ -83,7 +85,6 @@ def test_the_order_of_demand_rows_does_not_matter():
         ("start_s", -1.0, "negative flow or time"),
         ("end_s", np.nan, "negative flow or time"),
         ("end_s", 1.7e9, "limit is 2,000,000 steps"),
-        ("origin", "nowhere", "unknown zone"),
     ],
 )
 def test_impossible_demand_is_refused_before_memory_is_taken(column, value, message):
@@ -102,3 +103,47 @@ def test_too_many_cells_are_refused_with_the_link(road):
 def test_too_many_steps_are_refused():
     with pytest.raises(InputError, match="needs 30,000,000 steps"):
         prepare(chain([{}], 10), make_settings(step_s=1, max_time_s=3e7))
+
+
+def test_trips_to_a_zone_that_no_node_has_are_listed_without_a_path():
+    project = chain([{}], 10)
+    project.demand.loc[1] = "100", "nowhere", 0.0, 60.0, 3.0
+    result = run(project)
+    assert (result.summary["trips"], result.summary["unroutable_trips"]) == (10, 3)
+    assert result.unassigned.to_numpy().tolist() == [["100", "nowhere", "no path", 3]]
+
+
+def matrix(zones, periods, flows):
+    rows = [(str(o), str(d), 900.0 * p, 900.0 * (p + 1)) for o in zones for d in zones for p in range(periods)]
+    demand = pd.DataFrame(rows, columns=["origin", "destination", "start_s", "end_s"])
+    return demand.assign(trips=flows(len(demand)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_keeps_the_totals_of_each_period_origin_and_destination(seed):
+    random, periods = np.random.default_rng(seed), 1 + seed % 4
+    flows = (
+        lambda count: np.full(count, 1 / periods + 0.25 * (periods == 1)),
+        lambda count: random.exponential(0.3, count) * (random.random(count) < 0.4),
+        lambda count: np.repeat(random.integers(0, 4, count // periods), periods) / periods,
+    )[seed % 3]
+    zones = np.arange(5 + 4 * seed)
+    demand = matrix(zones, periods, flows)
+    drawn = make_vehicles(demand, zones.astype(str).astype(object), make_settings(step_s=1, seed=seed))
+    for name, values in (
+        ("origin", drawn.origin),
+        ("destination", drawn.destination),
+        ("start_s", drawn.depart_tick // (900 * TICKS)),
+    ):
+        wanted = demand.groupby(name, sort=False)["trips"].sum().to_numpy()
+        assert np.abs(np.bincount(values, minlength=len(wanted)) - wanted).max() < 1, name
+
+
+def test_mending_the_totals_does_not_favour_small_flows():
+    zones = np.arange(30)
+    demand = matrix(zones, 4, lambda count: np.where(np.arange(count) // 4 % 7 == 0, 0.6, 0.02))
+    large = 0
+    for seed in range(20):
+        drawn = make_vehicles(demand, zones.astype(str).astype(object), make_settings(step_s=1, seed=seed))
+        large += np.count_nonzero((drawn.origin * 30 + drawn.destination) % 7 == 0)
+    assert large / 20 == pytest.approx(demand.query("trips > 0.5")["trips"].sum(), rel=0.03)

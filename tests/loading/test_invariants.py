@@ -9,8 +9,8 @@ import pytest
 
 from dta.network.builder import Builder
 from dta.settings.run import POLICIES
-from tests.helpers.invariants import check_run
-from tests.helpers.networks import changed, odd_town, random_town, star
+from tests.helpers.invariants import check_run, check_tables
+from tests.helpers.networks import changed, cut_up, odd_town, random_town, star, unjoined, with_turn_lanes
 
 CONTROLS = {name: {"policy": name} for name in POLICIES} | {
     "printed": {"policy": "max-pressure-dlr", "lane_rule": "printed"},
@@ -21,6 +21,8 @@ PHYSICS = [
     {"region_cost": "movement", "driving_side": "left", "method": "excess"},
     {"step_s": 2.5, "min_cells": 1, "departures": "random", "wave_speed_ratio": 1.0},
     {"step_s": 10, "reversal_capacity_loss": 0.5, "jam_density_vpmpl": 120, "interval_s": 64},
+    {"geometry": "real", "step_s": "auto"},
+    {"geometry": "real", "step_s": 1, "method": "excess", "reversal_hold_s": 20, "departures": "random"},
 ]
 
 
@@ -28,7 +30,7 @@ PHYSICS = [
 @pytest.mark.parametrize("control", CONTROLS)
 def test_random_towns(control, physics):
     seed = 10 * list(CONTROLS).index(control) + physics
-    result = check_run(random_town(seed), max_iterations=2, **CONTROLS[control], **PHYSICS[physics])
+    result = check_run(unjoined(random_town(seed)), max_iterations=2, **CONTROLS[control], **PHYSICS[physics])
     assert result.summary["p95_delay_s"] > 30, "too little traffic to test anything"
     if control in ("max-pressure-dlr", "mdp", "printed"):
         assert len(result.lanes) > 0
@@ -41,6 +43,28 @@ def test_odd_towns(control, variant):
     result = check_run(odd_town(seed), max_iterations=3, gap=0, **CONTROLS[control], **variant)
     assert result.summary["intrazonal_trips"] == 40
     assert result.summary["trips"] > 100
+
+
+@pytest.mark.parametrize("physics", [0, 4, 5])
+@pytest.mark.parametrize("control", CONTROLS)
+def test_odd_turn_lanes(control, physics):
+    seed = 10 * list(CONTROLS).index(control) + physics
+    project = with_turn_lanes(unjoined(random_town(seed)), seed)
+    result = check_run(project, max_iterations=2, **CONTROLS[control], **PHYSICS[physics])
+    assert result.summary["p95_delay_s"] > 30, "too little traffic to test anything"
+
+
+@pytest.mark.parametrize("town", ["cut", "merged", "odd"])
+@pytest.mark.parametrize("control", CONTROLS)
+def test_odd_chains_and_clusters(control, town):
+    seed = list(CONTROLS).index(control)
+    project = odd_town(seed) if town == "odd" else cut_up(random_town(seed, side=4), seed)
+    if town == "merged":
+        project = changed(project, links=project.network.links.assign(reversible=-1))
+    size_m = 25 if town == "cut" else 45
+    result = check_tables(project, max_iterations=2, step_s=2, junction_size_m=size_m, **CONTROLS[control])
+    assert town == "odd" or result.summary["network"]["roads_joined"] > 20
+    assert town != "merged" or result.summary["network"]["roads_inside_junctions"] > 0
 
 
 def test_odd_end_in_the_middle_of_traffic():

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
-from tests.helpers.networks import random_town, run
+from tests.helpers.networks import changed, random_town, run, unjoined, with_turn_lanes
 from tests.helpers.reference import Reference
 
 CASES = [
@@ -14,13 +16,31 @@ CASES = [
     {"policy": "max-pressure-dlr", "lane_rule": "printed", "step_s": 10},
     {"policy": "mdp"},
     {"policy": "mdp", "step_s": 10},
+    {"policy": "fcfs", "geometry": "real", "step_s": 2, "min_cells": 1},
+    {"policy": "max-pressure", "geometry": "real", "step_s": 6, "max_iterations": 2},
+    {"policy": "max-pressure-dlr", "geometry": "real", "step_s": 1.5, "min_cells": 1},
+    {"policy": "mdp", "geometry": "real", "step_s": 3, "reversal_hold_s": 30},
 ]
 
 
 @pytest.mark.parametrize("settings", CASES, ids=lambda case: "-".join(map(str, case.values())))
 def test_plain_python_moves_every_vehicle_and_lane_at_the_same_step(settings):
-    project = random_town(200 + CASES.index(settings), trips=800)
+    project = unjoined(random_town(200 + CASES.index(settings), trips=800))
     result = run(project, **settings)
+    assert_same_loading(Reference(project, result).load(), result)
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "max-pressure"])
+@pytest.mark.parametrize("model", [{}, {"geometry": "real", "step_s": 2}], ids=["paper", "real"])
+def test_plain_python_follows_turn_lanes_pockets_penalties_and_capacities(model, policy):
+    project = with_turn_lanes(unjoined(random_town(240 + len(model) + len(policy), trips=700)), 1)
+    turns, lanes = dict(project.network.turns), project.network.links["lanes"]
+    for entry in {entry for entry, _ in turns}:  # the reference does not hand out lanes that no turn names
+        own = [key for key in turns if key[0] == entry]
+        unnamed = set(range(1, lanes[entry] + 1)).difference(*(turns[key].lanes for key in own))
+        turns[own[0]] = replace(turns[own[0]], lanes=(*turns[own[0]].lanes, *unnamed))
+    project = changed(project, turns=turns)
+    result = run(project, policy=policy, **model)
     assert_same_loading(Reference(project, result).load(), result)
 
 

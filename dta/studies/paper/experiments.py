@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dta.engine import solve
-from dta.network.generators import corridor
+from dta.network.generators import PAPER_MODEL, corridor
 from dta.queueing.cells import cell_demand_vph
 from dta.queueing.control import CONTROLS, Control
 from dta.queueing.crossroads import Crossroads, Loading, exact_demand_vph, simulated_demand_vph
@@ -21,7 +21,7 @@ OPPOSITE, CROSSING = ("NB", "SB"), ("NB", "EB")
 _CROSSROADS, _TEST = Crossroads(), RecurrenceTest()
 _QUEUE_CONTROLS = tuple(map(Control, CONTROLS))
 _CELL_CONTROLS = tuple(
-    Control(name, step_s=Settings.step_s, region_cost=Settings.region_cost) for name in ("aim", "aim-dlr")
+    Control(name, step_s=PAPER_MODEL["step_s"], region_cost=Settings.region_cost) for name in ("aim", "aim-dlr")
 )
 _CORRIDOR_VPH = 2400
 _CORRIDOR_RULES = {
@@ -67,7 +67,7 @@ def corridor_times(spacing_vph: int = 200) -> pd.DataFrame:
     """Figure 6: travel time on the corridor as an hour of 2,400 vehicles is split between its directions."""
     rows = []
     for lanes, rule in _CORRIDOR_RULES.items():
-        settings = make_settings(**rule, max_iterations=1, threads=1)  # each trip has one path
+        settings = make_settings(**PAPER_MODEL, **rule, max_iterations=1, threads=1)  # each trip has one path
         for east_vph in range(0, _CORRIDOR_VPH + 1, spacing_vph):
             west_vph = _CORRIDOR_VPH - east_vph
             summary = solve(corridor(east_vph, west_vph), settings).summary
