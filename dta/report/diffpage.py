@@ -79,6 +79,7 @@ def _layers(roads: pd.DataFrame, summary: dict[str, Any]) -> list[Layer]:
             np.where(used, change, np.nan),
             scale=volumes,
             button="Volume",
+            widest=2.2,
             note="Wider lines change more.",
             **signed,
         ),

@@ -26,6 +26,7 @@ class Layer(NamedTuple):
     scale: Scale | None = None
     button: str = ""
     width: str = "volume"  # the key of the layer whose values make lines wider
+    widest: float = 1.3  # what the largest of those adds, in usual widths
     without: str = "no traffic"
     note: str = ""
     low_on_top: bool = False

@@ -6,7 +6,7 @@ import pandas as pd
 from dta.formats.tables.reading import some
 from dta.report.answers import remarks
 from dta.report.layers import Layer, map_card, map_script, marked
-from dta.report.markup import Html, Page, alert, hours, join, minutes, number, section, table, tag, tiles
+from dta.report.markup import Html, Page, alert, count, hours, join, minutes, number, section, table, tag, tiles
 from dta.report.page import page_bytes
 from dta.report.style import clock
 from dta.results.answer import Answer
@@ -25,7 +25,7 @@ def select_page(answer: Answer, result: Result) -> bytes:
     rows = road_rows(result, summary["links"])
     figures = tiles(
         ("Trips", number(summary["trips"]), f"{number(summary['share'], '.1%')} of all"),
-        ("Pairs of zones", number(len(answer.pairs)), f"from {len(answer.origins):,} origins"),
+        ("Pairs of zones", number(len(answer.pairs)), f"from {count(len(answer.origins), 'origin')}"),
         ("Mean travel time", minutes(answer.trips["travel_time_s"].mean()), "of the whole trip"),
         ("Vehicle-hours", hours(summary["vehicle_hours"]), "of the whole trips"),
         ("Vehicle-km", number(summary["vehicle_km"]), "of the whole trips"),
@@ -91,6 +91,7 @@ def _layers(answer: Answer, result: Result, plane: Plane, by_period: np.ndarray)
             volume,
             scale=scale,
             button="Trips",
+            widest=3.5,
             without=none,
             note="Periods are of departure.",
         ),
@@ -101,6 +102,7 @@ def _layers(answer: Answer, result: Result, plane: Plane, by_period: np.ndarray)
             "%",
             scale=shares,
             button="Share",
+            widest=3.5,
             without=none,
             note="Of the whole run.",
         ),

@@ -52,9 +52,9 @@ def travel_totals(trips: pd.DataFrame) -> dict[str, float]:
 
 def modelled_km(result: Result) -> np.ndarray:
     """Give `[row of result.roads, 1]`: the length that the density of `result.links` refers to."""
-    return (result.roads["free_flow_s"] * result.roads["free_speed_mps"].fillna(0)).to_numpy(float)[
-        :, None
-    ] / 1000
+    roads, is_real = result.roads, result.summary["settings"].get("geometry") == "real"
+    length_m = roads["length_m"] if is_real else roads["free_flow_s"] * roads["free_speed_mps"]
+    return length_m.fillna(0).to_numpy(float)[:, None] / 1000
 
 
 def by_period(result: Result) -> Periods:

@@ -57,7 +57,7 @@
     for (const road of all) {
       const value = valueOf(layer, road, frame);
       const weight = sized ? Math.sqrt(Math.abs(valueOf(sized, road, frame)) / mostOf(sized, frame)) : value === null ? 0 : 0.9;
-      const width = live ? lane * roads.built[road] : base * (0.5 + 1.3 * weight);
+      const width = live ? lane * roads.built[road] : base * (0.5 + layer.widest * weight);
       const pixels = view.project(roads.points[road], aside(road, width));
       const rank = value === null ? -1 : layer.low_on_top ? 1 / (1 + value) : Math.abs(value);
       if (pixels) drawn.push({ road, pixels, width, value, rank });
