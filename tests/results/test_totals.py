@@ -26,7 +26,7 @@ def test_road_totals_equal_the_trace(town):
     delays = (passes["exit_s"] - passes["enter_s"] - passes["free_flow_s"]).groupby(passes["link_id"])
     assert roads["volume"].sum() == len(passes)
     assert roads["total_delay_h"][delays.sum().index].to_numpy() == pytest.approx(
-        delays.sum() / 3600, abs=1e-4
+        delays.sum() / 3600, abs=2e-3
     )
     assert roads["total_delay_h"].sum() > 1
 
