@@ -1,6 +1,6 @@
 """The most likely change of the demand, given counts and the paths of one run.
 
-A trip is multiplied by `exp(x)`, where x is a sum of terms: one that all trips share, and one each for its
+A trip is multiplied by about `exp(x)`, where x is a sum of terms: one that all trips share, and one for its
 origin, its destination, its pair of zones and, where counts have periods, its time. Before the counts are
 seen the terms t are independent and normal around 0, with variances S. With the paths held, the volumes are
 `v + J (t' - t)`, and for counts c with error variances R the most likely terms are
@@ -22,7 +22,7 @@ _STEADY = {(): 1.0, ("origin",): 1.0, ("destination",): 1.0, ("origin", "destina
 _TIMED = {("period",): 1.0, ("origin", "period"): 0.5, ("destination", "period"): 0.5}
 _RELATIVE_ERROR, _LEAST_VARIANCE = 0.02, 4.0  # of a count, besides that of a Poisson number
 _OUTLIER = 2.0  # standard errors, beyond which a count pulls no harder (Huber)
-_STEPS, _LONGEST_STEP = 8, 0.5
+_STEPS, _LONGEST_STEP = 20, 0.5
 
 
 class Terms:
@@ -48,7 +48,12 @@ def _keys(table: pd.DataFrame, keys: tuple[str, ...]) -> pd.Index:
 
 def factors(values: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Give the factor of each column of `terms`."""
-    return np.clip(np.exp(values[terms].sum(axis=0)), 1 / MOST_FACTOR, MOST_FACTOR)
+    return MOST_FACTOR ** _share_of_limit(values, terms)
+
+
+def _share_of_limit(values: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Bend x smoothly toward its limit, so that a factor near it stops answering to the counts."""
+    return np.tanh(values[terms].sum(axis=0) / np.log(MOST_FACTOR))
 
 
 class Sightings(NamedTuple):
@@ -66,7 +71,8 @@ def adjust(values: np.ndarray, variance: np.ndarray, seen: Sightings, target: np
     as_run = factors(values, terms)
     for _ in range(_STEPS):
         weight = factors(values, terms) / as_run
-        slopes = np.bincount(entry, np.tile(weight, len(terms)), len(entries))
+        slope = weight * (1 - _share_of_limit(values, terms) ** 2)
+        slopes = np.bincount(entry, np.tile(slope, len(terms)), len(entries))
         jacobian = _Sparse(*np.divmod(entries, len(values)), slopes, (len(target), len(values)))
         step = (
             _most_likely(values, variance, jacobian, np.bincount(count, weight, len(target)), target) - values

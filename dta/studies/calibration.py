@@ -217,9 +217,9 @@ def _answer(study: _Study, first: _Round, trial: _Round, best: _Round, rounds: p
     notes += doubts(best.result.summary, "the run of the calibrated demand")
     if best is first and best.rank[1] > 1:
         notes.append("warning: no round met the counts better than the given demand, which is kept")
-    if bound := int((np.abs(np.log(ratio.clip(lower=1e-9))) > 0.99 * np.log(MOST_FACTOR)).sum()):
+    if bound := int((np.abs(np.log(ratio.clip(lower=1e-9))) > 0.9 * np.log(MOST_FACTOR)).sum()):
         notes.append(
-            f"warning: {bound:,} pairs of zones reached the limit of {MOST_FACTOR:g} times more or fewer "
+            f"warning: {bound:,} pairs of zones are near the limit of {MOST_FACTOR:g} times more or fewer "
             "trips. Check that the counts and the demand cover the same hours"
         )
     if empty := int(((table["volume"] == 0) & (table["count"] > 0)).sum()):
