@@ -79,8 +79,8 @@ def compare(
     if not robust:
         return means
     in_force = (means[list(_NUMERICS)] == means.loc[0, list(_NUMERICS)]).all(axis=1)
-    ranges = robustness(table, plan.swept, plan.baseline)[["robust_low", "robust_high", "sign_holds"]]
-    return means[in_force].reset_index(drop=True).join(ranges)
+    ranges = robustness(table, plan.swept, plan.baseline)
+    return means[in_force].merge(ranges, how="left")
 
 
 def check_options(out: str | Path | None, workers: int | None, scheduler: Any) -> None:

@@ -21,11 +21,11 @@ CountSource: TypeAlias = str | Path | pd.DataFrame
 
 _NODES = ("from_node_id", "to_node_id")
 _SPELLINGS = {
-    "link_id": "linkid (link|road|edge)(id|no)?",
-    "count": "counts? (obs|observed|measured|traffic|link)(counts?|volume|flow) observed obs counted "
-    "volume vol flow vehicles value total",
     "from_node_id": "fromnodeid (from|start|a|i|u|upstream)node(id|no)? from a",
     "to_node_id": "tonodeid (to|end|b|j|v|downstream)node(id|no)? to b",
+    "count": "counts? (obs|observed|measured|traffic|link)(counts?|volume|flow) observed obs counted "
+    "volume vol flow vehicles value total",
+    "link_id": "linkid (link|road|edge)(id|no)?",
     "rate": "(counts?|volume|flow|rate)?(vph|vehh|vehperh(our)?)",
     **{name: _DEMAND_SPELLINGS[name] for name in ("start", "end", "duration", "period")},
 }
