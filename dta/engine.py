@@ -78,7 +78,8 @@ def read_earlier(folder: str | Path) -> Earlier:
     for name in ("trips", "paths"):
         digest.update((Path(folder).expanduser() / f"{name}.parquet").read_bytes())
     iterations = result.summary["best_iteration"] + result.summary["warm_start_iterations"]
-    return Earlier(result.trips, result.paths, iterations, digest.hexdigest())
+    history = result.convergence.iloc[: result.summary["best_iteration"]].to_dict("records")
+    return Earlier(result.trips, result.paths, iterations, digest.hexdigest(), tuple(history))
 
 
 def _equilibrate(
@@ -104,7 +105,7 @@ def _equilibrate(
         if cold := len(start_path) - warm:
             notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
 
-    outcome = Outcome(problem)
+    outcome = Outcome(problem, list(earlier.history) if earlier else [])
     try:
         for iteration in iterate(problem, start_path, earlier.iterations if earlier else 0):
             over = outcome.add(iteration)

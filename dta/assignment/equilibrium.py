@@ -1,6 +1,5 @@
 """The equilibrium loop: load, measure, route, move some vehicles, and again."""
 
-import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from dta.assignment.expectations import expectations
 from dta.assignment.gaps import relative_gap
 from dta.assignment.problem import Prepared
 from dta.assignment.routing import group_vehicles
-from dta.assignment.switching import Switcher, no_response, respond
+from dta.assignment.methods import Excess, Msa, draw
 from dta.assignment.times import Times, fine_times
 from dta.loading import records
 from dta.loading.loader import Loading, load
@@ -39,9 +38,6 @@ class Iteration:
         return self.loaded == len(self.path)
 
 
-E = {k: float(os.environ.get(k, v)) for k, v in dict(STIFF=0.1, ASK=1.0, DECAY=0.0).items()}
-
-
 def iterate(problem: Prepared, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
     """Yield iterations up to the limit. Vehicles move only when the next one is asked for.
 
@@ -50,8 +46,9 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     settings, graph, pool, supply = problem.settings, problem.graph, problem.pool, problem.layout.supply
     at_nodes, on_lanes = rule_addresses(*settings.controls)
     rules = problem.rules._replace(priority_address=at_nodes, lanes_address=on_lanes)
-    groups, switcher = group_vehicles(problem.vehicles, problem.interval_ticks), Switcher(problem)
+    groups = group_vehicles(problem.vehicles, problem.interval_ticks)
     random = np.random.default_rng([settings.seed, 2])
+    method = (Excess if settings.method == "excess" else Msa)(problem, random)
     path = problem.free_path if start_path is None else start_path
     expected, started = None, time.perf_counter()
     for number in range(1, settings.max_iterations + 1):
@@ -60,7 +57,7 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
         depart_tick = problem.vehicles.depart_tick
         # Half of the demand shows the bottlenecks without the gridlock of everyone on a free-flow path.
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
-            stage = np.union1d(_draw(groups.order, 0.5, random), [0])
+            stage = np.union1d(draw(groups.order, 0.5, random), [0])
             loaded, depart_tick = routes.select(stage), depart_tick[stage]
         loading = load(supply, rules, loaded, depart_tick, problem.max_steps, expected)
         if loading.status in (records.BAD_PRIORITY, records.BAD_LANES):
@@ -76,17 +73,6 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
         started = time.perf_counter()
         if number == settings.max_iterations:
             return
-        if settings.method == "excess":
-            times, response = respond(problem, measured, 1 + E["STIFF"] * age, len(path) / len(depart_tick))
-            asked = _draw(switcher.order, E["ASK"] / (1 + E["DECAY"] * age), random)
-        else:
-            times, response, asked = measured.times, no_response(problem), _draw(switcher.order, 1 / (age + 1), random)
-        path = switcher.switch(path, asked, times, response, random)
+        path = method.next_paths(path, loading, measured, age)
         if rules.lane_control == records.MDP_LANES:
             expected = expectations(supply, graph, loading, rules.expectation_steps)
-
-
-def _draw(vehicles: Array, share: float, random: np.random.Generator) -> Array:
-    """Take a share of the vehicles at even spacing, so that each origin and interval gives its part."""
-    places = (np.arange(np.ceil(len(vehicles) * share)) + random.random()) / share
-    return vehicles[places[places < len(vehicles)].astype(np.int64)]

@@ -1,4 +1,8 @@
-"""When a run has converged, and which loading it reports."""
+"""When a run has converged, and which loading it reports.
+
+One good loading proves nothing: a run converges when the gap has held, the mean has stood still and the
+experienced gap agrees, or when nobody can gain. A run that has relapsed must hold still for longer.
+"""
 
 from dataclasses import dataclass, field
 
@@ -8,11 +12,17 @@ from dta.assignment.equilibrium import Iteration
 from dta.assignment.gaps import Experienced, experienced_gap, savings
 from dta.assignment.problem import Prepared
 
-WINDOW = 5  # loadings over which the mean must stand still, and whose range is reported
+_WINDOW, _LONGEST_WINDOW = 5, 20  # loadings over which the mean must stand still
 _HELD = 3  # loadings for which the gap must hold
-_STILL = 2.0  # the range of the mean may be this many times the target gap
-_EXPERIENCED = 2.75  # and the experienced gap this many times: just under 1 % at the default
+_RELAPSE = 3.0  # times the lowest gap so far and the target
 _QUICK_SAMPLE = 3000
+
+Row = dict[str, float]
+
+
+def _allowance(target: float, times: float) -> float:
+    """Allow a small target several times itself, but no more than 1 % unless the target is higher."""
+    return min(times * target, max(target, 0.01))
 
 
 @dataclass
@@ -20,7 +30,8 @@ class Outcome:
     """Follows the iterations. It reports the last whole loading among those with the most arrivals."""
 
     problem: Prepared
-    rows: list[dict[str, float]] = field(default_factory=list)
+    earlier: list[Row] = field(default_factory=list)  # of a warm start, up to the loading that it reported
+    rows: list[Row] = field(default_factory=list)
     best: Iteration | None = None
     converged: bool = False
     interrupted: bool = False
@@ -32,28 +43,39 @@ class Outcome:
         assert self.best is not None  # the last iteration always loads the whole demand
         return self.best
 
-    def _whole(self, column: str, last: int) -> list[float]:
-        return [row[column] for row in self.rows if row["loaded"] == len(self.problem.free_path)][-last:]
+    def _whole(self, column: str) -> np.ndarray:
+        """Give a column of the whole loadings. A warm start that repeats its result carries on its history."""
+        repeats = self.earlier and all(self.earlier[-1][n] == self.rows[0][n] for n in ("gap", "mean_travel_time_s"))
+        rows = self.earlier[:-1] + self.rows if repeats else self.rows
+        return np.array([row[column] for row in rows if row["loaded"] == len(self.problem.free_path)])
 
     @property
-    def _means(self) -> list[float]:
-        last = WINDOW if self.has_choice else 1
-        return [*self._whole("mean_travel_time_s", last), self.reported.mean_travel_time_s]
+    def relapses(self) -> int:
+        """Count the times that the gap leapt up again after it had come near the target."""
+        gaps, target = self._whole("gap"), self.problem.settings.gap
+        lowest = np.minimum.accumulate(gaps)
+        high = (gaps > _RELAPSE * np.maximum(lowest, target)) & (lowest < max(_RELAPSE * target, 0.03))
+        return int(np.count_nonzero(high[1:] & ~high[:-1]))
+
+    @property
+    def window(self) -> int:
+        """The number of last loadings that are judged."""
+        return min(_WINDOW * (1 + self.relapses), _LONGEST_WINDOW) if self.has_choice else 1
 
     @property
     def low_s(self) -> float:
-        return min(self._means)
+        return float(self._whole("mean_travel_time_s")[-self.window :].min(initial=self.reported.mean_travel_time_s))
 
     @property
     def high_s(self) -> float:
-        return max(self._means)
+        return float(self._whole("mean_travel_time_s")[-self.window :].max(initial=self.reported.mean_travel_time_s))
 
     @property
     def oscillates(self) -> bool:
-        """Whether the mean still moves and the last ten gaps are no better than the ten before."""
-        gaps = self._whole("gap", 20)
-        moves = self.high_s - self.low_s > _STILL * self.problem.settings.gap * self.low_s
-        return bool(len(gaps) == 20 and moves and np.median(gaps[10:]) > 0.8 * np.median(gaps[:10]))
+        """Whether the mean still moves by over 2 %, and the last gaps are no better than those before."""
+        gaps = self._whole("gap")[-30:]
+        moves = len(gaps) == 30 and self.high_s > 1.02 * self.low_s
+        return bool(moves and (self.relapses >= 3 or gaps[15:].mean() > 0.8 * gaps[:15].mean()))
 
     def add(self, iteration: Iteration) -> bool:
         """Take in an iteration, and tell whether the run is over."""
@@ -78,14 +100,17 @@ class Outcome:
         return self.converged or not self.has_choice
 
     def _has_settled(self) -> bool:
-        target, best = self.problem.settings.gap, self.reported
-        arrived = self._whole("arrived", WINDOW)
-        if len(arrived) < WINDOW or min(arrived) < best.loaded or self.high_s - self.low_s > _STILL * target * self.low_s:
+        target, best, arrived = self.problem.settings.gap, self.reported, self._whole("arrived")[-self.window :]
+        if not target or len(arrived) < self.window or arrived.min() < best.loaded:
             return False
-        # Means over a long interval can show a gap where a queue grows and nobody can gain.
-        limit = _EXPERIENCED * target if max(self._whole("gap", _HELD)) <= target else target / 4
+        if self.high_s - self.low_s > _allowance(target, 2) * self.low_s:
+            return False
+        limit = _allowance(target, 3)
+        if self._whole("gap")[-_HELD:].max() > target:
+            # Means over a long interval show a gap where a queue grows, even if nobody can gain.
+            limit = min(target, best.gap / 3)
         quick = experienced_gap(self.problem, best.loading, best.times, _QUICK_SAMPLE).gap or 0.0
-        return quick <= 1.2 * limit and self.measure() <= limit
+        return quick <= 1.2 * limit and self.measure() < limit
 
     def measure(self) -> float:
         """Measure the experienced gap of the reported loading, once."""

@@ -17,6 +17,7 @@ from dta.support.jit import inline, kernel
 _FINE_S = 60.0
 _MOST_KNOTS = 30_000_000  # times moves; beyond it the knots lie further apart
 _PRIOR = 1.0  # vehicles' worth of weight that the estimate from other moves and minutes has at a knot
+_PRIOR_AT_RED = 3.0  # it takes more vehicles to tell a green wave from luck
 _MEMORY = 0.85  # from knot to knot, of what sets a move apart from its link
 
 
@@ -164,17 +165,18 @@ def _estimate(
         _own_part(move, red[move], tallies, work)
         stuck_since = stuck[link.first_move : link.end_move].min()
         lanes_clear = move_clears = 0.0
+        doubt = _PRIOR_AT_RED if red[move] > 0 else _PRIOR
         for knot in range(knots):
             now = times.start + (knot + 0.5 * (not times.smooth)) / times.per_step
             own, shared = tallies.vehicles[move, knot], work[0, knot]
             # Where nobody entered, a vehicle queues behind those who did before, so a jam never looks empty.
-            delay = red[move] + work[4, knot] / (work[3, knot] + _PRIOR)
+            delay = red[move] + work[4, knot] / (work[3, knot] + doubt)
             if shared > 0:
-                delay += work[1, knot] / shared
+                delay += work[1, knot] / (shared + (doubt - _PRIOR) * (work[1, knot] < 0))
             else:
                 delay = max(delay, (end - stuck_since if stuck_since < now else lanes_clear - now) - free[move])
             delay = max(delay, move_clears - now - free[move], 0.0)
-            prior = _PRIOR if times.smooth or own == 0 else 0.0
+            prior = doubt if times.smooth or own == 0 else 0.0
             times.steps[move, knot] = free[move] + (tallies.delay[move, knot] + prior * delay) / (own + prior)
             lanes_clear = max(lanes_clear, work[2, knot])
             move_clears = max(move_clears, tallies.last_exit[move, knot])

@@ -19,6 +19,7 @@ class Earlier(NamedTuple):
     paths: pd.DataFrame
     iterations: int
     digest: str
+    history: tuple[dict[str, float], ...] = ()  # its rows of `convergence`, up to the reported one
 
 
 def warm_paths(problem: Prepared, earlier: Earlier) -> tuple[Array, int]:

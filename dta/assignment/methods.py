@@ -1,0 +1,58 @@
+"""The two ways to choose who moves between two loadings."""
+
+import numpy as np
+
+from dta.assignment.problem import Prepared
+from dta.assignment.response import Damping, respond, scale_up
+from dta.assignment.switching import Switcher
+from dta.assignment.times import Measured
+from dta.loading.loader import Loading
+from dta.support.arrays import Array
+
+_STIFFENING = 0.1  # with each iteration, so that the steps shrink
+_FEWER_ASKED = 0.2
+_LEAST_GAIN = 0.002  # of a trip; smaller gains are noise
+
+
+def draw(vehicles: Array, share: float, random: np.random.Generator) -> Array:
+    """Take a share of the vehicles at even spacing, so that each origin and interval gives its part."""
+    places = (np.arange(np.ceil(len(vehicles) * share)) + random.random()) / share
+    return vehicles[places[places < len(vehicles)].astype(np.int64)]
+
+
+class Msa:
+    """Successive averages: into iteration n, a share 1/n of the vehicles takes its best path."""
+
+    def __init__(self, problem: Prepared, random: np.random.Generator) -> None:
+        self.problem, self.random, self.switcher = problem, random, Switcher(problem)
+
+    def next_paths(self, path: Array, loading: Loading, measured: Measured, age: int) -> Array:
+        asked = draw(self.switcher.order, 1 / (age + 1), self.random)
+        response = respond(self.problem.layout.supply, measured, None, self.problem.settings.step)
+        return self.switcher.switch(path, asked, measured.times, response, 0.0, self.random)
+
+
+class Excess(Msa):
+    """Vehicles move for as long as they gain on times that answer to the moves."""
+
+    def __init__(self, problem: Prepared, random: np.random.Generator) -> None:
+        super().__init__(problem, random)
+        self.damping = Damping(len(problem.layout.supply.links))
+        self._good: tuple[Array, Measured] | None = None
+
+    def next_paths(self, path: Array, loading: Loading, measured: Measured, age: int) -> Array:
+        loaded, share = len(loading.routes.start), 1 / (1 + _FEWER_ASKED * (age - 1))
+        if loading.arrived == len(path):
+            self._good = path, measured
+        elif self._good and age > 1:  # A gridlock says little about anywhere else: go back, and move fewer.
+            (path, measured), share, self._good = self._good, share / 2, None
+        stiffness = (1 + _STIFFENING * age) * self.damping.stiffness
+        response = respond(self.problem.layout.supply, measured, stiffness, self.problem.settings.step)
+        times, least_gain = measured.times._replace(steps=measured.times.steps.copy()), _LEAST_GAIN
+        if loaded < len(path):
+            scale_up(times, response, len(path) / loaded)
+            least_gain = -np.inf
+        asked = draw(self.switcher.order, share, self.random)
+        path = self.switcher.switch(path, asked, times, response, least_gain, self.random)
+        self.damping.learn(response)
+        return path
