@@ -1,13 +1,16 @@
 """Turn a SOURCE (a scenario file, a network folder or a name) into a network and its settings."""
 
 import os
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dta.formats import read_project
 from dta.formats.fetch.catalogue import NETWORKS, fetched_folder, public_name
-from dta.formats.tables.reading import holds_network
+from dta.formats.tables.packed import zip_members
+from dta.formats.tables.reading import GIVEN_DEMAND, holds_network, is_packed_network
 from dta.formats.tables.toml import read_toml
 from dta.rules.source import UserRule
 from dta.settings.run import FIELDS, Settings, check_settings, settings_for
@@ -21,7 +24,10 @@ FOLDER_SETTINGS = "dta.toml"  # in a network folder: settings that hold whenever
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries scenarios/ and networks/ inside the package; a checkout has them beside it.
 _BUILT_IN = (_PACKAGE / "builtin" if (_PACKAGE / "builtin").is_dir() else _PACKAGE.parent) / "scenarios"
-_DATA_SUFFIXES = (".csv", ".tntp", ".parquet", ".omx", ".geojson", ".xlsx", ".osm", ".pbf", ".zip")
+_DATA_SUFFIXES = (".csv", ".tntp", ".parquet", ".omx", ".geojson", ".gz")
+_IN_MEMORY = Path("<DataFrames>")
+
+Source = str | Path | Mapping[str, Any]  # the last holds DataFrames by the names of GMNS's tables
 
 
 @dataclass(frozen=True)
@@ -33,17 +39,27 @@ class Scenario:
     sweep: dict[str, Any] = field(default_factory=dict)  # as written; the sweep expands and checks them
     file: Path | None = None
     notes: tuple[Problem, ...] = ()
+    tables: Mapping[str, bytes] = field(default_factory=dict, repr=False)  # DataFrames, as files by name
 
     def override(self, **values: Any) -> "Scenario":
-        """Check `values` and lay those that are not None over the scenario's own."""
+        """Check `values` and lay those that are not None over the scenario's own. `demand` is a DataFrame."""
+        demand, tables = values.pop("demand", None), dict(self.tables)
         checked = check_settings(values)
         if (name := checked.get("demand_file")) and not os.path.isfile(self.network / name):
             checked["demand_file"] = os.path.abspath(name) if os.path.isfile(name) else name
-        return replace(self, given=self.given | checked)
+        if name and demand is not None:
+            raise refuse("demand and demand_file are both given", "Keep one.", field="demand")
+        if name:
+            tables.pop(GIVEN_DEMAND, None)
+        elif demand is not None:
+            from dta.formats.tables.frames import csv_of
+
+            tables[GIVEN_DEMAND] = csv_of(demand, "demand")
+        return replace(self, given=self.given | checked, tables=tables)
 
     def read(self) -> "tuple[Project, Settings]":
         """Read the network. Given settings win over those its files state, and those over the defaults."""
-        project = read_project(self.network, Settings(**self.given))
+        project = read_project(self.network, Settings(**self.given), self.tables)
         return replace(project, notes=self.notes + project.notes), settings_for(project.defaults, self.given)
 
 
@@ -52,10 +68,23 @@ def built_in_names() -> list[str]:
     return sorted(file.stem for file in _BUILT_IN.glob("*.toml"))
 
 
-def find_scenario(source: str | Path) -> Scenario:
+def find_scenario(source: Source) -> Scenario:
     """Resolve a SOURCE. A file or a network folder wins over a built-in or fetched one of that name."""
-    path, name = Path(os.path.expanduser(source)), str(source)
+    if isinstance(source, Mapping):
+        from dta.formats.tables.frames import files_of
+
+        return Scenario(_IN_MEMORY, tables=files_of(source))
+    if not isinstance(source, str | os.PathLike) or not isinstance(name := os.fspath(source), str):
+        remedy = (
+            'Give a path, a built-in name, or DataFrames as {"node": nodes, "link": links, "demand": trips}.'
+        )
+        raise refuse(f"the source is of type {type(source).__name__}", remedy)
+    path = Path(os.path.expanduser(name))
+    if is_packed_network(path):
+        return _folder_scenario(path.resolve())
     if os.path.isfile(path):
+        if re.search(r"\.(osm|pbf)(\.|$)", path.name.lower()):
+            raise refuse("this is a map, not a network", f"Make one with: dta import {name} DIR", file=name)
         if path.suffix.lower() in _DATA_SUFFIXES:
             remedy = f"Name the network's folder, {path.parent}{os.sep}, or a TOML file."
             raise refuse("this is a data file, not a scenario file", remedy, file=source)
@@ -72,7 +101,7 @@ def _find_folder(name: str, base: Path) -> Path | None:
     path, public = base / os.path.expanduser(name), public_name(name)
     if public and not holds_network(path):
         path = fetched_folder(public)
-    return path.resolve() if os.path.isdir(path) else None
+    return path.resolve() if os.path.isdir(path) or is_packed_network(path) else None
 
 
 def _other_source(name: str, base: Path) -> str:
@@ -87,16 +116,21 @@ def _other_source(name: str, base: Path) -> str:
 
 def _folder_scenario(folder: Path) -> Scenario:
     file = folder / FOLDER_SETTINGS
-    if not file.is_file():
+    zipped = (
+        zip_members(folder).get(FOLDER_SETTINGS)
+        if folder.suffix.lower() == ".zip" and folder.is_file()
+        else None
+    )
+    if not zipped and not os.path.isfile(file):
         return Scenario(folder)
-    scenario = _read_file(file, folder)
+    scenario = _read_file(file, folder, zipped() if zipped else None)
     message = f"this file sets {', '.join(scenario.given)}"
     note = Problem(message, str(file), None, None, "A scenario file or --set overrides it.", "assumption")
     return replace(scenario, notes=(note,) if scenario.given else ())
 
 
-def _read_file(file: Path, own_folder: Path | None = None) -> Scenario:
-    values, lines, problems = read_toml(file)
+def _read_file(file: Path, own_folder: Path | None = None, data: bytes | None = None) -> Scenario:
+    values, lines, problems = read_toml(file, data)
     sound = not problems
 
     def fault(name: str, message: str, remedy: str) -> None:

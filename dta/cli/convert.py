@@ -2,14 +2,13 @@
 
 import argparse
 import dataclasses
-import os
 import sys
 from pathlib import Path
 
 from dta.cli import OK
 from dta.cli.flags import add_source, given_settings
 from dta.formats.tables.toml import toml_text
-from dta.results.folder import replacing
+from dta.results.folder import check_target, replacing
 from dta.scenario import FOLDER_SETTINGS, find_scenario
 from dta.settings.reading import InputSettings
 from dta.support.errors import refuse
@@ -25,8 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     scenario = find_scenario(args.source).override(**given_settings(args))
-    target = Path(os.path.expanduser(args.folder)).resolve()
-    _check_target(target, scenario.network, args.overwrite)
+    if Path(args.folder).expanduser().resolve() == scenario.network:
+        raise refuse("this is the folder that is being read", "Choose another folder.", file=args.folder)
+    target = check_target(args.folder, args.overwrite, "a converted network", _is_conversion)
 
     from dta.formats.gmns.writer import FILES, write_gmns
 
@@ -45,21 +45,6 @@ def execute(args: argparse.Namespace) -> int:
     return OK
 
 
-def _check_target(target: Path, source: Path, overwrite: bool) -> None:
-    other = "Choose a new or empty folder."
-    if not target.exists():
-        return
-    if not target.is_dir():
-        raise refuse("this is a file, not a folder", other, file=target)
-    if target == source:
-        raise refuse("this is the folder that is being read", other, file=target)
-    if Path.cwd().is_relative_to(target) or target.is_mount():
-        raise refuse(
-            "the current folder or a mount point cannot be replaced", "Name one inside.", file=target
-        )
-    if any(target.iterdir()):
-        config = target / "config.csv"
-        if not config.is_file() or b"dta_format_version" not in config.read_bytes():
-            raise refuse("this folder holds files that are not an earlier conversion", other, file=target)
-        if not overwrite:
-            raise refuse("a network is already here", "Pass --overwrite to replace it.", file=target)
+def _is_conversion(folder: Path) -> bool:
+    config = folder / "config.csv"
+    return config.is_file() and b"dta_format_version" in config.read_bytes()

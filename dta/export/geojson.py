@@ -8,29 +8,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dta.formats.common.units import DEGREES_CRS
+from dta.formats.common.crs import epsg_name, is_degrees, lacks_library, to_degrees
 from dta.results.result import Result
+from dta.support.errors import install_advice
 
 # Without a `crs` member a reader takes any coordinates for degrees. This one says that they are not.
 _LOCAL_PLANE = 'LOCAL_CS["Unknown plane",UNIT["unknown",1]]'
 
 
 def reference_system(result: Result) -> tuple[str | None, str | None]:
-    """Give the name for the layers' `crs` member, if they need one, and what the user should know of it."""
+    """Give the system of the coordinates unless they are degrees, and what the user should know of it."""
     network = result.summary["network"]
     crs = network["crs"]
     if network["geographic"]:
         return None, None
-    if not crs or DEGREES_CRS.search(crs):
-        return _LOCAL_PLANE, (
-            "the coordinates are not degrees and the network names no projection, so QGIS shows the GeoJSON "
-            "at no place on Earth. Set the layer's CRS there, or state crs in config.csv and run again"
+    convert, xy = to_degrees(crs), result.nodes[["x", "y"]].dropna().to_numpy(float)
+    if convert and np.isfinite(convert(xy)).all():
+        return crs, None
+    if crs and lacks_library() and not is_degrees(crs) and (name := epsg_name(crs) or ("[" in crs and crs)):
+        return name.replace("EPSG:", "urn:ogc:def:crs:EPSG::", name.startswith("EPSG")), (
+            f"the GeoJSON keeps the network's coordinates and names their system, {name[:60]}. QGIS reads "
+            f"that; a web map needs longitude and latitude, which pyproj gives. {install_advice('crs')}"
         )
-    authority, _, code = crs.partition(":")
-    name = f"urn:ogc:def:crs:EPSG::{code}" if authority.upper() == "EPSG" and code.isdigit() else crs
-    return name, (
-        f"the GeoJSON keeps the network's coordinates and names their system, {crs[:60]}. QGIS reads that; "
-        "a web map needs the layers converted to EPSG:4326"
+    fault = "the network names no projection"
+    if crs and not is_degrees(crs):
+        fault = (
+            f"their system, {crs[:60]}, is unknown{' without pyproj' * lacks_library()} or does not fit them"
+        )
+    return _LOCAL_PLANE, (
+        f"the coordinates are not degrees and {fault}, so QGIS shows the GeoJSON at no place on Earth. "
+        "Set the layer's CRS there, or state an EPSG code as crs in config.csv and run again"
     )
 
 
@@ -39,7 +46,9 @@ def write_layer(
 ) -> None:
     """Write a feature for each row. A shape is a point, the points of a line, or None."""
     head: dict[str, Any] = {"type": "FeatureCollection"}
-    if crs:
+    if convert := to_degrees(crs):
+        shapes = [None if shape is None else convert(shape).round(8) for shape in shapes]
+    elif crs:
         head["crs"] = {"type": "name", "properties": {"name": crs}}
     rows = table.round(6).astype(object).where(table.notna(), None).to_dict("records")
     features = [
@@ -51,6 +60,6 @@ def write_layer(
 
 
 def _geometry(shape: np.ndarray | None) -> dict[str, Any] | None:
-    if shape is None or np.isnan(shape).any():
+    if shape is None or not np.isfinite(shape).all():
         return None
     return {"type": "Point" if shape.ndim == 1 else "LineString", "coordinates": shape.tolist()}

@@ -5,10 +5,10 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
-from dta.support.errors import refuse
+from dta.support.errors import printable, refuse
 
 SUMMARY = "summary.json"
 
@@ -20,26 +20,29 @@ def _is_result(folder: Path) -> bool:
         return False
 
 
-def check_target(folder: str | Path, overwrite: bool) -> Path:
-    """Make sure that a result can be written here, before the time is spent on computing it."""
+def check_target(
+    folder: str | Path, overwrite: bool, kind: str = "a result", is_own: Callable[[Path], bool] = _is_result
+) -> Path:
+    """Make sure that a result, or another `kind` of folder, can be written here, before it is computed."""
+    if not isinstance(folder, str | os.PathLike):
+        raise refuse(f"the folder to write is of type {type(folder).__name__}", "Give a text or a path.")
     target = Path(folder).expanduser().resolve()
     other = "Choose another folder."
+    if printable(str(target)) != str(target):
+        raise refuse("the path is not valid UTF-8, which parquet files need", other, file=target)
     if target.exists():
         if not target.is_dir():
             raise refuse("this is a file, not a folder", other, file=folder)
-        if Path.cwd().is_relative_to(target) or target.is_mount():
+        if Path.cwd().is_relative_to(target) or os.path.ismount(target):
             raise refuse(
                 "the current folder or a mount point cannot be replaced", "Name one inside.", file=folder
             )
         if any(target.iterdir()):
-            if not _is_result(target):
-                raise refuse("this folder holds files that are not a result", other, file=folder)
+            if not is_own(target):
+                raise refuse(f"this folder holds files that are not {kind}", other, file=folder)
             if not overwrite:
-                raise refuse(
-                    "a result is already here",
-                    f"Pass --overwrite to replace it. Or: {other.lower()}",
-                    file=folder,
-                )
+                remedy = f"Pass --overwrite to replace it. Or: {other.lower()}"
+                raise refuse(f"{kind} is already here", remedy, file=folder)
     parent = next(path for path in target.parents if path.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
         raise refuse(f"no folder can be made in {parent}", other, file=folder)

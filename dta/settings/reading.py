@@ -1,6 +1,7 @@
 """The settings that say how to read a network's files."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from dta.support.limits import MAX_LANES
 # Each unit in metres, metres per second or seconds.
 LENGTH_UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 SPEED_UNITS = {"kph": 1000 / 3600, "mph": 1609.344 / 3600, "mps": 1.0}
-TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "mh": 3.6}
 LATEST_S = 366 * 86_400
 DAYS = (
     "sunday",
@@ -34,6 +35,7 @@ _SPELLINGS = {
     "s": r"s|secs?|seconds?",
     "min": r"mins?|minutes?",
     "h": r"h|hrs?|hours?",
+    "mh": r"mh|millihours?|thousandths?ofanhour",
 }
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 
@@ -87,6 +89,24 @@ def _names(value: Any) -> str:
     return ",".join(str(word) if type(word) is int else text(word) for word in words)
 
 
+def chosen_rows(value: str) -> dict[str, list[str]]:
+    """Read `period=AM; mode=car,taxi` as the values that each column may have."""
+    parts = [part.partition("=") for part in value.split(";") if part.strip()]
+    return {column.strip(): [word.strip() for word in words.split(",")] for column, _, words in parts}
+
+
+def _rows(value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = "; ".join(f"{column}={_names(words)}" for column, words in value.items())
+    if not isinstance(value, str) or not all(
+        column and all(words) for column, words in chosen_rows(value).items()
+    ):
+        raise BadValue(
+            f"{value!r} does not name a column and its values", 'Write it as "period=AM; mode=car,taxi".'
+        )
+    return value
+
+
 def _decimal_mark(value: Any) -> str:
     return str(choice("point", "comma")({".": "point", ",": "comma"}.get(str(value), value)))
 
@@ -102,12 +122,14 @@ class InputSettings:
     length_unit: str | None = setting(None, _unit(LENGTH_UNITS), "Unit of link lengths: m, km, ft or mi.")
     speed_unit: str | None = setting(None, _unit(SPEED_UNITS), "Unit of link speeds: kph, mph or mps.")
     time_unit: str | None = setting(
-        None, _unit(TIME_UNITS), "Unit of TNTP link times and of GMNS demand times: s, min or h."
+        None,
+        _unit(TIME_UNITS),
+        "Unit of TNTP link times and of GMNS demand times: s, min, h or mh (0.001 h).",
     )
     coordinates: str | None = setting(
         None, choice("degrees", "plane"), "Whether x and y are longitude and latitude."
     )
-    capacity_per: str | None = setting(None, choice("lane", "link"), "What a GMNS capacity is given for.")
+    capacity_per: str | None = setting(None, choice("lane", "link"), "What a capacity is given for.")
 
     default_speed_kph: float | None = setting(None, number(1, 136), "Speed of a road that states none.")
     default_lanes: int | None = setting(
@@ -122,6 +144,10 @@ class InputSettings:
 
     demand_file: str | None = setting(None, text, "The demand file, if it is not the usual one.")
     demand_matrix: str | None = setting(None, text, "The matrix to take from an OMX file.")
+    demand_lookup: str | None = setting(None, text, "The lookup of an OMX file that holds its zone ids.")
+    demand_rows: str | None = setting(
+        None, _rows, 'The rows of the demand to load, as "period=AM; mode=car,taxi".'
+    )
     demand_ids: str | None = setting(None, choice("zones", "nodes"), "What the ids in GMNS demand name.")
     demand_start_s: float | None = setting(None, _time(), "Start of demand that has no times. Unset: 0.")
     demand_duration_s: float | None = setting(

@@ -2,10 +2,22 @@
 
 import difflib
 import importlib
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Literal
+
+# What each extra installs. The packages are named, since `dta` on PyPI is another project.
+EXTRAS = {
+    "report": "matplotlib>=3.8",
+    "cluster": "distributed>=2024.8",
+    "exact": "highspy>=1.7",
+    "omx": "h5py>=3.10",
+    "crs": "pyproj>=3.6",
+    "xlsx": "openpyxl>=3.1",
+    "osm": "osmium>=4.0",
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +35,12 @@ class Problem:
         parts = [self.file, self.line and f"line {self.line}", self.field and f"field {self.field}"]
         place = ", ".join(part for part in parts if part)
         text = f"{place}: {self.message}" if place else self.message
-        return f"{text.rstrip('.')}. {self.remedy}" if self.remedy else text
+        return printable(f"{text.rstrip('.')}. {self.remedy}" if self.remedy else text)
+
+
+def printable(text: str) -> str:
+    """Spell out the bytes of a file name that are not Unicode, so that the text can be printed and stored."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 class InputError(ValueError):
@@ -72,7 +89,13 @@ def require_all(extras: Mapping[str, str]) -> None:
             missing[module] = extra
     if missing:
         needs = (f"the {extra!r} extra ({module} is not installed)" for module, extra in missing.items())
-        raise refuse(
-            f"this needs {' and '.join(needs)}",
-            f'In the dta checkout, run: pip install ".[{",".join(missing.values())}]"',
-        )
+        raise refuse(f"this needs {' and '.join(needs)}", install_advice(*missing.values()))
+
+
+def install_advice(*extras: str) -> str:
+    """Give a command that works however dta itself was installed."""
+    extras = tuple(dict.fromkeys(extras))
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    packages = " ".join(f'"{EXTRAS[extra]}"' for extra in extras)
+    in_checkout = f'pip install ".[{",".join(extras)}]"'
+    return f"Run: {python} -m pip install {packages} (or, in a dta checkout: {in_checkout})"

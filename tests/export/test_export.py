@@ -92,7 +92,10 @@ def test_degrees_give_plain_geojson_with_the_links_own_shape(bottleneck, tmp_pat
         ("EPSG:4326", "LOCAL_CS", "no place on Earth"),
     ],
 )
-def test_plane_coordinates_are_never_passed_off_as_degrees(bottleneck, tmp_path, crs, name, note):
+def test_plane_coordinates_are_never_passed_off_as_degrees(
+    bottleneck, tmp_path, monkeypatch, crs, name, note
+):
+    monkeypatch.setitem(sys.modules, "pyproj", None)
     folder = saved(with_nodes(bottleneck, {"crs": crs}), tmp_path)
     assert note in export_folder(folder).notes[0]
     assert layer(folder)["crs"]["properties"]["name"].startswith(name)

@@ -10,8 +10,8 @@ import pyarrow as pa
 from dta.formats.common import assemble, shapes, units
 from dta.formats.common.assemble import MOST_ROWS, MOST_TRIPS_IN_A_ROW, Flows, Links, Nodes
 from dta.formats.common.signals import read_avdta_plans
-from dta.formats.demand.files import read_demand_file
-from dta.formats.tables.reading import Reading
+from dta.formats.demand.files import match_ends, read_demand_file
+from dta.formats.tables.reading import Reading, suffix
 from dta.formats.tables.spaced import split_rows
 from dta.formats.tables.stated import stated_setting
 from dta.formats.tables.table import Table
@@ -29,6 +29,7 @@ _DEMAND_COLUMNS = {  # in order of preference
     "demand": ("id", "type", "origin", "destination", "departure"),
     "static_od": ("id", "type", "origin", "destination", "trips"),
 }
+_ZONE = "a zone in nodes.txt"
 _PAPER_STEP_S = 6
 _OPTIONS = {"simulation-mesoscopic-step": "step_s", "ast-duration": "interval_s"}
 
@@ -36,13 +37,14 @@ _OPTIONS = {"simulation-mesoscopic-step": "step_s", "ast-duration": "interval_s"
 def read(reading: Reading) -> Project:
     """Read the network, its signal plans, its demand and its options."""
     node_table = _table(reading, reading.need("network/nodes.txt", "nodes.txt"), _NODE_COLUMNS)
+    node_table = node_table.without_repeats("node_id")
     link_table = _table(reading, reading.need("network/links.txt", "links.txt"), _LINK_COLUMNS)
     is_zone = node_table.numbers("type", required=True) == _ZONE_TYPE
     nodes = Nodes(node_table.keys("node_id"), assemble.read_positions(node_table), is_zone)
     flows, defaults = None, _read_options(reading)
     with reading.collecting():
         flows = _read_demand(reading, nodes.ids[is_zone])
-    links, geographic = _read_links(link_table, nodes)
+    links, geographic = _read_links(link_table.without_repeats("link_id"), nodes)
     plans = read_avdta_plans(reading, nodes, links)
     network = assemble.build_network(
         nodes, links, nodes.ids[is_zone], np.flatnonzero(is_zone), geographic=geographic, signal_plans=plans
@@ -112,11 +114,11 @@ def _read_options(reading: Reading) -> dict[str, Any]:
 
 
 def _read_demand(reading: Reading, zone_ids: np.ndarray) -> Flows | None:
-    chosen = reading.options.demand_file
+    chosen = reading.demand_file
     if chosen:
         path = reading.need(chosen, f"demand/{chosen}", f"demand/{chosen}.txt", f"{chosen}.txt")
-        if path.suffix.lower() != ".txt":
-            return read_demand_file(reading, path).between(zone_ids, "a zone in nodes.txt")
+        if suffix(path) != ".txt":
+            return read_demand_file(reading, path, zone_ids).between(zone_ids, _ZONE)
         kinds = [kind for kind in ("dynamic_od", "static_od", "demand") if kind in path.stem.lower()]
         if not kinds:
             remedy = "Put dynamic_od, static_od or demand in its name."
@@ -135,23 +137,24 @@ def _read_demand(reading: Reading, zone_ids: np.ndarray) -> Flows | None:
 
 
 def _flows(table: Table, zone_ids: np.ndarray) -> Flows:
-    origin, destination = (
-        table.refer(end, zone_ids, "a zone in nodes.txt") for end in ("origin", "destination")
-    )
     if "departure" in table:
         depart_s = read_seconds(table, "departure")
-        return Flows(zone_ids, origin, destination, depart_s, depart_s, np.ones(len(table)))
+        return match_ends(table, zone_ids, _ZONE, depart_s, depart_s, np.ones(len(table)))
     reading, trips = table.reading, table.numbers("trips", required=True, high=MOST_TRIPS_IN_A_ROW)
+    ends = match_ends(table, zone_ids, _ZONE, 0.0, 0.0, trips)
+    ids, origin, destination = ends.zone_ids, ends.origin, ends.destination
     names = ("demand/demand_profile.txt", "demand_profile.txt")
     if "interval" not in table and not reading.find(*names):
-        return Flows(zone_ids, origin, destination, *assemble.default_period(reading, table.file), trips)
-    profile = _table(reading, reading.need(*names), ("id", "weight", "start", "duration"))
+        return Flows(ids, origin, destination, *assemble.default_period(reading, table.file), trips)
+    profile = _table(reading, reading.need(*names), ("id", "weight", "start", "duration")).without_repeats(
+        "id"
+    )
     start_s = read_seconds(profile, "start")
     end_s = start_s + profile.numbers("duration", required=True, high=LATEST_S)
     if "interval" in table:
         interval = table.refer("interval", profile.keys("id"), "an interval in demand_profile.txt")
         reading.stop_on_errors()
-        return Flows(zone_ids, origin, destination, start_s[interval], end_s[interval], trips)
+        return Flows(ids, origin, destination, start_s[interval], end_s[interval], trips)
     weights = profile.numbers("weight", required=True)
     if not np.nansum(weights) > 0:
         raise refuse("no interval has a weight", "Give a weight above 0.", file=profile.file, field="weight")
@@ -160,4 +163,4 @@ def _flows(table: Table, zone_ids: np.ndarray) -> Flows:
         raise refuse(message, "Use fewer intervals.", file=profile.file)
     row, interval = np.divmod(np.arange(len(table) * len(profile)), len(profile))
     shares = trips[row] * weights[interval] / weights.sum()
-    return Flows(zone_ids, origin[row], destination[row], start_s[interval], end_s[interval], shares)
+    return Flows(ids, origin[row], destination[row], start_s[interval], end_s[interval], shares)

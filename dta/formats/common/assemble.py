@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ MOST_ROWS = 100_000_000  # of demand that a matrix or a profile unfolds into
 MOST_TRIPS_IN_A_ROW = 1e12  # the limit on trips applies after `demand_scale`, so the engine holds it
 
 _LONGEST_M = 5e6
-_SLOWEST_MPS = 0.1
+_CRAWLING_MPS = 1.25
+_LONGEST_CRAWL_S = 3600.0
 
 
 @dataclass
@@ -114,13 +116,12 @@ def mend_links(links: Links, nodes: Nodes, typical: Mapping[str, np.ndarray] | N
     links.length_m[short] = np.where(road[short], SHORT_ROAD_M, 0.0)
     remedy = "Correct it, or set length_unit."
     table.reject(road & (links.length_m > _LONGEST_M), "length", "{} makes a road of over 5,000 km", remedy)
-    crawl = road & (links.free_speed_mps < _SLOWEST_MPS)
-    table.reject(crawl, None, "the road's free speed is under 0.1 m/s", "Correct it, or check the units.")
+    _mend_crawling(links)
 
     table.reject(road & (links.capacity_vph < 1), "capacity", "{} is under 1 veh/h", "Give it per hour.")
 
     links.wave_speed_mps[links.wave_speed_mps == 0] = np.nan
-    crawl = road & (links.wave_speed_mps < _SLOWEST_MPS / 10)
+    crawl = road & (links.wave_speed_mps < 0.01)
     table.reject(crawl, "wave_speed", "{} is under 0.01 m/s", "Correct it, or leave it blank.")
     fast = road & (links.free_speed_mps > TOP_SPEED_MPS)
     table.note(
@@ -139,6 +140,23 @@ def mend_links(links: Links, nodes: Nodes, typical: Mapping[str, np.ndarray] | N
     table.note(partial, "lanes", "the lanes are rounded to a whole number; the road's capacity is kept")
     links.capacity_vph[partial] *= links.lanes[partial] / whole[partial]
     links.lanes = whole
+
+
+def _mend_crawling(links: Links) -> None:
+    """A road this slow could not carry its capacity. It stands for a wait, as at a toll plaza or a ferry."""
+    table, road = links.table, ~links.connector
+    crawl = road & (links.free_speed_mps < _CRAWLING_MPS) & (not table.reading.converted)
+    if 2 * crawl.sum() > road.sum():
+        message = "the road's free speed is under 4.5 km/h, like that of most"
+        table.reject(crawl, None, message, "Correct it, or check the units.")
+        return
+    time_s = links.length_m / np.maximum(links.free_speed_mps, 1e-9)
+    message = "the link takes over an hour, or for ever. It is given one hour, to be used as a last resort"
+    table.note(crawl & (time_s > _LONGEST_CRAWL_S), None, message, "Correct its time, or remove it.")
+    message = "the link is slower than walking. It keeps its time and capacity as a longer, faster road"
+    table.note(crawl & (time_s <= _LONGEST_CRAWL_S), None, message, "Check its speed or time.")
+    links.free_speed_mps[crawl], links.wave_speed_mps[crawl] = SPEED_KPH / 3.6, np.nan
+    links.length_m[crawl] = np.minimum(time_s[crawl], _LONGEST_CRAWL_S) * SPEED_KPH / 3.6
 
 
 def derive_lanes(total_vph: np.ndarray, reading: Reading) -> np.ndarray:
@@ -220,8 +238,25 @@ def build_project(
     demand = {"origin": zones.take(flows.origin[used]), "destination": zones.take(flows.destination[used])}
     for name in ("start_s", "end_s", "trips"):
         demand[name] = np.broadcast_to(getattr(flows, name), len(used))[used].astype(float, copy=False)
+    _note_unused(reading)
     notes = tuple(dict.fromkeys(reading.problems))
     return Project(network, pd.DataFrame(demand, copy=False), notes, reading.hashes, defaults or {})
+
+
+def _note_unused(reading: Reading) -> None:
+    """Name, in one note, the columns that hold something and the data files that nothing has read."""
+    parts = []
+    for table in {table.file: table for table in reading.tables}.values():
+        full = table.with_others()
+        names = [
+            name for name in table.others if (table.file, full.headers[name]) not in reading.used_columns
+        ]
+        if headers := [full.headers[name] for name in names if (full.ids(name) != "").any()]:
+            parts.append(f"in {Path(table.file).name}, {some(headers, 12)}")
+    if files := [path.name for path in reading.unread_files()]:
+        parts.append(f"the file{'s' * (len(files) > 1)} {some(files, 12)}")
+    if parts:
+        reading.assume(f"not used: {'; '.join(parts)}", "If one of them matters, see docs/formats.md.")
 
 
 def only_connectors(links: Links, node_count: int) -> np.ndarray:

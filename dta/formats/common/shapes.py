@@ -34,7 +34,7 @@ def read_shapes(table: Table, name: str) -> np.ndarray:
     unreadable = np.zeros(len(table), bool)
     for row in np.flatnonzero(texts != ""):
         shapes[row] = parse_shape(texts[row])
-        unreadable[row] = shapes[row] is None and not re.search("EMPTY|^NULL$|^NA$", texts[row].upper())
+        unreadable[row] = shapes[row] is None and not re.search("EMPTY|^NULL$|^NAN?$", texts[row].upper())
     table.note(
         unreadable, name, "the shape cannot be read; a straight line is used", "Write a WKT LINESTRING."
     )

@@ -24,8 +24,6 @@ def read_gmns_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, S
     """Read one row for each movement of each phase."""
     path = reading.find(PLAN_FILE)
     if path is None:
-        if other := reading.find("signal_timing_phase.csv", "timing.csv"):
-            reading.warn("the signal timings in this file are not read", f"Give them in {PLAN_FILE}.", other)
         return {}
     spellings = {name: name.replace("_", "") for name in PLAN_COLUMNS}
     table = read_table(reading, path, spellings, ("node_id", "phase", "green_s", "ib_link_id", "ob_link_id"))

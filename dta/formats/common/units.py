@@ -4,29 +4,25 @@ Evidence that is strong overrules a stated unit, with a warning. Evidence that i
 nothing decides and the readings differ in travel time, the reader stops and names the setting.
 """
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from dta.formats.common import shapes
+from dta.formats.common import crs, shapes
 from dta.formats.common.assemble import TOP_SPEED_MPS, Links, Nodes
 from dta.formats.tables.reading import Reading
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS
-from dta.support.errors import InputError, refuse
+from dta.support.errors import InputError, install_advice, refuse
 
 WORDS = {"m": "metres", "km": "kilometres", "ft": "feet", "mi": "miles"}
 WORDS |= {"kph": "km/h", "mph": "mph", "mps": "m/s", "s": "seconds", "min": "minutes", "h": "hours"}
+WORDS["mh"] = "thousandths of an hour"
 
 _MEDIAN_LINK_M = (2.0, 80_000.0)
 _MEDIAN_SPEED_MPS = (1.0, 1.05 * TOP_SPEED_MPS)
 _DRAWN_SHARE = (0.72, 1.15)  # drawn over true length: a straight line cuts the bends
 _SMALL_UNIT_FROM = 30  # a median length above this is in metres or feet
 _US_LIMITS = (15, 25, 35, 45, 55, 65, 75)
-DEGREES_CRS = re.compile(
-    r"\b(4326|4269|4258|4283|4490|4612)\b|crs:?84|longlat|^wgs[ _-]?(19)?84$", re.IGNORECASE
-)
-_METRES_CRS = re.compile(r"\b(32[67]\d\d|258\d\d|269[012]\d|3857|27700|2154)\b|utm|units=m\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -89,7 +85,7 @@ def _extent(nodes: Nodes) -> float:
 
 def _degrees_stated(reading: Reading, nodes: Nodes, stated: Stated) -> bool | None:
     chosen, possible = reading.options.coordinates, shapes.could_be_degrees(nodes.xy)
-    claimed = chosen == "degrees" if chosen else bool(DEGREES_CRS.search(stated.crs or ""))
+    claimed = chosen == "degrees" if chosen else crs.is_degrees(stated.crs)
     if claimed and not possible and not np.isnan(nodes.xy).all():
         message = "the coordinates are said to be degrees, but are not all valid longitudes and latitudes"
         reading.warn(
@@ -116,7 +112,9 @@ def settle_length(links: Links, nodes: Nodes, stated: Stated) -> Scale:
     metres, strong = (np.nan, False) if degrees is False else _ratios(lengths, drawn(links, nodes, True))
     evidence = _Evidence(tuple(unit for unit, size in LENGTH_UNITS.items() if _fits(metres / size)), strong)
     if not degrees and not evidence.units:
-        evidence = _plane_evidence(lengths, drawn(links, nodes, False), stated.crs)
+        evidence = _plane_evidence(
+            lengths, drawn(links, nodes, False), crs.metres_per_unit(stated.crs, nodes.xy)
+        )
     unit = reading.options.length_unit or _choose_length(
         links, float(np.nanmedian(lengths)), stated, evidence
     )
@@ -129,12 +127,11 @@ def settle_length(links: Links, nodes: Nodes, stated: Stated) -> Scale:
     return Scale(unit, degrees)
 
 
-def _plane_evidence(lengths: np.ndarray, measured: np.ndarray, crs: str | None) -> _Evidence:
+def _plane_evidence(lengths: np.ndarray, measured: np.ndarray, map_m: float | None) -> _Evidence:
     ratio, strong = _ratios(lengths, measured)
-    in_metres = bool(_METRES_CRS.search(crs or ""))
-    if _fits(ratio) and not in_metres:
+    if _fits(ratio) and not map_m:
         return _Evidence(tuple(LENGTH_UNITS), strong)  # lengths are in the map's unit, whatever that is
-    sizes = (1.0,) if in_metres else (1.0, LENGTH_UNITS["ft"])
+    sizes = (map_m,) if map_m else (1.0, LENGTH_UNITS["ft"])
     fitting = [unit for unit, size in LENGTH_UNITS.items() if any(_fits(ratio * s / size) for s in sizes)]
     return _Evidence(tuple(fitting), strong)
 
@@ -209,10 +206,7 @@ def lengths_from_map(links: Links, nodes: Nodes, scale: Scale, stated: Stated) -
     if not scale.geographic:
         ratio, _ = _ratios(measured, links.length_m)
         if np.isnan(ratio):
-            in_metres = _METRES_CRS.search(stated.crs or "") and "m"
-            unit = table.reading.options.length_unit or in_metres or stated.short_length or stated.length
-            ratio, how = LENGTH_UNITS.get(unit or "", np.nan), f"{how}, read in {WORDS.get(unit or '')}"
-            remedy = "Fill it in, or give node coordinates and set length_unit to their unit."
+            ratio, how, remedy = _map_unit(table.reading, nodes, stated, how)
         measured *= ratio
     needed = blank & ~links.connector
     table.reject(
@@ -220,6 +214,27 @@ def lengths_from_map(links: Links, nodes: Nodes, scale: Scale, stated: Stated) -
     )
     table.note(needed & ~np.isnan(measured), "length", f"no length is given, so {how}", remedy, "assumption")
     links.length_m[blank] = np.where(np.isnan(measured) & needed, 1.0, measured)[blank]
+
+
+def _map_unit(reading: Reading, nodes: Nodes, stated: Stated, how: str) -> tuple[float, str, str]:
+    """Return the metres in a unit of a plane, how they were found, and the remedy."""
+    remedy = "Fill it in, or give node coordinates and set length_unit to their unit."
+    unit = reading.options.length_unit
+    if stated.crs and not unit:
+        if metres := crs.metres_per_unit(stated.crs, nodes.xy):
+            return metres, f"{how}, in {stated.crs[:40]}", remedy
+        if crs.lacks_library():
+            return (
+                np.nan,
+                how,
+                f"Set length_unit to their unit, or let pyproj find it. {install_advice('crs')}",
+            )
+        if not np.isnan(nodes.xy).all():
+            reading.warn(
+                f"the coordinate system {stated.crs[:40]!r} is not known", "Give its EPSG code as crs."
+            )
+    unit = unit or stated.short_length or stated.length
+    return LENGTH_UNITS.get(unit or "", np.nan), f"{how}, read in {WORDS.get(unit or '')}", remedy
 
 
 def looks_metric(speeds: np.ndarray) -> bool | None:

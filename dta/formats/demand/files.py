@@ -1,5 +1,7 @@
 """Read a demand file: a long table or a matrix, as CSV, parquet or OMX."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import numpy as np
 from dta.formats.common.assemble import MOST_TRIPS_IN_A_ROW, Flows, default_period
 from dta.formats.common.units import WORDS
 from dta.formats.demand import matrix
+from dta.formats.demand.rows import choose_rows
 from dta.formats.tables import times
 from dta.formats.tables.delimited import (
     find_header,
@@ -17,7 +20,7 @@ from dta.formats.tables.delimited import (
     read_parquet,
     squeeze,
 )
-from dta.formats.tables.reading import Reading, some
+from dta.formats.tables.reading import Reading, some, suffix
 from dta.formats.tables.table import Table
 from dta.settings.reading import TIME_UNITS
 from dta.support.errors import refuse
@@ -30,7 +33,7 @@ _SPELLINGS = {
     "origin": f"o{_PLACE}(id|no)? (origin|orig|org|from|source|src){_PLACE}?(id|no)? o",
     "destination": f"d{_PLACE}(id|no)? (destination|dest|dst|to|target){_PLACE}?(id|no)? d",
     "volume": "volume trips demand (od|total)(volume|trips|demand|flow) (num|n)(trips|vehicles) total "
-    "flow vol vehicles count value",
+    "flow vol vehicles count value (cars?|autos?)(trips)?",
     "rate": "(volume|flow|rate|demand)?(vph|vehh|vehperh(our)?)",
     "start": f"(start|begin)(time)?{_UNIT} (timestart|tstart|fromtime|timefrom|departurestart){_UNIT}",
     "end": f"(end|stop|finish)(time)?{_UNIT} (timeend|tend|totime|timeto|departureend){_UNIT}",
@@ -53,6 +56,7 @@ class Demand:
     trips: np.ndarray
     start_s: np.ndarray | float
     end_s: np.ndarray | float
+    day: str | None = None  # of the week, if the rows are for one that is not the usual one
 
     @property
     def names_nodes(self) -> bool:
@@ -64,43 +68,83 @@ class Demand:
         return list(dict.fromkeys(word for end in ENDS for word in self.table.distinct_ids(end)[1]))
 
     def between(self, zone_ids: np.ndarray, what: str, remedy: str | None = None) -> Flows:
-        """Match the ids, with an error for each that is not `what`."""
-        origin, destination = (self.table.refer(end, zone_ids, what, remedy) for end in ENDS)
-        return Flows(zone_ids, origin, destination, self.start_s, self.end_s, self.trips)
+        """Match the ids. Trips to an id that is not `what` are kept, unless most trips are such."""
+        return match_ends(self.table, zone_ids, what, self.start_s, self.end_s, self.trips, remedy)
+
+
+def match_ends(
+    table: Table,
+    zone_ids: np.ndarray,
+    what: str,
+    start_s: np.ndarray | float,
+    end_s: np.ndarray | float,
+    trips: np.ndarray,
+    remedy: str | None = None,
+) -> Flows:
+    """Like `Demand.between`, for any table with the columns of `ENDS`."""
+    ends = [table.look_up(end, zone_ids) for end in ENDS]
+    lost = (ends[0] < 0) | (ends[1] < 0)
+    if not lost.any():
+        return Flows(zone_ids, ends[0], ends[1], start_s, end_s, trips)
+    if 2 * np.nansum(trips[lost]) > np.nansum(trips):
+        ends = [table.refer(end, zone_ids, what, remedy) for end in ENDS]
+        return Flows(zone_ids, ends[0], ends[1], start_s, end_s, trips)
+    strangers: dict[str, int] = {}
+    for end, rows in zip(ENDS, ends, strict=True):
+        codes, words = table.distinct_ids(end)
+        ids = np.array(words, object)[codes]
+        table.reject(ids == "", end, "the id is blank", "Fill it in, or remove the row.")
+        rows[rows < 0] = [
+            strangers.setdefault(word, len(zone_ids) + len(strangers)) for word in ids[rows < 0]
+        ]
+    message = (
+        f"{np.nansum(trips[lost]):,.6g} trips have no path, as an end is not {what}: {some(list(strangers))}"
+    )
+    table.note(lost, None, message, remedy or "Correct the id, or add what it names.")
+    return Flows([*zone_ids, *strangers], ends[0], ends[1], start_s, end_s, trips)
 
 
 def find_demand_file(reading: Reading) -> Path | None:
     """Return the file of the setting, else the one of a usual name, else the only likely one."""
-    if reading.options.demand_file:
-        return reading.need(reading.options.demand_file)
+    if reading.demand_file:
+        return reading.need(reading.demand_file)
     usual = [path for name in _USUAL_NAMES for path in reading.matching(name)]
     likely = reading.matching("*demand*.csv", "*demand*.parquet", "*.omx")
-    found = [path for path in dict.fromkeys(usual + likely) if "period" not in path.name.lower()]
+    found = [
+        path for path in dict.fromkeys(usual + likely) if not re.search("period|file_list", path.name.lower())
+    ]
+    for path in [path for path in found if suffix(path) == ".omx" and (path in usual[:1] or not usual)]:
+        if matrix.holds_skims(reading, path, by_name=path not in usual):
+            reading.assume(
+                "this holds travel times or costs and is no demand", "If it is, set demand_file.", path
+            )
+            found.remove(path)
     names = [path.name for path in found]
-    if len(found) > 1 and not usual:
+    if len(found) > 1 and found[0] not in usual:
         message = f"several files may hold the demand: {some(names)}"
         raise refuse(message, "Set demand_file to one of them.", file=reading.folder)
-    if len(found) > 1:
-        reading.assume("the demand comes from this file", f"Set demand_file for {some(names[1:])}.", found[0])
+    if len(found) > 1 or (found and found[0] not in usual):
+        remedy = f"Set demand_file for {some(names[1:]) or 'another'}."
+        reading.assume("the demand comes from this file", remedy, found[0])
     return found[0] if found else None
 
 
-def read_demand_file(reading: Reading, path: Path) -> Demand:
-    """Read any form of demand."""
-    table = _read_rows(reading, path)
+def read_demand_file(reading: Reading, path: Path, *known_ids: np.ndarray) -> Demand:
+    """Read any form of demand. The lists of ids that it may name, likeliest first, choose an OMX lookup."""
+    table, day = choose_rows(_read_rows(reading, path, known_ids))
     start_s, end_s = _read_times(table)
     trips = _read_trips(table, end_s - start_s)
     used = trips > 0
     if used.all():
-        return Demand(table, trips, start_s, end_s)
+        return Demand(table, trips, start_s, end_s, day)
     start_s, end_s = (t[used] if isinstance(t, np.ndarray) else t for t in (start_s, end_s))
-    return Demand(table.take(used), trips[used], start_s, end_s)
+    return Demand(table.take(used), trips[used], start_s, end_s, day)
 
 
-def _read_rows(reading: Reading, path: Path) -> Table:
-    if path.suffix.lower() in (".omx", ".h5", ".hdf5"):
-        return matrix.read_omx(reading, path)
-    if path.suffix.lower() == ".parquet":
+def _read_rows(reading: Reading, path: Path, known_ids: Sequence[np.ndarray]) -> Table:
+    if suffix(path) in (".omx", ".h5", ".hdf5"):
+        return matrix.read_omx(reading, path, known_ids)
+    if suffix(path) == ".parquet":
         source = read_parquet(reading, path)
         square = None if _is_long(source.column_names) else matrix.from_parquet(reading, path, source)
         return named_columns(reading, path, source, _SPELLINGS, ENDS) if square is None else square

@@ -1,7 +1,9 @@
 """Turn a demand matrix, with origins down and destinations across, into a long table."""
 
+import contextlib
 import io
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,16 @@ import numpy as np
 import pyarrow as pa
 
 from dta.formats.common.assemble import MOST_ROWS, MOST_TRIPS_IN_A_ROW
+from dta.formats.common.uses import SHARED_CARS, Uses
 from dta.formats.tables.delimited import candidate_headers, plain_column, read_body, squeeze
-from dta.formats.tables.reading import Reading
-from dta.formats.tables.table import TOTALS, Table
+from dta.formats.tables.reading import Reading, some
+from dta.formats.tables.table import TOTALS, Table, positions
 from dta.support.errors import InputError, refuse, require, suggest
 
 _TOTALS = (*map(squeeze, TOTALS), "all")
+_SKIMS = (
+    r"skim|time|dist(?!ri)|cost|imped|length|fare|logsum|speed|ivt|(^|[\W_])(tt|los|toll|km|miles)($|[\W_])"
+)
 _MOST_ZONES = 30_000
 _BLOCK_CELLS = 4_000_000
 
@@ -85,19 +91,42 @@ def _long(
     return Table(reading, file, ends, rows + 1)
 
 
-def read_omx(reading: Reading, path: Path) -> Table:
-    """Read one matrix of an OMX file. Its rows count as lines."""
+@contextlib.contextmanager
+def _opened(reading: Reading, path: Path) -> Iterator[Any]:
     h5py = require("h5py", "omx")
     try:
         with h5py.File(io.BytesIO(reading.data(path)), "r") as store:
-            square = _choose_matrix(reading, path, store)
-            zones = _omx_zones(reading, path, store, square.shape[0])
-            rows, columns, trips = _cells_in_use(square, path)
+            yield store
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         remedy = "Write it again, with zlib or no compression."
         raise refuse(f"this is not a sound OMX file ({error})", remedy, file=path) from error
+
+
+def _is_skim(name: str) -> bool:
+    return bool(re.search(_SKIMS, name.lower())) and not re.search("demand|trips", name.lower())
+
+
+def holds_skims(reading: Reading, path: Path, *, by_name: bool) -> bool:
+    """Whether the name of an OMX file, or those of all its matrices, speak of times, distances or costs."""
+    if reading.options.demand_matrix:
+        return False
+    if by_name and _is_skim(path.stem):
+        return True
+    with _opened(reading, path) as store:
+        names = list(store.get("data", ()))
+    return bool(names) and all(map(_is_skim, names))
+
+
+def read_omx(reading: Reading, path: Path, known_ids: Sequence[np.ndarray]) -> Table:
+    """Read one matrix of an OMX file. Its rows count as lines."""
+    with _opened(reading, path) as store:
+        square = _choose_matrix(reading, path, store)
+        zones = _omx_zones(reading, path, store, square.shape[0], known_ids)
+        rows, columns, trips = _cells_in_use(square, path)
+        no_value = _no_value(square.attrs.get("NA", store.attrs.get("NA")), square.dtype)
+    trips[trips == no_value] = np.nan
     table = _long(reading, str(path), zones, zones, rows, columns)
     table.columns["volume"] = pa.array(trips)
     return table
@@ -115,6 +144,13 @@ def _choose_matrix(reading: Reading, path: Path, store: Any) -> Any:
         raise refuse(
             "the file holds several matrices", f"Set demand_matrix to one of: {', '.join(names)}.", file=path
         )
+    if (
+        not chosen
+        and Uses(reading).admits(names[0].lower()) is False
+        and not SHARED_CARS.fullmatch(names[0].lower())
+    ):
+        message = f"the only matrix is {names[0]!r}, which does not sound like cars"
+        raise refuse(message, "To load it as cars, set demand_matrix to it.", file=path)
     square = store["data"][chosen or names[0]]
     if square.ndim != 2 or not 0 < square.shape[0] == square.shape[1] <= _MOST_ZONES:
         remedy = f"Give a square matrix of at most {_MOST_ZONES:,} zones."
@@ -122,18 +158,48 @@ def _choose_matrix(reading: Reading, path: Path, store: Any) -> Any:
     return square
 
 
-def _omx_zones(reading: Reading, path: Path, store: Any, count: int) -> list[str]:
-    lookups = [name for name in store.get("lookup", ()) if store["lookup"][name].shape == (count,)]
-    lookups.sort(key=lambda name: not any(word in name.lower() for word in ("zone", "taz", "main", "no")))
+def _no_value(mark: Any, kind: np.dtype) -> float:
+    """Return the number that stands for a blank, as the matrix stores it."""
+    try:
+        value = float(np.ravel(mark)[0])
+    except (ValueError, TypeError, IndexError):
+        return np.nan
+    return float(kind.type(value)) if kind.kind == "f" else value
+
+
+def _omx_zones(
+    reading: Reading, path: Path, store: Any, count: int, known_ids: Sequence[np.ndarray]
+) -> list[str]:
+    """Take the lookup that names most of the network's zones."""
+    lookups = {
+        name: [label.decode() if isinstance(label, bytes) else str(label) for label in labels[:].tolist()]
+        for name, labels in store.get("lookup", {}).items()
+        if labels.shape == (count,)
+    }
+    if chosen := reading.options.demand_lookup:
+        if chosen not in lookups:
+            remedy = suggest(chosen, lookups) if lookups else "Unset it: the file has none."
+            raise refuse(f"there is no lookup {chosen!r}", remedy, file=path, field="demand_lookup")
+        return lookups[chosen]
     if not lookups:
         reading.assume(
             f"the matrix has no zone lookup, so its zones are 1 to {count}", "Add one if not.", path
         )
         return [str(zone) for zone in range(1, count + 1)]
+
+    def fit(name: str) -> tuple[list[int], int, bool]:
+        matched = [len({*positions(lookups[name], ids).tolist()} - {-1}) for ids in known_ids]
+        return matched, len({*lookups[name]}), bool(re.search("zone|taz|main|no", name.lower()))
+
+    best = max(lookups, key=fit)
     if len(lookups) > 1:
-        reading.assume(f"zone ids come from the lookup {lookups[0]!r}", "Remove it to use another.", path)
-    labels = store["lookup"][lookups[0]][:].tolist()
-    return [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
+        message = f"zone ids come from the lookup {best!r}, which fits the network best"
+        reading.assume(message, f"Set demand_lookup for {some([n for n in lookups if n != best])}.", path)
+    if len({*lookups[best]}) < count:
+        reading.warn(
+            f"the lookup {best!r} repeats ids, whose trips are added up", "Check demand_lookup.", path
+        )
+    return lookups[best]
 
 
 def _cells_in_use(square: Any, path: Path) -> list[np.ndarray]:

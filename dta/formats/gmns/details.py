@@ -12,6 +12,7 @@ from dta.formats.gmns.links import FileUnits, LinkIndex
 from dta.formats.gmns.movements import Movements
 from dta.formats.gmns.profile import profile
 from dta.formats.gmns.roads import Roads
+from dta.formats.gmns.signals import read_timing_plans
 from dta.formats.gmns.timetable import Timetable
 from dta.formats.tables.table import Table
 from dta.network.model import Change
@@ -50,11 +51,13 @@ def read_details(
     timed = TimedMovements(movements, uses, timetable)
     turns, pockets = movements.turns(profiles, timed.opened())
     banned = movements.banned(turns)
+    plans = read_timing_plans(links, movements, turns, timetable)
+    plans |= read_gmns_plans(links.table.reading, nodes, links)
     return links, {
         "turns": turns,
         "pockets": pockets,
         "banned_turns": banned,
         "changes": tuple(changes),
         "turn_bans": timed.bans(banned),
-        "signal_plans": read_gmns_plans(links.table.reading, nodes, links),
+        "signal_plans": dict(sorted(plans.items())),
     }

@@ -9,17 +9,17 @@ import numpy as np
 from dta.formats.common import assemble, shapes, units
 from dta.formats.common.assemble import Links, Nodes
 from dta.formats.common.uses import Uses
+from dta.formats.gmns.twoway import REVERSE_SUFFIX, one_row_each_way
 from dta.formats.tables.delimited import read_table
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.table import Table
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS
 
-REVERSE_SUFFIX = "_r"
 SHUT_BY_USES, SHUT_BY_LANES, SHUT_BY_CAPACITY = 1, 2, 4
 
 _LENGTH = "(in)?(m|met(er|re)s?|km|kilomet(er|re)s?|ft|feet|foot|mi|miles?)?"
 _SPEED = "(in)?(mph|kph|kmp?h|mps|ms)?"
-_SPELLINGS = {
+LINK = {
     "link_id": "linkid id link linkno roadlinkid",
     "name": "name (street|road|link)name",
     "from_node_id": "fromnode(id|no)? from(id)? anode a source (start|init|up)node(id)? u",
@@ -29,13 +29,13 @@ _SPELLINGS = {
     "length": f"length{_LENGTH} (linklength|len|distance|dist){_LENGTH} vdflength(mi|km)",
     "free_speed": f"freespeed{_SPEED} (freeflowspeed|ffspeed|ffs|speed|speedlimit|maxspeed){_SPEED}",
     "wave_speed": f"(backward)?wavespeed{_SPEED}",
-    "free_time": "(vdffftt1?|fftt|freeflowtime)(in)?(s|sec|min|minutes|h)?",
+    "free_time": "((vdf|bpr)fftt1?|fftt|freeflowtime)(in)?(s|sec|min|minutes|h)?",
     "capacity": "capacity(vph|vphpl|vehh|vehhr|vehhlane|vehhln)? lanecap(acity)?(invhcperhour)? "
     "capacityperlane cap",
     "link_capacity": "(link|total)cap(acity)? vdfcap1?",
     "lanes": "lanes (num|number|numberof|no|n|nb)lanes lanecount lane",
     "facility_type": "facilitytype linktypename highway roadtype linktype type",
-    "allowed_uses": "alloweduses? modes?",
+    "allowed_uses": "alloweduses? modes? vdfalloweduses1?",
     "connector": "(is)?connector",
     "reversible": "reversible",
     "roundabout": "(is)?roundabout",
@@ -43,6 +43,7 @@ _SPELLINGS = {
     "geometry": "geometry wkt geom shape",
     "geometry_id": "geometryid",
 }
+GEOMETRY = {"geometry_id": "geometryid id", "geometry": LINK["geometry"]}
 _CONNECTOR_TYPES = ("connector", "centroid_connector", "zone_connector", "centroid")
 RINGS = "roundabout|circular|rotary"
 _OTHER_TYPES = re.compile(
@@ -104,7 +105,8 @@ class LinkIndex:
 def read_link_table(reading: Reading) -> Table:
     """Open the file."""
     path = reading.need("link.csv", "links.csv", "link.parquet")
-    return read_table(reading, path, _SPELLINGS, ("from_node_id", "to_node_id"))
+    table = read_table(reading, path, LINK, ("from_node_id", "to_node_id"))
+    return one_row_each_way(table.without_repeats("link_id"))
 
 
 def read_links(table: Table, nodes: Nodes, uses: Uses, link_tod: Table) -> tuple[Links, dict[str, int]]:
@@ -137,7 +139,7 @@ def read_links(table: Table, nodes: Nodes, uses: Uses, link_tod: Table) -> tuple
         connector=connector | (table.flags("connector") == 1),
         reversible=table.flags("reversible"),
         geometry=_read_geometry(table),
-        name=table.text("name"),
+        name=np.where(table.text("name") == "NaN", "", table.text("name")),
         facility_type=np.where(
             connector | (table.ids("facility_type") == ""), "", table.keywords("facility_type")
         ),
@@ -152,7 +154,7 @@ def read_links(table: Table, nodes: Nodes, uses: Uses, link_tod: Table) -> tuple
 
 
 def _has_capacity(table: Table) -> bool:
-    return "link_capacity" not in table or bool((table.text("capacity") != "").any())
+    return "link_capacity" not in table or bool((table.ids("capacity") != "").any())
 
 
 def is_for_others(facility_type: str) -> bool:
@@ -190,8 +192,7 @@ def _read_geometry(table: Table) -> np.ndarray:
     geometry = shapes.read_shapes(table, "geometry")
     if "geometry_id" in table and (path := table.reading.find("geometry.csv")):
         with table.reading.collecting():
-            spellings = {"geometry_id": "geometryid id", "geometry": _SPELLINGS["geometry"]}
-            shared = read_table(table.reading, path, spellings, list(spellings))
+            shared = read_table(table.reading, path, GEOMETRY, list(GEOMETRY)).without_repeats("geometry_id")
             rows = table.look_up("geometry_id", shared.keys("geometry_id"))
             wanted = (rows >= 0) & np.array([shape is None for shape in geometry], bool)
             geometry[wanted] = shapes.read_shapes(shared, "geometry")[rows[wanted]]
@@ -211,7 +212,7 @@ def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: st
     links.length_m *= scale.metres
     units.lengths_from_map(links, nodes, scale, stated)
 
-    time_s = table.numbers("free_time") * TIME_UNITS[table.unit("free_time", TIME_UNITS) or "min"]
+    time_s = table.durations("free_time") * TIME_UNITS[table.unit("free_time", TIME_UNITS) or "min"]
     unit = "mps" if stated.checked else units.settle_speed(links, speed_unit, speed_by, scale.unit, time_s)
     links.free_speed_mps *= SPEED_UNITS[unit]
     links.wave_speed_mps *= SPEED_UNITS[table.unit("wave_speed", SPEED_UNITS) or unit]

@@ -41,7 +41,7 @@ class Movements:
         reading, self._links = links.table.reading, links
         self.table = table = read_optional(
             reading, "movement.csv movements.csv", SPELLINGS, ("ib_link_id", "ob_link_id")
-        )
+        ).without_repeats("mvmt_id")
         self._nodes, self._index = nodes, index
         self.pairs = self.pairs_of(table)
         self._inbound, self._outbound = _lane_ranges(table, "ib"), _lane_ranges(table, "ob")
@@ -58,6 +58,7 @@ class Movements:
         )
         self._penalty_s[endless] = 0
         self.for_cars = (uses.allowed(table) != 0) & ~endless & ~shut
+        self.in_use = np.zeros(len(table), bool)  # the rows that `turns` has taken
 
     def pairs_of(self, table: Table) -> list[list[Pair]]:
         """Return the turns that each row's two links make at its node."""
@@ -100,6 +101,7 @@ class Movements:
                     other_lanes[row] = True
                 else:
                     rows[i][j].append(row)
+                    self.in_use[row] = True
         message = "the movement's lanes are not for cars, so neither is the movement"
         self.table.note(other_lanes, None, message, "Check the lanes' allowed_uses.", "assumption")
 

@@ -15,29 +15,31 @@ from dta.formats.gmns import links as gmns_links
 from dta.formats.gmns import zones as gmns_zones
 from dta.formats.gmns.changes import read_link_tod
 from dta.formats.gmns.details import read_details
+from dta.formats.gmns.fields import warn_of_unread
 from dta.formats.gmns.timetable import Timetable
-from dta.formats.tables.delimited import read_table
+from dta.formats.tables.delimited import read_optional, read_table
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.stated import stated_setting
 from dta.formats.tables.table import Table
 from dta.network.model import Project
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, unit_named
 from dta.settings.run import INTERSECTION_CONTROLS
-from dta.support.errors import suggest
+from dta.support.errors import Problem, suggest
 
 FORMAT_VERSION = 1
 CONFIG_SETTINGS = ("step_s", "interval_s", "geometry")
 
-_CONFIG = {
+CONFIG = {
     "long_length": "longlength lengthunits? distanceunits?",
     "short_length": "shortlength",
     "speed": "speed speedunits?",
-    "crs": "crs epsg",
+    "crs": "crs epsg srid",
     "dataset_name": "datasetname",
     "version_number": "versionnumber",
     "dta_format_version": "dtaformatversion",
+    "credit": "credit",
 } | {name: name.replace("_", "") for name in CONFIG_SETTINGS}
-_NODE = {
+NODE = {
     "node_id": "nodeid id node nodeno n",
     "x_coord": "xcoord(inate)? x lon(gitude)? lng long easting",
     "y_coord": "ycoord(inate)? y lat(itude)? northing",
@@ -47,6 +49,7 @@ _NODE = {
     "control": "control",
     "ctrl_type": controls.SPELLING,
 }
+LOCATION = {"loc_id": "locid"}  # only to warn of its zones
 _CENTROID_TYPES = ("centroid", "zone_centroid", "zone")
 
 
@@ -62,21 +65,25 @@ def read(reading: Reading) -> Project:
     config, node_table, link_table, demand = _Config(), None, None, None
     with reading.collecting():
         config = _read_config(reading)
+    reading.converted = config.lengths.checked
     units_known = not reading.failed
     with reading.collecting():
         node_table = read_table(
-            reading, reading.need("node.csv", "nodes.csv", "node.parquet"), _NODE, ["node_id"]
-        )
+            reading, reading.need("node.csv", "nodes.csv", "node.parquet"), NODE, ["node_id"]
+        ).without_repeats("node_id")
     with reading.collecting():
         link_table = gmns_links.read_link_table(reading)
+    nodes = _read_nodes(node_table) if node_table is not None else None
+    zones = gmns_zones.read_zones(node_table, nodes) if node_table is not None and nodes else None
     with reading.collecting():
         if path := find_demand_file(reading):
-            demand = read_demand_file(reading, path)
-    if node_table is None or link_table is None:
+            demand = read_demand_file(
+                reading, path, *([np.unique(zones.ids), nodes.ids] if zones and nodes else [])
+            )
+    if node_table is None or link_table is None or nodes is None or zones is None:
         raise reading.failure()
 
-    nodes = _read_nodes(node_table)
-    zones, flows = gmns_zones.match_demand(node_table, nodes, demand)
+    zones, flows = gmns_zones.match_demand(node_table, nodes, zones, demand)
     uses, link_tod = Uses(reading), read_link_tod(reading)
     links, lines = gmns_links.read_links(link_table, nodes, uses, link_tod)
     if not config.lengths.checked:
@@ -86,16 +93,18 @@ def read(reading: Reading) -> Project:
         with reading.collecting():
             units = gmns_links.to_si_units(links, nodes, config.lengths, config.speed_unit)
             index = gmns_links.LinkIndex(gmns_links.both_directions(links, lines), lines)
-            timetable = Timetable(reading, flows, None)
+            timetable = Timetable(reading, flows, demand.day if demand else None)
             links, details = read_details(nodes, index, units, uses, link_tod, timetable)
             details["geographic"] = units.geographic
     network = assemble.build_network(nodes, links, *zones, crs=config.lengths.crs, **details)
+    read_optional(reading, "location.csv", LOCATION, ())
+    warn_of_unread(reading)
     return assemble.build_project(reading, network, flows, config.defaults)
 
 
 def _read_config(reading: Reading) -> _Config:
     path = reading.find("config.csv")
-    if path is None or not len(table := read_table(reading, path, _CONFIG, ())):
+    if path is None or not len(table := read_table(reading, path, CONFIG, ())):
         return _Config()
     table.note(np.arange(len(table)) > 0, None, "only the first row of the configuration is read")
     table, options = table.take(np.arange(1)), reading.options
@@ -111,6 +120,8 @@ def _read_config(reading: Reading) -> _Config:
         crs=f"EPSG:{crs}" if crs.isdigit() else crs or None,
         checked=bool(version[0] >= 1 and (length, speed) == ("m", "mps")),
     )
+    if credit := table.text("credit")[0]:
+        reading.problems.append(Problem(credit, table.file, None, "credit", None, "assumption"))
     defaults = {k: v for name in CONFIG_SETTINGS for k, v in stated_setting(table, name, name).items()}
     return _Config(lengths, speed, defaults)
 
@@ -124,7 +135,7 @@ def _unit(table: Table, name: str, units: dict[str, float], setting: str) -> str
 
 
 def _read_nodes(table: Table) -> Nodes:
-    control = table.keywords("control")
+    control = np.where(table.ids("control") == "", "", table.keywords("control"))
     for word in sorted(set(control) - {""}):
         rows, name = control == word, word.replace("_", "-")
         control[rows] = name if name in INTERSECTION_CONTROLS else ""

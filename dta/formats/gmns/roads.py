@@ -29,8 +29,12 @@ class Roads:
         self.links, self.index, self.units, self.uses = links, index, units, uses
         self.by_id: dict[str, Road] = {}
         reading = links.table.reading
-        self.lanes = read_optional(reading, "lane.csv", LANE, ("link_id", "lane_num"))
-        self.segments = read_optional(reading, "segment.csv", SEGMENT, ("link_id", "start_lr", "end_lr"))
+        self.lanes = read_optional(reading, "lane.csv", LANE, ("link_id", "lane_num")).without_repeats(
+            "lane_id"
+        )
+        self.segments = read_optional(
+            reading, "segment.csv", SEGMENT, ("link_id", "start_lr", "end_lr")
+        ).without_repeats("segment_id")
         self.segment_lanes = read_optional(
             reading, "segment_lane.csv", SEGMENT_LANE, ("segment_id", "lane_num")
         )

@@ -34,6 +34,7 @@ class Timetable:
         sets = read_optional(
             reading, "time_set_definitions.csv", TIME_SET, ("timeday_id", "start_time", "end_time")
         )
+        sets = sets.without_repeats("timeday_id")
         self._set_ids = sets.keys("timeday_id")
         self._set_days = np.column_stack([sets.flags(day) == 1 for day in DAYS])
         self._set_days |= not any(day in sets for day in DAYS)

@@ -76,6 +76,8 @@ def _config(project: Project) -> dict[str, Any]:
     row["crs"] = network.crs or ("EPSG:4326" if network.geographic else "")
     row |= {"geometry_field_format": "wkt", "version_number": "0.96", "id_type": "string"}
     row["dta_format_version"] = FORMAT_VERSION
+    if credit := [note.message for note in project.notes if note.field == "credit"]:
+        row["credit"] = credit[0]
     row |= {name: project.defaults[name] for name in CONFIG_SETTINGS if name in project.defaults}
     return {name: [value] for name, value in row.items()}
 

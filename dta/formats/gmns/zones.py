@@ -23,9 +23,10 @@ class Zones(NamedTuple):
     nodes: np.ndarray
 
 
-def match_demand(table: Table, nodes: Nodes, demand: Demand | None) -> tuple[Zones, Flows | None]:
+def match_demand(
+    table: Table, nodes: Nodes, zones: Zones, demand: Demand | None
+) -> tuple[Zones, Flows | None]:
     """Return the zones, and the demand between them."""
-    zones = _read_zones(table, nodes)
     if demand is None:
         return zones, None
     named = demand.ids()
@@ -37,7 +38,8 @@ def match_demand(table: Table, nodes: Nodes, demand: Demand | None) -> tuple[Zon
     return zones, demand.between(pd.unique(zones.ids), "the zone of any node", remedy)
 
 
-def _read_zones(table: Table, nodes: Nodes) -> Zones:
+def read_zones(table: Table, nodes: Nodes) -> Zones:
+    """Take the zones from the files that list their nodes, else from the nodes themselves."""
     reading = table.reading
     listed = None
     with reading.collecting():
@@ -81,11 +83,11 @@ def _names_nodes(table: Table, nodes: Nodes, zones: Zones, demand: Demand, named
         return reading.options.demand_ids != "zones"
     zone_ids = pd.unique(zones.ids)
     as_zone, as_node = positions(named, zone_ids), positions(named, nodes.ids)
-    if (as_zone >= 0).all():
+    if (as_zone >= 0).all() or (reading.converted and len(zone_ids)):
         return False
     if not len(zone_ids):
         why = "no node has a zone_id"
-    elif (as_node < 0).any():
+    elif (as_node < 0).mean() > (0.5 if (as_zone < 0).all() else 0.05):
         return False
     elif (as_zone < 0).all():
         why = "none of them is a zone_id"
@@ -95,7 +97,7 @@ def _names_nodes(table: Table, nodes: Nodes, zones: Zones, demand: Demand, named
         own = table.ids("zone_id")[as_node[as_zone >= 0]] == zone_ids[as_zone[as_zone >= 0]]
         if not tagged or own.mean() < 0.9 or (as_zone < 0).sum() < 3:
             return False
-        why = f"{(as_zone < 0).sum():,} of them are no zone_id, and all are a node_id"
+        why = f"{(as_zone < 0).sum():,} of them are no zone_id, and they fit node_id"
     remedy = 'Set demand_ids to "zones" or "nodes".'
     reading.assume(f"origins and destinations are read as nodes: {why}", remedy, demand.table.file)
     return True

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from dta.formats.tables.numerals import SPACES
-from dta.formats.tables.reading import Reading, some
+from dta.formats.tables.reading import Reading, some, suffix
 from dta.formats.tables.table import Table
 from dta.support.errors import InputError, Problem, refuse
 
@@ -27,6 +27,9 @@ _UNIT = (
     r"[(\[]?(-|%|°|[mshk]|km|mi|ft|min|sec|deg\w*|[km]ph|vph\w*|veh\w*|\w+/[a-z/]+|met\w+|miles|feet)[)\]]?"
 )
 _UNITS_ROW = re.compile(rf"-?(\|({_UNIT})?)+", re.IGNORECASE)
+_LOOKALIKES = re.compile(
+    r".*(ab|ba|todid)|direction|geometry(id)?|[xyz]coord|start(ib|ob)lane"
+)  # of other columns
 _QUOTED_COMMA = re.compile(r'"[+-]?[\d.]+,\d+"')
 
 
@@ -89,7 +92,7 @@ def find_header(text: str, spellings: Spellings, required: Sequence[str]) -> Hea
 
 def read_table(reading: Reading, path: Path, spellings: Spellings, required: Sequence[str]) -> Table:
     """Read the columns that `spellings` names from a CSV or parquet file."""
-    if path.suffix.lower() == ".parquet":
+    if suffix(path) == ".parquet":
         return named_columns(reading, path, read_parquet(reading, path), spellings, required)
     return parse_table(reading, path, reading.text(path), spellings, required)
 
@@ -133,6 +136,7 @@ def _choose(
     found = match_columns(cells, spellings)
     taken = {place for places in found.values() for place in places}
     spare = {squeeze(cell): cell for i, cell in enumerate(cells) if i not in taken}
+    strange = [word for word in spare if not _LOOKALIKES.fullmatch(word)]
     errors = []
     for name in spellings:
         places = found.get(name, [])
@@ -140,7 +144,9 @@ def _choose(
             errors.append(Problem("the column is there twice", str(path), line, name, "Remove one of them."))
         if places:
             continue
-        close = difflib.get_close_matches(squeeze(name), spare, 1, 0.7 if name in required else 0.85)
+        close = difflib.get_close_matches(
+            squeeze(name), spare if name in required else strange, 1, 0.7 if name in required else 0.85
+        )
         remedy = f"If {spare[close[0]]!r} is meant, rename it." if close else None
         if name in required:
             remedy = remedy or f"Add it; the header has {some(cells, 12)}."
@@ -162,6 +168,9 @@ def read_body(reading: Reading, path: Path, text: str, header: Header, places: d
     commas = header.delimiter != "," or ('"' in body and _QUOTED_COMMA.search(body))
     columns = {name: cells[place] for name, place in places.items()}
     table = Table(reading, str(path), columns, lines, headers, header.delimiter if commas else "")
+    table.others = {
+        f"*{title}": cells[k] for k, title in enumerate(header.cells) if title and k not in places.values()
+    }
     used = _rows_with_data(cells, widths, header)
     used &= ~_misshapen(table, header, cells, widths, used)
     short = used & (widths <= max(places.values(), default=0))
@@ -169,7 +178,13 @@ def read_body(reading: Reading, path: Path, text: str, header: Header, places: d
         short, None, "the row ends early; its last fields are read as blank", "Check that it is whole."
     )
     last = cells[0][int(np.flatnonzero(used)[-1])].as_py() if used.any() else ""
-    return (table if used.all() else table.take(used)).without_totals(last)
+    return _recorded((table if used.all() else table.take(used)).without_totals(last))
+
+
+def _recorded(table: Table) -> Table:
+    if table.others:
+        table.reading.tables.append(table)
+    return table
 
 
 def _misshapen(
@@ -302,4 +317,11 @@ def named_columns(
     columns = {name: plain_column(source, place, path) for name, place in places.items()}
     fields = {name: source.schema.field(place) for name, place in places.items()}
     headers = {name: f.name + " (s)" * pa.types.is_duration(f.type) for name, f in fields.items()}
-    return Table(reading, str(path), columns, np.arange(len(source)) + 1, headers)
+    table = Table(reading, str(path), columns, np.arange(len(source)) + 1, headers)
+    for place, title in enumerate(source.column_names):
+        if place not in places.values() and not title.startswith("__index_level"):
+            try:
+                table.others[f"*{title}"] = plain_column(source, place, path)
+            except InputError:
+                table.others[f"*{title}"] = pa.repeat("?", len(source))
+    return _recorded(table)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 SPACES = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000"
 
-_BLANKS = ["", "null", "none", "na", "n/a", "#n/a", "<na>", "\\n"]
+_BLANKS = ["", "null", "none", "nan", "na", "n/a", "#n/a", "<na>", "\\n"]
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _SPACED = "^[+-]?[1-9]\\d{0,2}([ '\u2019]\\d{3})+([.,]\\d+)?$"
@@ -42,13 +42,13 @@ def parse(
     nowhere = np.zeros(len(cells), bool)
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        return values, np.asarray(cells.is_null()), nowhere
+        return values, np.isnan(values), nowhere
     cells = cells.cast(pa.string()).fill_null("")
     ask = decimal_mark if callable(decimal_mark) else lambda: decimal_mark
     try:
         values = cells.cast(pa.float64()).to_numpy()
         if decimal_mark == "point" or not _matches(cells, _EITHER).any() or ask() in ("point", "point only"):
-            return values, nowhere, nowhere
+            return values, np.isnan(values), nowhere
     except pa.ArrowInvalid:
         pass
     coded = pc.dictionary_encode(cells)

@@ -3,37 +3,64 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dta.formats.tables import packed
+from dta.formats.tables.packed import is_data, plain_name
 from dta.formats.tables.text import decode
 from dta.settings.reading import InputSettings
-from dta.support.errors import InputError, Problem, refuse
+from dta.support.errors import InputError, Problem, printable, refuse
+
+GIVEN_DEMAND = "<demand>.csv"  # among the given files, it replaces the demand of the network
 
 
 class Reading:
     """Readers report faults here and carry on, so that the user sees them all at once."""
 
-    def __init__(self, folder: Path, options: InputSettings) -> None:
-        if not folder.is_dir():
-            raise refuse("there is no such network folder", "Check the path.", file=folder)
+    def __init__(
+        self, folder: Path, options: InputSettings, given: Mapping[str, bytes] | None = None
+    ) -> None:
+        """`folder` may be a zip archive or a workbook. `given` holds files that are only in memory."""
         self.folder, self.options = folder, options
         self.problems: list[Problem] = []
         self.hashes: dict[str, str] = {}
-        self.faulty_lines: dict[
-            tuple[str, str], Any
-        ] = {}  # by file and column, so each cell is reported once
+        self.faulty_lines: dict[tuple[str, str], Any] = {}  # by file and column: a cell is reported once
+        self.tables: list[Any] = []  # each `Table` that has columns besides those that were asked for
+        self.used_columns: set[tuple[str, str]] = set()  # those of them that are accounted for: file, header
+        self.converted = False  # the files were written by `write_gmns`
+        members = {name: partial(bytes, data) for name, data in (given or {}).items()}
+        self._members = {folder / name: unpack for name, unpack in (_members(folder) | members).items()}
+        if not self._members and not os.path.isdir(folder):
+            raise refuse("there is no such network folder", "Check the path.", file=folder)
+        self.demand_file = GIVEN_DEMAND if GIVEN_DEMAND in members else options.demand_file
+
+    def _is_file(self, path: Path) -> bool:
+        return path in self._members or os.path.isfile(path)
+
+    def entries(self, folder: Path) -> list[Path]:
+        """List the files and folders in a folder."""
+        inside = [path.relative_to(folder).parts for path in self._members if folder in path.parents]
+        try:
+            on_disk = list(folder.iterdir())
+        except (OSError, ValueError):
+            on_disk = []
+        return sorted({*on_disk, *(folder / parts[0] for parts in inside)})
 
     def find(self, *names: str) -> Path | None:
-        """Return the first of these files that exists, in any letter case."""
+        """Return the first of these files that exists, in any letter case, or else packed."""
         for name in names:
             path = self.folder / os.path.expanduser(name)
-            if not os.path.isfile(path):
+            if not self._is_file(path):
                 path = self.folder
                 for part in Path(name).parts:
-                    path = next((p for p in _entries(path) if p.name.lower() == part.lower()), path / part)
-            if os.path.isfile(path):
+                    fitting = [
+                        p for p in self.entries(path) if part.lower() in (p.name.lower(), plain_name(p.name))
+                    ]
+                    path = min(fitting, key=lambda p: len(p.name), default=path / part)
+            if self._is_file(path):
                 return path
         return None
 
@@ -43,26 +70,51 @@ class Reading:
             return path
         raise refuse("the file is missing", "Add it, or check the path.", file=self.folder / names[0])
 
+    def _files(self, folder: Path) -> list[Path]:
+        return [p for p in self.entries(folder) if self._is_file(p) and not p.name.startswith((".", "~$"))]
+
     def matching(self, *patterns: str) -> list[Path]:
-        """List the folder's own visible files whose lower-case name fits one of the patterns."""
-        files = [p for p in _entries(self.folder) if p.is_file() and not p.name.startswith((".", "~$"))]
-        return [p for p in files if any(Path(p.name.lower()).match(pattern) for pattern in patterns)]
+        """List the folder's own visible files whose plain name fits one of the patterns."""
+        longest_first = sorted(self._files(self.folder), key=lambda path: -len(path.name))
+        files = {plain_name(path.name): path for path in longest_first}
+        return sorted(path for name, path in files.items() if any(map(Path(name).match, patterns)))
+
+    def _name(self, path: Path) -> str:
+        inside = path.is_relative_to(self.folder)
+        return printable(path.relative_to(self.folder).as_posix() if inside else path.name)
+
+    def unread_files(self) -> list[Path]:
+        """List the data files that have not been opened and that no note is about."""
+        below = [p for p in self.entries(self.folder) if p.name.lower() in ("network", "demand")]
+        files = [path for folder in (self.folder, *below) for path in self._files(folder)]
+        noted = {problem.file for problem in self.problems}
+        return [
+            p for p in files if is_data(p.name) and self._name(p) not in self.hashes and str(p) not in noted
+        ]
 
     def data(self, path: Path) -> bytes:
-        """Read a file and record its hash."""
+        """Read a file, record its hash, and unpack it."""
         try:
-            data = path.read_bytes()
+            data = self._members[path]() if path in self._members else path.read_bytes()
         except OSError as error:
             raise refuse(
                 f"cannot read the file ({error.strerror})", "Check its rights.", file=path
             ) from error
-        inside = path.is_relative_to(self.folder)
-        name = path.relative_to(self.folder).as_posix() if inside else path.name
-        self.hashes[name] = hashlib.sha256(data).hexdigest()
-        return data
+        self.hashes[self._name(path)] = hashlib.sha256(data).hexdigest()
+        return packed.gunzip(data, path) if path.suffix.lower() == ".gz" else data
 
     def text(self, path: Path) -> str:
-        """Read and decode a file."""
+        """Read and decode a file. A workbook gives the sheet of its own name, else its first."""
+        if path.suffix.lower() == ".xlsx":
+            sheets = packed.sheets(self.data(path), path)
+            name = next(
+                (name for name in sheets if name.lower() == path.stem.lower()), next(iter(sheets), "")
+            )
+            if len(sheets) > 1:
+                self.assume(
+                    f"only the sheet {name!r} is read", f"Name another {path.stem!r} to read it.", path
+                )
+            return sheets.get(name, "")
         text, note = decode(self.data(path), str(path), self.options.encoding)
         if note:
             self.problems.append(note)
@@ -100,11 +152,24 @@ class Reading:
             raise self.failure()
 
 
-def _entries(folder: Path) -> list[Path]:
-    try:
-        return sorted(folder.iterdir())
-    except (OSError, ValueError):
-        return []
+def _members(file: Path) -> packed.Members:
+    """List the files of a zip archive, or the sheets of a workbook as files."""
+    if not is_packed_network(file):
+        return {}
+    if file.suffix.lower() == ".zip":
+        return packed.zip_members(file)
+    sheets = packed.sheets(file.read_bytes(), file)
+    return {name.strip().removesuffix(".csv") + ".csv": text.encode for name, text in sheets.items()}
+
+
+def is_packed_network(path: Path) -> bool:
+    """Whether this one file may hold a whole network."""
+    return path.suffix.lower() in (".zip", ".xlsx") and os.path.isfile(path)
+
+
+def suffix(path: Path) -> str:
+    """Return the ending that tells how to read a file once it is unpacked."""
+    return Path(plain_name(path.name)).suffix
 
 
 def some(words: Sequence[object], most: int = 5) -> str:
@@ -138,10 +203,15 @@ def detect_format(reading: Reading) -> str:
         reading.assume(f"the folder holds {' and '.join(found)} files; {found[0]} is read", "Set format.")
     if found:
         return found[0]
-    below = [p for p in _entries(reading.folder) if holds_network(p)]
+    below = [p for p in reading.entries(reading.folder) if holds_network(p)]
     remedy = (
         f"Did you mean the folder {some(below)}?"
         if below
         else "It needs node.csv and link.csv (GMNS), network/links.txt (AVDTA) or *_net.tntp (TNTP)."
     )
+    if is_packed_network(reading.folder):
+        remedy = (
+            f"It needs the tables of one network. If it is one table, name {reading.folder.parent}{os.sep}."
+        )
+        raise refuse("the file holds no network", remedy, file=reading.folder)
     raise refuse("the folder holds no network", remedy, file=reading.folder)

@@ -39,6 +39,7 @@ class Table:
     lines: np.ndarray
     headers: dict[str, str] = field(default_factory=dict)  # as the file spells them
     delimiter: str = ""  # set only where numbers may have a decimal comma
+    others: dict[str, pa.Array] = field(default_factory=dict)  # that nobody asked for, by `*` and header
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -49,9 +50,22 @@ class Table:
     def take(self, rows: np.ndarray) -> "Table":
         """Select rows by number or by mask."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return replace(
-            self, columns={k: v.take(rows) for k, v in self.columns.items()}, lines=self.lines[rows]
-        )
+        columns, others = ({k: v.take(rows) for k, v in own.items()} for own in (self.columns, self.others))
+        return replace(self, columns=columns, others=others, lines=self.lines[rows])
+
+    def with_others(self) -> "Table":
+        """Make the other columns readable too."""
+        headers = {name: name.removeprefix("*") for name in self.others}
+        return replace(self, columns=self.columns | self.others, headers=self.headers | headers)
+
+    def without_repeats(self, key: str) -> "Table":
+        """Leave out, with a warning, each row that has the id and all the values of an earlier one."""
+        if key not in self or pc.count_distinct(self.columns[key]).as_py() in (len(self), 0):
+            return self
+        cells = pd.DataFrame({name: self.text(name) for name in self.columns})
+        again = cells.duplicated().to_numpy() & (cells[key] != "").to_numpy()
+        self.note(again, None, "the row repeats an earlier one and is left out")
+        return self.take(~again)
 
     def without_totals(self, label: str) -> "Table":
         """Leave out the last row if `label`, its first cell, says that it holds totals."""
@@ -210,6 +224,17 @@ class Table:
         )
         self.reject(large, name, "{} is too large", f"Give at most {high:,.0f}.")
         return np.where(finite & ~small & ~large, values, np.nan)
+
+    def durations(self, name: str, *, required: bool = False) -> np.ndarray:
+        """Like `numbers`, for times that may be written as endless."""
+        if name not in self:
+            return self.numbers(name, required=required)
+        endless = self.among(name, ("inf", "+inf", "infinity", "infinite", "1.#inf", "∞"))
+        cells = pc.if_else(endless, "1e12", self.columns[name].cast(pa.string()))
+        values = replace(self, columns=self.columns | {name: cells}).numbers(
+            name, required=required, high=np.inf
+        )
+        return np.minimum(values, 1e12)
 
     def _decimal_mark(self, name: str) -> str | None:
         """Settle 1,250 and 1.250: by the column's other numbers, else the file's, else its delimiter."""

@@ -21,10 +21,13 @@ _NOT_TEXT = {
     b"version https://git-lfs": "a Git LFS pointer",
     b"<!DOCTYPE html": "a web page",
 }
+_SET_ENCODING = 'Set encoding to its code page, such as "cp1250", or save it as UTF-8.'
 _RESAVE = "Save it as plain text in UTF-8."
 
 
-def decode(data: bytes, file: str, code_page: str | None = None) -> tuple[str, Problem | None]:
+def decode(
+    data: bytes, file: str, code_page: str | None = None, remedy: str = _SET_ENCODING
+) -> tuple[str, Problem | None]:
     """Return the text with plain line ends, and a note if its encoding had to be guessed."""
     for start, kind in _NOT_TEXT.items():
         if data[:64].lstrip().startswith(start):
@@ -36,7 +39,6 @@ def decode(data: bytes, file: str, code_page: str | None = None) -> tuple[str, P
         try:
             text = data.decode()
         except UnicodeDecodeError as error:
-            remedy = 'Set encoding to its code page, such as "cp1250", or save it as UTF-8.'
             text = _strictly(data, code_page or "cp1252", file, remedy)
             if not code_page:
                 line = data.count(b"\n", 0, error.start) + 1

@@ -41,11 +41,11 @@ def _normal(key: str) -> str:
     return re.sub(r"[\s-]+", "_", key.strip().lower())
 
 
-def read_toml(file: Path) -> tuple[dict[str, Any], dict[str, int], list[Problem]]:
+def read_toml(file: Path, data: bytes | None = None) -> tuple[dict[str, Any], dict[str, int], list[Problem]]:
     """Return the values by key in lower case, the line of each key, and the faults of the syntax."""
-    if file.stat().st_size > _LARGEST_BYTES:
+    if data is None and file.stat().st_size > _LARGEST_BYTES:
         raise refuse("this is too large for a scenario file", "Name a TOML file or a folder.", file=file)
-    text, _ = decode(file.read_bytes(), str(file))
+    text, _ = decode(file.read_bytes() if data is None else data, str(file), remedy="Save it as UTF-8.")
     rows = _BARE_TIME.sub(r'\1"\2"', text).split("\n")
     written, problems = _parse(rows, file)
     lines: dict[str, int] = {}

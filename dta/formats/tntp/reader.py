@@ -10,7 +10,8 @@ import pyarrow as pa
 from dta.formats.common import assemble
 from dta.formats.common.assemble import Flows, Links, Nodes
 from dta.formats.demand.files import find_demand_file, read_demand_file
-from dta.formats.tables.reading import Reading, some
+from dta.formats.tables.delimited import squeeze
+from dta.formats.tables.reading import Reading, some, suffix
 from dta.formats.tables.spaced import split_rows
 from dta.formats.tables.table import Table
 from dta.formats.tntp import units as tntp_units
@@ -18,7 +19,24 @@ from dta.formats.tntp.trips import metadata_number, read_trips
 from dta.network.model import Project
 from dta.support.errors import refuse
 
-_LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed")
+_LINK_COLUMNS = (
+    "init_node",
+    "term_node",
+    "capacity",
+    "length",
+    "free_flow_time",
+    "b",
+    "power",
+    "speed",
+    "toll",
+)
+_LATER = {
+    "speed": "(ff|free|freeflow)?speed(limit)?",
+    "toll": "tolls?",
+    "lanes": "(n|no|num|numberof)?lanes?",
+}
+_INSIDE_TITLE = r" (?=(node|flow|limit|type)\b)|(?<=flow) |(?<=\bff) |(?<=critical) |(?<=travel) "
+_PER_LANE = r"(?i)capacity[ _]*[(\[]?[^\t)\]]{0,20}?(per[ _]lane|/ *(lane|ln)|phpl)"
 _MOST_ZONES = 1_000_000
 _UNLIMITED_VPH = 99_999
 _NO_CAPACITY_VPH = 1  # some networks fold capacity into the delay function and write 1
@@ -28,7 +46,9 @@ def read(reading: Reading) -> Project:
     """Read the network and its trips. Nodes are in the order of their numbers, links are numbered from 1."""
     path = _only(reading, "network", "*net.tntp", "*_net.txt", "*_net*.tntp") or reading.need("*_net.tntp")
     text = reading.text(path)
-    table = split_rows(reading, path, _without_row_ends(text), _LINK_COLUMNS, required=5)
+    table = split_rows(reading, path, _without_row_ends(text), _link_columns(text), required=5)
+    message = "tolls are not modelled: drivers choose by time alone"
+    table.note(~table.among("toll", ["", "0"]), "toll", message)
     stated_links = metadata_number(reading, path, text, "NUMBER OF LINKS")
     if stated_links is not None and stated_links != len(table):
         message = f"the metadata counts {stated_links:,.0f} links but the file has {len(table):,}"
@@ -75,6 +95,21 @@ def _without_row_ends(text: str) -> str:
     return re.sub(r"(?m);[ \t]*(~.*)?$|^[ \t]*<.*", "", text)
 
 
+def _link_columns(text: str) -> list[str]:
+    """Name the columns. The first five are fixed, and the last header above the rows may name the others."""
+    for header in reversed(re.findall(r"(?m)^[ \t]*(?:<ORIGINAL HEADER>)?[ \t]*~(.*)", text[:100_000])):
+        bare = re.sub(r"[(\[].*?[)\]]|;", "", header.lower()).strip()
+        joined = re.sub(_INSIDE_TITLE, "", " ".join(bare.split()))
+        titles = [squeeze(title) for title in (re.split(r"\t\s*", bare) if "\t" in bare else joined.split())]
+        if len(titles) > 5 and titles[2].startswith("cap"):
+            names = [next((n for n, form in _LATER.items() if re.fullmatch(form, t)), "") for t in titles]
+            later = [
+                name if name and name not in names[5:k] else f"column {k + 1}" for k, name in enumerate(names)
+            ]
+            return [*_LINK_COLUMNS[:5], *later[5:]]
+    return list(_LINK_COLUMNS)
+
+
 def _node_numbers(table: Table, name: str) -> np.ndarray:
     numbers = np.nan_to_num(table.numbers(name, required=True))
     table.reject(numbers % 1 > 0, name, "{} is not a node number", "Give a whole number.")
@@ -82,7 +117,7 @@ def _node_numbers(table: Table, name: str) -> np.ndarray:
 
 
 def _read_links(table: Table, from_node: np.ndarray, to_node: np.ndarray) -> Links:
-    count, time = len(table), table.numbers("free_flow_time", required=True)
+    count, time = len(table), table.durations("free_flow_time", required=True)
     links = Links(
         table,
         np.arange(1, count + 1).astype(str).astype(object),
@@ -92,7 +127,7 @@ def _read_links(table: Table, from_node: np.ndarray, to_node: np.ndarray) -> Lin
         free_speed_mps=np.full(count, np.nan),
         wave_speed_mps=np.full(count, np.nan),
         capacity_vph=table.numbers("capacity", required=True),
-        lanes=np.full(count, np.nan),
+        lanes=table.numbers("lanes"),
         connector=time < tntp_units.NO_TIME,
         reversible=np.full(count, -1),
         geometry=np.full(count, None, object),
@@ -115,7 +150,9 @@ def _to_si_units(links: Links, nodes: Nodes, is_zone: np.ndarray, text: str) -> 
         speeds = np.nan_to_num(links.free_speed_mps[~links.connector])
         links.free_speed_mps[instant] = min(speeds.max(), assemble.TOP_SPEED_MPS)
     links.connector &= ~instant
-    _derive_lanes(links)
+    stated = "lane" if re.search(_PER_LANE, text[:100_000]) else "link"
+    if (links.table.reading.options.capacity_per or stated) == "link":
+        _derive_lanes(links)
     assemble.mend_links(links, nodes)
     return geographic
 
@@ -130,9 +167,13 @@ def _derive_lanes(links: Links) -> None:
         )
         table.note(unlimited & road, "capacity", message)
         total[unlimited] = real.max()
-    links.lanes = assemble.derive_lanes(total, table.reading)
+    derived = ~(links.lanes > 0)
+    links.lanes[derived] = assemble.derive_lanes(total[derived], table.reading)
     links.capacity_vph = total / links.lanes
-    if len(real) and not table.reading.options.default_capacity_vph:
+    if len(real) and not derived.all():
+        remedy = 'Set capacity_per to "lane" if they are per lane.'
+        table.reading.assume("capacities are per link and hour, as is usual in TNTP", remedy, table.file)
+    if len(real) and derived[road].any() and not table.reading.options.default_capacity_vph:
         message = (
             f"capacities are per link and hour, with a lane for each {assemble.LANE_CAPACITY_VPH:,.0f} veh/h"
         )
@@ -141,11 +182,12 @@ def _derive_lanes(links: Links) -> None:
 
 
 def _read_demand(reading: Reading, zone_ids: np.ndarray) -> Flows | None:
-    path = None if reading.options.demand_file else _only(reading, "demand", "*trips.tntp", "*trips*.t[nx]t*")
+    path = None if reading.demand_file else _only(reading, "demand", "*trips.tntp", "*trips*.t[nx]t*")
     path = path or find_demand_file(reading)
     if path is None:
         return None
-    demand = (read_trips if path.suffix.lower() in (".tntp", ".txt") else read_demand_file)(reading, path)
+    own_format = suffix(path) in (".tntp", ".txt")
+    demand = read_trips(reading, path) if own_format else read_demand_file(reading, path, zone_ids)
     return demand.between(zone_ids, f"one of the network's {len(zone_ids):,} zones")
 
 
@@ -159,6 +201,7 @@ def _read_positions(reading: Reading, node_ids: np.ndarray) -> np.ndarray:
             table = _geojson_points(reading, paths[0])
         else:
             return xy
+        table = table.without_repeats("node")
         table.keys("node")
         rows = table.look_up("node", node_ids)
         xy[rows[rows >= 0]] = assemble.read_positions(table)[rows >= 0]

@@ -6,13 +6,13 @@ import numpy as np
 
 from dta.formats.common import units
 from dta.formats.common.assemble import TOP_SPEED_MPS, Links, Nodes
+from dta.network.model import MPS_PER_MPH
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, unit_named
 from dta.support.errors import refuse
 
 NO_TIME = 1e-7
 
-# Metres divided by km/h give thousandths of an hour, which is how the Berlin networks are timed.
-_MILLIHOUR = "thousandths of an hour"
+_USUAL_MPS = (20 / 3.6, 70 / 3.6, 120 / 3.6)  # the least, and the most on streets and on longer roads
 _MEDIAN_SPEED_MPS = (8 / 3.6, TOP_SPEED_MPS)
 _STREET_M, _STREET_SPEED_MPS = 300, 100 / 3.6  # links this short are city streets, and not this fast
 
@@ -21,9 +21,10 @@ def convert(links: Links, nodes: Nodes, text: str) -> bool:
     """Put lengths in metres and work out speeds. Return whether positions are degrees."""
     table, options = links.table, links.table.reading.options
     header = " ".join(re.findall(r"(?m)^\s*(?:~|<ORIGINAL).*", text[:100_000]))
-    time = table.numbers("free_flow_time")
+    time = table.durations("free_flow_time")
     timed = ~links.connector & (links.length_m > 0)
-    pace = float(np.median(links.length_m[timed] / time[timed])) if timed.any() else np.nan
+    paces = (links.length_m / np.maximum(time, NO_TIME))[timed & (time < 1e12)]
+    pace = float(np.median(paces)) if len(paces) else np.nan
     if _times_contradict_speeds(links, time, timed):
         return _convert_by_speeds(links, nodes, header)
     time_unit = options.time_unit or _in_header(header, r"time|fftt", TIME_UNITS)
@@ -37,7 +38,7 @@ def convert(links: Links, nodes: Nodes, text: str) -> bool:
         links.free_speed_mps[timed] = links.length_m[timed] / (time[timed] * seconds)
         flat = ~links.connector & ~timed  # a time but no length: keep the time
         links.free_speed_mps[flat] = pace * scale.metres / seconds
-        links.length_m[flat] = time[flat] * pace * scale.metres
+        links.length_m[flat] = np.minimum(time[flat], 3600 / seconds) * pace * scale.metres
         table.note(flat, "length", "the road has no length and is given the one that its time implies")
     return scale.geographic
 
@@ -81,26 +82,31 @@ def _likely(pace: float, time_unit: str | None) -> str | None:
 
 
 def _seconds(links: Links, metres_per_unit: float, median_m: float, stated: str | None) -> float:
-    """Return the seconds in a unit of time: the first that gives a likely median speed."""
+    """Return the seconds in the unit of time that gives a likely median speed."""
     reading, file = links.table.reading, links.table.file
     if reading.options.time_unit:
         return TIME_UNITS[reading.options.time_unit]
-    sizes = {units.WORDS[unit]: TIME_UNITS[unit] for unit in ([stated] if stated else ["min", "h", "s"])}
-    sizes |= {} if stated else {_MILLIHOUR: 3.6}
-    low, high = _MEDIAN_SPEED_MPS
-    high = _STREET_SPEED_MPS if median_m < _STREET_M and not stated else high
-    for words, size in sizes.items():
-        if low <= (speed := metres_per_unit / size) <= high:
-            if not stated:
-                message = (
-                    f"link times are read in {words}, which gives a median speed of {speed * 3.6:.0f} km/h"
-                )
-                reading.assume(
-                    f"no unit is stated for times: {message}", "Set time_unit to override this.", file
-                )
-            return size
-    speeds = ", ".join(
-        f"{metres_per_unit / size * 3.6:,.3g} km/h in {words}" for words, size in sizes.items()
-    )
-    message = f"the links' lengths and times give no likely median speed: {speeds}"
-    raise refuse(message, 'Set length_unit, and time_unit to "s", "min" or "h".', file=file)
+    speeds = {unit: metres_per_unit / TIME_UNITS[unit] for unit in ([stated] if stated else TIME_UNITS)}
+    streets = median_m < _STREET_M and not stated
+    low, high = _MEDIAN_SPEED_MPS[0], _STREET_SPEED_MPS if streets else _MEDIAN_SPEED_MPS[1]
+    possible = [unit for unit, speed in speeds.items() if low <= speed <= high]
+    limits = links.table.numbers("speed")
+    limit = np.median(limits[limits > 0]) if (limits > 0).any() else np.nan
+    as_stated = [
+        u for u in possible if any(abs(speeds[u] / size / limit - 1) < 0.1 for size in (1 / 3.6, MPS_PER_MPH))
+    ]
+    usual = [u for u in possible if _USUAL_MPS[0] <= speeds[u] <= _USUAL_MPS[1 if streets else 2]]
+    fitting = next((found for found in (possible, as_stated, usual) if len(found) == 1), None)
+    if fitting is None:
+        listed = ", ".join(f"{speeds[u] * 3.6:,.3g} km/h in {units.WORDS[u]}" for u in possible or speeds)
+        message = (
+            f"the links' lengths and times give {'more than one' if possible else 'no'} likely median speed"
+        )
+        raise refuse(
+            f"{message}: {listed}", 'Set length_unit, and time_unit to "s", "min", "h" or "mh".', file=file
+        )
+    if not stated:
+        message = f"link times are read in {units.WORDS[fitting[0]]}, which gives a median speed of"
+        message = f"no unit is stated for times: {message} {speeds[fitting[0]] * 3.6:.0f} km/h"
+        reading.assume(message, "Set time_unit to override this.", file)
+    return TIME_UNITS[fitting[0]]

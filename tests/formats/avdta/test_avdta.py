@@ -63,7 +63,7 @@ def test_a_road_that_leaves_a_zone_stays_a_road(read):
         (LINKS, "3\t4\t", "3\t9\t", 5, "not a node"),
         (LINKS, "1200\t1", "1200\t101", 5, "too many"),
         ("demand/dynamic_od.txt", "5\t2\t", "5\t3\t", 2, "not an interval"),
-        ("demand/dynamic_od.txt", "5\t1\t", "4\t1\t", 3, "not a zone"),
+        ("demand/dynamic_od.txt", "5\t2\t", "4\t2\t", 2, "not a zone"),
         ("network/phases.txt", "{34, 32}", "{34}", 3, "differ in length"),
         ("options.txt", "step\t3", "step\t0", 3, "out of range"),
     ],

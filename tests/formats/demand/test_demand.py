@@ -115,7 +115,7 @@ def omx(**matrices):
 
 def test_omx(read):
     assert flows(read(omx(car=MATRIX.to_numpy()))) == MATRIX_FLOWS
-    two = omx(car=MATRIX.to_numpy(), truck=np.full((3, 3), np.nan))
+    two = omx(car=MATRIX.to_numpy(), truck=np.full((3, 3), np.inf))
     assert "demand_matrix" in errors_of(read, two)[0].remedy
     assert flows(read(two, demand_matrix="car")) == MATRIX_FLOWS
     assert "not a finite number" in errors_of(read, two, demand_matrix="truck")[0].message

@@ -171,9 +171,9 @@ def test_a_wrong_zone_is_not_taken_for_a_node(read):
         "node.csv": "node_id,zone_id\n1,1\n2,\n3,3\n4,4\n",
         "demand.csv": "o,d,volume\n1,3,5\n1,2,5",
     }
-    (error,) = errors_of(read, files)
-    assert error.line == 3 and "demand_ids" in error.remedy
-    assert len(read(files, demand_ids="nodes").demand) == 2
+    (warning,) = noted(read(files), "demand_ids", "warning")
+    assert warning.line == 3 and "2" not in set(read(files).network.zones.zone_id)
+    assert "2" in set(read(files, demand_ids="nodes").network.zones.zone_id)
 
 
 def test_turns_that_are_not_listed_are_banned(read):
@@ -210,10 +210,10 @@ def test_all_faults_come_at_once(read):
     files = edited(GMNS, "config.csv", "speed\nSample,meter,kph", "speed,step_s\nSample,meter,kph,900")
     files = edited(files, "node.csv", "4,2000,0,40\n", "4,east,0,40\n4,0,0,\n")
     files = edited(edited(files, "link.csv", "b,,2,3", "a,,2,9"), "link.csv", "1500,1", "1500,-2")
-    errors = errors_of(read, edited(files, "demand.csv", "10,40", "10,99"))
+    errors = errors_of(read, edited(files, "demand.csv", "10,30", "10,99"))
     assert [(e.file.rpartition("/")[2], e.line, e.field) for e in errors] == [
         ("config.csv", 2, "step_s"),
-        ("demand.csv", 3, "d_zone_id"),
+        ("demand.csv", 2, "d_zone_id"),
         ("link.csv", 3, "link_id"),
         ("link.csv", 3, "to_node_id"),
         ("link.csv", 4, "lanes"),

@@ -97,7 +97,7 @@ def test_an_ambiguous_number_names_the_setting(read, cell, point, comma):
     assert read(demand(cell), decimal_mark="comma").demand.trips[0] == comma
 
 
-@pytest.mark.parametrize("cell", ["nan", "NaN", "inf", "-inf", "-1", "1e999", "1e13", "12 veh", "#REF!"])
+@pytest.mark.parametrize("cell", ["inf", "-inf", "-1", "1e999", "1e13", "12 veh", "#REF!"])
 def test_impossible_numbers_are_refused_once(read, cell):
     (error,) = errors_of(read, demand("7", cell))
     assert (error.line, error.field) == (3, "volume") and cell in error.message

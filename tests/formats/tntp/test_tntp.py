@@ -95,7 +95,7 @@ def test_a_cut_file_is_noticed(read):
     ("old", "new", "line", "cause"),
     [
         ("100.5", "-1", 6, "negative"),
-        ("1 : 2;", "3 : 2;", 9, "2 zones"),
+        ("1 : 2;", "3 : 200;", 9, "2 zones"),
         ("1 : 2;", "1 = 2;", 9, "not a destination"),
         ("Origin 1\n  1 : 5.0;", "\n", 6, "before any origin"),
     ],
