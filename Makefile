@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The folder of the downtown Austin project, for `make paper` and `make bench`. Optional.
 AUSTIN ?=
 
-.PHONY: install run test lint paper bench
+.PHONY: install run test test-lowest lint paper bench
 
 install: .venv/.installed
 
@@ -16,11 +16,20 @@ install: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	touch $@
 
+.venv-lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet --no-compile pytest $$($(PYTHON) .ci/lowest.py)
+	touch $@
+
 run: install
 	$(BIN)/dta run downtown --method excess --out results/downtown --overwrite
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# The readers' tests, on the lowest versions that pyproject.toml declares.
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/python -m pytest -q tests/formats tests/test_scenario.py --ignore tests/formats/test_damage.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -15,7 +15,7 @@ EXTRAS = {
     "exact": "highspy>=1.7",
     "omx": "h5py>=3.10",
     "crs": "pyproj>=3.6",
-    "xlsx": "openpyxl>=3.1",
+    "xlsx": "openpyxl>=3.1.3",
     "osm": "osmium>=4.0",
 }
 

@@ -9,6 +9,7 @@ import pytest
 from dta.engine import solve
 from dta.scenario import find_scenario
 from dta.support.errors import InputError
+from tests.formats.gmns.junction import EVERYTHING
 from tests.formats.samples import AVDTA, GMNS, TNTP, write
 
 ROUNDS = 60
@@ -111,13 +112,24 @@ def assert_sound(project):
     turns = [
         turn for plan in network.signal_plans.values() for phase in plan.phases for turn in phase.movements
     ]
-    assert all(links.to_node[i] == links.from_node[j] for i, j in [*turns, *network.banned_turns])
+    assert all(
+        links.to_node[i] == links.from_node[j] for i, j in [*turns, *network.banned_turns, *network.turns]
+    )
+    for (row, _), turn in network.turns.items():
+        assert {*turn.lanes} <= {
+            *range(1, links.lanes[row] + 1),
+            *(p.lane for p in network.pockets.get(row, ())),
+        }
+    assert all(
+        0 < pocket.length_m <= links.length_m[row] for row, own in network.pockets.items() for pocket in own
+    )
+    assert all(0 <= timed.start_s < timed.end_s for timed in (*network.changes, *network.turn_bans))
 
 
 def outcome(folder, run):
     try:
         project, settings = (
-            find_scenario(folder).override(max_iterations=1, max_time_s=7200, threads=1).read()
+            find_scenario(folder).override(max_iterations=1, max_time_s=32_400, threads=1).read()
         )
         assert_sound(project)
         if run and project.demand.trips.sum() < 10_000:
@@ -131,7 +143,9 @@ def outcome(folder, run):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
-    "files", [RICH_GMNS, MATRIX_GMNS, AVDTA, TNTP], ids=["gmns", "matrix", "avdta", "tntp"]
+    "files",
+    [RICH_GMNS, EVERYTHING, MATRIX_GMNS, AVDTA, TNTP],
+    ids=["gmns", "tables", "matrix", "avdta", "tntp"],
 )
 def test_damaged_files(tmp_path, files):
     assert outcome(write(tmp_path / "whole", files), run=True) == "read"

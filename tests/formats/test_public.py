@@ -18,6 +18,7 @@ from tests.formats.samples import assert_same, noted, read_folder
         ("gmns/lima", 6095, 32_041, 400),
         ("gmns/asu", 1751, 1, 65),
         ("gmns/arlington", 10, 0, 140),
+        ("gmns/arlington-signals", 10, 0, 140),
         ("tntp/SiouxFalls", 76, 360_600, 6437),
         ("tntp/Chicago-Sketch", 2176, 1_260_907.4, 4733),
         ("tntp/Berlin-Friedrichshain", 339, 11_205.1, 150),

@@ -23,9 +23,10 @@ from dta.formats.tables.delimited import (
 from dta.formats.tables.reading import Reading, some, suffix
 from dta.formats.tables.table import Table
 from dta.settings.reading import TIME_UNITS
-from dta.support.errors import refuse
+from dta.support.errors import Problem, refuse
 
 ENDS = ("origin", "destination")
+SYNTHETIC = "the demand is synthetic: it is made up, and says nothing of this city's real trips"
 
 _UNIT = "(in)?(s|secs?|seconds|mins?|minutes|h|hours?)?"
 _PLACE = "(zone|taz|node)"
@@ -40,6 +41,7 @@ _SPELLINGS = {
     "duration": f"duration{_UNIT}",
     "departure": f"(departure|depart|dep)(time)?{_UNIT} dtime time{_UNIT}",
     "period": "timeperiod timeday demandperiod period",
+    "synthetic": "synthetic",
 }
 _USUAL_NAMES = [
     f"{stem}.{suffix}"
@@ -132,6 +134,8 @@ def find_demand_file(reading: Reading) -> Path | None:
 def read_demand_file(reading: Reading, path: Path, *known_ids: np.ndarray) -> Demand:
     """Read any form of demand. The lists of ids that it may name, likeliest first, choose an OMX lookup."""
     table, day = choose_rows(_read_rows(reading, path, known_ids))
+    if (table.flags("synthetic") == 1).any():
+        reading.problems.append(Problem(SYNTHETIC, table.file, None, "synthetic", None, "assumption"))
     start_s, end_s = _read_times(table)
     trips = _read_trips(table, end_s - start_s)
     used = trips > 0

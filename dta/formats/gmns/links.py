@@ -8,6 +8,7 @@ import numpy as np
 
 from dta.formats.common import assemble, shapes, units
 from dta.formats.common.assemble import Links, Nodes
+from dta.formats.common.typical import Typical, typical
 from dta.formats.common.uses import Uses
 from dta.formats.gmns.twoway import REVERSE_SUFFIX, one_row_each_way
 from dta.formats.tables.delimited import read_table
@@ -50,18 +51,6 @@ _OTHER_TYPES = re.compile(
     r"(foot|cycle|bike|bridle|bus|walk|sub|aero|run|taxi)_?(way|path)|sidewalk|crosswalk|path|steps|pedestrian"
     r"|shared_use_path|(light_|mono)?rail(way|road)?|tram|ferry|platform"
 )
-# Speed in km/h, lanes and capacity per lane, for a road that does not state them.
-_TYPICAL = {
-    r"_link|ramp": (60, 1, 1600),
-    r"motorway|freeway|interstate": (110, 2, 2100),
-    r"trunk|expressway|highway": (80, 2, 1900),
-    r"primary|arterial": (60, 2, 1800),
-    r"secondary|collector": (50, 1, 1600),
-    r"tertiary": (40, 1, 1200),
-    r"residential|local|unclassified": (30, 1, 1000),
-    r"service|living|track": (20, 1, 800),
-    r"": (assemble.SPEED_KPH, 1, assemble.LANE_CAPACITY_VPH),
-}
 _MOST_PER_LANE_VPH = 2700
 _NOT_ONE_LANE_VPH = 5000
 
@@ -239,9 +228,8 @@ def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: st
 
 
 def _typical(table: Table) -> dict[str, np.ndarray]:
-    kinds = table.keywords("facility_type")
-    rows = {kind: next(v for form, v in _TYPICAL.items() if re.search(form, kind)) for kind in set(kinds)}
-    return dict(zip(("free_speed", "lanes", "capacity"), np.array([rows[k] for k in kinds]).T, strict=True))
+    values = np.array([typical(kind) for kind in table.keywords("facility_type")])
+    return dict(zip(Typical._fields, values.T, strict=True))
 
 
 def _capacity_per_lane(links: Links) -> bool:

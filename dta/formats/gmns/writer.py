@@ -33,6 +33,8 @@ def write_gmns(project: Project, folder: Path) -> None:
     if len(project.demand):
         names = {"o_zone_id": "origin", "d_zone_id": "destination", "volume": "trips"}
         tables["demand.csv"] = {n: project.demand[names.get(n, n)] for n in (*names, "start_s", "end_s")}
+        if any(note.field == "synthetic" for note in project.notes):
+            tables["demand.csv"]["synthetic"] = 1
     if not _zones_fit_nodes(network):
         node_ids = network.nodes.node_id.to_numpy()[network.zones.node]
         tables[ZONE_NODE_FILE] = {"zone_id": network.zones.zone_id.to_numpy(), "node_id": node_ids}

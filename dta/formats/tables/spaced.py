@@ -67,7 +67,7 @@ def _data_rows(rows: pa.Array) -> tuple[pa.Array, np.ndarray, str]:
         if _DATA_ROW.match(row.strip()) or sum(bool(re.fullmatch(r"-?[\d.]+", w)) for w in row.split()) > 3:
             break
         header, used[line] = row, False
-    return rows.filter(used), np.flatnonzero(used) + 1, header
+    return rows.filter(pa.array(used)), np.flatnonzero(used) + 1, header
 
 
 def _split(rows: pa.Array, header: str, required: int) -> tuple[pa.ListArray, str]:

@@ -49,9 +49,11 @@ def read_trips(reading: Reading, path: Path) -> Demand:
         everything.reject(np.arange(len(used)) == used.argmax(), "entry", "the file names no origin", remedy)
 
     used &= sound & (block >= 0)
-    origins = pc.utf8_slice_codeunits(entries.filter(is_origin), 1)
-    columns = {"origin": origins.take(block[used]), "destination": parts.field("zone").filter(used)}
-    table = Table(reading, str(path), columns | {"trips": parts.field("trips").filter(used)}, lines[used])
+    origins = pc.utf8_slice_codeunits(entries.filter(pa.array(is_origin)), 1)
+    columns = {"origin": origins.take(block[used]), "destination": parts.field("zone").filter(pa.array(used))}
+    table = Table(
+        reading, str(path), columns | {"trips": parts.field("trips").filter(pa.array(used))}, lines[used]
+    )
     table.delimiter = " " if "," in text else ""
     trips = table.numbers("trips", required=True, high=MOST_TRIPS_IN_A_ROW)
     total = metadata_number(reading, path, text, "TOTAL OD FLOW")

@@ -1,7 +1,8 @@
 import pytest
 
+from dta.formats.gmns.writer import write_gmns
 from dta.network.model import Phase, SignalPlan
-from tests.formats.samples import AVDTA, FOOT, MPH, assert_same, edited, errors_of, flows, noted
+from tests.formats.samples import AVDTA, FOOT, MPH, assert_same, edited, errors_of, flows, noted, read_folder
 
 LINKS = "network/links.txt"
 
@@ -71,3 +72,10 @@ def test_a_road_that_leaves_a_zone_stays_a_road(read):
 def test_faults(read, name, old, new, line, cause):
     (error,) = errors_of(read, edited(AVDTA, name, old, new))
     assert error.file.endswith(name) and error.line == line and cause in error.message
+
+
+def test_only_the_papers_step_comes_with_the_papers_geometry(read, tmp_path):
+    assert "geometry" not in read(AVDTA).defaults
+    project = read(edited(AVDTA, "options.txt", "step\t3", "step\t6"))
+    write_gmns(project, tmp_path / "out")
+    assert read_folder(tmp_path / "out").defaults == {"step_s": 6, "interval_s": 600, "geometry": "paper"}

@@ -107,3 +107,24 @@ def test_faults_in_trips(read, old, new, line, cause):
 
 def test_an_absurd_zone_count_takes_no_memory(read):
     assert "too large" in errors_of(read, net((1, 2, 1800, 1, 2), zones=10**11))[0].message
+
+
+@pytest.mark.parametrize(
+    ("title", "settings", "per_lane"),
+    [
+        ("capacity", {}, 500),
+        ("capacity (veh/h/lane)", {}, 1500),
+        ("capacity", {"capacity_per": "lane"}, 1500),
+    ],
+)
+def test_a_column_of_lanes(read, title, settings, per_lane):
+    header = f"init node  term node  {title}  length (km)  free flow time (min)  b  power  speed limit  lanes"
+    project = read(net((1, 2, 1500, 1, 1, 0.15, 4, 60, 3), header=header), **settings)
+    assert project.network.links[["lanes", "capacity_vph"]].values.tolist() == [[3, per_lane]]
+    assert not noted(project, "tolls")
+
+
+def test_two_likely_units_of_time_need_the_speeds_or_the_setting(read):
+    assert "more than one" in errors_of(read, net((1, 2, 900, 1000, 36)), length_unit="m")[0].message
+    links = read(net((1, 2, 900, 1000, 36, 0.15, 4, 100)), length_unit="m").network.links
+    assert links.free_speed_mps[0] == pytest.approx(100 * KPH)

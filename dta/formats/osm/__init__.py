@@ -1,0 +1,1 @@
+"""Make a network from an OpenStreetMap extract."""
