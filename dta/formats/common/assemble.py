@@ -251,7 +251,7 @@ def _note_unused(reading: Reading) -> None:
         names = [
             name for name in table.others if (table.file, full.headers[name]) not in reading.used_columns
         ]
-        if headers := [full.headers[name] for name in names if (full.ids(name) != "").any()]:
+        if headers := [full.headers[name] for name in names if not full.is_blank(name)]:
             parts.append(f"in {Path(table.file).name}, {some(headers, 12)}")
     if files := [path.name for path in reading.unread_files()]:
         parts.append(f"the file{'s' * (len(files) > 1)} {some(files, 12)}")

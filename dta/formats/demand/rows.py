@@ -145,17 +145,21 @@ def _warn_of_sums(table: Table, judged: set[str]) -> None:
     if "volume" not in table or not len(table):
         return
     keys = [n for n in ("origin", "destination", "start", "end", "departure", "period") if n in table]
-    rows = pd.DataFrame({name: table.distinct(name)[0] for name in keys})
+    rows = pd.DataFrame({name: table.codes(name) for name in keys})
     again = rows.duplicated().to_numpy()
     if not again.any():
         return
     for name in table.others:
-        codes, words = table.distinct(name)
-        rows[name] = codes
-        if name not in judged and len(words) <= _FEW and rows.duplicated([*keys, name]).sum() < again.sum():
-            remedy = f'To load only some, set demand_rows to "{table.headers[name]}={words[0]}".'
+        rows[name] = table.codes(name)
+        if (
+            name not in judged
+            and rows[name].max() < _FEW
+            and rows.duplicated([*keys, name]).sum() < again.sum()
+        ):
+            example = f"{table.headers[name]}={table.text(name)[0]}"
+            remedy = f'To load only some, set demand_rows to "{example}".'
             table.note(again, name, "rows that differ in this column are added up", remedy)
-    rows["volume"] = table.distinct("volume")[0]
+    rows["volume"] = table.codes("volume")
     if "departure" not in table and not table.reading.converted:
         message = "the row repeats an earlier one, and their trips are added up"
         table.note(rows.duplicated().to_numpy(), None, message, "Remove it if it is a slip.")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dta.formats.common.signals import PLAN_COLUMNS, PLAN_FILE
+from dta.formats.gmns.columns import COLUMNS
 from dta.formats.gmns.links import RINGS, is_for_others
 from dta.formats.gmns.reader import CONFIG_SETTINGS, FORMAT_VERSION
 from dta.formats.gmns.timetable import DAY_S
@@ -69,7 +70,8 @@ def _write(path: Path, columns: Mapping[str, Any]) -> None:
             table[name] = values.replace(shielded) if shielded else values
         elif values.dtype.kind == "f" and ((values % 1 == 0) & (values.abs() < 1e15)).all():
             table[name] = values.astype(np.int64)
-    table.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    order = dict.fromkeys([*COLUMNS.get(path.name, "").split(), *table])
+    table.reindex(columns=list(order)).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
 
 
 def _config(project: Project) -> dict[str, Any]:

@@ -140,6 +140,15 @@ class Table:
         words = [_SHIELDED.sub(r"\1", w) if w.startswith(("'", "=")) else w for w in words]
         return coded.indices.to_numpy(), [unicodedata.normalize("NFC", word) for word in words]
 
+    def codes(self, name: str) -> np.ndarray:
+        """Return a number from 0 up for each row that is equal where the cells are exactly equal."""
+        return pc.dictionary_encode(self.columns[name], null_encoding="encode").indices.to_numpy()
+
+    def is_blank(self, name: str) -> bool:
+        """Whether no cell of a column holds a value."""
+        cells = pc.utf8_trim(self.columns[name].cast(pa.string()).fill_null(""), numerals.SPACES)
+        return bool(np.all(pc.is_in(pc.utf8_lower(cells), pa.array(["", *_NO_ID])).to_numpy(False)))
+
     def text(self, name: str) -> np.ndarray:
         """Return the trimmed cells."""
         codes, words = self.distinct(name)

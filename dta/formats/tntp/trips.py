@@ -50,10 +50,9 @@ def read_trips(reading: Reading, path: Path) -> Demand:
 
     used &= sound & (block >= 0)
     origins = pc.utf8_slice_codeunits(entries.filter(pa.array(is_origin)), 1)
-    columns = {"origin": origins.take(block[used]), "destination": parts.field("zone").filter(pa.array(used))}
-    table = Table(
-        reading, str(path), columns | {"trips": parts.field("trips").filter(pa.array(used))}, lines[used]
-    )
+    parts = parts.filter(pa.array(used))
+    columns = {"origin": origins.take(block[used]), "destination": parts.field("zone")}
+    table = Table(reading, str(path), columns | {"trips": parts.field("trips")}, lines[used])
     table.delimiter = " " if "," in text else ""
     trips = table.numbers("trips", required=True, high=MOST_TRIPS_IN_A_ROW)
     total = metadata_number(reading, path, text, "TOTAL OD FLOW")

@@ -120,8 +120,9 @@ def assert_valid(project, folder, schemas):
     tables = {file.stem: pd.read_csv(file, dtype=str, keep_default_na=False) for file in files}
     for name, table in tables.items():
         schema = schemas[name]
+        assert list(table)[: len(schema["fields"])] == [field["name"] for field in schema["fields"]]
         for field in schema["fields"]:
-            rules, cells = field.get("constraints", {}), table.get(field["name"], pd.Series([""]))
+            rules, cells = field.get("constraints", {}), table[field["name"]]
             given, where = cells[cells != ""], (name, field["name"])
             assert len(given) == len(cells) or not rules.get("required"), where
             assert given.str.fullmatch(FORMS.get(field["type"], "(?s).*")).all(), where
@@ -136,7 +137,8 @@ def assert_valid(project, folder, schemas):
                 assert named <= set(
                     tables[key["reference"]["resource"] or name][key["reference"]["fields"]]
                 ), key
-        assert set(table.get("allowed_uses", ())) <= set(tables.get("use_definition", {}).get("use", ()))
+        defined = {"", *tables.get("use_definition", {}).get("use", ())}
+        assert set(table.get("allowed_uses", ())) <= defined
 
 
 @pytest.mark.parametrize("files", [EVERYTHING, AVDTA, TNTP], ids=["gmns", "avdta", "tntp"])
