@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dta.formats.common.signals import PLAN_COLUMNS, PLAN_FILE
+from dta.formats.gmns.columns import COLUMNS
 from dta.formats.gmns.links import RINGS, is_for_others
 from dta.formats.gmns.reader import CONFIG_SETTINGS, FORMAT_VERSION
 from dta.formats.gmns.timetable import DAY_S
@@ -33,6 +34,8 @@ def write_gmns(project: Project, folder: Path) -> None:
     if len(project.demand):
         names = {"o_zone_id": "origin", "d_zone_id": "destination", "volume": "trips"}
         tables["demand.csv"] = {n: project.demand[names.get(n, n)] for n in (*names, "start_s", "end_s")}
+        if any(note.field == "synthetic" for note in project.notes):
+            tables["demand.csv"]["synthetic"] = 1
     if not _zones_fit_nodes(network):
         node_ids = network.nodes.node_id.to_numpy()[network.zones.node]
         tables[ZONE_NODE_FILE] = {"zone_id": network.zones.zone_id.to_numpy(), "node_id": node_ids}
@@ -67,7 +70,8 @@ def _write(path: Path, columns: Mapping[str, Any]) -> None:
             table[name] = values.replace(shielded) if shielded else values
         elif values.dtype.kind == "f" and ((values % 1 == 0) & (values.abs() < 1e15)).all():
             table[name] = values.astype(np.int64)
-    table.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    order = dict.fromkeys([*COLUMNS.get(path.name, "").split(), *table])
+    table.reindex(columns=list(order)).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
 
 
 def _config(project: Project) -> dict[str, Any]:
@@ -76,6 +80,8 @@ def _config(project: Project) -> dict[str, Any]:
     row["crs"] = network.crs or ("EPSG:4326" if network.geographic else "")
     row |= {"geometry_field_format": "wkt", "version_number": "0.96", "id_type": "string"}
     row["dta_format_version"] = FORMAT_VERSION
+    if credit := [note.message for note in project.notes if note.field == "credit"]:
+        row["credit"] = credit[0]
     row |= {name: project.defaults[name] for name in CONFIG_SETTINGS if name in project.defaults}
     return {name: [value] for name, value in row.items()}
 

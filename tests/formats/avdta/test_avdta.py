@@ -1,7 +1,8 @@
 import pytest
 
+from dta.formats.gmns.writer import write_gmns
 from dta.network.model import Phase, SignalPlan
-from tests.formats.samples import AVDTA, FOOT, MPH, assert_same, edited, errors_of, flows, noted
+from tests.formats.samples import AVDTA, FOOT, MPH, assert_same, edited, errors_of, flows, noted, read_folder
 
 LINKS = "network/links.txt"
 
@@ -63,7 +64,7 @@ def test_a_road_that_leaves_a_zone_stays_a_road(read):
         (LINKS, "3\t4\t", "3\t9\t", 5, "not a node"),
         (LINKS, "1200\t1", "1200\t101", 5, "too many"),
         ("demand/dynamic_od.txt", "5\t2\t", "5\t3\t", 2, "not an interval"),
-        ("demand/dynamic_od.txt", "5\t1\t", "4\t1\t", 3, "not a zone"),
+        ("demand/dynamic_od.txt", "5\t2\t", "4\t2\t", 2, "not a zone"),
         ("network/phases.txt", "{34, 32}", "{34}", 3, "differ in length"),
         ("options.txt", "step\t3", "step\t0", 3, "out of range"),
     ],
@@ -71,3 +72,10 @@ def test_a_road_that_leaves_a_zone_stays_a_road(read):
 def test_faults(read, name, old, new, line, cause):
     (error,) = errors_of(read, edited(AVDTA, name, old, new))
     assert error.file.endswith(name) and error.line == line and cause in error.message
+
+
+def test_only_the_papers_step_comes_with_the_papers_geometry(read, tmp_path):
+    assert "geometry" not in read(AVDTA).defaults
+    project = read(edited(AVDTA, "options.txt", "step\t3", "step\t6"))
+    write_gmns(project, tmp_path / "out")
+    assert read_folder(tmp_path / "out").defaults == {"step_s": 6, "interval_s": 600, "geometry": "paper"}
