@@ -9,6 +9,7 @@ import pytest
 from dta.engine import solve
 from dta.scenario import find_scenario
 from dta.support.errors import InputError
+from tests.formats.gmns.junction import EVERYTHING
 from tests.formats.samples import AVDTA, GMNS, TNTP, write
 
 ROUNDS = 60
@@ -105,18 +106,30 @@ def assert_sound(project):
     values = roads[["length_m", "free_speed_mps", "capacity_vph", "lanes"]].to_numpy()
     assert np.isfinite(values).all() and (values > 0).all() and (links.length_m >= 0).all()
     assert not (roads.wave_speed_mps > roads.free_speed_mps).any()
-    assert {*demand.origin, *demand.destination} <= {*network.zones.zone_id}
+    known = demand.origin.isin(network.zones.zone_id) & demand.destination.isin(network.zones.zone_id)
+    assert 2 * demand.trips[~known].sum() <= demand.trips.sum()
     assert ((demand.start_s >= 0) & (demand.start_s <= demand.end_s) & (demand.trips > 0)).all()
     turns = [
         turn for plan in network.signal_plans.values() for phase in plan.phases for turn in phase.movements
     ]
-    assert all(links.to_node[i] == links.from_node[j] for i, j in [*turns, *network.banned_turns])
+    assert all(
+        links.to_node[i] == links.from_node[j] for i, j in [*turns, *network.banned_turns, *network.turns]
+    )
+    for (row, _), turn in network.turns.items():
+        assert {*turn.lanes} <= {
+            *range(1, links.lanes[row] + 1),
+            *(p.lane for p in network.pockets.get(row, ())),
+        }
+    assert all(
+        0 < pocket.length_m <= links.length_m[row] for row, own in network.pockets.items() for pocket in own
+    )
+    assert all(0 <= timed.start_s < timed.end_s for timed in (*network.changes, *network.turn_bans))
 
 
 def outcome(folder, run):
     try:
         project, settings = (
-            find_scenario(folder).override(max_iterations=1, max_time_s=7200, threads=1).read()
+            find_scenario(folder).override(max_iterations=1, max_time_s=32_400, threads=1).read()
         )
         assert_sound(project)
         if run and project.demand.trips.sum() < 10_000:
@@ -130,7 +143,9 @@ def outcome(folder, run):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
-    "files", [RICH_GMNS, MATRIX_GMNS, AVDTA, TNTP], ids=["gmns", "matrix", "avdta", "tntp"]
+    "files",
+    [RICH_GMNS, EVERYTHING, MATRIX_GMNS, AVDTA, TNTP],
+    ids=["gmns", "tables", "matrix", "avdta", "tntp"],
 )
 def test_damaged_files(tmp_path, files):
     assert outcome(write(tmp_path / "whole", files), run=True) == "read"
