@@ -11,6 +11,7 @@ from dta.support.errors import InputError
 from dta.support.version import __version__
 
 if TYPE_CHECKING:
+    from dta.checking import check
     from dta.engine import run
     from dta.results.result import Result, load
     from dta.studies.calibration import calibrate
@@ -22,6 +23,7 @@ __all__ = [
     "Result",
     "__version__",
     "calibrate",
+    "check",
     "compare",
     "counts",
     "diff",
@@ -33,6 +35,7 @@ __all__ = [
 
 _HOMES = {
     "run": "dta.engine",
+    "check": "dta.checking",
     "load": "dta.results.result",
     "Result": "dta.results.result",
     "sweep": "dta.studies.sweeps",

@@ -149,7 +149,12 @@ def _layers(fit: pd.DataFrame, plane: Plane) -> list[Layer]:
         worst.reindex(plane.rows)[["geh", "count", "volume", "capacity"]].to_numpy(float).T
     )
     error = two_sided("Modelled against counted", 10, 30, ("under by", "within 10 %", "over by"), " %")
-    look: dict[str, Any] = {"width": "", "widest": 2, "without": "no count", "note": "A road shows its worst count."}
+    look: dict[str, Any] = {
+        "width": "",
+        "widest": 2,
+        "without": "no count",
+        "note": "A road shows its worst count.",
+    }
     off = 100 * (volume - counted) / np.maximum(counted, 1)
     return [
         Layer("geh", "GEH", np.floor(10 * geh) / 10, digits=1, scale=_GEH, button="GEH", **look),

@@ -6,7 +6,20 @@ import pandas as pd
 from dta.formats.tables.reading import some
 from dta.report.answers import remarks
 from dta.report.layers import Layer, map_card, map_script, marked
-from dta.report.markup import Html, Page, alert, count, hours, join, minutes, number, section, table, tag, tiles
+from dta.report.markup import (
+    Html,
+    Page,
+    alert,
+    count,
+    hours,
+    join,
+    minutes,
+    number,
+    section,
+    table,
+    tag,
+    tiles,
+)
 from dta.report.page import page_bytes
 from dta.report.style import clock
 from dta.results.answer import Answer

@@ -14,26 +14,22 @@ from dta.formats.gmns.writer import FILES, write_gmns
 from dta.formats.tables.toml import toml_text
 from dta.network.model import Project
 from dta.results.answer import Answer
-from dta.results.folder import replacing
+from dta.results.folder import check_target, replacing
 from dta.scenario import FOLDER_SETTINGS
 from dta.settings.reading import InputSettings
 from dta.support.errors import InputError, refuse, require
 
 _CALIBRATION = "calibration"
-# These are in the new files, or belong to one run.
-_SPENT = {
-    "demand_scale",
-    "warm_start",
-    "threads",
-    "trace",
-    *(f.name for f in dataclasses.fields(InputSettings)),
-}
+_READING = {field.name for field in dataclasses.fields(InputSettings)} - {"turn_bans"}
+_SPENT = {"demand_scale", "warm_start", "threads", "trace", *_READING}  # in the new files, or of one run
 
 Drawing = Callable[[], bytes]
 
 
 def check_answer_folder(out: str | Path, kind: str, overwrite: bool) -> None:
     """Refuse a folder with an earlier answer before the time is spent."""
+    if not isinstance(out, str | os.PathLike):
+        raise refuse(f"the folder to write is of type {type(out).__name__}", "Give a text or a path.")
     check_free([Path(out).expanduser() / f"{kind}.json"], overwrite)
 
 
@@ -41,28 +37,21 @@ def write_answer(
     answer: Answer, kind: str, draw: Drawing, out: str | Path, overwrite: bool, inputs: Iterable[object] = ()
 ) -> None:
     """Write KIND.json, KIND.html and a CSV file for each table. Not even `overwrite` replaces an input."""
+    check_answer_folder(out, kind, overwrite)
     writers = {Path(out).expanduser() / name: write for name, write in _writers(answer, kind, draw).items()}
     _spare(inputs, writers)
     check_free(writers, overwrite)
     write_files(writers)
 
 
-def check_network_folder(out: str | Path, source: object, counts: object, overwrite: bool) -> None:
+def check_network_folder(out: str | Path, source: Path, counts: object, overwrite: bool) -> None:
     """Accept a folder that is new or empty, or with `overwrite` an earlier calibration."""
-    target, other = Path(out).expanduser().resolve(), "Choose a new or empty folder."
-    check_free([target / f"{_CALIBRATION}.json"], True)
-    if not target.exists():
-        return
-    if isinstance(source, Path) and target == source.resolve():
-        raise refuse("this is the folder that is being read", other, file=out)
-    if Path.cwd().is_relative_to(target) or target.is_mount():
-        raise refuse("the current folder or a mount point cannot be replaced", "Name one inside.", file=out)
-    if any(target.iterdir()):
-        if not (target / f"{_CALIBRATION}.json").is_file():
-            raise refuse("this folder holds files that are not an earlier calibration", other, file=out)
-        if not overwrite:
-            raise refuse("a calibration is already here", "Pass --overwrite to replace it.", file=out)
-        _spare([counts], [target / "fit.csv"])
+    if isinstance(out, str | os.PathLike) and Path(out).expanduser().resolve() == source.resolve():
+        raise refuse("this is the folder that is being read", "Choose another folder.", file=out)
+    target = check_target(
+        out, overwrite, "a calibration", lambda folder: (folder / f"{_CALIBRATION}.json").is_file()
+    )
+    _spare([counts], [target / "fit.csv"])
 
 
 def write_network(

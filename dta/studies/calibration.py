@@ -21,7 +21,7 @@ from dta.results import fit
 from dta.results.answer import Answer, doubts
 from dta.results.passes import passes, planned_passes
 from dta.results.result import Result
-from dta.scenario import find_scenario
+from dta.scenario import Source, find_scenario
 from dta.settings.run import Settings
 from dta.studies.adjustment import MOST_FACTOR, Sightings, Terms, adjust, factors
 from dta.studies.answers import check_network_folder, write_network
@@ -56,7 +56,7 @@ class _Round(NamedTuple):
 
 
 def calibrate(
-    source: str | Path,
+    source: Source,
     counts: CountSource,
     out: str | Path | None = None,
     *,

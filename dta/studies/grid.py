@@ -25,7 +25,7 @@ Axes = dict[str, list[Any]]
 
 def axes_of(scenario: Scenario, given: Mapping[str, Any]) -> Axes:
     """List the checked values of each setting: from `given`, else `[sweep]`, else the rest of the file."""
-    given = {name: written for name, written in given.items() if written is not None}
+    given = {name: written for name, written in given.items() if written is not None and name != "demand"}
     from_file = {name: written for name, written in sweep_table(scenario).items() if name not in given}
     axes = {name: [value] for name, value in scenario.given.items()}
     problems: list[Problem] = []

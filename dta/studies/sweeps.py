@@ -12,7 +12,7 @@ from dta.engine import prepare
 from dta.results.robustness import robustness
 from dta.results.statistics import summarise
 from dta.results.sweep import OWN_CONTROLS, VARIANT
-from dta.scenario import Scenario, find_scenario
+from dta.scenario import Scenario, Source, find_scenario
 from dta.settings.run import FIELDS, PAPER_POLICIES, Settings
 from dta.studies.grid import Axes, axes_of, combinations, sweep_table
 from dta.studies.names import short_names
@@ -30,7 +30,7 @@ Variants = str | Path | Iterable[str | Path] | None
 
 
 def sweep(
-    source: str | Path,
+    source: Source,
     out: str | Path | None = None,
     *,
     workers: int | None = None,
@@ -54,7 +54,7 @@ def sweep(
 
 
 def compare(
-    source: str | Path,
+    source: Source,
     out: str | Path | None = None,
     *,
     workers: int | None = None,
@@ -97,9 +97,9 @@ def check_options(out: str | Path | None, workers: int | None, scheduler: Any) -
         raise refuse(*bad.args, field="workers") from bad
 
 
-def plan_sweep(source: str | Path, settings: Mapping[str, Any], variant: Variants = None) -> Plan:
+def plan_sweep(source: Source, settings: Mapping[str, Any], variant: Variants = None) -> Plan:
     """Plan every combination of `settings` and of the scenario's `[sweep]` table, for each variant."""
-    scenario = find_scenario(source)
+    scenario = _scenario(source, settings)
     lists = sweep_table(scenario)
     listed = lists.pop(VARIANT, None)
     scenario = dataclasses.replace(scenario, sweep=lists)
@@ -112,7 +112,7 @@ def plan_sweep(source: str | Path, settings: Mapping[str, Any], variant: Variant
     shared = {name: axes[name] for name in axes if name in lists or settings.get(name) is not None}
     shared["seed"] = axes.get("seed", [Settings.seed])
     plans = [plan]
-    for other in map(find_scenario, sources):
+    for other in (_scenario(each, settings) for each in sources):
         own = {name: [value] for name, value in other.given.items()}
         plans.append(make_plan(other, combinations(own | shared), varied))
     return join_variants(dict(zip(short_names([source, *sources]), plans, strict=True)), varied)
@@ -120,12 +120,19 @@ def plan_sweep(source: str | Path, settings: Mapping[str, Any], variant: Variant
 
 def plan_variants(sources: list[str | Path], settings: Mapping[str, Any]) -> Plan:
     """Plan the same seeds of several scenarios, and nothing else of their `[sweep]` tables."""
-    scenarios = [dataclasses.replace(find_scenario(source), sweep={}) for source in sources]
+    scenarios = [dataclasses.replace(_scenario(source, settings), sweep={}) for source in sources]
     seeds = _compared_axes(scenarios[0], settings, ["seed"])["seed"]
     plans = [
         make_plan(each, combinations(axes_of(each, settings) | {"seed": seeds}), ()) for each in scenarios
     ]
     return join_variants(dict(zip(short_names(sources), plans, strict=True)), ())
+
+
+def _scenario(source: Source, settings: Mapping[str, Any]) -> Scenario:
+    """Find a scenario, and give it the DataFrame `demand`, which is an input and not a setting to sweep."""
+    if settings.get("demand") is not None and settings.get("demand_file") is not None:
+        raise refuse("demand and demand_file are both given", "Keep one.", field="demand")
+    return find_scenario(source).override(demand=settings.get("demand"))
 
 
 def _sources(written: Any, file: Path | None) -> list[str | Path]:
@@ -140,14 +147,14 @@ def _sources(written: Any, file: Path | None) -> list[str | Path]:
 
 
 def plan_comparison(
-    source: str | Path, settings: Mapping[str, Any], baseline: str = "fcfs", robust: bool = False
+    source: Source, settings: Mapping[str, Any], baseline: str = "fcfs", robust: bool = False
 ) -> Plan:
     """Plan the baseline and the other policies on the same seeds. Given controls make further rows."""
     try:
         baseline = FIELDS["policy"].metadata["check"](baseline)
     except BadValue as bad:
         raise refuse(*bad.args, field="baseline") from bad
-    scenario = dataclasses.replace(find_scenario(source), sweep={})
+    scenario = dataclasses.replace(_scenario(source, settings), sweep={})
     axes = _compared_axes(scenario, settings, ["policy", "seed", *OWN_CONTROLS])
     policies = [baseline, *(PAPER_POLICIES if settings.get("policy") is None else axes["policy"])]
     wanted = combinations(axes | {"policy": policies} | {name: [None] for name in OWN_CONTROLS})

@@ -33,7 +33,10 @@ def test_tables_read_back_as_they_are(town, tmp_path):
         map(list, town.paths["link_ids"])
     )
     assert read["roads"]["volume"].sum() == town.links["volume"].sum()
-    assert read["summary"].loc[0, ["trips", "settings.step_s"]].tolist() == [town.summary["trips"], town.summary["step_s"]]
+    assert read["summary"].loc[0, ["trips", "settings.step_s"]].tolist() == [
+        town.summary["trips"],
+        town.summary["step_s"],
+    ]
 
 
 def test_no_cell_or_heading_is_a_formula(bottleneck, tmp_path):

@@ -115,7 +115,7 @@ def test_the_command_replaces_only_its_own_folder_and_repeats_itself(streets, tm
     for words, message in (
         ([out], "--overwrite"),
         ([streets, "--overwrite"], "being read"),
-        ([tmp_path, "--overwrite"], "not an earlier calibration"),
+        ([tmp_path, "--overwrite"], "not a calibration"),
         ([tmp_path / "new", "--hold-out", "2"], "field hold_out"),
         ([tmp_path / "new", "--set", "out=1"], "no such setting"),
     ):

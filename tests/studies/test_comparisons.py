@@ -6,6 +6,7 @@ import pytest
 import dta
 from dta.cli import main
 from dta.export import export_folder
+from dta.scenario import find_scenario
 from dta.studies.names import short_names
 from dta.studies.sweeps import plan_comparison, plan_sweep
 
@@ -85,3 +86,9 @@ def test_variants_get_names_that_differ():
     assert short_names(["a/x", "b/y"]) == ["x", "y"]
     assert short_names(["a/x", "b/x"]) == ["a/x", "b/x"]
     assert short_names(["x", "x"]) == ["x (1)", "x (2)"]
+
+
+def test_a_demand_in_memory_is_swept_like_one_in_a_file():
+    demand = find_scenario("corridor").read()[0].demand[:1].assign(trips=7.0)
+    assert dta.check("corridor", demand=demand).summary["trips"] == 7
+    assert dta.sweep("corridor", demand=demand, demand_scale=[1, 2], workers=1)["trips"].tolist() == [7, 14]

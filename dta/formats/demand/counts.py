@@ -12,6 +12,7 @@ from dta.formats.demand.files import _SPELLINGS as _DEMAND_SPELLINGS
 from dta.formats.demand.files import _read_columns
 from dta.formats.tables import times
 from dta.formats.tables.delimited import parse_table, read_table
+from dta.formats.tables.frames import csv_of
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.table import MOST_LISTED, Table
 from dta.settings.reading import InputSettings
@@ -77,7 +78,7 @@ def read_counts(source: CountSource, roads: pd.DataFrame, options: InputSettings
 def _read(reading: Reading, source: CountSource) -> Table:
     if isinstance(source, pd.DataFrame):
         reading.options = replace(reading.options, decimal_mark="point")
-        text = source.to_csv(index=any(source.index.names), lineterminator="\n")
+        text = csv_of(source, "counts").decode()
         table = parse_table(reading, Path("the DataFrame of counts"), text, _SPELLINGS, ())
     elif not isinstance(source, str | os.PathLike):
         raise refuse(
