@@ -30,7 +30,7 @@ from dta.support.errors import refuse
 from dta.support.fields import BadValue, number
 from dta.support.jit import announce_compiling
 
-_DAMPING = 0.6  # of each change after the first, as the paths answer it and every run has its own noise
+_DAMPING = 0.5  # of each change after the first, as the paths answer it and every run has its own noise
 _MOST_PERIODS = 48
 _MOST_ITERATIONS = 30  # of a round, unless the user says otherwise: a wrong demand may never converge
 _ENDS = ["origin", "destination"]
