@@ -11,14 +11,14 @@ from typing import Any
 from tqdm import tqdm
 
 from dta.assignment.equilibrium import Iteration, iterate
-from dta.assignment.settling import Outcome
 from dta.assignment.problem import Prepared, prepare
+from dta.assignment.settling import Outcome
 from dta.assignment.warmstart import Earlier, warm_paths
 from dta.network.model import Project
 from dta.results.assemble import assemble
 from dta.results.folder import check_target
 from dta.results.result import Result, load
-from dta.scenario import find_scenario
+from dta.scenario import Source, find_scenario
 from dta.settings.run import Settings
 from dta.support.errors import refuse
 from dta.support.jit import announce_compiling
@@ -27,14 +27,14 @@ __all__ = ["equilibrate", "prepare", "read_earlier", "run", "solve"]
 
 
 def run(
-    source: str | Path,
+    source: Source,
     out: str | Path | None = None,
     *,
     overwrite: bool = False,
     progress: bool = False,
     **settings: Any,
 ) -> Result:
-    """Find the user equilibrium of a scenario file, a network folder or a built-in scenario.
+    """Find the user equilibrium of a scenario file, a network folder, a built-in scenario or DataFrames.
 
     Any setting can be given by name, and wins over the scenario file. With `out`, the result is also written
     to that folder. Ctrl-C writes the last whole loading there, and then raises KeyboardInterrupt.

@@ -21,7 +21,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_a_built_in_network_is_what_its_generator_makes(name):
     generated = runpy.run_path(ROOT / "networks" / "generate.py")["NETWORKS"][name]()
     read = dta.run(name, max_iterations=1)
-    pd.testing.assert_frame_equal(read.trips, solve(generated, make_settings(max_iterations=1, **generated.defaults)).trips)
+    pd.testing.assert_frame_equal(
+        read.trips, solve(generated, make_settings(max_iterations=1, **generated.defaults)).trips
+    )
 
 
 @pytest.mark.parametrize("name", built_in_names())

@@ -5,7 +5,7 @@ import numpy as np
 from dta.assignment.flows import Intervals, count_flows
 from dta.assignment.search import Graph
 from dta.loading import records
-from dta.loading.loader import Loading, most_lanes
+from dta.loading.loader import Loading
 from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array
 
@@ -18,7 +18,7 @@ def expectations(supply: Supply, graph: Graph, loading: Loading, interval_steps:
     An exit takes its receiving flow (26) at its mean occupancy, with the most lanes it can have. Vehicles
     leave in order, so the exit that is tightest for its share of the turns limits the whole link.
     """
-    links, lanes = supply.links, most_lanes(supply.links, supply.pairs)
+    links, lanes = supply.links, supply.links["most_lanes"]
     intervals = Intervals.of(loading.journeys, interval_steps * TICKS)
     flows = count_flows(loading.routes, loading.journeys, graph.from_link, len(links), intervals)
     occupancy = flows.vehicle_ticks / intervals.ticks / (links["last_cell"] - links["first_cell"] + 1)

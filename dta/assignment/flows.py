@@ -36,7 +36,9 @@ class Flows(NamedTuple):
     last_exit: Array  # of those; one that never left is taken to stay as long again
 
 
-def count_flows(routes: Routes, journeys: Journeys, from_link: Array, links: int, intervals: Intervals) -> Flows:
+def count_flows(
+    routes: Routes, journeys: Journeys, from_link: Array, links: int, intervals: Intervals
+) -> Flows:
     """Count the vehicles through each move and onto each link, and the time that they spend there."""
     count = len(intervals.ends)
     # Each entry adds the rest of its interval and one vehicle to all later ones; each exit takes these off.

@@ -15,10 +15,10 @@ from dta.assignment.search import (
     reverse_graph,
     search,
 )
-from dta.assignment.times import Times, constant_times, interval_times
+from dta.assignment.times import ALWAYS_OPEN, Times, constant_times, interval_times
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import FINISHED, STANDSTILL, TICKS
+from dta.loading.records import FINISHED, STANDSTILL, TICKS, Supply
 from dta.support.arrays import Array
 from dta.support.jit import lean_kernel
 from dta.support.threads import in_parallel
@@ -30,11 +30,16 @@ NO_GAIN = 1e-3  # steps; the times are kept in single precision
 _MEMO = 1024  # recently priced paths, since the vehicles of a group share few
 
 
-def relative_gap(problem: Prepared, loading: Loading, groups: Groups, routes: Routes) -> float:
+def relative_gap(
+    problem: Prepared, supply: Supply, loading: Loading, groups: Groups, routes: Routes
+) -> float:
     """Give (cost of the used paths - cost of the shortest) / cost of the used, on the interval means."""
-    times = interval_times(loading, problem.layout.supply, problem.interval_ticks / TICKS)
+    times = interval_times(loading, supply, problem.interval_ticks / TICKS, problem.closures)
     used = np.empty(len(groups.order))
-    _price_groups(times, groups, routes, np.full(_MEMO, -1), np.empty(_MEMO), used)
+    # What a vehicle waited for a closure is in the means; it may not have met it at its group's time.
+    _price_groups(
+        times._replace(closures=ALWAYS_OPEN), groups, routes, np.full(_MEMO, -1), np.empty(_MEMO), used
+    )
     excess = used - route(problem.graph, times, groups, problem.threads).steps
     return float(excess[excess > NO_GAIN].sum() / used.sum()) if used.any() else 0.0
 
@@ -46,7 +51,10 @@ def _price_groups(times: Times, groups: Groups, used: Routes, keys: Array, memo:
             start, length = used.start[groups.order[index]], used.length[groups.order[index]]
             key, slot = group << 32 | start, start % _MEMO
             if keys[slot] != key:
-                keys[slot], memo[slot] = key, path_time(times, used.moves, start, length, groups.depart[group])
+                keys[slot], memo[slot] = (
+                    key,
+                    path_time(times, used.moves, start, length, groups.depart[group]),
+                )
             out[index] = memo[slot]
 
 
@@ -55,7 +63,9 @@ class Experienced(NamedTuple):
     trips: int  # on which it was measured
 
 
-def experienced_gap(problem: Prepared, loading: Loading, times: Times, most: int | None = None) -> Experienced:
+def experienced_gap(
+    problem: Prepared, loading: Loading, times: Times, most: int | None = None
+) -> Experienced:
     """Give the share of their real trip times that vehicles would save on the best path for their departure.
 
     Both paths are priced on the fine `times`. A vehicle in a gridlock would save all of its delay.
@@ -76,7 +86,11 @@ def experienced_gap(problem: Prepared, loading: Loading, times: Times, most: int
 def savings(problem: Prepared, routes: Routes, times: Times, chosen: Array) -> Array:
     """Give the steps that each of the chosen vehicles would save on its best path."""
     graph, order = problem.graph, np.argsort(problem.vehicles.destination[chosen], kind="stable")
-    sample, own, saved = problem.vehicles.select(chosen[order]), routes.select(chosen[order]), np.empty(len(order))
+    sample, own, saved = (
+        problem.vehicles.select(chosen[order]),
+        routes.select(chosen[order]),
+        np.empty(len(order)),
+    )
     backward, moves = reverse_graph(graph)
     least = constant_times(times.steps.min(axis=1)[moves])
 

@@ -7,6 +7,7 @@ from dta.assignment.response import Damping, respond, scale_up
 from dta.assignment.switching import Switcher
 from dta.assignment.times import Measured
 from dta.loading.loader import Loading
+from dta.loading.records import Supply
 from dta.support.arrays import Array
 
 _STIFFENING = 0.1  # with each iteration, so that the steps shrink
@@ -26,9 +27,11 @@ class Msa:
     def __init__(self, problem: Prepared, random: np.random.Generator) -> None:
         self.problem, self.random, self.switcher = problem, random, Switcher(problem)
 
-    def next_paths(self, path: Array, loading: Loading, measured: Measured, age: int) -> Array:
+    def next_paths(
+        self, supply: Supply, path: Array, loading: Loading, measured: Measured, age: int
+    ) -> Array:
         asked = draw(self.switcher.order, 1 / (age + 1), self.random)
-        response = respond(self.problem.layout.supply, measured, None, self.problem.settings.step)
+        response = respond(supply, measured, None, self.problem.settings.step)
         return self.switcher.switch(path, asked, measured.times, response, 0.0, self.random)
 
 
@@ -40,14 +43,16 @@ class Excess(Msa):
         self.damping = Damping(len(problem.layout.supply.links))
         self._good: tuple[Array, Measured] | None = None
 
-    def next_paths(self, path: Array, loading: Loading, measured: Measured, age: int) -> Array:
+    def next_paths(
+        self, supply: Supply, path: Array, loading: Loading, measured: Measured, age: int
+    ) -> Array:
         loaded, share = len(loading.routes.start), 1 / (1 + _FEWER_ASKED * (age - 1))
         if loading.arrived == len(path):
             self._good = path, measured
         elif self._good and age > 1:  # A gridlock says little about anywhere else: go back, and move fewer.
             (path, measured), share, self._good = self._good, share / 2, None
         stiffness = (1 + _STIFFENING * age) * self.damping.stiffness
-        response = respond(self.problem.layout.supply, measured, stiffness, self.problem.settings.step)
+        response = respond(supply, measured, stiffness, self.problem.settings.step)
         times, least_gain = measured.times._replace(steps=measured.times.steps.copy()), _LEAST_GAIN
         if loaded < len(path):
             scale_up(times, response, len(path) / loaded)

@@ -11,12 +11,15 @@ from dta.assignment.paths import PathPool
 from dta.assignment.routing import group_vehicles, route
 from dta.assignment.search import Graph, make_graph
 from dta.assignment.stepsize import choose_step
-from dta.assignment.times import constant_times
+from dta.assignment.times import Closures, constant_times, find_closures
 from dta.layout.build import PAPER_STEP_S, Layout, lay_out, near_steps
 from dta.layout.controls import lane_control_code
+from dta.layout.mixed import draw_humans
 from dta.layout.roads import NONE
 from dta.layout.streets import find_streets
+from dta.layout.timetable import with_changes
 from dta.layout.vehicles import Vehicles, make_vehicles
+from dta.layout.webster import LONGEST_CYCLE_S, SHORTEST_GREEN_S
 from dta.loading.records import ADAPTIVE, TICKS, Rules, Tuning
 from dta.network.model import Project
 from dta.settings.run import Settings
@@ -26,6 +29,8 @@ from dta.support.limits import MAX_LINK_INTERVALS, MAX_STEPS
 from dta.support.threads import core_count
 
 _WARNED_ERROR = 0.05
+_FLOW_MEMORY_S = 180.0
+_HUMAN_HOLD_S = 300.0
 _DAY_S = 86_400.0
 _STANDSTILL_S = 120.0
 
@@ -41,6 +46,8 @@ class Prepared:
     graph: Graph
     rules: Rules
     vehicles: Vehicles  # those that have a path
+    human: Array  # by vehicle
+    closures: Closures
     pool: PathPool
     free_path: Array  # each vehicle's shortest path in the empty network
     free_ticks: Array  # and its time
@@ -102,6 +109,17 @@ class Prepared:
         if self.settings.lane_rule != "entrance" and self.settings.controls[1] != "max-pressure":
             remedy = 'It applies to max-pressure-dlr and adaptive, or with lane_control = "max-pressure".'
             notes.append(Problem("has no effect here", field="lane_rule", remedy=remedy, severity="warning"))
+        if (
+            self.rules.any_human
+            and len(self.layout.supply.watched)
+            and self.settings.reversal_hold_s < _HUMAN_HOLD_S
+        ):
+            message = (
+                f"lanes may reverse every {max(self.settings.reversal_hold_s, self.settings.step):g} s, which "
+                "human drivers could not follow"
+            )
+            remedy = f"Set reversal_hold_s to {_HUMAN_HOLD_S:g} or more, or give tidal lanes a timetable in changes."
+            notes.append(Problem(message, field="automated_share", remedy=remedy, severity="warning"))
         return notes
 
     def _rounding_note(self) -> Problem:
@@ -119,7 +137,7 @@ class Prepared:
 def prepare(project: Project, settings: Settings) -> Prepared:
     """Cut the network into cells, draw the vehicles and route them through the empty network."""
     try:
-        return _prepare(project, settings)
+        return _prepare(with_changes(project, settings), settings)
     except InputError as error:  # a reader's guess, such as a unit, may be the cause
         raise InputError(*project.notes, *error.problems) from error
 
@@ -128,7 +146,9 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     streets, threads = find_streets(project, settings), settings.threads or core_count()
     origins, sizes = np.flatnonzero(streets.link_origin >= 0), (len(streets.link_road), len(streets.zone_ids))
     graph = make_graph(streets.from_link, streets.to_link, streets.link_origin[origins], origins, *sizes)
-    automatic = {n: value for n, value in (("step_s", "auto"), ("min_cells", None)) if getattr(settings, n) == value}
+    automatic = {
+        n: value for n, value in (("step_s", "auto"), ("min_cells", None)) if getattr(settings, n) == value
+    }
     settings = replace(settings, min_cells=settings.fewest_cells)
     if settings.step_s == "auto":
         settings = replace(settings, step_s=choose_step(streets, graph, project.demand, settings, threads))
@@ -141,7 +161,9 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     travels, free_path = travels[free_path != NONE], free_path[free_path != NONE]
     paths = pool.routes(np.arange(pool.count))
     moves, first = paths.moves[spans(paths.start, paths.length)], offsets(paths.length)[:-1]
-    ticks, true_s = (np.add.reduceat(each[moves], first)[free_path] for each in (layout.cut.free_ticks, streets.true_s))
+    ticks, true_s = (
+        np.add.reduceat(each[moves], first)[free_path] for each in (layout.cut.free_ticks, streets.true_s)
+    )
     return Prepared(
         project=project,
         settings=settings,
@@ -150,10 +172,14 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
         graph=graph,
         rules=_rules(layout, settings),
         vehicles=drawn.select(travels),
+        human=draw_humans(len(travels), settings),
+        closures=find_closures(layout.supply, settings.step),
         pool=pool,
         free_path=free_path,
         free_ticks=ticks,
-        free_flow_error=float(ticks.sum() * settings.step / TICKS / true_s.sum() - 1) if true_s.any() else 0.0,
+        free_flow_error=float(ticks.sum() * settings.step / TICKS / true_s.sum() - 1)
+        if true_s.any()
+        else 0.0,
         unassigned=_unassigned(drawn, travels, streets.zone_ids),
         max_steps=max_steps,
         threads=threads,
@@ -209,15 +235,30 @@ def _rules(layout: Layout, settings: Settings) -> Rules:
     def steps(seconds: float) -> int:
         return int(np.ceil(seconds / step_s - 1e-9))
 
-    stuck_steps, look_steps = steps(settings.stuck_time_s or 0), steps(min(settings.reversal_hold_s, PAPER_STEP_S)) or 1
+    stuck_steps, look_steps = (
+        steps(settings.stuck_time_s or 0),
+        steps(min(settings.reversal_hold_s, PAPER_STEP_S)) or 1,
+    )
     loss_steps = -(-steps(PAPER_STEP_S) // look_steps) * look_steps
     # Nothing may move while a light is red, the slowest road or turn pays off its debt, or a penalty runs.
     slowest = np.minimum(supply.links["lane_capacity"], supply.links["wave_ratio"]).min(initial=1.0)
-    slowest = min(slowest, 1 / max(supply.moves[name].max(initial=1.0) for name in ("headway", "throat_headway")))
+    slowest = supply.link_changes["lane_capacity"].min(initial=slowest)
+    slowest = min(
+        slowest, 1 / max(supply.moves[name].max(initial=1.0) for name in ("headway", "throat_headway"))
+    )
     signals, cut = supply.signals, layout.cut
-    beyond_cells = (cut.free_ticks / TICKS - cut.cells[layout.streets.from_link]).max(initial=0.0)
+    longest = supply.moves["free_ticks"].copy()
+    np.maximum.at(longest, supply.move_changes["move"], supply.move_changes["free_ticks"])
+    beyond_cells = (longest / TICKS - cut.cells[layout.streets.from_link]).max(initial=0.0)
     slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
-    patience = min(_STANDSTILL_S / step_s + 2 / slowest + slowest_light + stuck_steps + beyond_cells, MAX_STEPS)
+    if any(timing.by_flow for timing in layout.timings.values()):
+        slowest_light = max(
+            slowest_light, LONGEST_CYCLE_S / step_s * (2 + step_s / slowest / SHORTEST_GREEN_S)
+        )
+    slowest_light += 2 * _FLOW_MEMORY_S / step_s * (len(supply.signs) > 0)
+    patience = min(
+        _STANDSTILL_S / step_s + 2 / slowest + slowest_light + stuck_steps + beyond_cells, MAX_STEPS
+    )
     return Rules(
         step_s=step_s,
         whole_steps=settings.geometry == "paper",
@@ -226,6 +267,8 @@ def _rules(layout: Layout, settings: Settings) -> Rules:
         look_steps=look_steps,
         hold_steps=steps(settings.reversal_hold_s),
         any_adaptive=bool((layout.node_control == ADAPTIVE).any()),
+        any_human=settings.automated_share < 1,
+        flow_steps=_FLOW_MEMORY_S / step_s,
         charge_narrower=settings.region_cost == "movement",
         reversal_loss=settings.reversal_capacity_loss * PAPER_STEP_S / (loss_steps * step_s),
         loss_steps=loss_steps,

@@ -104,7 +104,9 @@ def _crowd(response: Response, link: int, knot: int, load: float) -> float:
 def _add_time(times: Times, response: Response, link: int, knot: int, steps: float) -> None:
     response.added[link, knot] += steps
     for move in range(response.first_move[link], response.first_move[link + 1]):
-        times.steps[move, knot] = max(response.measured.steps[move, knot] + response.added[link, knot], response.free[move])
+        times.steps[move, knot] = max(
+            response.measured.steps[move, knot] + response.added[link, knot], response.free[move]
+        )
 
 
 @inline
@@ -118,7 +120,9 @@ def _add_vehicles(times: Times, response: Response, link: int, knot: int, change
 
 
 @inline
-def shift(times: Times, response: Response, moves: Array, start: int, length: int, time: float, change: float) -> None:
+def shift(
+    times: Times, response: Response, moves: Array, start: int, length: int, time: float, change: float
+) -> None:
     """Put a vehicle on a path, or with a `change` of -1 take it off."""
     for index in range(start, start + length):
         move = moves[index]
@@ -135,5 +139,16 @@ def scale_up(times: Times, response: Response, factor: float) -> None:
         for knot in range(response.load.shape[1]):
             response.slope[link, knot] *= 0.3
             response.lasts[link, knot] **= 4
-            more = response.slope[link, knot] * (factor - 1) * response.load[link, knot] / response.per_vehicle[link]
-            _add_time(times, response, link, knot, more + _crowd(response, link, knot, factor * response.load[link, knot]))
+            more = (
+                response.slope[link, knot]
+                * (factor - 1)
+                * response.load[link, knot]
+                / response.per_vehicle[link]
+            )
+            _add_time(
+                times,
+                response,
+                link,
+                knot,
+                more + _crowd(response, link, knot, factor * response.load[link, knot]),
+            )

@@ -18,7 +18,7 @@ from dta.assignment.search import (
     search,
     write_path,
 )
-from dta.assignment.times import Times, knot_of, time_at
+from dta.assignment.times import Times, after_closures, knot_of, time_at
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
 from dta.loading.records import TICKS
@@ -50,7 +50,9 @@ def group_vehicles(vehicles: Vehicles, window_ticks: float, order: Array | None 
     first = np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
     depart = np.add.reduceat(vehicles.depart_tick[order] / TICKS, first[:-1]) / np.diff(first)
     leaders = order[first[:-1]]
-    return Groups(order, vehicles.destination[order], first, vehicles.origin[leaders], window[leaders], depart)
+    return Groups(
+        order, vehicles.destination[order], first, vehicles.origin[leaders], window[leaders], depart
+    )
 
 
 class Shortest(NamedTuple):
@@ -67,7 +69,10 @@ def route(graph: Graph, times: Times, groups: Groups, threads: int, span: range 
     def work(first: int, end: int) -> tuple[Array, Array, Array, Array]:
         return _route(graph, times, make_workspace(graph), groups, span.start + first, span.start + end)
 
-    pieces, offset = in_parallel(work, len(span), threads if len(span) * len(graph.to_link) > 200_000 else 1), 0
+    pieces, offset = (
+        in_parallel(work, len(span), threads if len(span) * len(graph.to_link) > 200_000 else 1),
+        0,
+    )
     for moves, start, *_ in pieces:
         start += offset
         offset += len(moves)
@@ -81,7 +86,8 @@ def path_time(times: Times, moves: Array, start: int, length: int, depart: float
     time = depart
     for index in range(start, start + length):
         knot, share = knot_of(times, time)
-        time += time_at(times, np.uint32(moves[np.uint32(index)]), knot, share)
+        move = np.uint32(moves[np.uint32(index)])
+        time = after_closures(times, move, time + time_at(times, move, knot, share))
     return time - depart
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.times import Times, knot_of, time_at
+from dta.assignment.times import Times, after_closures, knot_of, time_at
 from dta.loading.records import NOBODY
 from dta.support.arrays import Array
 from dta.support.jit import inline
@@ -89,7 +89,9 @@ def add_goal(space: Workspace, zone: int) -> None:
 def _enqueue(space: Workspace, link: int, base: float, bucket: int) -> None:
     labels = space.labels
     label = labels[link]
-    head = np.uint32(len(space.to_go) + max(int(min(label.time + space.to_go[link] - base, _BUCKETS)), bucket))
+    head = np.uint32(
+        len(space.to_go) + max(int(min(label.time + space.to_go[link] - base, _BUCKETS)), bucket)
+    )
     label.next, label.previous = labels[head].next, head
     labels[label.next].previous = link
     labels[head].next = link
@@ -152,7 +154,10 @@ def search(graph: Graph, times: Times, space: Workspace, zone: int, depart: floa
         enter = labels[link].time
         knot, share = knot_of(times, enter)
         for move in range(graph.first_move[link], graph.first_move[link + 1]):
-            ahead, time = graph.to_link[move], enter + time_at(times, move, knot, share)
+            ahead, time = (
+                graph.to_link[move],
+                after_closures(times, move, enter + time_at(times, move, knot, share)),
+            )
             if ahead >= 0:
                 _relax(space, np.uint32(ahead), time, move, base, bucket)
                 continue

@@ -45,7 +45,9 @@ class Outcome:
 
     def _whole(self, column: str) -> np.ndarray:
         """Give a column of the whole loadings. A warm start that repeats its result carries on its history."""
-        repeats = self.earlier and all(self.earlier[-1][n] == self.rows[0][n] for n in ("gap", "mean_travel_time_s"))
+        repeats = self.earlier and all(
+            self.earlier[-1][n] == self.rows[0][n] for n in ("gap", "mean_travel_time_s")
+        )
         rows = self.earlier[:-1] + self.rows if repeats else self.rows
         return np.array([row[column] for row in rows if row["loaded"] == len(self.problem.free_path)])
 
@@ -64,11 +66,15 @@ class Outcome:
 
     @property
     def low_s(self) -> float:
-        return float(self._whole("mean_travel_time_s")[-self.window :].min(initial=self.reported.mean_travel_time_s))
+        return float(
+            self._whole("mean_travel_time_s")[-self.window :].min(initial=self.reported.mean_travel_time_s)
+        )
 
     @property
     def high_s(self) -> float:
-        return float(self._whole("mean_travel_time_s")[-self.window :].max(initial=self.reported.mean_travel_time_s))
+        return float(
+            self._whole("mean_travel_time_s")[-self.window :].max(initial=self.reported.mean_travel_time_s)
+        )
 
     @property
     def oscillates(self) -> bool:
@@ -100,7 +106,11 @@ class Outcome:
         return self.converged or not self.has_choice
 
     def _has_settled(self) -> bool:
-        target, best, arrived = self.problem.settings.gap, self.reported, self._whole("arrived")[-self.window :]
+        target, best, arrived = (
+            self.problem.settings.gap,
+            self.reported,
+            self._whole("arrived")[-self.window :],
+        )
         if not target or len(arrived) < self.window or arrived.min() < best.loaded:
             return False
         if self.high_s - self.low_s > _allowance(target, 2) * self.low_s:

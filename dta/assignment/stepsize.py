@@ -24,7 +24,9 @@ _STEPS_PER_ROAD = 4.0  # on the trips' paths; a queue is resolved only to a step
 _ORIGINS = 100
 
 
-def choose_step(streets: Streets, graph: Graph, demand: pd.DataFrame, settings: Settings, threads: int) -> float:
+def choose_step(
+    streets: Streets, graph: Graph, demand: pd.DataFrame, settings: Settings, threads: int
+) -> float:
     """Give the first of `STEPS_S` that is fine enough, or else the last within the limits on size."""
     use = _use_of_moves(streets, graph, demand, threads)
     true_s, roads_driven = use @ np.minimum(streets.true_s, 1e9), use[streets.from_road != NONE].sum()

@@ -43,7 +43,9 @@ class Switcher:
         origins = np.count_nonzero(np.bincount(vehicles.origin))
         for window_s in _WINDOWS_S:
             self.window_ticks = window_s / problem.settings.step * TICKS
-            searches = min(origins * (np.ptp(vehicles.depart_tick) / self.window_ticks + 1), len(vehicles.origin))
+            searches = min(
+                origins * (np.ptp(vehicles.depart_tick) / self.window_ticks + 1), len(vehicles.origin)
+            )
             if searches * len(problem.layout.supply.links) <= _SEARCH_BUDGET:
                 break
         self.order = group_vehicles(vehicles, self.window_ticks).order
@@ -73,7 +75,9 @@ class Switcher:
             found = route(problem.graph, times, groups, problem.threads, range(first, end)).routes
             vehicles = asked[groups.first[first] : groups.first[end]]
             turn = np.argsort(vehicles)
-            _switch(times, response, least_gain, self._trips, vehicles, turn, pool.moves, pool.starts, found, path)
+            _switch(
+                times, response, least_gain, self._trips, vehicles, turn, pool.moves, pool.starts, found, path
+            )
             moving = np.flatnonzero(path[vehicles] == _SEARCHED)
             path[vehicles[moving]] = pool.add(found.select(moving))
         return path

@@ -9,16 +9,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dta.layout.signals import signal_of
 from dta.loading.loader import Journeys, Loading, Routes
 from dta.loading.records import TICKS, Record, Supply
 from dta.support.arrays import Array
 from dta.support.jit import inline, kernel
+from dta.support.limits import MAX_STEPS
 
 _FINE_S = 60.0
 _MOST_KNOTS = 30_000_000  # times moves; beyond it the knots lie further apart
 _PRIOR = 1.0  # vehicles' worth of weight that the estimate from other moves and minutes has at a knot
 _PRIOR_AT_RED = 3.0  # it takes more vehicles to tell a green wave from luck
+_CLOSING_S = 30.0
 _MEMORY = 0.85  # from knot to knot, of what sets a move apart from its link
+
+
+class Closures(NamedTuple):
+    """The spans `[first[move] : first[move + 1]]` of steps in which a vehicle cannot count on a move."""
+
+    first: Array  # empty if there are none at all
+    start: Array
+    end: Array
+
+
+ALWAYS_OPEN = Closures(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
+def find_closures(supply: Supply, step_s: float) -> Closures:
+    """Drivers do not try to slip through in the last moments before a closure."""
+    changes = supply.move_changes[np.argsort(supply.move_changes["move"], kind="stable")]
+    goes_on = np.append(changes["move"][1:] == changes["move"][:-1], False)
+    end, shut = np.where(goes_on, np.roll(changes["step"], -1), MAX_STEPS), changes["closed"]
+    if not shut.any():
+        return ALWAYS_OPEN
+    first = np.searchsorted(changes["move"][shut], np.arange(len(supply.moves) + 1))
+    return Closures(first, changes["step"][shut] - _CLOSING_S / step_s, end[shut].astype(float))
 
 
 class Times(NamedTuple):
@@ -28,6 +53,7 @@ class Times(NamedTuple):
     start: float
     per_step: float
     smooth: bool  # a straight line joins the knots; otherwise each holds until the next
+    closures: Closures
 
 
 @inline
@@ -44,8 +70,19 @@ def time_at(times: Times, move: int, knot: int, share: float) -> float:
     return before + share * (times.steps[move, np.uint32(knot + 1)] - before)
 
 
-def constant_times(steps: Array) -> Times:
-    return Times(np.repeat(steps.astype(np.float32)[:, None], 2, axis=1), 0.0, 0.0, False)
+@inline
+def after_closures(times: Times, move: int, step: float) -> float:
+    """Give the time at which a vehicle that is ready for a move can make it."""
+    closures = times.closures
+    if len(closures.first):
+        for index in range(closures.first[move], closures.first[move + 1]):
+            if closures.start[index] <= step < closures.end[index]:
+                step = closures.end[index]
+    return step
+
+
+def constant_times(steps: Array, closures: Closures = ALWAYS_OPEN) -> Times:
+    return Times(np.repeat(steps.astype(np.float32)[:, None], 2, axis=1), 0.0, 0.0, False, closures)
 
 
 class Tallies(NamedTuple):
@@ -61,16 +98,16 @@ class Measured(NamedTuple):
     vehicles: Array  # [move, knot]
 
 
-def interval_times(loading: Loading, supply: Supply, interval_steps: float) -> Times:
+def interval_times(loading: Loading, supply: Supply, interval_steps: float, closures: Closures) -> Times:
     """Average each move's times by the interval of entry."""
-    return _measure(loading, supply, interval_steps, False).times
+    return _measure(loading, supply, interval_steps, False, closures).times
 
 
-def fine_times(loading: Loading, supply: Supply, step_s: float) -> Measured:
+def fine_times(loading: Loading, supply: Supply, step_s: float, closures: Closures) -> Measured:
     """Estimate each move's time at every minute, from the vehicles within a minute of it."""
     span_s = (loading.journeys.end_tick - loading.journeys.depart_tick[0]) / TICKS * step_s
     knot_s = _FINE_S * max(np.ceil(span_s / _FINE_S * len(supply.moves) / _MOST_KNOTS), 1)
-    return _measure(loading, supply, knot_s / step_s, True)
+    return _measure(loading, supply, knot_s / step_s, True, closures)
 
 
 def red_waits(supply: Supply) -> Array:
@@ -81,20 +118,42 @@ def red_waits(supply: Supply) -> Array:
     following = np.where(is_last, signals["first_window"][of], np.arange(len(of)) + 1)
     red = windows["start"][following] + is_last * signals["cycle"][of] - windows["start"] - windows["length"]
     wait = np.append(np.bincount(of, red**2, len(signals)) / 2 / signals["cycle"], 0.0)
-    return wait[np.where(moves["signal"] >= 0, moves["signal"], supply.links["signal"][moves["from_link"]])]
+    return wait[signal_of(supply.links, moves)]
 
 
-def _measure(loading: Loading, supply: Supply, knot_steps: float, smooth: bool) -> Measured:
+def _measure(
+    loading: Loading, supply: Supply, knot_steps: float, smooth: bool, closures: Closures
+) -> Measured:
     journeys, moves = loading.journeys, supply.moves
-    first, last = (int(t / TICKS / knot_steps + 1e-9) for t in (journeys.depart_tick[0], journeys.end_tick - 1))
+    first, last = (
+        int(t / TICKS / knot_steps + 1e-9) for t in (journeys.depart_tick[0], journeys.end_tick - 1)
+    )
     steps, *tallies = np.zeros((4, len(moves), last - first + 2), np.float32)
-    times, free = Times(steps, first * knot_steps, 1 / knot_steps, smooth), moves["free_ticks"] / TICKS
-    _estimate(loading.routes, journeys, supply.links, moves, free, red_waits(supply), Tallies(*tallies), times)
+    times, free = (
+        Times(steps, first * knot_steps, 1 / knot_steps, smooth, closures),
+        moves["free_ticks"] / TICKS,
+    )
+    _estimate(
+        loading.routes, journeys, supply.links, moves, free, red_waits(supply), Tallies(*tallies), times
+    )
+    now = times.start + (np.arange(steps.shape[1]) + 0.5 * (not smooth)) * knot_steps
+    changes = supply.move_changes
+    for move in np.unique(changes["move"][changes["free_ticks"] != moves["free_ticks"][changes["move"]]]):
+        own = changes[
+            changes["move"] == move
+        ]  # a speed that goes by the clock holds whether or not it is used
+        timed = np.append(free[move], own["free_ticks"] / TICKS)[
+            np.searchsorted(own["step"], now, side="right")
+        ]
+        unused = (tallies[0][move] == 0) & (steps[move] <= free[move] + 1e-3)
+        steps[move] = np.where(unused, timed, np.maximum(steps[move], timed))
     return Measured(times, tallies[0])
 
 
 @inline
-def _tally(routes: Routes, journeys: Journeys, free: Array, tallies: Tallies, times: Times, stuck: Array) -> None:
+def _tally(
+    routes: Routes, journeys: Journeys, free: Array, tallies: Tallies, times: Times, stuck: Array
+) -> None:
     """Count each vehicle at the knots beside its entry. One that never left counts up to the end."""
     for vehicle in range(len(routes.start)):
         enter, done = journeys.depart_tick[vehicle] * (1 / TICKS), journeys.done[vehicle]
@@ -174,7 +233,9 @@ def _estimate(
             if shared > 0:
                 delay += work[1, knot] / (shared + (doubt - _PRIOR) * (work[1, knot] < 0))
             else:
-                delay = max(delay, (end - stuck_since if stuck_since < now else lanes_clear - now) - free[move])
+                delay = max(
+                    delay, (end - stuck_since if stuck_since < now else lanes_clear - now) - free[move]
+                )
             delay = max(delay, move_clears - now - free[move], 0.0)
             prior = doubt if times.smooth or own == 0 else 0.0
             times.steps[move, knot] = free[move] + (tallies.delay[move, knot] + prior * delay) / (own + prior)

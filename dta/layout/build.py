@@ -6,14 +6,16 @@ import numpy as np
 
 from dta.layout.cells import Cut, capacity_notes, cut_roads
 from dta.layout.controls import lane_control_code, node_controls
+from dta.layout.existing import Rights, Stated, all_way_share, stated_controls
+from dta.layout.mixed import HUMAN_REACTION_S, capacity_factors, headway_ratio
 from dta.layout.regions import regions_of
 from dta.layout.roads import NONE
-from dta.layout.signals import Timing, find_timings, moves_by_node, set_signals
+from dta.layout.signals import Timing, find_timings, moves_by_node, with_signals
 from dta.layout.streets import Streets
+from dta.layout.timetable import Timetable, plan_changes
 from dta.layout.turnlanes import mark_lanes
 from dta.loading import records
 from dta.loading.cells import fill_cells
-from dta.loading.loader import most_lanes
 from dta.loading.records import Supply
 from dta.settings.run import Settings
 from dta.support.arrays import Array
@@ -31,6 +33,7 @@ class Layout:
     cut: Cut
     node_control: Array  # by the user's node
     timings: dict[int, Timing]
+    timetable: Timetable
     notes: list[Problem]
 
 
@@ -43,36 +46,98 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     """Build the cells, moves, conflict regions, lanes, reversible pairs and signals of a network."""
     cut = cut_roads(streets, settings, settings.step)
     control = node_controls(streets.network, settings, streets.junction)
-    timings, signal_notes = find_timings(streets, settings, control)
-    links = _links(streets, cut, settings.step)
+    as_today = control == records.EXISTING
+    stated = stated_controls(streets) if as_today.any() else Stated({}, {}, [])
+    timings, signal_notes = find_timings(streets, settings, control, stated.lights)
+    timetable = plan_changes(streets, settings, cut)
+    links = _links(streets, settings, cut)
     links["control"] = control[links["node"]]
     pairs = _pair_up(links, streets.pairs)
+    np.maximum.at(links["most_lanes"], timetable.links["link"], timetable.links["lanes"])
 
-    moves = np.zeros(len(streets.from_link), records.MOVE)
-    moves["from_link"], moves["to_link"] = streets.from_link, streets.to_link
-    moves["free_ticks"], moves["signal"] = cut.free_ticks, NONE
-    stated_vph = streets.per_move(streets.movements["capacity_vph"].to_numpy(float), np.minimum)
-    moves["headway"] = 3600 / settings.step / (stated_vph * settings.capacity_factor)
-    clocks = _place_regions(streets, settings, control, links, moves)
+    moves = _moves(streets, settings, cut)
+    rights, has_regions = _rights_of_way(streets, settings, stated, timings, as_today, links, moves)
+    clocks = _place_regions(streets, settings, has_regions & (control != records.UNCONTROLLED), links, moves)
     clocks = _place_throats(streets, settings, moves, clocks)
-    lanes = mark_lanes(streets, settings, links, moves, most_lanes(links, pairs))
-    signals, windows = set_signals(timings, settings.step, links, moves, lanes, pairs)
+    lanes = mark_lanes(streets, settings, links, moves)
+    moves["limited"] = (moves["headway"] > 0) | (moves["throat"] != NONE) | (moves["sign"] != NONE)
+    moves["limited"][timetable.moves["move"]] = True
 
     cells = np.zeros(cut.cells.sum(), records.CELL)
     fill_cells(links, cells, settings.geometry == "paper")
     reversing = streets.pairs[: None if lane_control_code(settings) != records.FIXED_LANES else 0]
-    watched = np.union1d(streets.from_link[np.isin(streets.to_link, reversing)], reversing).astype(np.uint32)
-    return Layout(
-        supply=Supply(links, cells, moves, lanes, pairs, watched, signals, windows, clocks),
-        streets=streets,
-        cut=cut,
-        node_control=control[streets.junction],
-        timings=timings,
-        notes=[*streets.notes, *capacity_notes(streets, cut, settings.step), *signal_notes],
+    supply = Supply(
+        links=links,
+        cells=cells,
+        moves=moves,
+        lanes=lanes,
+        pairs=pairs,
+        watched=np.union1d(streets.from_link[np.isin(streets.to_link, reversing)], reversing).astype(
+            np.uint32
+        ),
+        signals=np.zeros(0, records.SIGNAL),
+        windows=np.zeros(0, records.WINDOW),
+        signs=np.array(rights.signs if rights else [], records.SIGN),
+        conflicts=np.array(rights.conflicts if rights else [], records.CONFLICT),
+        link_changes=timetable.links,
+        move_changes=timetable.moves,
+        region_count=clocks,
     )
+    notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *stated.notes, *signal_notes]
+    if rights and rights.by_class:
+        message = f"intersections where nothing says who gives way, so the higher class of road goes first: {rights.by_class}"
+        notes.append(Problem(message, remedy="State it in ctrl_type.", severity="assumption"))
+    supply = with_signals(supply, timings, settings.step)
+    return Layout(supply, streets, cut, control[streets.junction], timings, timetable, notes)
 
 
-def _links(streets: Streets, cut: Cut, step_s: float) -> Array:
+def _moves(streets: Streets, settings: Settings, cut: Cut) -> Array:
+    moves = np.zeros(len(streets.from_link), records.MOVE)
+    moves["from_link"], moves["to_link"] = streets.from_link, streets.to_link
+    moves["free_ticks"], moves["signal"], moves["sign"] = cut.free_ticks, NONE, NONE
+    stated_vph = streets.per_move(streets.movements["capacity_vph"].to_numpy(float), np.minimum)
+    moves["headway"] = (
+        3600 / settings.step / stated_vph / capacity_factors(settings, _speeds(streets)[streets.from_link])
+    )
+    return moves
+
+
+def _speeds(streets: Streets) -> Array:
+    """Give each link's free speed; 0 for an origin."""
+    speed = streets.network.links["free_speed_mps"].to_numpy(float)[streets.roads.first_row]
+    return np.append(speed, 0.0)[streets.link_road]
+
+
+def _rights_of_way(
+    streets: Streets,
+    settings: Settings,
+    stated: Stated,
+    timings: dict[int, Timing],
+    as_today: Array,
+    links: Array,
+    moves: Array,
+) -> tuple[Rights | None, Array]:
+    """Set the signs where the control is `existing`. Also give the nodes that keep conflict regions.
+
+    Those are the all-way stops, and the intersections whose layout is unknown.
+    """
+    has_regions = ~as_today | streets.legs.unplaced
+    if not as_today.any():
+        return None, has_regions
+    rights = Rights(streets, settings, stated, links, moves)
+    for node, here in moves_by_node(streets, ~has_regions).items():
+        turns = here[streets.to_link[here] >= 0].tolist()
+        if node in timings:
+            rights.at_lights(
+                node, turns, [stage.moves for stage in timings[node].stages if stage.green_s > 0]
+            )
+        elif rights.without_lights(node, turns):
+            has_regions[node], own = True, np.unique(streets.from_link[here])
+            links["head_share"][own] = all_way_share(links[own], settings.step)
+    return rights, has_regions
+
+
+def _links(streets: Streets, settings: Settings, cut: Cut) -> Array:
     links = np.zeros(len(streets.link_road), records.LINK)
     links["node"], links["is_origin"], links["signal"] = streets.link_node, streets.link_road == NONE, NONE
     links["head"] = links["tail"] = records.NOBODY
@@ -81,28 +146,34 @@ def _links(streets: Streets, cut: Cut, step_s: float) -> Array:
     links["storage"] = cut.lane_storage * cut.lanes * cut.cells
     links["last_cell"] = np.cumsum(cut.cells) - 1
     links["first_cell"] = links["last_cell"] - cut.cells + 1
-    near_cells = np.ceil(near_steps(step_s) * cut.cells / np.maximum(cut.free_steps, 1) - records.EPSILON)
+    near_cells = np.ceil(
+        near_steps(settings.step) * cut.cells / np.maximum(cut.free_steps, 1) - records.EPSILON
+    )
     links["near_cell"] = links["last_cell"] + 1 - np.minimum(near_cells, cut.cells)
     links["first_move"] = np.searchsorted(streets.from_link, np.arange(len(links)))
     links["end_move"] = np.searchsorted(streets.from_link, np.arange(len(links)), side="right")
     for name in ("head_share", "tail_share"):
         links[name] = np.append(getattr(streets.legs, name), 1.0)[streets.link_road]
+    links["most_lanes"] = cut.lanes
+    links["human_time"] = headway_ratio(settings, _speeds(streets), HUMAN_REACTION_S)
+    links["automated_time"] = headway_ratio(settings, _speeds(streets), settings.automated_reaction_s)
     return links
 
 
-def _place_regions(streets: Streets, settings: Settings, control: Array, links: Array, moves: Array) -> int:
+def _place_regions(streets: Streets, settings: Settings, wanted: Array, links: Array, moves: Array) -> int:
     """Give each move its conflict regions, point each link at its node's, and count them."""
     legs, masks = streets.legs, np.zeros(len(moves), np.int64)
     entry, exit = np.append(legs.at_head, 0)[streets.from_road], np.append(legs.at_tail, 0)[streets.to_road]
     left_hand, split = settings.driving_side == "left", settings.geometry == "real"
-    count = np.zeros(len(control), np.int64)
-    for node, here in moves_by_node(streets, legs.crossing & (control != records.UNCONTROLLED)).items():
+    count = np.zeros(len(wanted), np.int64)
+    for node, here in moves_by_node(streets, legs.crossing & wanted).items():
         here = here[streets.to_link[here] >= 0]
         if ways := list(zip(entry[here].tolist(), exit[here].tolist(), strict=True)):
             regions = regions_of(frozenset(ways), int(legs.at_node[node]), left_hand, split)
             masks[here] = 1 if legs.unplaced[node] else [regions[way] for way in ways]
             count[node] = int(masks[here].max()).bit_length()
     moves["regions"] = masks
+    np.bitwise_or.at(links["all_regions"], streets.from_link, moves["regions"])
     moves["region_count"] = sum((masks >> bit) & 1 for bit in range(int(count.max(initial=0))))
     # A block of clocks is written whole, so each node has whole blocks.
     is_first = np.diff(links["node"], prepend=NONE) != 0
@@ -131,6 +202,7 @@ def _pair_up(links: Array, pair_links: Array) -> Array:
     pairs["forward"], pairs["backward"] = pair_links.T
     pairs["total"] = links["lanes"][pair_links].sum(axis=1)
     pairs["first"] = pairs["middle"] = pairs["last"] = links["lanes"][pairs["forward"]]
+    links["most_lanes"][pair_links] = pairs["total"][:, None] - 1
     pairs["changed_at"] = -(2**30)
     pairs["short"] = ((links["last_cell"] - links["first_cell"])[pair_links] < 2).any(axis=1)
     return pairs

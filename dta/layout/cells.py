@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dta.layout.mixed import HUMAN_REACTION_S, mean_reaction_s
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.loading.records import EPSILON, TICKS
@@ -39,7 +40,8 @@ def wave_ratios(streets: Streets, settings: Settings) -> Array:
     """Give wave speed over free speed for each of the user's links."""
     links = streets.network.links
     ratio = np.minimum((links["wave_speed_mps"] / links["free_speed_mps"]).to_numpy(float), 1.0)
-    return np.full(len(links), settings.wave_speed_ratio or np.where(ratio > 0, ratio, 0.5))
+    ratio = np.full(len(links), settings.wave_speed_ratio or np.where(ratio > 0, ratio, 0.5))
+    return np.minimum(ratio * HUMAN_REACTION_S / mean_reaction_s(settings), 1.0)
 
 
 def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
@@ -62,6 +64,12 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
             "Check the units of length and speed, or raise step_s.",
         )
 
+    quickest = np.ones(len(streets.network.links))  # a timetable may raise a speed
+    for change in streets.network.changes:
+        built = streets.network.links["free_speed_mps"].iloc[change.row]
+        quickest[change.row] = min(quickest[change.row], built / (change.free_speed_mps or built))
+    quickest = quickest[roads.first_row[road]]
+
     def by_link(values: Array, at_origin: float) -> Array:
         column = np.full(len(is_road), at_origin, values.dtype)
         column[is_road] = values
@@ -75,7 +83,9 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
         move_steps = by_link(cells, 0)[streets.from_link] + np.floor(penalty + 0.5)
     else:
         length_m = roads.length_m[road] + _lane_metres_inside(streets)[is_road] / lanes
-        cells = np.maximum(fewest, np.floor(np.minimum(steps, jam * length_m / _SMALLEST_CELL) + 1e-6))
+        cells = np.maximum(
+            fewest, np.floor(np.minimum(steps * quickest, jam * length_m / _SMALLEST_CELL) + 1e-6)
+        )
         steps = np.maximum(steps, cells)
         move_steps = np.maximum(streets.true_s / step_s, by_link(cells, 0)[streets.from_link])
         longest = by_link(steps, 0)

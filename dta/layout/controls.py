@@ -14,6 +14,7 @@ NODE_CODES = {
     "max-pressure": records.MAX_PRESSURE,
     "adaptive": records.ADAPTIVE,
     "signals": records.SIGNALS,
+    "existing": records.EXISTING,
     "none": records.UNCONTROLLED,
 }
 _LANE_CODES = {

@@ -78,5 +78,9 @@ def _turns_back(roads: Roads, before: Array, after: Array) -> Array:
     along = roads.from_head[a] * roads.from_tail[b].conj()
     parts = np.abs(np.angle(along)) > np.radians(_SAME_STREET_DEGREES)
     longer, shorter = (pick(roads.length_m[a], roads.length_m[b]) for pick in (np.maximum, np.minimum))
-    back = (roads.tail[a] == roads.head[b]) & ~(parts & (along != 0)) & (longer <= _SAME_STREET_LENGTHS * shorter)
+    back = (
+        (roads.tail[a] == roads.head[b])
+        & ~(parts & (along != 0))
+        & (longer <= _SAME_STREET_LENGTHS * shorter)
+    )
     return (a != b) & (~at_ends | back)

@@ -57,7 +57,9 @@ def regions_of(ways: frozenset[Way], legs: int, left_hand: bool, split: bool) ->
     return {way: sum(1 << k for k, group in enumerate(groups) if way in group) for way in ordered}
 
 
-def _cliques(chosen: set[Way], rest: set[Way], done: set[Way], meets: dict[Way, set[Way]]) -> Iterator[set[Way]]:
+def _cliques(
+    chosen: set[Way], rest: set[Way], done: set[Way], meets: dict[Way, set[Way]]
+) -> Iterator[set[Way]]:
     """Give the largest sets of movements that all meet one another (Bron and Kerbosch, with a pivot)."""
     if not rest and not done:
         yield chosen

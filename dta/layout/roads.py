@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dta.layout.mixed import capacity_factors
 from dta.layout.order import id_ranks
 from dta.network.model import Network
 from dta.settings.run import Settings
@@ -70,7 +71,8 @@ def join_roads(network: Network, settings: Settings, kept_nodes: Collection[int]
     piece_m, speed = (links[name].to_numpy(float)[pieces] for name in ("length_m", "free_speed_mps"))
     length_m, time_s = (np.bincount(road, values, len(chains)) for values in (piece_m, piece_m / speed))
     lanes = links["lanes"].to_numpy(np.int64)[first]
-    capacity = links["capacity_vph"].to_numpy(float)[first] * settings.capacity_factor * lanes
+    capacity = links["capacity_vph"].to_numpy(float)[first] * lanes
+    capacity *= capacity_factors(settings, links["free_speed_mps"].to_numpy(float)[first])
 
     keys = link_rank[first], capacity, np.round(time_s, 3), node_rank[tail[first]], node_rank[head[last]]
     order = np.lexsort(keys)

@@ -14,7 +14,9 @@ _WITHIN = 1 - 1e-6
 _WEIGHTS = (1.0, 1.0, 1.0, 0.4)  # a pair of zones gives way to the other three
 
 
-def keep_totals(count: Array, flow: Array, origin: Array, destination: Array, period: Array, seed: int) -> Array:
+def keep_totals(
+    count: Array, flow: Array, origin: Array, destination: Array, period: Array, seed: int
+) -> Array:
     """Give the vehicles of each flow. Each stays one of the two whole numbers beside its flow."""
     whole = np.floor(flow + 1e-6)
     rows = np.flatnonzero(flow - whole > 1e-6)

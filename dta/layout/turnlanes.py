@@ -21,8 +21,8 @@ def turn_angles(streets: Streets, settings: Settings) -> Array:
     return np.where(angle < -0.98 * np.pi, np.pi, angle)
 
 
-def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array, widest: Array) -> Array:
-    """Give the lane records, and point links and moves at them. `widest` is the most lanes of each link."""
+def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array) -> Array:
+    """Give the lane records, and point links and moves at them."""
     network, roads, jam = streets.network, streets.roads, settings.jam_density_vpmpl / METRES_PER_MILE
     rows = {*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)}
     marked = streets.link_of_road[np.flatnonzero(np.isin(roads.last_row, list(rows)))]
@@ -31,7 +31,7 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array,
     found: list[tuple[int, bool]] = []  # room, and whether it is a pocket
     for index in np.sort(marked[marked != NONE]).tolist():
         link, road = links[index], streets.link_road[index]
-        count, spare = int(link["lanes"]), int(widest[index] - link["lanes"])
+        count, spare = int(link["lanes"]), int(link["most_lanes"] - link["lanes"])
         pockets = {
             pocket.lane: max(round(jam * min(pocket.length_m, roads.length_m[road])), 1)
             for pocket in network.pockets.get(int(roads.last_row[road]), ())
@@ -39,7 +39,7 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array,
         }
         own = slice(link["first_move"], link["end_move"])
         stated = [network.turns.get((before, after), Turn()).lanes for before, after in turns[own].tolist()]
-        numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])  # 0: a lane that reversal can add
+        numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])  # 0: a lane that may be added
         uses = _lanes_used(stated, angle[own], streets.to_link[own] >= 0, sorted(pockets), count)
         if len(numbers) > _MOST_LANES or not (pockets or any(len(lanes) < count for lanes in uses)):
             continue

@@ -12,7 +12,7 @@ for the rest of its free-flow time, so that time need not be a whole number of s
 import numpy as np
 
 from dta.loading.bits import lowest_bit
-from dta.loading.records import BLOCK, EPSILON, Record, Rules, State
+from dta.loading.records import EPSILON, Record, Rules, State
 from dta.support.arrays import Array
 from dta.support.jit import inline, lean_kernel
 

@@ -14,7 +14,6 @@ from dta.loading.lanerules import bay_value, best_lanes, entrance_lanes, mdp_lan
 from dta.loading.pressure import link_pressure
 from dta.loading.records import (
     BAD_LANES,
-    EPSILON,
     MDP_LANES,
     PRINTED_LANES,
     USER_LANES,

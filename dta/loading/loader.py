@@ -26,6 +26,13 @@ class Routes(NamedTuple):
         return Routes(self.moves, self.start[vehicles], self.length[vehicles])
 
 
+class Departures(NamedTuple):
+    """The vehicles of a loading, in order."""
+
+    tick: Array
+    human: Array
+
+
 class Journeys(NamedTuple):
     """Vehicle v took its first `done[v]` movements at the ticks `log[log_start[v]:]`."""
 
@@ -62,23 +69,18 @@ class Loading:
         return end - journeys.depart_tick
 
 
-def most_lanes(links: Array, pairs: Array) -> Array:
-    """Give the most lanes that each link can have."""
-    lanes = links["lanes"].copy()
-    lanes[pairs["forward"]] = lanes[pairs["backward"]] = pairs["total"] - 1
-    return lanes
-
-
-def initial_state(supply: Supply, routes: Routes, depart_tick: Array, expected: Array | None = None) -> State:
+def initial_state(
+    supply: Supply, routes: Routes, departures: Departures, expected: Array | None = None
+) -> State:
     """Give an empty network and vehicles that have yet to leave."""
-    count = len(depart_tick)
+    count = len(departures.tick)
     ends = np.cumsum(routes.length, dtype=np.int64)
     vehicles = np.zeros(count, records.VEHICLE)
     vehicles["path_at"] = routes.start
     vehicles["log_at"] = ends - routes.length
     words = len(supply.links) // 64 + 1
     links = supply.links
-    lanes = np.bincount(links["node"], most_lanes(links, supply.pairs) + links["pockets"]).max()
+    lanes = np.bincount(links["node"], links["most_lanes"] + links["pockets"]).max()
     return State(
         links=links.copy(),
         cells=supply.cells.copy(),
@@ -88,10 +90,15 @@ def initial_state(supply: Supply, routes: Routes, depart_tick: Array, expected: 
         watched=supply.watched,
         signals=supply.signals,
         windows=supply.windows,
+        signs=supply.signs,
+        conflicts=supply.conflicts,
+        link_changes=supply.link_changes,
+        move_changes=supply.move_changes,
         regions=np.zeros(supply.region_count + records.BLOCK),
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
         vehicles=vehicles,
-        depart_tick=depart_tick,
+        depart_tick=departures.tick,
+        human=departures.human,
         path_moves=routes.moves,
         log=np.zeros(ends[-1], np.int32),
         longest_wait=np.zeros(len(links), np.int32),
@@ -110,16 +117,18 @@ def load(
     supply: Supply,
     rules: Rules,
     routes: Routes,
-    depart_tick: Array,
+    departures: Departures,
     max_steps: int,
     expected: Array | None = None,
 ) -> Loading:
     """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
-    state = initial_state(supply, routes, depart_tick, expected)
+    state = initial_state(supply, routes, departures, expected)
     log_start = state.vehicles["log_at"].astype(np.int32)
     progress = state.progress[0]
     if rules.lane_control != records.USER_LANES:  # which may go by the clock alone
-        progress["step"] = depart_tick[0] // records.TICKS // rules.expectation_steps * rules.expectation_steps
+        progress["step"] = (
+            departures.tick[0] // records.TICKS // rules.expectation_steps * rules.expectation_steps
+        )
     steps_per_slice = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
     changes = []
     while progress["status"] == records.RUNNING and progress["step"] < max_steps:
@@ -127,5 +136,5 @@ def load(
         changes.append(state.lane_changes[: progress["lane_changes"]].copy())
         progress["lane_changes"] = 0
     done = state.vehicles["log_at"].astype(np.int32) - log_start
-    journeys = Journeys(depart_tick, state.log, log_start, done, int(progress["step"]) * records.TICKS)
+    journeys = Journeys(departures.tick, state.log, log_start, done, int(progress["step"]) * records.TICKS)
     return Loading(routes, journeys, np.concatenate(changes), state)

@@ -20,8 +20,8 @@ REQUEST_SHIFT, STEPPED_UP = 32, 1 << 31
 BLOCK = 4  # short lists are handled this many at a time: a loop of varying length defeats the processor
 CACHED_LINKS = 4096  # a network up to this size stays in the cache, and fetching ahead only costs time
 
-# Intersection controls. Those before MAX_PRESSURE serve in the order of requests.
-FCFS, SIGNALS, UNCONTROLLED, MAX_PRESSURE, ADAPTIVE, USER = range(6)
+# Intersection controls. Those before MAX_PRESSURE serve in the order of requests; FCFS on are reservations.
+SIGNALS, UNCONTROLLED, EXISTING, FCFS, MAX_PRESSURE, ADAPTIVE, USER = range(7)
 # Lane controls
 FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, USER_LANES = range(5)
 # Why `advance` returned
@@ -69,6 +69,10 @@ LINK = _record(
     lane_storage="f8",  # of one cell
     pocket_storage="f8",
     storage="f8",  # of the whole link as built
+    most_lanes="i4",  # that reversal or a timetable can give it
+    all_regions="u4",  # of all its turns together, which a human driver reserves
+    human_time="f4",  # a human driver's headway over the mean of all vehicles
+    automated_time="f4",
     hold="f8",  # steps for which adaptive control keeps each vehicle longer
 )
 
@@ -90,14 +94,32 @@ MOVE = _record(
     regions="u4",  # bit r: uses conflict region r of the node
     free_ticks="u4",  # from entering `from_link` to entering `to_link`, with nobody in the way
     region_count="i2",
-    limited="?",  # it has a signal, a capacity or a throat of its own
+    limited="?",  # it has a signal, a capacity, a throat, a timetable or a sign of its own
+    closed="?",
     lanes="u4",  # bit k: may use marked lane k
     signal="i4",
     throat="i4",  # the clock in State.regions of the narrowest road that it takes inside a junction
     throat_headway="f4",
     headway="f8",
     busy_until="f8",  # in green time
+    sign="i4",  # its row in State.signs, if it gives way or must stop
+    flow="f4",  # vehicles per step of late; kept only if the network has signs
 )
+
+# What a move must wait for: conflicts[first_conflict:end_conflict] have the right of way. Times are in steps.
+SIGN = _record(
+    critical_gap="f8",
+    follow_up="f8",
+    first_conflict="u4",
+    end_conflict="u4",
+    lanes="i4",  # in which its vehicles wait side by side, where lanes are not marked
+    enters_ring="?",
+)
+CONFLICT = _record(move="u4", signal="i4", weight="f8", per_green="f8")
+
+# From `step` on, a link or a move is like this.
+LINK_CHANGE = _record(step="i4", link="u4", lanes="i4", lane_capacity="f8")
+MOVE_CHANGE = _record(step="i4", move="u4", free_ticks="u4", closed="?")
 
 # A lane at a stop line where turns have lanes of their own, from the centre of the road to the kerb.
 LANE = _record(
@@ -152,6 +174,8 @@ PROGRESS = _record(
     releases="i8",
     crossings="i8",  # filled part of State.crossings
     lane_changes="i8",  # filled part of State.lane_changes
+    link_changes="i8",  # those of the timetable that have been made
+    move_changes="i8",
     status="i8",
 )
 
@@ -167,6 +191,10 @@ class Supply(NamedTuple):
     watched: Array  # the links that feed a reversible one
     signals: Array
     windows: Array
+    signs: Array
+    conflicts: Array
+    link_changes: Array
+    move_changes: Array
     region_count: int
 
 
@@ -195,6 +223,8 @@ class Rules(NamedTuple):
     look_steps: int  # between two looks of the lane control
     hold_steps: int  # the fewest between two changes of a pair
     any_adaptive: bool
+    any_human: bool
+    flow_steps: float  # over which a driver judges the flow that has the right of way
     charge_narrower: bool  # region_cost = "movement"
     reversal_loss: float
     loss_steps: int
@@ -218,10 +248,15 @@ class State(NamedTuple):
     watched: Array  # the links that feed a reversible one
     signals: Array
     windows: Array
+    signs: Array
+    conflicts: Array
+    link_changes: Array
+    move_changes: Array
     regions: Array  # each conflict region's clock
     expected: Array  # [interval, link]
     vehicles: Array  # in order of departure
     depart_tick: Array
+    human: Array
     path_moves: Array
     log: Array  # the tick at which each vehicle took each of its movements
     longest_wait: Array  # at each link's stop line, in ticks

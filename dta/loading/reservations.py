@@ -21,6 +21,7 @@ from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
     CACHED_LINKS,
+    FCFS,
     MAX_PRESSURE,
     NOBODY,
     REQUEST_SHIFT,
@@ -33,6 +34,7 @@ from dta.loading.records import (
 )
 from dta.loading.regions import hold_regions, regions_free_at
 from dta.loading.signals import TICK, next_pass, occupy
+from dta.loading.signs import gap_found_at, own_headway, ring_is_busy
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.jit import inline
@@ -106,32 +108,45 @@ def _best_offer(state: State, count: int) -> int:
 
 
 @inline
-def _stop_line_free_at(state: State, link: Record, move: Record, offer: Record, arrive: float) -> float:
-    """Give the time at which a vehicle's stop line or lane, and its movement, would let it go."""
-    if link.marked_lanes:
-        time = next_pass(state, state.lanes[offer.lane], arrive)
-    else:
-        time = next_pass(state, link, arrive)
-    if move.limited:
-        time = max(time, next_pass(state, move, arrive))
-        if move.throat >= 0:
-            time = max(time, state.regions[move.throat])
-    return time
+def _move_free_at(state: State, link: Record, move: Record, offer: Record, arrive: float, step: int) -> float:
+    """Give the time at which a move's own limits would let a vehicle go."""
+    if move.closed:
+        return _REFUSED
+    if move.sign >= 0:
+        if state.signs[move.sign].enters_ring and ring_is_busy(state, move, step):
+            return _REFUSED
+        arrive = max(arrive, gap_found_at(state, link, move, offer, _request_tick(offer) / TICKS, step))
+    time = next_pass(state, move, arrive)
+    return max(time, state.regions[move.throat]) if move.throat >= 0 else time
 
 
 @inline
 def _pass_stop_line(state: State, link: Record, move: Record, offer: Record, arrive: float) -> None:
-    headway = 1.0 / (link.lane_capacity * (state.cells[link.last_cell].lanes + link.pockets))
+    each = own_headway(link, state.signs[move.sign]) if move.sign >= 0 else 1.0 / link.lane_capacity
+    headway = each / (state.cells[link.last_cell].lanes + link.pockets)
     if link.marked_lanes:
         lane = state.lanes[offer.lane]
-        occupy(state, lane, arrive, 1.0 / link.lane_capacity)
-        lane.front, lane.used_at = NOBODY, max(lane.used_at, arrive) + 1.0 / link.lane_capacity
+        occupy(state, lane, arrive, each)
+        lane.front, lane.used_at = NOBODY, max(lane.used_at, arrive) + each
     else:
         occupy(state, link, arrive, headway)
     if move.limited:
+        if move.sign >= 0 and not link.marked_lanes:
+            headway = each / state.signs[move.sign].lanes
         occupy(state, move, arrive, max(headway, move.headway))
         if move.throat >= 0:
             state.regions[move.throat] = max(state.regions[move.throat], arrive) + move.throat_headway
+
+
+@inline
+def _claim(state: State, rules: Rules, link: Record, move: Record, offer: Record) -> tuple[int, float]:
+    """Give the regions that a vehicle needs, and for how long. A human driver cannot announce a turn."""
+    regions, time = np.int64(move.regions), region_time(state, move, rules.charge_narrower)
+    if rules.any_human and link.control >= FCFS:
+        if state.human[offer.vehicle]:
+            return np.int64(link.all_regions), time * link.human_time
+        time *= link.automated_time
+    return regions, time
 
 
 @inline
@@ -140,16 +155,24 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> float:
     move = state.moves[offer.move]
     link = state.links[move.from_link]
     arrive, end = max(offer.due * (1 / TICKS), step), step + 1 - TICK
-    time = _stop_line_free_at(state, link, move, offer, arrive)
+    time = (
+        next_pass(state, state.lanes[offer.lane], arrive)
+        if link.marked_lanes
+        else next_pass(state, link, arrive)
+    )
+    if move.limited:
+        time = max(time, _move_free_at(state, link, move, offer, arrive, step))
+        arrive = time if move.sign >= 0 else arrive
     if time >= end:
         return _REFUSED
     stuck = rules.stuck_steps > 0 and _waited(offer, step) + TICK >= rules.stuck_steps and not link.is_origin
     if link.control == ADAPTIVE and not stuck and held_back(state, rules, offer, _waited(offer, step), step):
         return _REFUSED
     if move.to_link >= 0:
-        ahead, free_at = state.links[move.to_link], regions_free_at(state, link, move.regions)
+        ahead, (regions, held) = state.links[move.to_link], _claim(state, rules, link, move, offer)
+        free_at = regions_free_at(state, link, regions)
         if has_room(state, ahead) & (free_at < end):
-            hold_regions(state, link, move.regions, arrive, region_time(state, move, rules.charge_narrower))
+            hold_regions(state, link, regions, arrive, held)
             time = max(time, free_at)
         elif stuck:
             state.progress[0].releases += 1
@@ -159,6 +182,8 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> float:
             return _REFUSED
         ahead.entered += 1
     _pass_stop_line(state, link, move, offer, arrive)
+    if len(state.signs):
+        move.flow += 1 / rules.flow_steps
     return step if rules.whole_steps else max(time, arrive)
 
 

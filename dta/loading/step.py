@@ -9,6 +9,8 @@ from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import count_waiting, join, uncount
 from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, TICKS, Rules, State
 from dta.loading.reservations import serve_intersections
+from dta.loading.signs import forget_flows
+from dta.loading.timetable import follow_timetable, waits_for_opening
 from dta.support.jit import inline, lean_kernel
 
 
@@ -63,6 +65,9 @@ def advance(state: State, rules: Rules, until: int) -> None:
     room = len(state.lane_changes) - len(state.pairs)
     while progress.status == RUNNING and progress.step < until and progress.lane_changes <= room:
         step = progress.step
+        follow_timetable(state, rules, step)
+        if len(state.signs):
+            forget_flows(state, rules, step)
         _depart(state, step)
         if rules.lane_control != FIXED_LANES and step % rules.look_steps == 0:
             count_waiting(state, rules, step)
@@ -79,4 +84,4 @@ def advance(state: State, rules: Rules, until: int) -> None:
             if progress.arrived == progress.departed:
                 progress.status = FINISHED
             elif step - progress.last_motion >= rules.patience:
-                progress.status = STANDSTILL
+                progress.status = RUNNING if waits_for_opening(state) else STANDSTILL

@@ -4,7 +4,7 @@ import numpy as np
 
 from dta.assignment.problem import Prepared
 from dta.assignment.settling import Outcome
-from dta.loading.records import ADAPTIVE, SIGNALS
+from dta.loading.records import ADAPTIVE, EXISTING, SIGNALS
 
 
 def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list[str]:
@@ -13,13 +13,20 @@ def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list
         return []
     if outcome.reported.loading.arrived == len(problem.free_path):
         return [_unsettled(problem, outcome)]
+    moves = outcome.reported.loading.state.moves
+    if not cycles and (moves["closed"] & (moves["count"] > 0)).any():
+        return ["Vehicles have no way round a closure that lasts to the end. End it sooner, or add a road."]
     if not cycles:
-        return ["The loading reached its end before all vehicles arrived. Raise max_time_s, or lower the demand."]
+        return [
+            "The loading reached its end before all vehicles arrived. Raise max_time_s, or lower the demand."
+        ]
     links, streets = np.concatenate(cycles), problem.layout.streets
     controls = problem.layout.supply.links["control"][links]
     advice = []
-    if (streets.ring[streets.link_road[links]] != 0).any():
-        advice.append("A roundabout locks when those who enter do not give way. They do under the policy existing.")
+    if ((streets.ring[streets.link_road[links]] != 0) & (controls != EXISTING)).any():
+        advice.append(
+            "A roundabout locks when those who enter do not give way. They do under the policy existing."
+        )
     if (controls == SIGNALS).any():
         advice.append("Signals hold up the ring. Check their plans against the demand.")
     if (controls != ADAPTIVE).any():

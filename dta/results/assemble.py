@@ -29,16 +29,23 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
     link_ids, node_ids = Ids(project.network.links["link_id"]), Ids(project.network.nodes["node_id"])
     detail, pieces = in_detail(problem, loading, best.path), find_pieces(problem)
     intervals = Intervals.of(loading.journeys, problem.interval_ticks)
-    flows, changes = network.flows_by_row(problem, detail, intervals), changes_by_row(problem, loading, pieces)
+    flows, changes = (
+        network.flows_by_row(problem, detail, intervals),
+        changes_by_row(problem, loading, pieces),
+    )
     trips, paths = vehicles.trips_and_paths(problem, loading, detail, link_ids)
-    links = network.links(problem, flows, intervals, pieces, mean_lanes(problem, changes, pieces, intervals), link_ids)
+    links = network.links(
+        problem, flows, intervals, pieces, mean_lanes(problem, changes, pieces, intervals), link_ids
+    )
     roads = network.roads(problem, loading, detail, pieces, link_ids, node_ids)
     zone_ids, zones = Ids(streets.zone_ids), pd.Index(streets.zone_ids, dtype=object)
     ends = {end: zone_ids.at(zones.get_indexer(problem.unassigned[end])) for end in ("origin", "destination")}
 
     facts, delay_s = problem.facts, trips["travel_time_s"] - trips["free_flow_s"]
     cycles = gridlock_cycles(loading, problem.rules.patience)
-    rings = [np.concatenate([streets.roads.rows(road) for road in streets.link_road[cycle]]) for cycle in cycles]
+    rings = [
+        np.concatenate([streets.roads.rows(road) for road in streets.link_road[cycle]]) for cycle in cycles
+    ]
     user_rules = {str(rule): rule.digest for rule in settings.controls if isinstance(rule, UserRule)}
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,

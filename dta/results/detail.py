@@ -74,7 +74,10 @@ def _points(problem: Prepared) -> _Points:
         return so_far(values)[first[1:] - 1][move] - so_far(values)
 
     row, road, time_s = (table[name].to_numpy()[streets.passages] for name in ("from_row", "road", "time_s"))
-    share = so_far(time_s + table["penalty_s"].to_numpy()[streets.passages]) / np.maximum(streets.true_s, 1e-9)[move]
+    share = (
+        so_far(time_s + table["penalty_s"].to_numpy()[streets.passages])
+        / np.maximum(streets.true_s, 1e-9)[move]
+    )
     in_chain, links = (road == streets.from_road[move]) & (road != NONE), streets.network.links
     room = (links["length_m"] * links["lanes"]).to_numpy(float) * settings.jam_density_vpmpl / METRES_PER_MILE
     wave = np.where(in_chain, time_s / wave_ratios(streets, settings)[row], 0.0) * TICKS / settings.step
@@ -122,7 +125,9 @@ def _spread(
                 if not points.ahead[point]:
                     delay = leave
                 elif leader >= 0:
-                    delay = max(delay, (exits[first[link] + leader] >> _VEHICLE_BITS) + points.wave[point] - free)
+                    delay = max(
+                        delay, (exits[first[link] + leader] >> _VEHICLE_BITS) + points.wave[point] - free
+                    )
                 if leave < journeys.end_tick:
                     delay = min(delay, leave - enter - points.before[last])
                 tick = free + delay

@@ -40,7 +40,20 @@ def changes_by_row(problem: Prepared, loading: Loading, pieces: Pieces) -> dict[
     row = streets.roads.pieces[spans(streets.roads.first_piece[road], count)]
     step, _, start, end, lanes, change = np.repeat(changes, count, axis=1)
     start, end = (np.clip(cell - pieces.first_cell[row], 0, pieces.cells[row]) for cell in (start, end))
-    return {"step": step, "row": row, "cell": start, "cells": end - start, "lanes": lanes, "change": change}
+    columns = np.hstack(
+        [np.stack([step, row, start, end - start, lanes, change]), _timed(problem, loading, pieces)]
+    )
+    return dict(zip(("step", "row", "cell", "cells", "lanes", "change"), columns, strict=True))
+
+
+def _timed(problem: Prepared, loading: Loading, pieces: Pieces) -> Array:
+    """Give the changes of the timetable in the same form."""
+    now, found = dict(enumerate(problem.project.network.links["lanes"].tolist())), []
+    for step, row, lanes in problem.layout.timetable.shown:
+        if lanes != now[row] and step * TICKS < loading.journeys.end_tick:
+            found.append((step, row, 0, pieces.cells[row], lanes, lanes - now[row]))
+            now[row] = lanes
+    return np.array(found, np.int64).reshape(-1, 6).T
 
 
 def mean_lanes(problem: Prepared, changes: dict[str, Array], pieces: Pieces, intervals: Intervals) -> Array:
@@ -50,7 +63,9 @@ def mean_lanes(problem: Prepared, changes: dict[str, Array], pieces: Pieces, int
     amount = changes["change"] * changes["cells"] / pieces.cells[changes["row"]]
     rest_of_interval = np.minimum((ends[interval] - tick) / (ends - intervals.starts)[interval], 1.0)
     shape, place = (len(ends), len(pieces.cells)), interval * len(pieces.cells) + changes["row"]
-    later, now = (np.bincount(place, a, shape[0] * shape[1]).reshape(shape) for a in (amount, amount * rest_of_interval))
+    later, now = (
+        np.bincount(place, a, shape[0] * shape[1]).reshape(shape) for a in (amount, amount * rest_of_interval)
+    )
     built = problem.project.network.links["lanes"].to_numpy(float)
     return np.round(built + np.cumsum(later, axis=0) - later + now, 9)
 

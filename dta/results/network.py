@@ -6,6 +6,7 @@ import pandas as pd
 from dta.assignment.flows import Flows, Intervals, count_flows
 from dta.assignment.problem import Prepared
 from dta.layout.controls import NODE_CODES
+from dta.layout.mixed import capacity_factors
 from dta.layout.roads import NONE
 from dta.loading.loader import Loading
 from dta.loading.records import TICKS
@@ -49,7 +50,9 @@ def links(
     )
 
 
-def movements(problem: Prepared, flows: Flows, intervals: Intervals, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+def movements(
+    problem: Prepared, flows: Flows, intervals: Intervals, link_ids: Ids, node_ids: Ids
+) -> pd.DataFrame:
     """Give a row for every movement in each interval with traffic."""
     streets, table = problem.layout.streets, problem.layout.streets.movements
     regions = np.zeros(len(table), np.int64)
@@ -87,7 +90,8 @@ def roads(
             "connector": links["connector"].astype(bool),
             "length_m": links["length_m"],
             "free_speed_mps": links["free_speed_mps"],
-            "capacity_vph": links["capacity_vph"] * problem.settings.capacity_factor,
+            "capacity_vph": links["capacity_vph"]
+            * capacity_factors(problem.settings, links["free_speed_mps"].to_numpy(float)),
             "lanes": links["lanes"],
             "cells": pieces.cells,
             "free_flow_s": pieces.free_s,

@@ -24,7 +24,9 @@ def find_pieces(problem: Prepared) -> Pieces:
     roads, rows, links = streets.roads, streets.roads.pieces, streets.network.links
     road, length_m = roads.of_row[rows], links["length_m"].to_numpy(float)[rows]
     link, has_length = streets.link_of_road[road], roads.length_m[road] > 0
-    share = np.where(has_length, length_m / np.maximum(roads.length_m[road], 1e-9), 1 / np.diff(roads.first_piece)[road])
+    share = np.where(
+        has_length, length_m / np.maximum(roads.length_m[road], 1e-9), 1 / np.diff(roads.first_piece)[road]
+    )
     end = np.cumsum(share) - road  # each road's shares add up to one
     count = np.append(cut.cells, 0)[link]
     first = np.clip(np.floor((end - share) * count + 1e-6), 0, np.maximum(count - 1, 0))

@@ -14,13 +14,17 @@ from dta.support.arrays import Array, places
 
 def _link_rows(problem: Prepared, routes: Routes) -> tuple[Array, Array]:
     """Give the links of paths end to end, one more than their movements, and where each path starts."""
-    before, after = (problem.layout.streets.movements[end].to_numpy(np.int32) for end in ("from_row", "to_row"))
+    before, after = (
+        problem.layout.streets.movements[end].to_numpy(np.int32) for end in ("from_row", "to_row")
+    )
     moves = routes.moves[np.repeat(routes.start, routes.length) + places(routes.length)]
     first = np.cumsum(routes.length) - routes.length
     return np.insert(after[moves], first, before[moves[first]]), first + np.arange(len(first))
 
 
-def trips_and_paths(problem: Prepared, loading: Loading, detail: Detail, link_ids: Ids) -> tuple[pd.DataFrame, pd.DataFrame]:
+def trips_and_paths(
+    problem: Prepared, loading: Loading, detail: Detail, link_ids: Ids
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give one row per vehicle, and one per distinct path."""
     links, vehicles, path_id = problem.project.network.links, problem.vehicles, detail.path_id
     rows, first = _link_rows(problem, detail.paths)
@@ -43,6 +47,7 @@ def trips_and_paths(problem: Prepared, loading: Loading, detail: Detail, link_id
         "free_flow_s": problem.seconds(problem.free_ticks),
         "distance_m": distance_m[path_id],
         "path_id": path_id,
+        "automated": ~problem.human,
     }
     return pd.DataFrame(trips), paths
 
@@ -57,4 +62,6 @@ def traversals(problem: Prepared, detail: Detail, link_ids: Ids) -> pd.DataFrame
     leave = np.where(place == routes.length[vehicle], enter, np.roll(enter, -1))
     keep = (rows != NONE) & ~np.isnan(enter)
     columns = {"vehicle_id": vehicle[keep], "link_id": link_ids.at(rows[keep])}
-    return pd.DataFrame(columns | {"enter_s": problem.seconds(enter[keep]), "exit_s": problem.seconds(leave[keep])})
+    return pd.DataFrame(
+        columns | {"enter_s": problem.seconds(enter[keep]), "exit_s": problem.seconds(leave[keep])}
+    )

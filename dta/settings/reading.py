@@ -59,7 +59,7 @@ def _unit(units: dict[str, float]) -> Check:
     return lambda value: unit_named(str(value), units) or choice(*units)(value)
 
 
-def _time(*, above: bool = False) -> Check:
+def time_of_day(*, above: bool = False) -> Check:
     seconds = number(0, LATEST_S, above=above)
 
     def check(value: Any) -> float:
@@ -149,7 +149,9 @@ class InputSettings:
         None, _rows, 'The rows of the demand to load, as "period=AM; mode=car,taxi".'
     )
     demand_ids: str | None = setting(None, choice("zones", "nodes"), "What the ids in GMNS demand name.")
-    demand_start_s: float | None = setting(None, _time(), "Start of demand that has no times. Unset: 0.")
+    demand_start_s: float | None = setting(
+        None, time_of_day(), "Start of demand that has no times. Unset: 0."
+    )
     demand_duration_s: float | None = setting(
-        None, _time(above=True), "Duration of demand that has no times. Unset: one hour."
+        None, time_of_day(above=True), "Duration of demand that has no times. Unset: one hour."
     )

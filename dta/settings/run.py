@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dta.rules.source import UserRule
+from dta.settings.changes import check_changes
 from dta.settings.reading import InputSettings
 from dta.support.errors import InputError, Problem, suggest
 from dta.support.fields import BadValue, Check, choice, flag, number, setting, text
@@ -18,9 +19,10 @@ POLICIES = {
     "mdp": ("fcfs", "mdp"),
     "adaptive": ("adaptive", "max-pressure"),
     "signals": ("signals", "fixed"),
+    "existing": ("existing", "fixed"),
 }
 PAPER_POLICIES = ("fcfs", "max-pressure", "max-pressure-dlr", "mdp")
-INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals", "none")
+INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals", "existing", "none")
 LANE_CONTROLS = ("fixed", "max-pressure", "mdp")
 
 _WEEK_S = 7 * 24 * 3600
@@ -78,11 +80,21 @@ class Settings(InputSettings):
     )
     mdp_horizon_s: float = setting(60.0, number(0, 3600), "How far the MDP heuristic looks ahead.")
     signal_cycle_s: float = setting(90.0, number(20, 600), "Cycle of the default signal plan.")
+    retime_signals: bool = setting(
+        False, flag, "Time every signal by Webster's rule from the assigned flows."
+    )
+    changes: list[dict[str, Any]] | None = setting(
+        None, check_changes, "Roads and turns that are closed or different for a while."
+    )
 
     # Demand
     demand_scale: float = setting(1.0, number(0, 1_000_000, above=True), "Factor on all demand.")
     seed: int = setting(1, number(0, 2**63 - 1, whole=True), "Seed of departure times and route moves.")
     departures: str = setting("even", choice("even", "random"), "How a flow is spread over its interval.")
+    automated_share: float = setting(1.0, number(0, 1), "Share of the vehicles that are automated.")
+    automated_reaction_s: float = setting(
+        1.0, number(0.05, 3), "Reaction time of an automated vehicle; a human driver's is 1 s."
+    )
 
     # Traffic flow
     step_s: float | str = setting("auto", _step, "Time step, or auto: the largest that keeps errors small.")

@@ -73,7 +73,9 @@ class _Audit:
     def _capacity_left(self, row):
         lanes_changed = np.diff(self.cells[row].lanes, axis=0, prepend=self.roads[row].lanes) != 0
         lasts_s = np.ceil(6 / self.step_s) * self.step_s
-        return self._capacity(row) * (1 - self.settings["reversal_capacity_loss"] * 6 / lasts_s * lanes_changed)
+        return self._capacity(row) * (
+            1 - self.settings["reversal_capacity_loss"] * 6 / lasts_s * lanes_changed
+        )
 
     def _stop_line_capacity(self, row):
         pockets = len(self.project.network.pockets.get(row, ()))
@@ -145,13 +147,24 @@ class _Audit:
         road, (count, lanes, link), before = self.roads[row], self.cells[row], self._counts_before(row)
         jam = self.settings["jam_density_vpmpl"] / MILE
         if self.settings["geometry"] == "paper":
-            lane_storage, ratio = max(jam * road.free_speed_mps * self.step_s, 1), self.settings["wave_speed_ratio"] or 0.5
-            storage = most = lane_storage * lanes + link["pocket_storage"] * (np.arange(road.cells) == road.cells - 1)
+            lane_storage, ratio = (
+                max(jam * road.free_speed_mps * self.step_s, 1),
+                self.settings["wave_speed_ratio"] or 0.5,
+            )
+            storage = most = lane_storage * lanes + link["pocket_storage"] * (
+                np.arange(road.cells) == road.cells - 1
+            )
         else:
             lane_storage, ratio = link["lane_storage"], link["wave_ratio"]
             flow = road.capacity_vph / 3600 * (road.free_flow_s / road.cells + self.step_s)
-            assert jam * road.length_m / road.cells - DUST <= lane_storage <= max(jam * road.length_m / road.cells, flow + 1) + DUST
-            storage = lane_storage * lanes + link["pocket_storage"] * (np.arange(road.cells) == road.cells - 1)
+            assert (
+                jam * road.length_m / road.cells - DUST
+                <= lane_storage
+                <= max(jam * road.length_m / road.cells, flow + 1) + DUST
+            )
+            storage = lane_storage * lanes + link["pocket_storage"] * (
+                np.arange(road.cells) == road.cells - 1
+            )
             most = np.ceil(storage)
             if (lanes == road.lanes).all():
                 assert (count.sum(axis=1) <= storage.sum(axis=1) + 0.5 + DUST).all(), "a road overflowed"
@@ -216,7 +229,9 @@ class _Audit:
             before, after = self.row_of.get_loc(turn.from_link_id), self.row_of.get_loc(turn.to_link_id)
             capacity = self._stop_line_capacity(before) / self.cells[before].link["head_share"]
             if self.settings["region_cost"] == "movement":
-                capacity = np.minimum(capacity, self._capacity(after)[:, 0] / self.cells[after].link["tail_share"])
+                capacity = np.minimum(
+                    capacity, self._capacity(after)[:, 0] / self.cells[after].link["tail_share"]
+                )
             made = goes_on & (self.row == before) & (np.roll(self.row, -1) == after)
             for region in range(32):
                 if turn.regions >> region & 1:

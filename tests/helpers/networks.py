@@ -242,7 +242,9 @@ def cut_up(project, seed):
                 place = {axis: nodes[a][axis] + share * (nodes[b][axis] - nodes[a][axis]) for axis in "xy"}
                 nodes.append(nodes[a] | place | {"node_id": f"cut{len(nodes)}", "centroid": False})
             cuts[a, b] = shares, inner
-        for k, ((tail, head), share) in enumerate(zip(pairwise([a, *inner, b]), np.diff([0, *shares, 1]), strict=True)):
+        for k, ((tail, head), share) in enumerate(
+            zip(pairwise([a, *inner, b]), np.diff([0, *shares, 1]), strict=True)
+        ):
             piece = {"link_id": f"{link['link_id']}.{k}", "from_node": tail, "to_node": head}
             links.append(link | piece | {"length_m": share * link["length_m"], "geometry": None})
     return changed(project, nodes=pd.DataFrame(nodes), links=pd.DataFrame(links))

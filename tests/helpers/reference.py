@@ -92,7 +92,9 @@ class Road:
             places = [n for n in numbers if queued[n] < room[n]]
             if not places:
                 break
-            lane = min(places, key=lambda n: (min(abs(numbers.index(n) - numbers.index(k)) for k in own), queued[n]))
+            lane = min(
+                places, key=lambda n: (min(abs(numbers.index(n) - numbers.index(k)) for k in own), queued[n])
+            )
             queued[lane] += 1
             free -= {lane} - own
             beside = {1: [n for n in self.pockets if n < 0]}.get(lane, [])
@@ -127,13 +129,17 @@ class Reference:
             pockets = {p.lane: round(264 / MILE * min(p.length_m, link.length_m)) for p in pockets}
             self.roads[name] = Road(name, *ends, link.lanes, pockets=pockets, **self.physics(link, fewest))
         self.pairs = [(self.roads[a], self.roads[b]) for a, b in pairs]
-        self.turns = {(self.roads[a + 1], self.roads[b + 1]): t for (a, b), t in project.network.turns.items()}
+        self.turns = {
+            (self.roads[a + 1], self.roads[b + 1]): t for (a, b), t in project.network.turns.items()
+        }
         for road in self.roads.values():
             lanes = {onto: set(turn.lanes) for (entry, onto), turn in self.turns.items() if entry is road}
             if road.pockets or any(len(own) < road.built for own in lanes.values()):
                 road.marked = lanes
         turns = result.movements.dropna()
-        self.masks = dict(zip(zip(turns["from_link_id"], turns["to_link_id"], strict=True), turns["regions"], strict=True))
+        self.masks = dict(
+            zip(zip(turns["from_link_id"], turns["to_link_id"], strict=True), turns["regions"], strict=True)
+        )
         self.entries, self.arrivals, self.lane_changes = {}, {}, []
         self.expected = self.expectations(previous) if previous else {}
 
@@ -147,7 +153,14 @@ class Reference:
         flow, stay = min(capacity, 264 / MILE * cell_m / 3), max(steps / size, 1)
         storage = max(holds / size, math.ceil(flow * link.lanes * (stay + 1) - DUST) / link.lanes)
         wave = min(max(0.5 * size / steps, flow / (storage - flow * stay)), 1)
-        return {"capacity": capacity, "storage": storage, "size": size, "time": steps, "wave": wave, "whole": False}
+        return {
+            "capacity": capacity,
+            "storage": storage,
+            "size": size,
+            "time": steps,
+            "wave": wave,
+            "whole": False,
+        }
 
     def enter(self, road, vehicle, tick):
         turn = self.turns.get((road, vehicle.wants))
@@ -185,7 +198,10 @@ class Reference:
 
     def excess(self, road, load, step):
         inflow, outflow = self.expected.get((road.name, step * self.step_s // 900), (0, math.inf))
-        return min(load / max(60 / self.step_s, road.size, road.time) + inflow, outflow) - road.capacity * road.middle
+        return (
+            min(load / max(60 / self.step_s, road.size, road.time) + inflow, outflow)
+            - road.capacity * road.middle
+        )
 
     def load(self):
         departures = defaultdict(list)
@@ -331,7 +347,11 @@ class Reference:
             if vehicle and offered[road] < road.counts[-1]:
                 offered[road] += 1
                 fronts[road][lane] = vehicle
-                vehicle.request = vehicle.request or (max(step * TICKS, vehicle.due), len(granted), vehicle.number)
+                vehicle.request = vehicle.request or (
+                    max(step * TICKS, vehicle.due),
+                    len(granted),
+                    vehicle.number,
+                )
                 offers.append((-self.priority(road, vehicle, step), vehicle.request, road, vehicle, lane))
 
         for road in approaches:
@@ -346,7 +366,9 @@ class Reference:
             if turn and turn.capacity_vph:
                 whole_road = road.carries(-1) + road.capacity * len(road.pockets)
                 headways[onto] = 1 / min(turn.capacity_vph * self.step_s / 3600, whole_road)
-            time = max([arrive, *(road.clocks[gate] for gate in headways), *(self.regions[r] for r in regions)])
+            time = max(
+                [arrive, *(road.clocks[gate] for gate in headways), *(self.regions[r] for r in regions)]
+            )
             if time >= step + 1 - 1e-6:
                 continue
             if onto and not onto.admits(0, sum(other.wants is onto for _, other, _ in granted)):

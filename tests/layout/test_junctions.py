@@ -114,7 +114,9 @@ def test_split_regions_are_shared_by_exactly_the_movements_that_meet(seed, left_
 
     def sides(way, other):
         start, end = point(way[0], True), point(way[1], False)
-        return np.prod([((p - start) / (end - start)).imag for p in (point(other[0], True), point(other[1], False))])
+        return np.prod(
+            [((p - start) / (end - start)).imag for p in (point(other[0], True), point(other[1], False))]
+        )
 
     for one, other in itertools.combinations(ways, 2):
         if one[0] != other[0]:
@@ -128,7 +130,14 @@ def test_another_street_back_to_the_same_node_is_no_u_turn():
         for node, x in enumerate((-500, 0, 300, 3000)):
             build.node(node, x, 0)
         build.node(4, 0, 500)
-        for *ends, length_m in ((0, 1, 500), (1, 2, 300), (2, 1, back_m), (2, 3, 2700), (3, 2, 2700), (1, 4, 500)):
+        for *ends, length_m in (
+            (0, 1, 500),
+            (1, 2, 300),
+            (2, 1, back_m),
+            (2, 3, 2700),
+            (3, 2, 2700),
+            (1, 4, 500),
+        ):
             build.road(*ends, length_m=length_m, lanes=1 + (length_m == 2700))
         build.zone(100, 0, 0, [0])
         build.zone(200, 0, 0, [4])

@@ -83,9 +83,18 @@ def test_lanes_change_no_more_often_than_the_hold_allows(step_s):
 
 @pytest.mark.parametrize("seed", range(len(POLICIES)))
 def test_shuffling_the_rows_of_the_files_changes_no_trip(seed, tmp_path):
-    town = cut_up(random_town(seed, 600, side=4), seed) if seed % 2 else with_turn_lanes(random_town(seed, 600), seed)
+    town = (
+        cut_up(random_town(seed, 600, side=4), seed)
+        if seed % 2
+        else with_turn_lanes(random_town(seed, 600), seed)
+    )
     write_gmns(town, tmp_path)
-    settings = {"policy": list(POLICIES)[seed], "method": "excess", "max_iterations": 3, "junction_size_m": 45}
+    settings = {
+        "policy": list(POLICIES)[seed],
+        "method": "excess",
+        "max_iterations": 3,
+        "junction_size_m": 45,
+    }
     before = dta.run(tmp_path, **settings)
     for file in tmp_path.iterdir():
         head, *rows = file.read_text().splitlines()
@@ -100,7 +109,9 @@ def test_cutting_roads_into_pieces_changes_the_mean_by_under_one_per_cent(seed):
     town, settings = random_town(50 + seed, 500), {"policy": list(POLICIES)[seed // 2], "max_iterations": 3}
     whole, pieces = (run_real(project, **settings) for project in (town, cut_up(town, seed)))
     assert len(pieces.roads) > 1.5 * len(whole.roads)
-    assert pieces.summary["mean_travel_time_s"] == pytest.approx(whole.summary["mean_travel_time_s"], rel=0.01)
+    assert pieces.summary["mean_travel_time_s"] == pytest.approx(
+        whole.summary["mean_travel_time_s"], rel=0.01
+    )
     assert pieces.trips["distance_m"].sum() == pytest.approx(whole.trips["distance_m"].sum(), rel=0.01)
 
 
@@ -148,7 +159,9 @@ def test_a_divided_junction_is_one_crossroads_that_keeps_its_distances():
     trips = result.trips.assign(turn=(result.trips["destination"] - result.trips["origin"]) % 4)
     assert result.summary["network"]["roads_inside_junctions"] == 4
     assert (trips["distance_m"] == 988 + 12 * trips["turn"]).all()
-    assert trips["free_flow_s"].to_numpy() == pytest.approx(trips["distance_m"] / (30 * MILE / 3600), abs=0.02)
+    assert trips["free_flow_s"].to_numpy() == pytest.approx(
+        trips["distance_m"] / (30 * MILE / 3600), abs=0.02
+    )
     assert result.summary["arrived"] == 7200
     plain = run_real(crossroads(dict.fromkeys(("NB", "WB", "SB", "EB"), 1800), 3600)).trips
     served = [flow_vph(each["arrive_s"].to_numpy(), 900, 3600) for each in (trips, plain)]

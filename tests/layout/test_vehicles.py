@@ -114,7 +114,9 @@ def test_trips_to_a_zone_that_no_node_has_are_listed_without_a_path():
 
 
 def matrix(zones, periods, flows):
-    rows = [(str(o), str(d), 900.0 * p, 900.0 * (p + 1)) for o in zones for d in zones for p in range(periods)]
+    rows = [
+        (str(o), str(d), 900.0 * p, 900.0 * (p + 1)) for o in zones for d in zones for p in range(periods)
+    ]
     demand = pd.DataFrame(rows, columns=["origin", "destination", "start_s", "end_s"])
     return demand.assign(trips=flows(len(demand)))
 

@@ -21,7 +21,8 @@ OPPOSITE, CROSSING = ("NB", "SB"), ("NB", "EB")
 _CROSSROADS, _TEST = Crossroads(), RecurrenceTest()
 _QUEUE_CONTROLS = tuple(map(Control, CONTROLS))
 _CELL_CONTROLS = tuple(
-    Control(name, step_s=PAPER_MODEL["step_s"], region_cost=Settings.region_cost) for name in ("aim", "aim-dlr")
+    Control(name, step_s=PAPER_MODEL["step_s"], region_cost=Settings.region_cost)
+    for name in ("aim", "aim-dlr")
 )
 _CORRIDOR_VPH = 2400
 _CORRIDOR_RULES = {

@@ -1,0 +1,61 @@
+"""The check of `changes`: a short list of roads and turns that are different for a while."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dta.settings.reading import time_of_day
+from dta.support.errors import suggest
+from dta.support.fields import BadValue, flag, number
+from dta.support.limits import MAX_LANES
+
+_EXAMPLE = 'Write a list such as [{ links = ["12"], from = "7:30", to = "8:00", closed = true }].'
+
+
+def _ids(value: Any) -> list[str]:
+    ids = list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+    if not ids or not all(isinstance(name, str | int) and not isinstance(name, bool) for name in ids):
+        raise BadValue(f"{value!r} is not a list of link ids", _EXAMPLE)
+    return list(map(str, ids))
+
+
+_VALUES = {
+    "closed": flag,
+    "lanes": number(0, MAX_LANES, whole=True),
+    "capacity_vph": number(1, 10_000),
+    "speed_kph": number(1, 137),
+}
+_KEYS = {"links": _ids, "turn": _ids, "from": time_of_day(), "to": time_of_day(), **_VALUES}
+
+
+def check_changes(value: Any) -> list[dict[str, Any]]:
+    """Give the list with ids as text and times in seconds."""
+    entries = [value] if isinstance(value, Mapping) else value
+    if isinstance(entries, str) or not isinstance(entries, Sequence):
+        raise BadValue(f"{value!r} is not a list of tables", _EXAMPLE)
+    checked = []
+    for place, entry in enumerate(entries, 1):
+        try:
+            checked.append(_check_entry(entry))
+        except BadValue as bad:
+            raise BadValue(f"entry {place}: {bad.args[0]}", bad.args[1]) from bad
+    return checked
+
+
+def _check_entry(entry: Any) -> dict[str, Any]:
+    if not isinstance(entry, Mapping):
+        raise BadValue(f"{entry!r} is not a table", _EXAMPLE)
+    given = {"links" if key == "link" else str(key): item for key, item in entry.items()}
+    if unknown := sorted(given.keys() - _KEYS.keys()):
+        raise BadValue(f"there is no key {unknown[0]!r}", suggest(unknown[0], _KEYS))
+    change = {key: _KEYS[key](item) for key, item in given.items()}
+    if ("links" in change) == ("turn" in change):
+        raise BadValue("it needs either links or a turn", _EXAMPLE)
+    if not any(change.get(key, False) is not False for key in _VALUES):
+        raise BadValue("it changes nothing", "Give closed = true, lanes, capacity_vph or speed_kph.")
+    if "turn" in change and (len(change["turn"]) != 2 or change.keys() & _VALUES.keys() != {"closed"}):
+        raise BadValue(
+            "a turn is two links, and can only be closed", 'Write turn = ["from link", "to link"].'
+        )
+    if change.get("to", float("inf")) <= change.get("from", 0):
+        raise BadValue("it does not end after it starts", "Count on past midnight, as in 25:00.")
+    return change
