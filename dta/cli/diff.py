@@ -71,7 +71,10 @@ def _describe(answer: "Answer") -> Iterator[str]:
     yield f"{summary['share_faster']:.0%} of the trips are faster and {summary['share_slower']:.0%} slower."
     for end in ("origin", "destination"):
         zones = answer.tables[f"{end}s"].set_index(end)["change_h"]
-        for verb, most in (("gain", zones[zones < 0].nsmallest(3)), ("lose", zones[zones > 0].nlargest(3))):
+        for verb, most in (
+            ("gain", zones[zones < -0.05].nsmallest(3)),
+            ("lose", zones[zones > 0.05].nlargest(3)),
+        ):
             if len(most):
                 listed = ", ".join(f"{zone} ({change_h:+,.1f} h)" for zone, change_h in most.items())
                 yield f"{end.capitalize()}s that {verb} most: {listed}"

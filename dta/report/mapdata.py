@@ -29,7 +29,7 @@ _LAYERS: dict[str, dict[str, Any]] = {
         "digits": 2,
         "signed": True,
         "width": "",
-        "without": "not reversible",
+        "without": "fixed lanes",
         "note": "Turn bays count for their share of the length.",
     },
 }

@@ -50,7 +50,7 @@ def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -
     axes.add_collection(LineCollection(drawn, colors=colours[order].tolist(), linewidths=widths[order]))
     keys = [_key(colour, label) for colour, label in zip(scale.colours, scale.labels, strict=True)]
     if not known.all():
-        keys.append(_key(FAINT_ROAD, "not reversible" if show == "lanes" else "no traffic"))
+        keys.append(_key(FAINT_ROAD, "fixed lanes" if show == "lanes" else "no traffic"))
     cycles = result.summary["gridlock_cycles"] if show == "delay" else []
     if locked := [link for cycle in cycles for link in cycle]:
         rings = [lines[i] for i in np.flatnonzero(np.isin(plane.rows, road_rows(result, locked)))]

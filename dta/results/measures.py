@@ -23,7 +23,8 @@ def _measure(result: Result, periods: Periods) -> dict[str, np.ndarray]:
         for name in ("free_flow_s", "free_speed_mps", "capacity_vph", "lanes")
     )
     used = periods.volume + periods.vehicles > 0
-    reversible = result.roads["opposite_link_id"].notna().to_numpy()[:, None]
+    on_timetable = ~np.isclose(periods.lanes, built).all(axis=1)
+    reversible = (result.roads["opposite_link_id"].notna().to_numpy() | on_timetable)[:, None]
     hours = np.diff(periods.edges_s) / 3600
     hours[-1] = hours[-2:].max()  # the run may end just after its last period starts
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -70,6 +70,8 @@ def _values(scenario: Scenario, name: str, written: Any, file: Path | None) -> l
 
     is_list = isinstance(written, Iterable) and not isinstance(written, str | Mapping)
     items = list(itertools.islice(written, MAX_RUNS + 1)) if is_list else [written]
+    if name == "changes" and items and all(isinstance(item, Mapping) for item in items):
+        items = [items]  # its one value is a list; alternatives are lists of those
     values = [value for item in items for value in _expand(item, check)]
     if not values:
         raise BadValue("the list is empty", "Give at least one value, or leave the setting out.")

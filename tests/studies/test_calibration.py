@@ -84,6 +84,14 @@ def test_a_count_above_capacity_is_followed_only_up_to_it(streets):
     assert answer.summary["demand_moved"] == pytest.approx((answer.changes["trips"] - 400).abs().sum() / 800)
 
 
+def test_the_folder_keeps_a_closure(streets, tmp_path):
+    closure = [{"links": [1], "from": "0:10", "to": "0:20", "closed": True}]
+    counts = pd.DataFrame({"link_id": [1], "count": [500]})
+    after = dta.calibrate(streets, counts, tmp_path / "out", rounds=2, changes=closure).summary["after"]
+    summary = dta.run(tmp_path / "out").summary
+    assert summary["mean_travel_time_s"] == after["mean_travel_time_s"] > 1.5 * summary["mean_free_flow_s"]
+
+
 def test_a_smaller_spread_stays_nearer(streets):
     counts = pd.DataFrame({"link_id": [1], "count": [600]})
     near, far = (dta.calibrate(streets, counts, spread=s, rounds=2).changes["trips"][0] for s in (0.02, 0.3))

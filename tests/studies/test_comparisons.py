@@ -92,3 +92,10 @@ def test_a_demand_in_memory_is_swept_like_one_in_a_file():
     demand = find_scenario("corridor").read()[0].demand[:1].assign(trips=7.0)
     assert dta.check("corridor", demand=demand).summary["trips"] == 7
     assert dta.sweep("corridor", demand=demand, demand_scale=[1, 2], workers=1)["trips"].tolist() == [7, 14]
+
+
+def test_a_list_of_changes_is_one_value():
+    closures = [{"links": [link], "to": "0:10", "closed": True} for link in (1, 2)]
+    (run,) = plan_sweep("corridor", {"changes": closures}).runs
+    assert len(run.settings.changes) == 2
+    assert len(plan_sweep("corridor", {"changes": [closures, closures[:1]]}).runs) == 2

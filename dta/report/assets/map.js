@@ -96,7 +96,7 @@
         while (cells[to] === cells[from]) to++;
         const colour = colourOf(state.layer.key === "lanes" && value !== null ? cells[from] - built : value);
         const part = MapView.part(lineFor(cells[from]), from / cells.length, to / cells.length);
-        if (cells[from]) view.stroke(part, colour, lane * cells[from]);
+        view.stroke(part, colour, lane * cells[from] || 1);
       }
       for (const { pass, share, queued } of traffic.vehicles(road, time, cells.at(-1))) {
         const lanes = Math.max(cells[Math.min(Math.floor(share * cells.length), cells.length - 1)], 1);
