@@ -69,6 +69,8 @@ def _values(scenario: Scenario, name: str, written: Any, file: Path | None) -> l
         return scenario.override(**{name: FIELDS[name].metadata["check"](value)}).given[name]
 
     is_list = isinstance(written, Iterable) and not isinstance(written, str | Mapping)
+    if is_list and name == "changes":  # a list of tables is one timetable, and a list of lists is several
+        is_list = not all(isinstance(item, Mapping) for item in written)
     items = list(itertools.islice(written, MAX_RUNS + 1)) if is_list else [written]
     values = [value for item in items for value in _expand(item, check)]
     if not values:

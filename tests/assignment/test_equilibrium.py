@@ -1,0 +1,172 @@
+"""An equilibrium against closed forms and brute force, and what "converged" promises."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import dta
+from dta.assignment.equilibrium import iterate
+from dta.assignment.gaps import Experienced, experienced_gap
+from dta.assignment.settling import Outcome
+from dta.engine import prepare
+from dta.loading.loader import Departures, Routes, load
+from dta.network.builder import Builder
+from dta.network.model import Phase, SignalPlan
+from dta.settings.run import make_settings
+from tests.helpers.networks import CASES, changed, random_town, ring, run, run_real, two_routes
+
+each_method = pytest.mark.parametrize("method", ["msa", "excess"])
+
+
+def case(name, **settings):
+    return dta.run(CASES / "equilibrium" / name, **{"max_iterations": 150} | settings)
+
+
+@each_method
+def test_a_turn_s_delay_is_seen_although_its_link_flows(method):
+    light, heavy = (case("turn-delay-unseen", policy="signals", method=method, demand_scale=x) for x in (1, 24))
+    assert light.summary["mean_travel_time_s"] / 60 == pytest.approx(2.20, abs=0.03)
+    assert (light.trips["distance_m"] == 2200).mean() > 0.9
+    assert heavy.summary["mean_travel_time_s"] / 60 <= 2.3
+
+
+def test_both_gaps_show_a_queue_for_one_turn():
+    summary = case("turn-delay-unseen", policy="signals", max_iterations=1).summary
+    assert min(summary["gap"], summary["experienced_gap"]) > 0.1
+
+
+@each_method
+@pytest.mark.parametrize("interval_s", [60, 900, 3600])
+def test_two_routes_and_a_growing_queue_meet_the_closed_form(method, interval_s):
+    """The queue grows for 5 minutes until it costs the detour's 5 minutes, and then the routes share."""
+    result = case("coarse-interval", policy="fcfs", method=method, interval_s=interval_s)
+    assert (result.trips["distance_m"] == 5000).sum() == pytest.approx(200 + 1200 * 55 / 60, rel=0.02)
+    assert result.summary["mean_travel_time_s"] == pytest.approx((200 * 450 + 2200 * 600) / 2400, rel=0.02)
+    assert result.summary["converged"] or method == "msa"
+
+
+def test_nobody_has_a_choice_so_both_gaps_are_zero():
+    summary = dta.run(CASES / "junctions" / "signals-row-order-2", policy="signals").summary
+    assert (summary["gap"], summary["experienced_gap"], summary["iterations"]) == (0, 0, 1)
+    assert summary["converged"] and summary["mean_travel_time_s"] > 1.2 * summary["mean_free_flow_s"]
+    assert summary["mean_travel_time_low_s"] == summary["mean_travel_time_high_s"] == summary["mean_travel_time_s"]
+
+
+def test_a_gridlock_has_an_experienced_gap_and_is_not_iterated_in_vain():
+    summary = run(ring(), max_iterations=50).summary
+    assert (summary["gridlock"], summary["converged"], summary["iterations"]) == (True, False, 1)
+    assert summary["experienced_gap"] > 0.5
+    assert "iterations" not in " ".join(summary["advice"])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_does_not_fall_into_step_with_the_periods(seed):
+    trips = case("rounding-in-phase", seed=seed).trips
+    assert (trips["depart_s"] < 12 * 3600).value_counts().tolist() == [6, 6]
+    assert set(trips["origin"].value_counts()) == set(trips["destination"].value_counts()) == {3}
+
+
+def ladder(signals):
+    """Two streets with two rungs and a narrow stretch in each, which makes four paths."""
+    build = Builder()
+    for node, place in enumerate([(0, 0), (500, 200), (500, -200), (1200, 200), (1200, -200), (1700, 0), (-300, 0)]):
+        build.node(node, *place)
+    for *ends, vph in ((0, 1, 1800), (0, 2, 1800), (1, 3, 700), (2, 4, 1100), (3, 5, 1200), (4, 5, 600)):
+        build.road(*ends, capacity_vph=vph, speed_mph=31 if ends[0] % 2 else 28)
+    for ends in ((1, 2), (4, 3)):
+        build.road(*ends, length_m=150, lanes=2)
+    build.road(6, 0, lanes=3)
+    build.zone(100, 0, 0, [6])
+    build.zone(200, 0, 0, [5])
+    build.flow(100, 200, 400, 0, 900)
+    plan = SignalPlan(0, (Phase(35, 3, ((2, 4),)), Phase(19, 3, ((7, 4),))))
+    return changed(build.project(), signal_plans={3: plan} if signals else {})
+
+
+def all_paths(graph, link, zone, seen=()):
+    for move in range(graph.first_move[link], graph.first_move[link + 1]):
+        ahead = int(graph.to_link[move])
+        if ahead == ~zone:
+            yield [move]
+        elif ahead >= 0 and ahead not in seen:
+            yield from ([move, *rest] for rest in all_paths(graph, ahead, zone, (*seen, link)))
+
+
+def brute_force_gap(problem, iteration):
+    """Move one vehicle at a time to each other path and load again. Give the share of time that they gain."""
+    graph, vehicles, real = problem.graph, problem.vehicles, iteration.loading.travel_ticks
+    chosen, gained = np.arange(0, len(real), 2), 0
+    for vehicle in chosen:
+        origin, best = vehicles.origin[vehicle], real[vehicle]
+        for start in graph.starts[graph.first_start[origin] : graph.first_start[origin + 1]]:
+            for moves in all_paths(graph, start, int(vehicles.destination[vehicle])):
+                path = iteration.path.copy()
+                path[vehicle] = problem.pool.add(Routes(*(np.array(x, np.int32) for x in (moves, [0], [len(moves)]))))[0]
+                departures = Departures(vehicles.depart_tick, problem.human)
+                again = load(problem.layout.supply, problem.rules, problem.pool.routes(path), departures, problem.max_steps)
+                best = min(best, again.travel_ticks[vehicle])
+        gained += real[vehicle] - best
+    return gained / real[chosen].sum()
+
+
+@pytest.mark.parametrize("iterations", [1, 3, 40])
+@pytest.mark.parametrize("network", ["two routes", "ladder", "ladder with lights"])
+def test_the_experienced_gap_is_what_vehicles_gain_by_brute_force(network, iterations):
+    project = two_routes(2400, 600) if network == "two routes" else ladder("lights" in network)
+    policy = "signals" if "lights" in network else "fcfs"
+    problem = prepare(project, make_settings(policy=policy, method="excess", max_iterations=iterations))
+    *_, last = iterate(problem)
+    reported, true = experienced_gap(problem, last.loading, last.times).gap, brute_force_gap(problem, last)
+    print(network, iterations, reported, true)
+    # Who catches a green is luck, which brute force counts and no driver can plan on.
+    assert reported == pytest.approx(true, rel=0.15, abs=0.04 if "lights" in network else 0.01)
+
+
+def test_successive_averages_asks_half_of_the_vehicles_before_iteration_two():
+    moved = (run(two_routes(), max_iterations=2).trips["distance_m"] > 5000).sum()
+    assert moved == pytest.approx((2400 - 120) / 2, abs=2)  # the first 120 meet too short a queue
+
+
+@each_method
+def test_the_last_whole_loading_is_written_with_the_range_of_the_last_ones(method):
+    result = run(random_town(5, 1500), policy="max-pressure", method=method, max_iterations=12, gap=0)
+    summary, last = result.summary, result.convergence.tail(5)["mean_travel_time_s"]
+    assert (summary["best_iteration"], summary["iterations"], summary["converged"]) == (12, 12, False)
+    assert result.trips["travel_time_s"].mean() == pytest.approx(last.iloc[-1])
+    assert (summary["mean_travel_time_low_s"], summary["mean_travel_time_high_s"]) == (last.min(), last.max())
+    assert summary["advice"]
+
+
+@each_method
+def test_a_converged_run_has_held_its_gap_and_its_mean(method):
+    result = run_real(two_routes(), method=method, max_iterations=300, gap=0.02)
+    last = result.convergence.tail(5)
+    assert result.summary["converged"] and result.summary["experienced_gap"] < 0.02
+    assert last["gap"].tail(3).max() <= 0.02
+    assert np.ptp(last["mean_travel_time_s"]) <= 0.02 * result.summary["mean_travel_time_s"]
+
+
+def stops_at(monkeypatch, gaps, means=None, experienced=0.004):
+    """Feed made-up iterations to the rule. Give the one at which it converges, and the outcome."""
+    monkeypatch.setattr("dta.assignment.settling.experienced_gap", lambda *_: Experienced(experienced, 9))
+    outcome = Outcome(SimpleNamespace(free_path=range(9), settings=make_settings(gap=0.01)))
+    for number, gap in enumerate(gaps, 1):
+        mean_s = means[number - 1] if means else 200 / (1 - gap)
+        values = {"number": number, "gap": gap, "mean_travel_time_s": mean_s, "loaded": 9, "is_whole": True}
+        if outcome.add(SimpleNamespace(**values, loading=SimpleNamespace(arrived=9), seconds=0, times=None)):
+            return number, outcome
+    return None, outcome
+
+
+def test_no_lucky_stop(monkeypatch):
+    assert stops_at(monkeypatch, [0.3, 0.145] + [0.0074] * 9)[0] == 7
+    assert stops_at(monkeypatch, [0.005] * 20, means=[200 + k for k in range(20)])[0] is None
+    assert stops_at(monkeypatch, [0.005] * 20, experienced=0.05)[0] is None
+    assert stops_at(monkeypatch, [0.005, 0.2] + [0.005] * 20)[0] == 12
+
+
+def test_a_run_that_keeps_relapsing_is_said_to_oscillate(monkeypatch):
+    number, outcome = stops_at(monkeypatch, ([0.004] * 4 + [0.2]) * 8 + [0.004] * 7)
+    assert number is None and outcome.oscillates
+    assert (outcome.low_s, outcome.high_s) == pytest.approx((200.8, 250), abs=0.1)

@@ -1,0 +1,163 @@
+"""Today's streets against the known capacities of give-way signs, roundabouts and timed signals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dta
+from dta.engine import prepare
+from dta.network.builder import Builder
+from dta.network.model import Phase, SignalPlan, Turn
+from dta.settings.run import make_settings
+from tests.helpers.networks import CASES, COMPASS, EAST, NORTH, SOUTH, WEST, changed, flow_vph, run_real, star
+
+
+def gap_capacity(vph, critical_s, follow_up_s):
+    return vph * math.exp(-vph * critical_s / 3600) / (1 - math.exp(-vph * follow_up_s / 3600))
+
+
+def crossing(flows, kind="", main="primary", **road):
+    """East-west is the main road. Links 1, 3, 5 and 7 come from the south, east, north and west."""
+    project = star(COMPASS, flows, **{"capacity_vph": 1800} | road)
+    links, nodes = project.network.links.copy(), project.network.nodes.copy()
+    links["facility_type"], nodes.loc[0, "ctrl_type"] = "residential", kind
+    links.loc[[2, 3, 6, 7], "facility_type"] = main
+    return changed(project, links=links, nodes=nodes)
+
+
+def today(project, **settings):
+    return run_real(project, policy="existing", **settings)
+
+
+def served_vph(result, origin):
+    return flow_vph(result.trips.query("origin == 100 + @origin")["arrive_s"].to_numpy(), 900, 3600)
+
+
+def delay_s(result, origin):
+    return result.trips.query("origin == 100 + @origin").eval("travel_time_s - free_flow_s").mean()
+
+
+@pytest.mark.parametrize(("departures", "step_s"), [("even", 6), ("random", 6), ("random", 1)])
+@pytest.mark.parametrize("vph", [300, 600, 1100])
+@pytest.mark.parametrize(
+    ("turn", "gaps"),
+    [((SOUTH, EAST), (6.2, 3.3)), ((SOUTH, NORTH), (6.5, 4.0)), ((SOUTH, WEST), (7.1, 3.5)), ((EAST, SOUTH), (4.1, 2.2))],
+)
+def test_a_stream_that_gives_way_has_the_capacity_of_gap_acceptance(turn, gaps, vph, departures, step_s):
+    result = today(crossing({(WEST, EAST): vph, turn: 1500}), departures=departures, step_s=step_s)
+    assert served_vph(result, turn[0]) == pytest.approx(gap_capacity(vph, *gaps), rel=0.1)
+    assert delay_s(result, WEST) < 3
+
+
+def test_the_higher_class_goes_first_unless_a_sign_says_otherwise():
+    flows = {(WEST, EAST): 900, (SOUTH, NORTH): 900}
+    signs = {(6, 3): Turn(ctrl_type="yield")}
+    for project, first, second in (
+        (crossing(flows), WEST, SOUTH),
+        (crossing(flows, main="service"), SOUTH, WEST),
+        (changed(crossing(flows), turns=signs), SOUTH, WEST),
+    ):
+        result = today(project)
+        assert delay_s(result, first) < 1 and served_vph(result, second) < 320
+
+
+def test_a_stop_sign_costs_time_on_an_empty_road_and_a_give_way_sign_does_not():
+    flows = {(SOUTH, NORTH): 10, (WEST, SOUTH): 1}
+    assert delay_s(today(crossing(flows, "yield")), SOUTH) < 0.2
+    stop, all_way = today(crossing(flows, "stop")), today(crossing(flows, "4_stop"))
+    assert (delay_s(stop, SOUTH), delay_s(stop, WEST), delay_s(all_way, WEST)) == pytest.approx((5, 0, 5), abs=0.3)
+
+
+def test_an_all_way_stop_serves_its_approaches_in_turn():
+    alone = today(crossing({(SOUTH, NORTH): 1500}, "4_stop"))
+    both = today(crossing({(SOUTH, NORTH): 1500, (WEST, EAST): 1500}, "4_stop"))
+    assert served_vph(alone, SOUTH) == pytest.approx(3600 / 3.9, rel=0.01)
+    assert [served_vph(both, origin) for origin in (SOUTH, WEST)] == pytest.approx([1800 / 3.9] * 2, rel=0.02)
+
+
+def roundabout(flows, radius_m=18):
+    build = Builder()
+    for k, (x, y) in enumerate(COMPASS):
+        build.node(k, x / 800 * radius_m, y / 800 * radius_m)
+        build.node(10 + k, x, y)
+    for k in range(4):
+        build.road(k, (k + 1) % 4, capacity_vph=1800, speed_mph=22, length_m=radius_m * math.pi / 2)
+        build.road(10 + k, k, capacity_vph=1800, two_way=True)
+        build.zone(101 + k, 0, 0, [10 + k])
+    for (start, end), vph in flows.items():
+        build.flow(100 + start, 100 + end, vph, 0, 3600)
+    return build.project()
+
+
+@pytest.mark.parametrize(("departures", "step_s"), [("even", "auto"), ("random", "auto"), ("random", 1)])
+@pytest.mark.parametrize("vph", [0, 300, 600, 900])
+def test_a_roundabout_entry_gives_way_to_the_ring(vph, departures, step_s):
+    result = today(roundabout({(WEST, EAST): vph, (SOUTH, NORTH): 1500}), departures=departures, step_s=step_s)
+    assert served_vph(result, SOUTH) == pytest.approx(1380 * math.exp(-0.00102 * vph), rel=0.1)
+
+
+@pytest.mark.parametrize("scale", [1, 3])
+def test_the_roundabout_that_locks_delivers_every_trip(scale):
+    summary = dta.run(CASES / "junctions" / "roundabout-locks", policy="existing", demand_scale=scale).summary
+    assert summary["arrived"] == 2760 * scale
+
+
+def test_advice_on_a_locked_roundabout_names_policies_that_help_and_no_more_iterations():
+    folder = CASES / "junctions" / "roundabout-locks"
+    summary = dta.run(folder).summary
+    advice = " ".join(summary["advice"])
+    assert summary["gridlock"] and summary["experienced_gap"] > 0.5
+    assert "existing" in advice and "adaptive" in advice and "iterations" not in advice
+    assert dta.run(folder, policy="adaptive").summary["arrived"] == 2760
+
+
+def test_at_lights_a_left_turn_gives_way_to_oncoming_traffic_that_has_green_with_it():
+    left, oncoming = (2, 1), (6, 3)
+
+    def served(*phases):
+        plan = SignalPlan(0, tuple(Phase(30, 0, turns) for turns in phases))
+        return served_vph(today(changed(crossing({(EAST, SOUTH): 1500, (WEST, EAST): 400}), signal_plans={0: plan})), EAST)
+
+    assert served((left, oncoming), ((0, 5),)) == pytest.approx(gap_capacity(800, 4.1, 2.2) / 2, rel=0.15)
+    assert served((left,), (oncoming,)) == pytest.approx(3600 / 2 / 2, rel=0.02)
+
+
+@pytest.mark.parametrize("given", [False, True])
+def test_signals_are_timed_by_webster_from_the_flows(given):
+    project, settings = crossing({(WEST, EAST): 900, (SOUTH, NORTH): 450}, "signal"), {}
+    if given:
+        plan = SignalPlan(0, (Phase(10, 4, ((6, 3),)), Phase(80, 4, ((0, 5),))))
+        project, settings = changed(project, signal_plans={0: plan}), {"retime_signals": True}
+        assert delay_s(today(project), WEST) > 1000
+    result = today(project, **settings)
+    cycle_s = (1.5 * 8 + 5) / (1 - 0.5 - 0.25)
+    for link, share in ((7, 2 / 3), (1, 1 / 3)):
+        gaps_s = np.diff(np.sort(result.traversals.query("link_id == @link")["exit_s"]))
+        reds_s = gaps_s[gaps_s > 15]
+        assert len(reds_s) == pytest.approx(3600 / cycle_s, abs=2)
+        assert reds_s.min() == pytest.approx(cycle_s - share * (cycle_s - 8), abs=2)
+
+
+def test_lights_at_a_stop_line_belong_to_its_junction_and_those_of_a_crossing_to_none():
+    def lit(distance_m):
+        build = Builder()
+        for node, place in enumerate([(0, 0), (-distance_m, 0), (-500, 0), (500, 0), (0, -500), (0, 500)]):
+            build.node(node, *place)
+        for ends in ((2, 1), (1, 0), (0, 3), (4, 0), (0, 5)):
+            build.road(*ends, two_way=True)
+        project = build.project()
+        project.network.nodes.loc[1, "ctrl_type"] = "signal"
+        return list(prepare(project, make_settings(policy="existing")).layout.timings)
+
+    assert (lit(12), lit(30), lit(200)) == ([0], [0], [])
+
+
+def test_helsinki_delivers_every_trip_and_has_lights_only_near_those_of_its_data(data):
+    result = dta.run(data / "gmns" / "helsinki", policy="existing", method="excess", max_iterations=8)
+    nodes = pd.read_csv(data / "gmns" / "helsinki" / "node.csv").query("ctrl_type == 'signal'")
+    lit = result.nodes.query("control == 'signals'")
+    metres = [(t[x].to_numpy() * 0.4975 + 1j * t[y].to_numpy()) * 111_300 for t, x, y in ((lit, "x", "y"), (nodes, "x_coord", "y_coord"))]
+    assert result.summary["arrived"] == 6000 and len(lit) > 30
+    assert np.abs(metres[0][:, None] - metres[1]).min(axis=1).max() < 40 + 60  # the reach, and across a junction
