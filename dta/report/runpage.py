@@ -134,6 +134,8 @@ def _alerts(summary: dict[str, Any]) -> Iterator[Html]:
     target, ends_s = summary["settings"]["gap"], unsettled_range(summary)
     if summary["gap"] > target or not (summary["converged"] or missing):
         gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}."
+        if summary["gap"] <= target:
+            gaps = "This loading meets the target gap, but the run has not settled."
         moving = (
             ends_s and f" The last loadings gave a mean trip of {minutes(ends_s[0])} to {minutes(ends_s[1])}."
         )
