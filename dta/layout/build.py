@@ -61,6 +61,9 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     clocks = _place_throats(streets, settings, moves, clocks)
     lanes = mark_lanes(streets, settings, links, moves)
     moves["limited"] = (moves["headway"] > 0) | (moves["throat"] != NONE) | (moves["sign"] != NONE)
+    reserves = (links["control"] >= records.FCFS)[streets.from_link] & (settings.geometry == "real")
+    moves["books_ahead"][reserves] = near_steps(settings.step) - 1
+    moves["books_ahead"][np.isin(streets.from_link, streets.from_link[timetable.moves["move"]])] = 0
     moves["limited"][timetable.moves["move"]] = True
 
     cells = np.zeros(cut.cells.sum(), records.CELL)

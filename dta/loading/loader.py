@@ -136,5 +136,6 @@ def load(
         changes.append(state.lane_changes[: progress["lane_changes"]].copy())
         progress["lane_changes"] = 0
     done = state.vehicles["log_at"].astype(np.int32) - log_start
-    journeys = Journeys(departures.tick, state.log, log_start, done, int(progress["step"]) * records.TICKS)
+    last_step = max(int(progress["step"]), int(state.links["left_at"].max()) // records.TICKS + 1)
+    journeys = Journeys(departures.tick, state.log, log_start, done, last_step * records.TICKS)
     return Loading(routes, journeys, np.concatenate(changes), state)

@@ -100,6 +100,7 @@ MOVE = _record(
     signal="i4",
     throat="i4",  # the clock in State.regions of the narrowest road that it takes inside a junction
     throat_headway="f4",
+    books_ahead="f4",  # steps past the present one for which it may reserve its regions
     headway="f8",
     busy_until="f8",  # in green time
     sign="i4",  # its row in State.signs, if it gives way or must stop

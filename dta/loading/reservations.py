@@ -7,6 +7,9 @@ that is refused blocks its lane for the rest of the step.
 Stop lines and regions keep their budgets as clocks: a vehicle passes if the clock shows a time before the end
 of the step, and moves it on by its headway. Priority orders those who wait when the step begins. Those who
 arrive during it follow in the order of their arrival.
+
+The paper's reservations reach 6 s ahead, one step. At a shorter step they still do, so that an intersection
+serves the same. The vehicle's own clock then says when it crosses.
 """
 
 import numpy as np
@@ -171,7 +174,7 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> float:
     if move.to_link >= 0:
         ahead, (regions, held) = state.links[move.to_link], _claim(state, rules, link, move, offer)
         free_at = regions_free_at(state, link, regions)
-        if has_room(state, ahead) & (free_at < end):
+        if has_room(state, ahead) & (free_at < end + move.books_ahead):
             hold_regions(state, link, regions, arrive, held)
             time = max(time, free_at)
         elif stuck:
@@ -199,9 +202,9 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
             link = state.links[from_link]
             unlink(state, link, offer.vehicle)
             link.left += 1
-            tick = min(int(time * TICKS + 0.5), (step + 1) * TICKS - 1)
-            if not link.marked_lanes:
-                tick = link.left_at = max(tick, link.left_at)
+            tick = min(int(time * TICKS + 0.5), int((step + 1 + state.moves[offer.move].books_ahead) * TICKS) - 1)
+            link.left_at = max(tick, link.left_at)
+            tick = tick if link.marked_lanes else link.left_at + 0
             state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - _request_tick(offer))
             crossing = state.crossings[np.uint32(progress.crossings)]
             crossing.vehicle, crossing.move, crossing.tick = offer.vehicle, offer.move, tick

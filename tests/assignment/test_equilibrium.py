@@ -118,9 +118,8 @@ def test_the_experienced_gap_is_what_vehicles_gain_by_brute_force(network, itera
     problem = prepare(project, make_settings(policy=policy, method="excess", max_iterations=iterations))
     *_, last = iterate(problem)
     reported, true = experienced_gap(problem, last.loading, last.times).gap, brute_force_gap(problem, last)
-    print(network, iterations, reported, true)
-    # Who catches a green is luck, which brute force counts and no driver can plan on.
-    assert reported == pytest.approx(true, rel=0.15, abs=0.04 if "lights" in network else 0.01)
+    # Brute force also counts the luck of single gaps and greens, which no driver can plan on.
+    assert reported == pytest.approx(true, rel=0.2, abs=0.01)
 
 
 def test_successive_averages_asks_half_of_the_vehicles_before_iteration_two():

@@ -13,8 +13,9 @@ DUST = 1e-5
 
 def check_run(project, **settings):
     """Run a project, check every invariant, and give the result."""
-    result, cells = watch(project, **settings)
+    result, steps, cells = watch(project, **settings)
     audit = _Audit(project, result, cells)
+    audit.take_steps(steps)
     audit.vehicles_follow_their_paths()
     for row in cells:
         audit.vehicles_are_conserved(row)
@@ -63,6 +64,15 @@ class _Audit:
         self.leave = np.floor(table["exit_s"].to_numpy() / self.step_s + DUST).astype(float)
         self.enter_s, self.exit_s = table["enter_s"].to_numpy(), table["exit_s"].to_numpy()
         self.next_row = np.where(np.roll(self.vehicle, -1) == self.vehicle, np.roll(self.row, -1), -1)
+
+    def take_steps(self, steps):
+        """Use the steps in which the vehicles were moved, which are at most 6 s before they cross."""
+        follows = np.append(False, self.vehicle[1:] == self.vehicle[:-1])
+        if follows.sum() == len(steps):  # every trip starts and ends on a connector
+            assert (0 <= self.enter[follows] - steps).all() and (self.enter[follows] - steps < max(6 / self.step_s, 1)).all()
+            self.enter[follows] = self.leave[np.roll(follows, -1)] = steps
+        else:
+            assert self.settings["geometry"] == "paper"
 
     def _per_step(self, steps):
         return np.bincount(steps[~np.isnan(steps)].astype(int), minlength=self.steps)
@@ -238,5 +248,6 @@ class _Audit:
                     key = turn.node_id, region
                     use[key] += self._per_step(self.leave[made]) / capacity
                     dearest[key] = max(dearest[key], 1 / capacity.min())
+        ahead = max(6 / self.step_s - 1, 0) * (self.settings["geometry"] == "real")
         for key, time in use.items():
-            assert _debt(time, 1).max() < dearest[key] + DUST, f"region {key} is overbooked"
+            assert _debt(time, 1).max() < dearest[key] + ahead + DUST, f"region {key} is overbooked"

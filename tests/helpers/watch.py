@@ -20,25 +20,33 @@ class Cells(NamedTuple):
 
 
 def watch(project, **settings):
-    """Run one step at a time. Give the result, and the `Cells` of its loading by row of `result.roads`."""
-    advance, states, loadings = loader.advance, [], []
+    """Run one step at a time. Give the result, the step of each vehicle's moves, and `Cells` by road."""
+    advance, states, loadings, made = loader.advance, [], [], []
 
     def one_step(state, rules, until):
         step = int(state.progress["step"][0])
         if not states or states[-1] is not state:
             states.append(state)
+            made.append([state.vehicles["log_at"].copy()] * (step + 1))
             loadings.append([(state.cells["count"].copy(), state.cells["lanes"].copy())] * step)
         advance(state, rules, step + 1)
         loadings[-1].append((state.cells["count"].copy(), state.cells["lanes"].copy()))
+        made[-1].append(state.vehicles["log_at"].copy())
 
     with mock.patch.object(loader, "advance", one_step):
         result = run(project, **settings)
     assert len(loadings) == result.summary["iterations"]
     count, lanes = map(np.array, zip(*loadings[result.summary["best_iteration"] - 1], strict=True))
+    # A vehicle may reserve ahead, so the step in which it moves can be before the time in the tables.
+    log_at = np.array(made[result.summary["best_iteration"] - 1])
+    step, vehicle = np.nonzero(np.diff(log_at, axis=0))
+    steps = step[np.argsort(vehicle, kind="stable")]
+    missing = round(result.summary["end_s"] / result.summary["step_s"]) - len(count)
+    count, lanes = (np.pad(table, ((0, missing), (0, 0)), "edge") for table in (count, lanes))
     layout = prepare(project, make_settings(**{"policy": "fcfs"} | PAPER | settings)).layout
     assert not result.summary["network"]["roads_joined"] + result.summary["network"]["roads_inside_junctions"]
     spans = (slice(link["first_cell"], link["last_cell"] + 1) for link in layout.supply.links)
-    return result, {
+    return result, steps, {
         int(layout.streets.roads.first_row[road]): Cells(count[:, span], lanes[:, span], link)
         for road, span, link in zip(layout.streets.link_road, spans, layout.supply.links, strict=True)
         if road >= 0

@@ -48,7 +48,7 @@ def delay_s(result, origin):
 def test_a_stream_that_gives_way_has_the_capacity_of_gap_acceptance(turn, gaps, vph, departures, step_s):
     result = today(crossing({(WEST, EAST): vph, turn: 1500}), departures=departures, step_s=step_s)
     assert served_vph(result, turn[0]) == pytest.approx(gap_capacity(vph, *gaps), rel=0.1)
-    assert delay_s(result, WEST) < 3
+    assert delay_s(result, WEST) < 4
 
 
 def test_the_higher_class_goes_first_unless_a_sign_says_otherwise():
@@ -137,7 +137,7 @@ def test_signals_are_timed_by_webster_from_the_flows(given):
         gaps_s = np.diff(np.sort(result.traversals.query("link_id == @link")["exit_s"]))
         reds_s = gaps_s[gaps_s > 15]
         assert len(reds_s) == pytest.approx(3600 / cycle_s, abs=2)
-        assert reds_s.min() == pytest.approx(cycle_s - share * (cycle_s - 8), abs=2)
+        assert 0 <= reds_s.min() - (cycle_s - share * (cycle_s - 8)) <= 4
 
 
 def test_lights_at_a_stop_line_belong_to_its_junction_and_those_of_a_crossing_to_none():

@@ -24,7 +24,8 @@ def test_road_capacity_follows_the_mean_reaction_time(share, factor, model):
 @pytest.mark.parametrize("step_s", ["auto", 1])
 def test_human_drivers_reserve_the_regions_of_every_turn(step_s):
     humans, half, automated = (served_vph(automated_share=share, step_s=step_s) for share in (0, 0.5, 1))
-    assert 720 <= humans <= 801 < half < automated
+    assert (humans, automated) == pytest.approx((800, 1263.2), rel=0.005)
+    assert humans < half < automated
 
 
 def test_the_time_in_a_region_scales_as_the_headway_does():

@@ -66,7 +66,7 @@ def test_capacity_and_speed_go_by_the_clock():
 
 def test_a_raised_speed_is_driven():
     trips = run_real(chain([{}], 60), changes=[closure(1, speed_kph=96.56064)]).trips
-    assert trips.query("1200 < depart_s < 2400")["travel_time_s"].to_numpy() == pytest.approx(60, abs=0.1)
+    assert trips.query("1300 < depart_s < 2400")["travel_time_s"].to_numpy() == pytest.approx(60, abs=0.1)
 
 
 def test_tidal_lanes_carry_the_peak_and_show_in_the_tables():
