@@ -16,6 +16,8 @@ from dta.assignment.routing import group_vehicles
 from dta.assignment.times import Times, constant_times, fine_times
 from dta.loading import records
 from dta.loading.loader import Departures, Loading, load
+from dta.loading.team import Cores
+from dta.support.threads import core_count
 from dta.rules.compiler import rule_addresses
 from dta.support.arrays import Array
 from dta.support.errors import refuse
@@ -55,6 +57,7 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     if path is None:
         empty = constant_times(problem.layout.cut.free_ticks / records.TICKS, problem.closures)
         path = avoid_closures(problem, problem.free_path, empty)
+    cores = Cores(min(problem.threads, core_count()))
     expected, started = None, time.perf_counter()
     for number in range(1, settings.max_iterations + 1):
         age = number + head_start
@@ -66,7 +69,7 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
             stage = np.union1d(draw(groups.order, 0.5, random), [0])
             loaded, departures = routes.select(stage), Departures(*(each[stage] for each in departures))
-        loading = load(supply, rules, loaded, departures, problem.max_steps, expected)
+        loading = load(supply, rules, loaded, departures, problem.max_steps, expected, cores)
         if loading.status in (records.BAD_PRIORITY, records.BAD_LANES):
             time_s = (loading.journeys.end_tick / records.TICKS - 1) * settings.step
             rule = settings.controls[loading.status == records.BAD_LANES]

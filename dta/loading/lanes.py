@@ -137,7 +137,7 @@ def _feasible_lanes(state: State, rules: Rules, pair: Record, step: int) -> tupl
 def reverse_lanes(state: State, rules: Rules, step: int) -> None:
     """Set the lanes of every pair until the next look."""
     progress = state.progress[0]
-    for index in range(len(state.pairs)):
+    for index in range(progress.first_pair, progress.end_pair):
         pair = state.pairs[index]
         first, middle, last = pair.first + 0, pair.middle + 0, pair.last + 0
         if step - pair.changed_at >= rules.hold_steps:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.loading import records
+from dta.loading import barrier, records
 from dta.loading.records import Rules, State, Supply
 from dta.loading.step import advance
+from dta.loading.team import Cores, load_together, share_out
 from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
 from dta.support.arrays import Array
 
@@ -81,6 +82,8 @@ def initial_state(
     words = len(supply.links) // 64 + 1
     links = supply.links
     lanes = np.bincount(links["node"], links["most_lanes"] + links["pockets"]).max()
+    progress = np.zeros(1, records.PROGRESS)
+    progress["end_link"], progress["end_pair"], progress["end_watched"] = map(len, (links, supply.pairs, supply.watched))
     return State(
         links=links.copy(),
         cells=supply.cells.copy(),
@@ -102,6 +105,11 @@ def initial_state(
         path_moves=routes.moves,
         log=np.zeros(ends[-1], np.int32),
         longest_wait=np.zeros(len(links), np.int32),
+        reports=np.zeros(1, records.REPORT),
+        outboxes=np.zeros((1, 0), records.CROSSING),
+        barrier=np.zeros(barrier.SIZE, np.int64),
+        part=0,
+        leavers=np.arange(count, dtype=np.uint32),
         active=np.zeros(words, np.int64),
         ready=np.zeros(words, np.int64),
         offers=np.zeros(int(lanes) + 1, records.OFFER),
@@ -109,7 +117,7 @@ def initial_state(
         lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),
         request_view=np.zeros(1, REQUEST_VIEW),
         road_views=np.zeros(2, ROAD_VIEW),
-        progress=np.zeros(1, records.PROGRESS),
+        progress=progress,
     )
 
 
@@ -120,6 +128,7 @@ def load(
     departures: Departures,
     max_steps: int,
     expected: Array | None = None,
+    cores: Cores | None = None,
 ) -> Loading:
     """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
     state = initial_state(supply, routes, departures, expected)
@@ -130,7 +139,11 @@ def load(
             departures.tick[0] // records.TICKS // rules.expectation_steps * rules.expectation_steps
         )
     steps_per_slice = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
-    changes = []
+    changes: list[Array] = []
+    if cores and len(bounds := share_out(state, routes.length, cores.available())) > 2:
+        changes, had_cores = load_together(state, rules, bounds, max_steps, steps_per_slice)
+        if not had_cores:
+            cores.were_short()
     while progress["status"] == records.RUNNING and progress["step"] < max_steps:
         advance(state, rules, min(int(progress["step"]) + steps_per_slice, max_steps))
         changes.append(state.lane_changes[: progress["lane_changes"]].copy())

@@ -59,10 +59,14 @@ def is_due(state: State, index: int, by_step: float) -> bool:
 @inline
 def count_waiting(state: State, rules: Rules, step: int) -> None:
     """Count the vehicles near the end of each watched link, and by the link that they want."""
-    for pair in state.pairs:
-        state.links[pair.forward].waiting = state.links[pair.backward].waiting = 0
-    for watched in state.watched:
-        link = state.links[watched]
+    own = range(state.progress[0].first_watched, state.progress[0].end_watched)
+    for place in own:
+        link = state.links[state.watched[place]]
+        for move in range(link.first_move, link.end_move):
+            if state.moves[move].to_link >= 0:
+                state.links[state.moves[move].to_link].waiting = 0
+    for place in own:
+        link = state.links[state.watched[place]]
         link.near = 0
         if link.count == 0:
             continue

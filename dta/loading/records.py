@@ -167,9 +167,16 @@ LANE_CHANGE = _record(step="i4", pair="i4", first="i4", middle="i4", last="i4")
 # What the MDP heuristic expects of a link in one interval, in vehicles per step.
 EXPECTATION = _record(inflow="f4", outflow="f4")
 
+# One thread's part of the network: the links, pairs and watched links from `first` up to `end`.
 PROGRESS = _record(
     step="i8",
-    departed="i8",
+    first_link="i8",
+    end_link="i8",
+    first_pair="i8",
+    end_pair="i8",
+    first_watched="i8",
+    end_watched="i8",
+    departed="i8",  # of State.leavers
     arrived="i8",
     last_motion="i8",
     releases="i8",
@@ -177,7 +184,20 @@ PROGRESS = _record(
     lane_changes="i8",  # filled part of State.lane_changes
     link_changes="i8",  # those of the timetable that have been made
     move_changes="i8",
+    stalls="i8",  # meetings at which it had to give up its core
     status="i8",
+)
+
+# What a part tells the others. Each has cache lines of its own.
+REPORT = _record(
+    sent="i8",  # filled part of its row of State.outboxes
+    waiting="i8",  # to depart
+    arrived="i8",
+    last_motion="i8",
+    fault="i8",
+    expects_opening="i8",
+    wants_pause="i8",
+    padding="9i8",
 )
 
 
@@ -236,10 +256,11 @@ class Rules(NamedTuple):
     priority_address: int  # of a user's compiled rule
     lanes_address: int
     tuning: Tuning
+    yield_address: int = 0  # of the system's function that gives up the core
 
 
 class State(NamedTuple):
-    """Everything that a loading reads and changes."""
+    """Everything that a loading reads and changes. From `leavers` on, each thread has its own."""
 
     links: Array
     cells: Array
@@ -261,6 +282,11 @@ class State(NamedTuple):
     path_moves: Array
     log: Array  # the tick at which each vehicle took each of its movements
     longest_wait: Array  # at each link's stop line, in ticks
+    reports: Array  # by part
+    outboxes: Array  # [part, place]: crossings into other parts
+    barrier: Array
+    part: int
+    leavers: Array  # the vehicles that start in this part
     active: Array  # bit set: links with vehicles or debts
     ready: Array  # bit set: links with vehicles in the last cell
     offers: Array

@@ -66,6 +66,7 @@ def forget_flows(state: State, rules: Rules, step: int) -> None:
     every = int(rules.near_steps)
     if step % every == 0:
         kept = (2 * rules.flow_steps - every) / (2 * rules.flow_steps + every)
-        for index in range(len(state.moves)):
+        first, last = state.links[state.progress[0].first_link], state.links[state.progress[0].end_link - 1]
+        for index in range(first.first_move, last.end_move):
             flow = state.moves[index].flow * kept
             state.moves[index].flow = flow if flow > 1e-9 else 0.0

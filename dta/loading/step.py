@@ -1,17 +1,25 @@
-"""The step loop."""
+"""The step loop.
+
+Several threads can run it at once, each on the links that end at its part of the nodes. A link is entered
+from one node and left at one, and every decision reads the counts at the start of the step. So the parts need
+only meet between deciding and moving, and the result is the same however the network is shared out.
+"""
 
 import numpy as np
 
 from dta.loading import bits
 from dta.loading.adaptive import update_holds
+from dta.loading.barrier import meet
 from dta.loading.cells import flow_cells
 from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import count_waiting, join, uncount
-from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, TICKS, Rules, State
+from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, TICKS, Record, Rules, State
 from dta.loading.reservations import serve_intersections
 from dta.loading.signs import forget_flows
 from dta.loading.timetable import follow_timetable, waits_for_opening
 from dta.support.jit import inline, lean_kernel
+
+_STALLS = 16  # after so many, the loader checks whether the threads are getting their cores
 
 
 @inline
@@ -19,8 +27,9 @@ def _depart(state: State, step: int) -> None:
     """Put the vehicles that leave in this step in their origins' queues."""
     progress = state.progress[0]
     end = (step + 1) * TICKS
-    while progress.departed < len(state.vehicles) and state.depart_tick[progress.departed] < end:
-        index = join(state, progress.departed, state.depart_tick[progress.departed])
+    while progress.departed < len(state.leavers) and state.depart_tick[state.leavers[progress.departed]] < end:
+        vehicle = state.leavers[progress.departed]
+        index = join(state, vehicle, state.depart_tick[vehicle])
         state.cells[state.links[index].last_cell].count += 1
         bits.add(state.active, index)
         bits.add(state.ready, index)
@@ -40,30 +49,85 @@ def _fetch_ahead(state: State, position: int, last: int) -> None:
 
 
 @inline
+def _drive_on(state: State, crossing: Record, to_link: int) -> None:
+    vehicle = state.vehicles[crossing.vehicle]
+    state.log[vehicle.log_at] = crossing.tick
+    vehicle.log_at += 1
+    vehicle.path_at += 1
+    if to_link >= 0:
+        bits.add(state.active, join(state, crossing.vehicle, crossing.tick))
+    else:
+        state.progress[0].arrived += 1
+
+
+@inline
+def _owns(state: State, link: int) -> bool:
+    return (state.progress[0].first_link <= link) & (link < state.progress[0].end_link)
+
+
+@inline
+def _send(state: State) -> None:
+    """Put the crossings into other parts where those will look."""
+    sent = 0
+    for position in range(state.progress[0].crossings):
+        crossing = state.crossings[position]
+        to_link = state.moves[crossing.move].to_link
+        if to_link >= 0 and not _owns(state, to_link):
+            copy = state.outboxes[state.part, sent]
+            copy.vehicle, copy.move, copy.tick = crossing.vehicle, crossing.move, crossing.tick
+            sent += 1
+    state.reports[state.part].sent = sent
+
+
+@inline
 def _cross(state: State) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
-    progress = state.progress[0]
-    for position in range(progress.crossings):
+    count = state.progress[0].crossings
+    for position in range(count):
         if len(state.links) > CACHED_LINKS:
-            _fetch_ahead(state, position, progress.crossings - 1)
-        crossing = state.crossings[position]
-        vehicle, move = state.vehicles[crossing.vehicle], state.moves[crossing.move]
+            _fetch_ahead(state, position, count - 1)
+        move = state.moves[state.crossings[position].move]
         uncount(state, move)
-        state.log[vehicle.log_at] = crossing.tick
-        vehicle.log_at += 1
-        vehicle.path_at += 1
-        if move.to_link >= 0:
-            bits.add(state.active, join(state, crossing.vehicle, crossing.tick))
-        else:
-            progress.arrived += 1
+        if (move.to_link < 0) | _owns(state, move.to_link):
+            _drive_on(state, state.crossings[position], move.to_link)
+    for part in range(len(state.reports)):
+        for position in range(state.reports[part].sent):
+            crossing = state.outboxes[part, position]
+            if _owns(state, state.moves[crossing.move].to_link):
+                _drive_on(state, crossing, state.moves[crossing.move].to_link)
+
+
+@inline
+def _report(state: State, rules: Rules, step: int) -> None:
+    progress, report = state.progress[0], state.reports[state.part]
+    report.waiting, report.arrived = len(state.leavers) - progress.departed, progress.arrived
+    report.last_motion, report.fault = progress.last_motion, progress.status
+    report.expects_opening = step - progress.last_motion >= rules.patience and waits_for_opening(state)
+    report.wants_pause = progress.lane_changes > len(state.lane_changes) - len(state.pairs) or progress.stalls > _STALLS
+
+
+@inline
+def _judge(state: State, rules: Rules, step: int) -> bool:
+    """Set the status from the reports of all parts, and tell whether to go on."""
+    waiting = arrived = last_motion = fault = expects_opening = wants_pause = 0
+    for part in range(len(state.reports)):
+        report = state.reports[part]
+        waiting, arrived = waiting + report.waiting, arrived + report.arrived
+        last_motion, fault = max(last_motion, report.last_motion), max(fault, report.fault)
+        expects_opening, wants_pause = expects_opening | report.expects_opening, wants_pause | report.wants_pause
+    if fault == RUNNING and arrived == len(state.vehicles):
+        fault = FINISHED
+    elif fault == RUNNING and not waiting and not expects_opening and step - last_motion >= rules.patience:
+        fault = STANDSTILL
+    state.progress[0].status = fault
+    return fault == RUNNING and not wants_pause
 
 
 @lean_kernel
 def advance(state: State, rules: Rules, until: int) -> None:
-    """Simulate up to step `until`. Stop early at the end, on a fault, or when the lane log may overflow."""
-    progress = state.progress[0]
-    room = len(state.lane_changes) - len(state.pairs)
-    while progress.status == RUNNING and progress.step < until and progress.lane_changes <= room:
+    """Simulate up to step `until`. Stop early at the end, on a fault, or when a part asks for a pause."""
+    progress, going = state.progress[0], True
+    while going and progress.step < until:
         step = progress.step
         follow_timetable(state, rules, step)
         if len(state.signs):
@@ -71,17 +135,23 @@ def advance(state: State, rules: Rules, until: int) -> None:
         _depart(state, step)
         if rules.lane_control != FIXED_LANES and step % rules.look_steps == 0:
             count_waiting(state, rules, step)
+            if not meet(state, rules):
+                return
             reverse_lanes(state, rules, step)
+        # Departures touch only origins, which no other part reads; lanes and timetables touch roads.
+        if (len(state.watched) or len(state.link_changes)) and not meet(state, rules):
+            return
         progress.crossings = 0
         serve_intersections(state, rules, step)
+        if len(state.reports) > 1:
+            _send(state)
+        if not meet(state, rules):
+            return
         _cross(state)
         if rules.any_adaptive:
             update_holds(state, rules)
         if flow_cells(state) + progress.crossings:
             progress.last_motion = step
         progress.step += 1
-        if progress.status == RUNNING and progress.departed == len(state.vehicles):
-            if progress.arrived == progress.departed:
-                progress.status = FINISHED
-            elif step - progress.last_motion >= rules.patience:
-                progress.status = RUNNING if waits_for_opening(state) else STANDSTILL
+        _report(state, rules, step)
+        going = meet(state, rules) and _judge(state, rules, step)

@@ -14,17 +14,20 @@ def follow_timetable(state: State, rules: Rules, step: int) -> None:
         if change.step > step:
             break
         link = state.links[change.link]
-        link.lane_capacity = change.lane_capacity
-        for index in range(link.first_cell, link.last_cell + 1):
-            set_lanes(state, rules, link, index, change.lanes)
-            state.cells[index].capacity = change.lane_capacity * change.lanes
+        if progress.first_link <= change.link < progress.end_link:
+            link.lane_capacity = change.lane_capacity
+            for index in range(link.first_cell, link.last_cell + 1):
+                set_lanes(state, rules, link, index, change.lanes)
+                state.cells[index].capacity = change.lane_capacity * change.lanes
         progress.link_changes += 1
         progress.last_motion = step
     while progress.move_changes < len(state.move_changes):
         turn = state.move_changes[progress.move_changes]
         if turn.step > step:
             break
-        state.moves[turn.move].free_ticks, state.moves[turn.move].closed = turn.free_ticks, turn.closed
+        move = state.moves[turn.move]
+        if progress.first_link <= move.from_link < progress.end_link:
+            move.free_ticks, move.closed = turn.free_ticks, turn.closed
         progress.move_changes += 1
         progress.last_motion = step
 
@@ -32,8 +35,9 @@ def follow_timetable(state: State, rules: Rules, step: int) -> None:
 @inline
 def waits_for_opening(state: State) -> bool:
     """Tell whether a vehicle wants a move that is closed and will open again."""
-    for index in range(state.progress[0].move_changes, len(state.move_changes)):
+    progress = state.progress[0]
+    for index in range(progress.move_changes, len(state.move_changes)):
         move = state.moves[state.move_changes[index].move]
-        if move.closed and move.count:
+        if progress.first_link <= move.from_link < progress.end_link and move.closed and move.count:
             return True
     return False

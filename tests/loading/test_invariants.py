@@ -135,7 +135,7 @@ def test_odd_node_with_the_most_legs(side):
 def test_no_index_is_out_of_bounds():
     """numba checks no index unless it is told to before it compiles, so this takes a process of its own."""
     tests = Path(__file__).parents[1]
-    files = [next(tests.rglob(f"test_{name}.py")) for name in ("invariants", "warm_start", "user_rules")]
+    files = [next(tests.rglob(f"test_{name}.py")) for name in ("invariants", "warm_start", "user_rules", "team")]
     chosen = "test_odd or changed_network or hostile"
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", chosen, *files],
