@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 from dta import InputError, __version__
-from dta.assignment.routing import core_count
+from dta.support.threads import core_count
 
 
 def positive(text: str) -> int:

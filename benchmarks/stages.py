@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks.process import Finished, peak_mb, timed
 from dta import cli, engine
-from dta.assignment import equilibrium
+from dta.assignment import equilibrium, settling
 from dta.results.result import Result, load_summary
 from dta.scenario import Scenario
 
@@ -26,9 +26,9 @@ _STAGES: dict[str, tuple[object, str]] = {
     "reading": (Scenario, "read"),
     "preparing": (engine, "prepare"),
     "loading": (equilibrium, "load"),
-    "link times": (equilibrium, "mean_times"),
-    "routing": (equilibrium, "route"),
-    "experienced gap": (engine, "experienced_gap"),
+    "link times": (equilibrium, "measure"),
+    "routing": (equilibrium, "relative_gap"),
+    "experienced gap": (settling, "experienced_gap"),
     "result tables": (engine, "assemble"),
     "writing": (Result, "save"),
 }

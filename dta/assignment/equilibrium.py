@@ -9,11 +9,11 @@ import numpy as np
 from dta.assignment.detours import avoid_closures
 from dta.assignment.expectations import expectations
 from dta.assignment.gaps import relative_gap
-from dta.assignment.methods import Excess, Msa, draw
+from dta.assignment.methods import Excess, Msa, Seen, draw
 from dta.assignment.problem import Prepared
 from dta.assignment.retiming import RETIMED_AT, retimed_supply
 from dta.assignment.routing import group_vehicles
-from dta.assignment.times import Times, constant_times, fine_times
+from dta.assignment.times import Times, constant_times, measure
 from dta.loading import records
 from dta.loading.loader import Departures, Loading, load
 from dta.loading.team import Cores
@@ -51,6 +51,7 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     at_nodes, on_lanes = rule_addresses(*settings.controls)
     rules = problem.rules._replace(priority_address=at_nodes, lanes_address=on_lanes)
     groups = group_vehicles(problem.vehicles, problem.interval_ticks)
+    interval_steps, place = problem.interval_ticks / records.TICKS, np.argsort(groups.order)
     random = np.random.default_rng([settings.seed, 2])
     method = (Excess if settings.method == "excess" else Msa)(problem, random)
     path = start_path
@@ -67,24 +68,23 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
             supply = retimed_supply(problem, path)
         # Half of the demand shows the bottlenecks without the gridlock of everyone on a free-flow path.
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
-            stage = np.union1d(draw(groups.order, 0.5, random), [0])
+            stage = np.sort(draw(groups.order, 0.5, random))
             loaded, departures = routes.select(stage), Departures(*(each[stage] for each in departures))
         loading = load(supply, rules, loaded, departures, problem.max_steps, expected, cores)
         if loading.status in (records.BAD_PRIORITY, records.BAD_LANES):
             time_s = (loading.journeys.end_tick / records.TICKS - 1) * settings.step
             rule = settings.controls[loading.status == records.BAD_LANES]
             raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
-        measured = fine_times(loading, supply, settings.step, problem.closures)
+        means, measured = measure(loading, supply, settings.step, interval_steps, problem.closures, problem.threads)
         mean_s = float(loading.travel_ticks.mean() * settings.step / records.TICKS)
-        gap = relative_gap(problem, supply, loading, groups, routes)
+        gap, shortest = relative_gap(problem, means, groups, routes)
         iteration = Iteration(number, loading, path, measured.times, gap, mean_s, len(departures.tick))
         yield replace(iteration, seconds=time.perf_counter() - started)
 
         started = time.perf_counter()
         if number == settings.max_iterations:
             return
-        path = avoid_closures(
-            problem, method.next_paths(supply, path, loading, measured, age), measured.times
-        )
+        path = method.next_paths(supply, path, loading, Seen(measured, shortest.select(place)), age)
+        path = avoid_closures(problem, path, measured.times)
         if rules.lane_control == records.MDP_LANES:
             expected = expectations(supply, graph, loading, rules.expectation_steps)

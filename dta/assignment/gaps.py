@@ -30,18 +30,18 @@ NO_GAIN = 1e-3  # steps; the times are kept in single precision
 _MEMO = 1024  # recently priced paths, since the vehicles of a group share few
 
 
-def relative_gap(
-    problem: Prepared, supply: Supply, loading: Loading, groups: Groups, routes: Routes
-) -> float:
-    """Give (cost of the used paths - cost of the shortest) / cost of the used, on the interval means."""
-    times = interval_times(loading, supply, problem.interval_ticks / TICKS, problem.closures)
+def relative_gap(problem: Prepared, times: Times, groups: Groups, routes: Routes) -> tuple[float, Routes]:
+    """Give (cost of the used paths - cost of the shortest) / cost of the used, on the interval means.
+
+    Also give the shortest paths, in the order of the groups.
+    """
     used = np.empty(len(groups.order))
     # What a vehicle waited for a closure is in the means; it may not have met it at its group's time.
-    _price_groups(
-        times._replace(closures=ALWAYS_OPEN), groups, routes, np.full(_MEMO, -1), np.empty(_MEMO), used
-    )
-    excess = used - route(problem.graph, times, groups, problem.threads).steps
-    return float(excess[excess > NO_GAIN].sum() / used.sum()) if used.any() else 0.0
+    still_open = times._replace(closures=ALWAYS_OPEN)
+    _price_groups(still_open, groups, routes, np.full(_MEMO, -1), np.empty(_MEMO), used)
+    shortest = route(problem.graph, times, groups, problem.threads)
+    excess = used - shortest.steps
+    return float(excess[excess > NO_GAIN].sum() / used.sum()) if used.any() else 0.0, shortest.routes
 
 
 @lean_kernel

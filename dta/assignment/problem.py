@@ -20,17 +20,20 @@ from dta.layout.streets import find_streets
 from dta.layout.timetable import with_changes
 from dta.layout.vehicles import Vehicles, make_vehicles
 from dta.layout.webster import LONGEST_CYCLE_S, SHORTEST_GREEN_S
+from dta.loading.loader import Routes
 from dta.loading.records import ADAPTIVE, TICKS, Rules, Tuning
 from dta.network.model import Project
 from dta.settings.run import Settings
 from dta.support.arrays import Array, offsets, spans
 from dta.support.errors import InputError, Problem, refuse
-from dta.support.limits import MAX_LINK_INTERVALS, MAX_STEPS
+from dta.support.limits import MAX_LINK_INTERVALS, MAX_STEPS, MAX_TRIPS
+from dta.support.memory import check_memory
 from dta.support.threads import core_count
 
 _WARNED_ERROR = 0.05
 _FLOW_MEMORY_S = 180.0
 _HUMAN_HOLD_S = 300.0
+_TRIP_BYTES = 350
 _DAY_S = 86_400.0
 _STANDSTILL_S = 120.0
 
@@ -152,6 +155,8 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     settings = replace(settings, min_cells=settings.fewest_cells)
     if settings.step_s == "auto":
         settings = replace(settings, step_s=choose_step(streets, graph, project.demand, settings, threads))
+    trips = np.nan_to_num(project.demand["trips"].to_numpy(float), posinf=0).sum() * settings.demand_scale
+    check_memory(_TRIP_BYTES * trips * (trips <= MAX_TRIPS))
     layout = lay_out(streets, settings)
     drawn = make_vehicles(project.demand, streets.zone_ids, settings)
     max_steps = _max_steps(layout, drawn, settings)
@@ -164,6 +169,7 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     ticks, true_s = (
         np.add.reduceat(each[moves], first)[free_path] for each in (layout.cut.free_ticks, streets.true_s)
     )
+    check_memory(_bytes_needed(layout, settings, drawn, paths, free_path))
     return Prepared(
         project=project,
         settings=settings,
@@ -196,6 +202,22 @@ def _free_paths(graph: Graph, layout: Layout, vehicles: Vehicles, pool: PathPool
         is_new = np.diff(found.start[has_path], prepend=-1) != 0
         path[groups.order[has_path]] = pool.add(found.select(has_path[is_new]))[np.cumsum(is_new) - 1]
     return path
+
+
+def _bytes_needed(layout: Layout, settings: Settings, drawn: Vehicles, paths: Routes, free_path: Array) -> float:
+    """Estimate the peak memory of a run, from the sizes of the largest arrays."""
+    streets, moves = layout.streets, len(layout.supply.moves)
+    traversals = float(paths.length[free_path].sum())
+    links_driven = traversals * len(streets.passages) / max(moves, 1)
+    span_s = float(np.ptp(drawn.depart_tick) if len(free_path) else 0) / TICKS * settings.step + 3600
+    return (
+        _TRIP_BYTES * len(drawn.origin)
+        + 16 * traversals
+        + (80 if settings.trace else 8) * links_driven
+        + 150 * len(layout.supply.cells)
+        + 40 * min(moves * span_s / 60, 30e6)
+        + (20 * moves + 150 * len(streets.network.links)) * span_s / max(settings.interval_s, settings.step)
+    )
 
 
 def _unassigned(drawn: Vehicles, travels: Array, zone_ids: Array) -> pd.DataFrame:

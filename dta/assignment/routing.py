@@ -24,9 +24,8 @@ from dta.loading.loader import Routes
 from dta.loading.records import TICKS
 from dta.support.arrays import Array
 from dta.support.jit import inline, kernel
-from dta.support.threads import core_count, in_parallel
+from dta.support.threads import in_parallel
 
-__all__ = ["core_count"]
 
 
 class Groups(NamedTuple):
@@ -37,7 +36,7 @@ class Groups(NamedTuple):
     first: Array  # of each group, and the end
     origin: Array
     window: Array
-    depart: Array  # the step from which its search starts
+    depart: Array  # the step from which its search starts; NaN to leave it without paths
 
 
 def group_vehicles(vehicles: Vehicles, window_ticks: float, order: Array | None = None) -> Groups:
@@ -106,7 +105,8 @@ def _route(
             if index == first or groups.destination[index] != groups.destination[index - 1]:
                 add_goal(space, groups.destination[index])
                 goals += 1
-        search(graph, times, space, groups.origin[group], depart, goals)
+        if not np.isnan(depart):
+            search(graph, times, space, groups.origin[group], depart, goals)
         length = 0
         for index in range(first, end):
             zone = groups.destination[index]

@@ -15,6 +15,7 @@ from dta.loading.records import TICKS, Record, Supply
 from dta.support.arrays import Array
 from dta.support.jit import inline, kernel
 from dta.support.limits import MAX_STEPS
+from dta.support.threads import side_by_side
 
 _FINE_S = 60.0
 _MOST_KNOTS = 30_000_000  # times moves; beyond it the knots lie further apart
@@ -59,7 +60,7 @@ class Times(NamedTuple):
 @inline
 def knot_of(times: Times, step: float) -> tuple[np.uint32, float]:
     """Give the knot before a time, and the share of the way to the next."""
-    place = min((step - times.start) * times.per_step + 1e-9, times.steps.shape[1] - 1.0000001)
+    place = min(max((step - times.start) * times.per_step + 1e-9, 0.0), times.steps.shape[1] - 1.0000001)
     knot = np.uint32(place)
     return knot, (place - knot) * times.smooth
 
@@ -98,6 +99,17 @@ class Measured(NamedTuple):
     vehicles: Array  # [move, knot]
 
 
+def measure(
+    loading: Loading, supply: Supply, step_s: float, interval_steps: float, closures: Closures, threads: int
+) -> tuple[Times, Measured]:
+    """Give the interval times and the fine ones."""
+    return side_by_side(
+        lambda: interval_times(loading, supply, interval_steps, closures),
+        lambda: fine_times(loading, supply, step_s, closures),
+        threads if len(loading.journeys.log) > 100_000 else 1,
+    )
+
+
 def interval_times(loading: Loading, supply: Supply, interval_steps: float, closures: Closures) -> Times:
     """Average each move's times by the interval of entry."""
     return _measure(loading, supply, interval_steps, False, closures).times
@@ -125,29 +137,25 @@ def _measure(
     loading: Loading, supply: Supply, knot_steps: float, smooth: bool, closures: Closures
 ) -> Measured:
     journeys, moves = loading.journeys, supply.moves
-    first, last = (
-        int(t / TICKS / knot_steps + 1e-9) for t in (journeys.depart_tick[0], journeys.end_tick - 1)
-    )
-    steps, *tallies = np.zeros((4, len(moves), last - first + 2), np.float32)
-    times, free = (
-        Times(steps, first * knot_steps, 1 / knot_steps, smooth, closures),
-        moves["free_ticks"] / TICKS,
-    )
-    _estimate(
-        loading.routes, journeys, supply.links, moves, free, red_waits(supply), Tallies(*tallies), times
-    )
-    now = times.start + (np.arange(steps.shape[1]) + 0.5 * (not smooth)) * knot_steps
-    changes = supply.move_changes
-    for move in np.unique(changes["move"][changes["free_ticks"] != moves["free_ticks"][changes["move"]]]):
-        own = changes[
-            changes["move"] == move
-        ]  # a speed that goes by the clock holds whether or not it is used
-        timed = np.append(free[move], own["free_ticks"] / TICKS)[
-            np.searchsorted(own["step"], now, side="right")
-        ]
-        unused = (tallies[0][move] == 0) & (steps[move] <= free[move] + 1e-3)
-        steps[move] = np.where(unused, timed, np.maximum(steps[move], timed))
-    return Measured(times, tallies[0])
+    ticks = journeys.depart_tick[0], journeys.end_tick - 1
+    first, last = (int(tick / TICKS / knot_steps + 1e-9) for tick in ticks)
+    steps, *counts = (np.zeros((len(moves), last - first + 2), np.float32) for _ in range(4))
+    times, tallies = Times(steps, first * knot_steps, 1 / knot_steps, smooth, closures), Tallies(*counts)
+    free = moves["free_ticks"] / TICKS
+    _estimate(loading.routes, journeys, supply.links, moves, free, red_waits(supply), tallies, times)
+    _follow_speeds(supply, times, tallies.vehicles)
+    return Measured(times, tallies.vehicles)
+
+
+def _follow_speeds(supply: Supply, times: Times, vehicles: Array) -> None:
+    """A speed that goes by the clock holds whether or not anyone drove it."""
+    now = times.start + (np.arange(times.steps.shape[1]) + 0.5 * (not times.smooth)) / times.per_step
+    changes, built = supply.move_changes, supply.moves["free_ticks"]
+    for move in np.unique(changes["move"][changes["free_ticks"] != built[changes["move"]]]):
+        own = changes[changes["move"] == move]
+        timed = np.append(built[move], own["free_ticks"])[np.searchsorted(own["step"], now, "right")] / TICKS
+        unused = (vehicles[move] == 0) & (times.steps[move] <= built[move] / TICKS + 1e-3)
+        times.steps[move] = np.where(unused, timed, np.maximum(times.steps[move], timed))
 
 
 @inline

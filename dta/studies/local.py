@@ -15,7 +15,7 @@ import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 
-from dta.assignment.routing import core_count
+from dta.support.threads import core_count
 from dta.results.result import Result
 from dta.studies.compiling import compile_kernels, pack_settings
 from dta.studies.plan import Run

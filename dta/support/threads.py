@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def core_count() -> int:
@@ -23,3 +24,13 @@ def in_parallel(work: Callable[[int, int], T], count: int, threads: int) -> list
         return list(
             pool.map(lambda span: work(*span), pairwise(count * k // pieces for k in range(pieces + 1)))
         )
+
+
+def side_by_side(one: Callable[[], T], other: Callable[[], U], threads: int) -> tuple[T, U]:
+    """Make two calls, at the same time if there is a thread to spare."""
+    if threads == 1:
+        return one(), other()
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(one)
+        second = other()
+        return first.result(), second

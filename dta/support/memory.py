@@ -1,0 +1,40 @@
+"""Refuse a problem that will not fit in memory, before the system kills it."""
+
+import contextlib
+import ctypes
+import os
+import sys
+from pathlib import Path
+
+from dta.support.errors import refuse
+
+_PROGRAM_BYTES = 300e6
+_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_limit() -> float:
+    """Give the bytes that this process may use: the machine's, or less in a container or under a limit."""
+    limits = [float("inf")]
+    if sys.platform == "win32":
+        kilobytes = ctypes.c_ulonglong()
+        if ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes)):
+            limits.append(1024 * kilobytes.value)
+    else:
+        import resource
+
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+        for file in _GROUP_LIMITS:
+            with contextlib.suppress(ValueError, OSError):
+                limits.append(int(Path(file).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def check_memory(needed: float) -> None:
+    """Raise if so many bytes, beside the program itself, are more than there are."""
+    if (total := needed + _PROGRAM_BYTES) > (limit := memory_limit()):
+        raise refuse(
+            f"the run needs about {total / 1e9:,.1f} GB of memory or more, and {limit / 1e9:,.1f} GB can be used here",
+            "Lower demand_scale, raise interval_s, leave trace off, or use a larger machine.",
+        )
