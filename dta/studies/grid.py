@@ -72,6 +72,8 @@ def _values(scenario: Scenario, name: str, written: Any, file: Path | None) -> l
     if is_list and name == "changes":  # a list of tables is one timetable, and a list of lists is several
         is_list = not all(isinstance(item, Mapping) for item in written)
     items = list(itertools.islice(written, MAX_RUNS + 1)) if is_list else [written]
+    if name == "changes" and items and all(isinstance(item, Mapping) for item in items):
+        items = [items]  # its one value is a list; alternatives are lists of those
     values = [value for item in items for value in _expand(item, check)]
     if not values:
         raise BadValue("the list is empty", "Give at least one value, or leave the setting out.")
