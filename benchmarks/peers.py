@@ -16,8 +16,8 @@ from benchmarks.handover import Case, Outcome, hand_over
 from benchmarks.peer_sumo import Sumo
 from benchmarks.reporting import at_most, options, positive, say, spread, start, table, title_of, verdict
 from benchmarks.stages import warm_iterations
-from dta.support.threads import core_count
 from dta.support.errors import require
+from dta.support.threads import core_count
 
 _POLICIES = ("fcfs", "max-pressure-dlr")
 _PLATOONS = (1, 5)

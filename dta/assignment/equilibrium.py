@@ -17,10 +17,10 @@ from dta.assignment.times import Times, constant_times, measure
 from dta.loading import records
 from dta.loading.loader import Departures, Loading, load
 from dta.loading.team import Cores
-from dta.support.threads import core_count
 from dta.rules.compiler import rule_addresses
 from dta.support.arrays import Array
 from dta.support.errors import refuse
+from dta.support.threads import core_count
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,9 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
             time_s = (loading.journeys.end_tick / records.TICKS - 1) * settings.step
             rule = settings.controls[loading.status == records.BAD_LANES]
             raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
-        means, measured = measure(loading, supply, settings.step, interval_steps, problem.closures, problem.threads)
+        means, measured = measure(
+            loading, supply, settings.step, interval_steps, problem.closures, problem.threads
+        )
         mean_s = float(loading.travel_ticks.mean() * settings.step / records.TICKS)
         gap, shortest = relative_gap(problem, means, groups, routes)
         iteration = Iteration(number, loading, path, measured.times, gap, mean_s, len(departures.tick))

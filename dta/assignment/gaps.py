@@ -15,10 +15,10 @@ from dta.assignment.search import (
     reverse_graph,
     search,
 )
-from dta.assignment.times import ALWAYS_OPEN, Times, constant_times, interval_times
+from dta.assignment.times import ALWAYS_OPEN, Times, constant_times
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import FINISHED, STANDSTILL, TICKS, Supply
+from dta.loading.records import FINISHED, STANDSTILL, TICKS
 from dta.support.arrays import Array
 from dta.support.jit import lean_kernel
 from dta.support.threads import in_parallel

@@ -14,6 +14,8 @@ from dta.support.arrays import Array
 
 _STIFFENING = 0.1  # with each iteration, so that the steps shrink
 _FEWER_ASKED = 0.2
+_REMEMBER_FROM = 8  # iterations; the jams before that are those of a bad start
+_JAM_S, _FADING = 10.0, 0.85
 _LEAST_GAIN = 0.002  # of a trip; smaller gains are noise
 
 
@@ -38,9 +40,7 @@ class Msa:
     def __init__(self, problem: Prepared, random: np.random.Generator) -> None:
         self.problem, self.random, self.switcher = problem, random, Switcher(problem, random, *self._searches)
 
-    def next_paths(
-        self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int
-    ) -> Array:
+    def next_paths(self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int) -> Array:
         asked = draw(self.switcher.order, 1 / (age + 1), self.random)
         response = respond(supply, seen.measured, None, self.problem.settings.step)
         return self.switcher.switch(path, asked, seen.measured.times, response, seen.shortest, 0.0)
@@ -55,16 +55,15 @@ class Excess(Msa):
         super().__init__(problem, random)
         self.damping = Damping(len(problem.layout.supply.links))
         self._good: tuple[Array, Seen] | None = None
+        self._remembered = np.zeros((len(problem.graph.to_link), 0), np.float32)
 
-    def next_paths(
-        self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int
-    ) -> Array:
+    def next_paths(self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int) -> Array:
         loaded, share = len(loading.routes.start), 1 / (1 + _FEWER_ASKED * (age - 1))
         if loading.arrived == len(path):
             self._good = path, seen
         elif self._good and age > 1:  # A gridlock says little about anywhere else: go back, and move fewer.
             (path, seen), share, self._good = self._good, share / 2, None
-        measured = seen.measured
+        measured = self._with_memory(seen.measured) if age > _REMEMBER_FROM else seen.measured
         stiffness = (1 + _STIFFENING * age) * self.damping.stiffness
         response = respond(supply, measured, stiffness, self.problem.settings.step)
         times, least_gain = measured.times._replace(steps=measured.times.steps.copy()), _LEAST_GAIN
@@ -75,3 +74,12 @@ class Excess(Msa):
         path = self.switcher.switch(path, asked, times, response, seen.shortest, least_gain)
         self.damping.learn(response)
         return path
+
+    def _with_memory(self, measured: Measured) -> Measured:
+        """Let a jam that has gone fade slowly, so that those who fled it do not all return and make it again."""
+        steps = measured.times.steps.copy()
+        knots = min(steps.shape[1], self._remembered.shape[1])
+        gone = self._remembered[:, :knots] - steps[:, :knots]
+        steps[:, :knots] += np.where(gone > _JAM_S / self.problem.settings.step, _FADING * gone, 0)
+        self._remembered = steps
+        return measured._replace(times=measured.times._replace(steps=steps))

@@ -204,7 +204,9 @@ def _free_paths(graph: Graph, layout: Layout, vehicles: Vehicles, pool: PathPool
     return path
 
 
-def _bytes_needed(layout: Layout, settings: Settings, drawn: Vehicles, paths: Routes, free_path: Array) -> float:
+def _bytes_needed(
+    layout: Layout, settings: Settings, drawn: Vehicles, paths: Routes, free_path: Array
+) -> float:
     """Estimate the peak memory of a run, from the sizes of the largest arrays."""
     streets, moves = layout.streets, len(layout.supply.moves)
     traversals = float(paths.length[free_path].sum())

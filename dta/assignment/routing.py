@@ -27,7 +27,6 @@ from dta.support.jit import inline, kernel
 from dta.support.threads import in_parallel
 
 
-
 class Groups(NamedTuple):
     """Vehicles sorted by window, origin, destination and departure."""
 

@@ -118,7 +118,10 @@ class Outcome:
         # Small steps hide a drift from a few loadings, so look back over the last third of the run as well.
         means = self._whole("mean_travel_time_s")
         back = min(len(means) // 3, _LONGEST_WINDOW)
-        if abs(means[-_HELD:].mean() - means[-_HELD - back :][:_HELD].mean()) > _allowance(target, 2) * self.low_s:
+        if (
+            abs(means[-_HELD:].mean() - means[-_HELD - back :][:_HELD].mean())
+            > _allowance(target, 2) * self.low_s
+        ):
             return False
         limit = _allowance(target, 3)
         if self._whole("gap")[-_HELD:].max() > target:

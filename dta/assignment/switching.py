@@ -81,7 +81,9 @@ class Switcher:
         lots = self.random.random((2, len(groups.origin)))
         leader = asked[groups.first[:-1] + (lots[0] * np.diff(groups.first)).astype(int)]
         searched = lots[1] < max(self._searches / len(groups.origin), self._share)
-        groups = groups._replace(depart=np.where(searched, problem.vehicles.depart_tick[leader] / TICKS, np.nan))
+        groups = groups._replace(
+            depart=np.where(searched, problem.vehicles.depart_tick[leader] / TICKS, np.nan)
+        )
         bounds = np.flatnonzero(np.diff(groups.window, prepend=-1, append=-1))
         for first, end in pairwise(bounds if response.added.size else bounds[[0, -1]]):
             found = route(problem.graph, times, groups, problem.threads, range(first, end)).routes

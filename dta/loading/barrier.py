@@ -29,7 +29,9 @@ def yield_address() -> int:
 
 
 def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
+    return builder.gep(
+        context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]]
+    )
 
 
 @intrinsic
@@ -67,7 +69,9 @@ def _pause(typing_context: Any) -> Any:
 @intrinsic
 def _call(typing_context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.call(builder.inttoptr(arguments[0], ir.FunctionType(ir.IntType(32), []).as_pointer()), [])
+        return builder.call(
+            builder.inttoptr(arguments[0], ir.FunctionType(ir.IntType(32), []).as_pointer()), []
+        )
 
     return types.int32(address), generate
 

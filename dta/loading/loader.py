@@ -83,7 +83,9 @@ def initial_state(
     links = supply.links
     lanes = np.bincount(links["node"], links["most_lanes"] + links["pockets"]).max()
     progress = np.zeros(1, records.PROGRESS)
-    progress["end_link"], progress["end_pair"], progress["end_watched"] = map(len, (links, supply.pairs, supply.watched))
+    progress["end_link"], progress["end_pair"], progress["end_watched"] = map(
+        len, (links, supply.pairs, supply.watched)
+    )
     return State(
         links=links.copy(),
         cells=supply.cells.copy(),

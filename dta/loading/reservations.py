@@ -202,7 +202,9 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
             link = state.links[from_link]
             unlink(state, link, offer.vehicle)
             link.left += 1
-            tick = min(int(time * TICKS + 0.5), int((step + 1 + state.moves[offer.move].books_ahead) * TICKS) - 1)
+            tick = min(
+                int(time * TICKS + 0.5), int((step + 1 + state.moves[offer.move].books_ahead) * TICKS) - 1
+            )
             link.left_at = max(tick, link.left_at)
             tick = tick if link.marked_lanes else link.left_at + 0
             state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - _request_tick(offer))

@@ -13,7 +13,17 @@ from dta.loading.barrier import meet
 from dta.loading.cells import flow_cells
 from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import count_waiting, join, uncount
-from dta.loading.records import CACHED_LINKS, FINISHED, FIXED_LANES, RUNNING, STANDSTILL, TICKS, Record, Rules, State
+from dta.loading.records import (
+    CACHED_LINKS,
+    FINISHED,
+    FIXED_LANES,
+    RUNNING,
+    STANDSTILL,
+    TICKS,
+    Record,
+    Rules,
+    State,
+)
 from dta.loading.reservations import serve_intersections
 from dta.loading.signs import forget_flows
 from dta.loading.timetable import follow_timetable, waits_for_opening
@@ -27,7 +37,9 @@ def _depart(state: State, step: int) -> None:
     """Put the vehicles that leave in this step in their origins' queues."""
     progress = state.progress[0]
     end = (step + 1) * TICKS
-    while progress.departed < len(state.leavers) and state.depart_tick[state.leavers[progress.departed]] < end:
+    while (
+        progress.departed < len(state.leavers) and state.depart_tick[state.leavers[progress.departed]] < end
+    ):
         vehicle = state.leavers[progress.departed]
         index = join(state, vehicle, state.depart_tick[vehicle])
         state.cells[state.links[index].last_cell].count += 1
@@ -103,7 +115,9 @@ def _report(state: State, rules: Rules, step: int) -> None:
     report.waiting, report.arrived = len(state.leavers) - progress.departed, progress.arrived
     report.last_motion, report.fault = progress.last_motion, progress.status
     report.expects_opening = step - progress.last_motion >= rules.patience and waits_for_opening(state)
-    report.wants_pause = progress.lane_changes > len(state.lane_changes) - len(state.pairs) or progress.stalls > _STALLS
+    report.wants_pause = (
+        progress.lane_changes > len(state.lane_changes) - len(state.pairs) or progress.stalls > _STALLS
+    )
 
 
 @inline
@@ -114,7 +128,10 @@ def _judge(state: State, rules: Rules, step: int) -> bool:
         report = state.reports[part]
         waiting, arrived = waiting + report.waiting, arrived + report.arrived
         last_motion, fault = max(last_motion, report.last_motion), max(fault, report.fault)
-        expects_opening, wants_pause = expects_opening | report.expects_opening, wants_pause | report.wants_pause
+        expects_opening, wants_pause = (
+            expects_opening | report.expects_opening,
+            wants_pause | report.wants_pause,
+        )
     if fault == RUNNING and arrived == len(state.vehicles):
         fault = FINISHED
     elif fault == RUNNING and not waiting and not expects_opening and step - last_motion >= rules.patience:

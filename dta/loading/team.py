@@ -49,7 +49,11 @@ def share_out(state: State, length: Array, threads: int) -> Array:
 
 def _part(state: State, number: int, first: int, end: int, origin: Array) -> State:
     progress = state.progress.copy()
-    for name, ids in (("link", np.arange(len(state.links))), ("pair", state.pairs["forward"]), ("watched", state.watched)):
+    for name, ids in (
+        ("link", np.arange(len(state.links))),
+        ("pair", state.pairs["forward"]),
+        ("watched", state.watched),
+    ):
         progress[f"first_{name}"], progress[f"end_{name}"] = np.searchsorted(ids, [first, end])
     own = ("active", "ready", "offers", "crossings", "lane_changes", "request_view", "road_views")
     leavers = np.flatnonzero((first <= origin) & (origin < end)).astype(np.uint32)
@@ -64,14 +68,17 @@ def _apart(like: Array) -> Array:
     return np.zeros(len(like) + 2 * margin, like.dtype)[margin:-margin]
 
 
-def load_together(state: State, rules: Rules, bounds: Array, until: int, slice_steps: int) -> tuple[list[Array], bool]:
+def load_together(
+    state: State, rules: Rules, bounds: Array, until: int, slice_steps: int
+) -> tuple[list[Array], bool]:
     """Run a loading that has not begun. Give its lane changes, and False if it broke off for want of cores.
 
     Either way `state` is left as one thread would have left it at that step.
     """
     count, rules = len(bounds) - 1, rules._replace(yield_address=barrier.yield_address())
     shared = state._replace(
-        reports=np.zeros(count, records.REPORT), outboxes=np.zeros((count, len(state.crossings)), records.CROSSING)
+        reports=np.zeros(count, records.REPORT),
+        outboxes=np.zeros((count, len(state.crossings)), records.CROSSING),
     )
     origin = state.moves["from_link"][state.path_moves[state.vehicles["path_at"]]]
     parts = [_part(shared, k, bounds[k], bounds[k + 1], origin) for k in range(count)]
@@ -85,13 +92,19 @@ def load_together(state: State, rules: Rules, bounds: Array, until: int, slice_s
     changes, progress, spent_s, lost_s = [], parts[0].progress[0], 0.0, 0.0
     with ThreadPoolExecutor(count - 1) as pool:
         try:
-            while progress["status"] == records.RUNNING and progress["step"] < until and lost_s <= _LOST_S + _LOST_SHARE * spent_s:
+            while (
+                progress["status"] == records.RUNNING
+                and progress["step"] < until
+                and lost_s <= _LOST_S + _LOST_SHARE * spent_s
+            ):
                 end, started = min(int(progress["step"]) + slice_steps, until), time.perf_counter()
                 others = [pool.submit(run, part, end) for part in parts[1:]]
                 least_s = min(run(parts[0], end), *(other.result() for other in others))
                 wall_s = time.perf_counter() - started
                 spent_s, lost_s = spent_s + wall_s, lost_s + wall_s - least_s
-                log = np.concatenate([part.lane_changes[: part.progress["lane_changes"][0]] for part in parts])
+                log = np.concatenate(
+                    [part.lane_changes[: part.progress["lane_changes"][0]] for part in parts]
+                )
                 changes.append(log[np.argsort(log["step"], kind="stable")])
                 for part in parts:
                     part.progress["lane_changes"] = part.progress["stalls"] = 0

@@ -15,11 +15,11 @@ import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 
-from dta.support.threads import core_count
 from dta.results.result import Result
 from dta.studies.compiling import compile_kernels, pack_settings
 from dta.studies.plan import Run
 from dta.studies.worker import Failure
+from dta.support.threads import core_count
 from dta.support.version import engine_digest
 
 Outcomes = Generator[tuple[Run, Result | Failure], None, None]

@@ -25,7 +25,9 @@ def case(name, **settings):
 
 @each_method
 def test_a_turn_s_delay_is_seen_although_its_link_flows(method):
-    light, heavy = (case("turn-delay-unseen", policy="signals", method=method, demand_scale=x) for x in (1, 24))
+    light, heavy = (
+        case("turn-delay-unseen", policy="signals", method=method, demand_scale=x) for x in (1, 24)
+    )
     assert light.summary["mean_travel_time_s"] / 60 == pytest.approx(2.20, abs=0.03)
     assert (light.trips["distance_m"] == 2200).mean() > 0.9
     assert heavy.summary["mean_travel_time_s"] / 60 <= 2.3
@@ -50,7 +52,11 @@ def test_nobody_has_a_choice_so_both_gaps_are_zero():
     summary = dta.run(CASES / "junctions" / "signals-row-order-2", policy="signals").summary
     assert (summary["gap"], summary["experienced_gap"], summary["iterations"]) == (0, 0, 1)
     assert summary["converged"] and summary["mean_travel_time_s"] > 1.2 * summary["mean_free_flow_s"]
-    assert summary["mean_travel_time_low_s"] == summary["mean_travel_time_high_s"] == summary["mean_travel_time_s"]
+    assert (
+        summary["mean_travel_time_low_s"]
+        == summary["mean_travel_time_high_s"]
+        == summary["mean_travel_time_s"]
+    )
 
 
 def test_a_gridlock_has_an_experienced_gap_and_is_not_iterated_in_vain():
@@ -70,7 +76,9 @@ def test_rounding_does_not_fall_into_step_with_the_periods(seed):
 def ladder(signals):
     """Two streets with two rungs and a narrow stretch in each, which makes four paths."""
     build = Builder()
-    for node, place in enumerate([(0, 0), (500, 200), (500, -200), (1200, 200), (1200, -200), (1700, 0), (-300, 0)]):
+    for node, place in enumerate(
+        [(0, 0), (500, 200), (500, -200), (1200, 200), (1200, -200), (1700, 0), (-300, 0)]
+    ):
         build.node(node, *place)
     for *ends, vph in ((0, 1, 1800), (0, 2, 1800), (1, 3, 700), (2, 4, 1100), (3, 5, 1200), (4, 5, 600)):
         build.road(*ends, capacity_vph=vph, speed_mph=31 if ends[0] % 2 else 28)
@@ -102,9 +110,17 @@ def brute_force_gap(problem, iteration):
         for start in graph.starts[graph.first_start[origin] : graph.first_start[origin + 1]]:
             for moves in all_paths(graph, start, int(vehicles.destination[vehicle])):
                 path = iteration.path.copy()
-                path[vehicle] = problem.pool.add(Routes(*(np.array(x, np.int32) for x in (moves, [0], [len(moves)]))))[0]
+                path[vehicle] = problem.pool.add(
+                    Routes(*(np.array(x, np.int32) for x in (moves, [0], [len(moves)])))
+                )[0]
                 departures = Departures(vehicles.depart_tick, problem.human)
-                again = load(problem.layout.supply, problem.rules, problem.pool.routes(path), departures, problem.max_steps)
+                again = load(
+                    problem.layout.supply,
+                    problem.rules,
+                    problem.pool.routes(path),
+                    departures,
+                    problem.max_steps,
+                )
                 best = min(best, again.travel_ticks[vehicle])
         gained += real[vehicle] - best
     return gained / real[chosen].sum()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dta.network.builder import Builder
-from tests.helpers.networks import assert_same_result, chain, changed, odd_town, random_town, run, two_routes
+from tests.helpers.networks import assert_same_result, chain, changed, odd_town, random_town, run
 
 
 class PlainRouter:
@@ -31,7 +31,9 @@ class PlainRouter:
         self.stays = defaultdict(lambda: defaultdict(list))
         self.turns = defaultdict(list)
         for trip, rows in zip(result.trips.itertuples(), self._traversals(), strict=True):
-            for (place, onto), (enter_s, exit_s) in zip(pairwise([*self.path(trip), None]), rows, strict=False):
+            for (place, onto), (enter_s, exit_s) in zip(
+                pairwise([*self.path(trip), None]), rows, strict=False
+            ):
                 self.turns[place, onto, enter_s // interval_s].append(exit_s - enter_s)
                 self.stays[place][enter_s // interval_s].append((enter_s, exit_s))
         self.known = {}
@@ -70,7 +72,9 @@ class PlainRouter:
         return at_s - depart_s
 
     def shortest(self, trip, depart_s, time):
-        heap = [(depart_s + time((trip.origin, road), road, depart_s), road) for road in self.starts[trip.origin]]
+        heap = [
+            (depart_s + time((trip.origin, road), road, depart_s), road) for road in self.starts[trip.origin]
+        ]
         heapq.heapify(heap)
         settled = set()
         while True:
@@ -115,7 +119,10 @@ def test_gap(result, router):
     depart_s = trips.groupby(["origin", trips["depart_s"] // router.interval_s])["depart_s"].transform("mean")
     used, shortest = np.transpose(
         [
-            (router.follow(router.path(trip), at_s, router.turn_time), router.shortest(trip, at_s, router.turn_time))
+            (
+                router.follow(router.path(trip), at_s, router.turn_time),
+                router.shortest(trip, at_s, router.turn_time),
+            )
             for trip, at_s in zip(trips.itertuples(), depart_s, strict=True)
         ]
     )

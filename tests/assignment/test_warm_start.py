@@ -12,7 +12,10 @@ FINE = {"interval_s": 120, "gap": 0.01}
 
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):
-    result, folder = run(two_routes(), max_iterations=100, method="excess", **FINE), tmp_path_factory.mktemp("warm") / "out"
+    result, folder = (
+        run(two_routes(), max_iterations=100, method="excess", **FINE),
+        tmp_path_factory.mktemp("warm") / "out",
+    )
     assert result.summary["converged"] and result.summary["iterations"] > 5
     result.save(folder)
     return result, folder

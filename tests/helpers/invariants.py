@@ -69,7 +69,9 @@ class _Audit:
         """Use the steps in which the vehicles were moved, which are at most 6 s before they cross."""
         follows = np.append(False, self.vehicle[1:] == self.vehicle[:-1])
         if follows.sum() == len(steps):  # every trip starts and ends on a connector
-            assert (0 <= self.enter[follows] - steps).all() and (self.enter[follows] - steps < max(6 / self.step_s, 1)).all()
+            assert (self.enter[follows] - steps >= 0).all() and (
+                self.enter[follows] - steps < max(6 / self.step_s, 1)
+            ).all()
             self.enter[follows] = self.leave[np.roll(follows, -1)] = steps
         else:
             assert self.settings["geometry"] == "paper"

@@ -366,7 +366,10 @@ class Reference:
             if turn and turn.capacity_vph:
                 whole_road = road.carries(-1) + road.capacity * len(road.pockets)
                 headways[onto] = 1 / min(turn.capacity_vph * self.step_s / 3600, whole_road)
-            at_line, ahead = max(arrive, *(road.clocks[gate] for gate in headways)), (self.period - 1) * self.real
+            at_line, ahead = (
+                max(arrive, *(road.clocks[gate] for gate in headways)),
+                (self.period - 1) * self.real,
+            )
             time = max([at_line, *(self.regions[region] for region in regions)])
             if at_line >= step + 1 - 1e-6 or time >= step + 1 + ahead - 1e-6:
                 continue
@@ -376,7 +379,11 @@ class Reference:
                 road.clocks[gate] = road.used[gate] = max(road.clocks[gate], arrive) + headway
             for region in regions:
                 self.regions[region] = max(self.regions[region], arrive) + self.region_time(road, onto)
-            tick = min(int(time * TICKS + 0.5), int((step + 1 + ahead) * TICKS) - 1) if self.real else step * TICKS
+            tick = (
+                min(int(time * TICKS + 0.5), int((step + 1 + ahead) * TICKS) - 1)
+                if self.real
+                else step * TICKS
+            )
             if not lane:
                 tick = road.left_at = max(tick, road.left_at)
             granted.append((road, vehicle, tick))

@@ -46,8 +46,12 @@ def watch(project, **settings):
     layout = prepare(project, make_settings(**{"policy": "fcfs"} | PAPER | settings)).layout
     assert not result.summary["network"]["roads_joined"] + result.summary["network"]["roads_inside_junctions"]
     spans = (slice(link["first_cell"], link["last_cell"] + 1) for link in layout.supply.links)
-    return result, steps, {
-        int(layout.streets.roads.first_row[road]): Cells(count[:, span], lanes[:, span], link)
-        for road, span, link in zip(layout.streets.link_road, spans, layout.supply.links, strict=True)
-        if road >= 0
-    }
+    return (
+        result,
+        steps,
+        {
+            int(layout.streets.roads.first_row[road]): Cells(count[:, span], lanes[:, span], link)
+            for road, span, link in zip(layout.streets.link_road, spans, layout.supply.links, strict=True)
+            if road >= 0
+        },
+    )

@@ -10,7 +10,7 @@ import dta
 from dta.engine import prepare
 from dta.formats.gmns.writer import write_gmns
 from dta.network.builder import Builder
-from dta.network.generators import corridor, crossroads
+from dta.network.generators import corridor
 from dta.scenario import find_scenario
 from dta.settings.run import POLICIES, make_settings
 from tests.helpers.networks import (

@@ -43,7 +43,12 @@ def delay_s(result, origin):
 @pytest.mark.parametrize("vph", [300, 600, 1100])
 @pytest.mark.parametrize(
     ("turn", "gaps"),
-    [((SOUTH, EAST), (6.2, 3.3)), ((SOUTH, NORTH), (6.5, 4.0)), ((SOUTH, WEST), (7.1, 3.5)), ((EAST, SOUTH), (4.1, 2.2))],
+    [
+        ((SOUTH, EAST), (6.2, 3.3)),
+        ((SOUTH, NORTH), (6.5, 4.0)),
+        ((SOUTH, WEST), (7.1, 3.5)),
+        ((EAST, SOUTH), (4.1, 2.2)),
+    ],
 )
 def test_a_stream_that_gives_way_has_the_capacity_of_gap_acceptance(turn, gaps, vph, departures, step_s):
     result = today(crossing({(WEST, EAST): vph, turn: 1500}), departures=departures, step_s=step_s)
@@ -67,7 +72,9 @@ def test_a_stop_sign_costs_time_on_an_empty_road_and_a_give_way_sign_does_not():
     flows = {(SOUTH, NORTH): 10, (WEST, SOUTH): 1}
     assert delay_s(today(crossing(flows, "yield")), SOUTH) < 0.2
     stop, all_way = today(crossing(flows, "stop")), today(crossing(flows, "4_stop"))
-    assert (delay_s(stop, SOUTH), delay_s(stop, WEST), delay_s(all_way, WEST)) == pytest.approx((5, 0, 5), abs=0.3)
+    assert (delay_s(stop, SOUTH), delay_s(stop, WEST), delay_s(all_way, WEST)) == pytest.approx(
+        (5, 0, 5), abs=0.3
+    )
 
 
 def test_an_all_way_stop_serves_its_approaches_in_turn():
@@ -94,7 +101,9 @@ def roundabout(flows, radius_m=18):
 @pytest.mark.parametrize(("departures", "step_s"), [("even", "auto"), ("random", "auto"), ("random", 1)])
 @pytest.mark.parametrize("vph", [0, 300, 600, 900])
 def test_a_roundabout_entry_gives_way_to_the_ring(vph, departures, step_s):
-    result = today(roundabout({(WEST, EAST): vph, (SOUTH, NORTH): 1500}), departures=departures, step_s=step_s)
+    result = today(
+        roundabout({(WEST, EAST): vph, (SOUTH, NORTH): 1500}), departures=departures, step_s=step_s
+    )
     assert served_vph(result, SOUTH) == pytest.approx(1380 * math.exp(-0.00102 * vph), rel=0.1)
 
 
@@ -118,7 +127,9 @@ def test_at_lights_a_left_turn_gives_way_to_oncoming_traffic_that_has_green_with
 
     def served(*phases):
         plan = SignalPlan(0, tuple(Phase(30, 0, turns) for turns in phases))
-        return served_vph(today(changed(crossing({(EAST, SOUTH): 1500, (WEST, EAST): 400}), signal_plans={0: plan})), EAST)
+        return served_vph(
+            today(changed(crossing({(EAST, SOUTH): 1500, (WEST, EAST): 400}), signal_plans={0: plan})), EAST
+        )
 
     assert served((left, oncoming), ((0, 5),)) == pytest.approx(gap_capacity(800, 4.1, 2.2) / 2, rel=0.15)
     assert served((left,), (oncoming,)) == pytest.approx(3600 / 2 / 2, rel=0.02)
@@ -158,6 +169,11 @@ def test_helsinki_delivers_every_trip_and_has_lights_only_near_those_of_its_data
     result = dta.run(data / "gmns" / "helsinki", policy="existing", method="excess", max_iterations=8)
     nodes = pd.read_csv(data / "gmns" / "helsinki" / "node.csv").query("ctrl_type == 'signal'")
     lit = result.nodes.query("control == 'signals'")
-    metres = [(t[x].to_numpy() * 0.4975 + 1j * t[y].to_numpy()) * 111_300 for t, x, y in ((lit, "x", "y"), (nodes, "x_coord", "y_coord"))]
+    metres = [
+        (t[x].to_numpy() * 0.4975 + 1j * t[y].to_numpy()) * 111_300
+        for t, x, y in ((lit, "x", "y"), (nodes, "x_coord", "y_coord"))
+    ]
     assert result.summary["arrived"] == 6000 and len(lit) > 30
-    assert np.abs(metres[0][:, None] - metres[1]).min(axis=1).max() < 40 + 60  # the reach, and across a junction
+    assert (
+        np.abs(metres[0][:, None] - metres[1]).min(axis=1).max() < 40 + 60
+    )  # the reach, and across a junction

@@ -70,23 +70,43 @@ def test_odd_chains_and_clusters(control, town):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_odd_towns_with_signs_humans_and_timetables(seed):
-    random, project = np.random.default_rng(seed), with_turn_lanes(unjoined(random_town(300 + seed, 600)), seed)
+    random, project = (
+        np.random.default_rng(seed),
+        with_turn_lanes(unjoined(random_town(300 + seed, 600)), seed),
+    )
     network, policy = project.network, ["existing", "existing", "adaptive", "mdp"][seed % 4]
     kinds = np.where(network.nodes["centroid"], "", random.choice(CTRL_TYPES, len(network.nodes)))
     rows, turns = random.choice(np.flatnonzero(~network.links["connector"]), 6).tolist(), list(network.turns)
-    values = [{"lanes": 0}, {"lanes": 0}, {"lanes": 1}, {"lanes": 4}, {"capacity_vph": 300.0}, {"free_speed_mps": 5.0}]
+    values = [
+        {"lanes": 0},
+        {"lanes": 0},
+        {"lanes": 1},
+        {"lanes": 4},
+        {"capacity_vph": 300.0},
+        {"free_speed_mps": 5.0},
+    ]
     spans = np.sort(random.integers(5, 100, (8, 2))) * 6 + [0, 30]
-    changes = tuple(Change(row, *span, **value) for row, span, value in zip(rows, spans.tolist(), values, strict=False))
+    changes = tuple(
+        Change(row, *span, **value) for row, span, value in zip(rows, spans.tolist(), values, strict=False)
+    )
     bans = tuple(TurnBan(turns[random.integers(len(turns))], *span) for span in spans[6:].tolist())
     project = changed(project, nodes=network.nodes.assign(ctrl_type=kinds))
-    settings = {"policy": policy, "automated_share": 0.5, "automated_reaction_s": 0.6, "max_iterations": 3, "step_s": 2}
+    settings = {
+        "policy": policy,
+        "automated_share": 0.5,
+        "automated_reaction_s": 0.6,
+        "max_iterations": 3,
+        "step_s": 2,
+    }
     check_run(project, geometry="real", **settings | {"automated_reaction_s": 1})
 
     result = check_tables(changed(project, changes=changes, turn_bans=bans), **settings)
     table = result.traversals.assign(before=result.traversals.groupby("vehicle_id")["link_id"].shift())
     for change in changes[:2]:
         if [other.row for other in changes].count(change.row) == 1:
-            assert table.query("link_id == @change.row + 1 and @change.start_s <= enter_s < @change.end_s").empty
+            assert table.query(
+                "link_id == @change.row + 1 and @change.start_s <= enter_s < @change.end_s"
+            ).empty
     for (before, after), start_s, end_s in ((ban.turn, ban.start_s, ban.end_s) for ban in bans):
         made = table[(table["before"] == before + 1) & (table["link_id"] == after + 1)]
         assert not made["enter_s"].between(start_s, end_s, inclusive="left").any()
@@ -135,7 +155,9 @@ def test_odd_node_with_the_most_legs(side):
 def test_no_index_is_out_of_bounds():
     """numba checks no index unless it is told to before it compiles, so this takes a process of its own."""
     tests = Path(__file__).parents[1]
-    files = [next(tests.rglob(f"test_{name}.py")) for name in ("invariants", "warm_start", "user_rules", "team")]
+    files = [
+        next(tests.rglob(f"test_{name}.py")) for name in ("invariants", "warm_start", "user_rules", "team")
+    ]
     chosen = "test_odd or changed_network or hostile"
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", chosen, *files],

@@ -50,7 +50,9 @@ def test_without_reservations_a_human_driver_is_like_a_vehicle_with_the_same_rea
 
 def test_human_drivers_are_not_given_lanes_that_reverse_every_few_seconds_without_a_warning():
     def warned(**settings):
-        notes = run_real(corridor(100, 0, 60), **{"policy": "mdp", "automated_share": 0.9} | settings).summary["notes"]
+        notes = run_real(
+            corridor(100, 0, 60), **{"policy": "mdp", "automated_share": 0.9} | settings
+        ).summary["notes"]
         return any("reversal_hold_s" in note for note in notes)
 
     assert warned()

@@ -18,12 +18,18 @@ def loadings(project, monkeypatch, threads, **settings):
     shared = problem.layout.supply, problem.rules, problem.pool.routes(problem.free_path)
     departures, calls = Departures(problem.vehicles.depart_tick, problem.human), []
     monkeypatch.setattr(team, "_gather", lambda *args, gather=team._gather: calls.append(gather(*args)))
-    alone, together = (load(*shared, departures, problem.max_steps, None, cores) for cores in (None, team.Cores(threads)))
+    alone, together = (
+        load(*shared, departures, problem.max_steps, None, cores) for cores in (None, team.Cores(threads))
+    )
     assert calls, "no team was formed"
     np.testing.assert_array_equal(together.journeys.log, alone.journeys.log)
     np.testing.assert_array_equal(together.lane_changes, alone.lane_changes)
     np.testing.assert_array_equal(together.state.longest_wait, alone.state.longest_wait)
-    assert (together.status, together.arrived, together.journeys.end_tick) == (alone.status, alone.arrived, alone.journeys.end_tick)
+    assert (together.status, together.arrived, together.journeys.end_tick) == (
+        alone.status,
+        alone.arrived,
+        alone.journeys.end_tick,
+    )
     return alone
 
 
@@ -32,7 +38,12 @@ def loadings(project, monkeypatch, threads, **settings):
 def test_odd_parts_give_the_loading_of_one_thread(policy, threads, monkeypatch):
     monkeypatch.setattr(team, "_LOST_S", np.inf)
     town = with_turn_lanes(random_town(threads, 700, side=4), 1)
-    settings = {"policy": policy, "automated_share": 0.8, "changes": CHANGES if threads == 3 else None, "step_s": 3}
+    settings = {
+        "policy": policy,
+        "automated_share": 0.8,
+        "changes": CHANGES if threads == 3 else None,
+        "step_s": 3,
+    }
     assert loadings(town, monkeypatch, threads, **settings).arrived > 100
 
 

@@ -51,7 +51,9 @@ def test_routes_allow_for_a_closure(how, method):
     result = run_real(project, changes=changes, method=method, max_iterations=30)
     at_bridge_s, detour = result.trips["depart_s"] + 120, result.trips["distance_m"] > 5000
     assert result.summary["converged"] and flow_vph(entries(result, 2), 1200, 2400) == 0
-    assert detour[at_bridge_s.between(1200, 2200)].all() and not detour[~at_bridge_s.between(1160, 2400)].any()
+    assert (
+        detour[at_bridge_s.between(1200, 2200)].all() and not detour[~at_bridge_s.between(1160, 2400)].any()
+    )
     assert result.trips["travel_time_s"].max() < 420 + 20
 
 
