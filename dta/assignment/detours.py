@@ -1,4 +1,4 @@
-"""Send every vehicle that would meet a closure round it. That is no matter of habit, so no method delays it."""
+"""Send every vehicle that would meet a closure round it at once, under either method."""
 
 import numpy as np
 

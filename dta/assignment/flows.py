@@ -10,7 +10,7 @@ from dta.support.jit import kernel
 
 
 class Intervals(NamedTuple):
-    """Equal intervals counted from midnight, from that of the first departure on. The last may be cut short."""
+    """Intervals of the clock, from that of the first departure on. The last may be cut short."""
 
     first: int
     ticks: float

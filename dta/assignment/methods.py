@@ -76,7 +76,7 @@ class Excess(Msa):
         return path
 
     def _with_memory(self, measured: Measured) -> Measured:
-        """Let a jam that has gone fade slowly, so that those who fled it do not all return and make it again."""
+        """Let a jam fade slowly, so that those who fled it do not all return and make it again."""
         steps = measured.times.steps.copy()
         knots = min(steps.shape[1], self._remembered.shape[1])
         gone = self._remembered[:, :knots] - steps[:, :knots]

@@ -16,7 +16,7 @@ import numpy as np
 
 from dta.assignment.times import Measured, Times, knot_of, time_at
 from dta.loading.records import TICKS, Supply
-from dta.support.arrays import Array
+from dta.support.arrays import Array, Whole
 from dta.support.jit import inline, lean_kernel
 
 _DELAY_POWER = 10.0
@@ -110,7 +110,7 @@ def _add_time(times: Times, response: Response, link: int, knot: int, steps: flo
 
 
 @inline
-def _add_vehicles(times: Times, response: Response, link: int, knot: int, change: float) -> None:
+def _add_vehicles(times: Times, response: Response, link: int, knot: Whole, change: float) -> None:
     response.moved[link, knot] += change
     crowding = _crowd(response, link, knot, response.load[link, knot] + change * response.per_vehicle[link])
     queueing, share = response.slope[link, knot] * change, 1.0

@@ -44,7 +44,7 @@ class Outcome:
         return self.best
 
     def _whole(self, column: str) -> np.ndarray:
-        """Give a column of the whole loadings. A warm start that repeats its result carries on its history."""
+        """Give a column of the whole loadings. A warm start that repeats its result has its history."""
         repeats = self.earlier and all(
             self.earlier[-1][n] == self.rows[0][n] for n in ("gap", "mean_travel_time_s")
         )

@@ -33,7 +33,7 @@ def choose_step(
     use = _use_of_moves(streets, graph, demand, threads)
     true_s, roads_driven = use @ np.minimum(streets.true_s, 1e9), use[streets.from_road != NONE].sum()
     last_s = np.nan_to_num(demand["end_s"].to_numpy(float)).max(initial=0)
-    # Reservations that are granted only once in their 6 s leave a twentieth of a crossroads' time unused.
+    # Reservations that are granted only every 6 s leave a twentieth of a crossroads' time unused.
     for step_s, finer_s in pairwise(STEPS_S[int(streets.legs.crossing.any()) :]):
         cut = cut_roads(streets, settings, step_s)
         error = abs(use @ cut.free_ticks * step_s / TICKS - true_s)

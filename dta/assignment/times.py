@@ -12,7 +12,7 @@ import numpy as np
 from dta.layout.signals import signal_of
 from dta.loading.loader import Journeys, Loading, Routes
 from dta.loading.records import TICKS, Record, Supply
-from dta.support.arrays import Array
+from dta.support.arrays import Array, Whole
 from dta.support.jit import inline, kernel
 from dta.support.limits import MAX_STEPS
 from dta.support.threads import side_by_side
@@ -58,7 +58,7 @@ class Times(NamedTuple):
 
 
 @inline
-def knot_of(times: Times, step: float) -> tuple[np.uint32, float]:
+def knot_of(times: Times, step: float) -> tuple[Whole, float]:
     """Give the knot before a time, and the share of the way to the next."""
     place = min(max((step - times.start) * times.per_step + 1e-9, 0.0), times.steps.shape[1] - 1.0000001)
     knot = np.uint32(place)
@@ -66,13 +66,13 @@ def knot_of(times: Times, step: float) -> tuple[np.uint32, float]:
 
 
 @inline
-def time_at(times: Times, move: int, knot: int, share: float) -> float:
+def time_at(times: Times, move: Whole, knot: int, share: float) -> float:
     before = times.steps[move, knot]
     return before + share * (times.steps[move, np.uint32(knot + 1)] - before)
 
 
 @inline
-def after_closures(times: Times, move: int, step: float) -> float:
+def after_closures(times: Times, move: Whole, step: float) -> float:
     """Give the time at which a vehicle that is ready for a move can make it."""
     closures = times.closures
     if len(closures.first):

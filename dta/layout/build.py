@@ -88,7 +88,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     )
     notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *stated.notes, *signal_notes]
     if rights and rights.by_class:
-        message = f"intersections where nothing says who gives way, so the higher class of road goes first: {rights.by_class}"
+        message = f"intersections without signs, where the higher class of road goes first: {rights.by_class}"
         notes.append(Problem(message, remedy="State it in ctrl_type.", severity="assumption"))
     supply = with_signals(supply, timings, settings.step)
     return Layout(supply, streets, cut, control[streets.junction], timings, timetable, notes)

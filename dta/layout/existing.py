@@ -28,8 +28,11 @@ _CLASSES = (
     "trunk expressway highway",
     "primary arterial",
     "secondary collector",
+    "tertiary",
+    "unclassified local",
+    "residential",
+    "service living_street track",
 )
-_CLASSES += ("tertiary", "unclassified local", "residential", "service living_street track")
 _UNKNOWN_CLASS = 5
 
 
@@ -118,7 +121,7 @@ class Rights:
     def meet(self, node: int, one: int, other: int) -> bool:
         ways = [(self.entry[move], self.exit[move]) for move in (one, other)]
         legs, left_hand = int(self.streets.legs.at_node[node]), self.settings.driving_side == "left"
-        return ways[0][0] != ways[1][0] and paths_meet(*ways, legs, left_hand)
+        return ways[0][0] != ways[1][0] and paths_meet(ways[0], ways[1], legs, left_hand)
 
     def _add(
         self, move: int, gaps_s: tuple[float, float], others: list[int], enters_ring: bool = False
@@ -199,7 +202,8 @@ class Rights:
 
     def _main_street(self, node: int) -> tuple[int, int]:
         """Give the two legs of the highest class; among equals those in line, then the larger and faster."""
-        roads, legs = self.streets.roads, {}
+        roads = self.streets.roads
+        legs: dict[int, tuple[float, float, complex, bool]] = {}
         for leg, road, enters in self._ends[node]:
             kind, speed = self._kinds[road], roads.length_m[road] / max(roads.time_s[road], 1e-9)
             level = next(

@@ -85,7 +85,7 @@ def find_timings(
 ) -> tuple[dict[int, Timing], list[Problem]]:
     """Give the plan of each intersection with lights, whose control becomes `signals`.
 
-    Under `existing` those are the ones with a plan, or in `lights`. Under `signals`, one without becomes FCFS.
+    Under `existing` those have a plan or are in `lights`. Under `signals`, one without becomes FCFS.
     """
     network, junction = streets.network, streets.junction
     plans = {int(junction[node]): plan for node, plan in network.signal_plans.items()}

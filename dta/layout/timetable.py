@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -131,7 +132,7 @@ def _stages(
         for c in changes
     ]
     steps, stages = sorted({_NEVER}.union(*spans)), []
-    for start, end in zip(steps, steps[1:], strict=False):
+    for start, end in pairwise(steps):
         values = {name: built[name] for name in ("lanes", "capacity_vph", "free_speed_mps")}
         for change, (first, last) in zip(changes, spans, strict=True):
             if first <= start < last:

@@ -1,4 +1,4 @@
-"""Where the threads of one loading meet. They spin briefly, and then give up their core until all are there."""
+"""Where the threads of one loading meet. They spin briefly, and then give up their core."""
 
 import ctypes
 import platform

@@ -40,6 +40,7 @@ from dta.loading.signals import TICK, next_pass, occupy
 from dta.loading.signs import gap_found_at, own_headway, ring_is_busy
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
+from dta.support.arrays import Whole
 from dta.support.jit import inline
 
 _REFUSED = np.inf
@@ -88,7 +89,8 @@ def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int,
     elif not is_due(state, index, step + 1):
         return False
     vehicle = state.vehicles[index]
-    stamp = (max(step * TICKS, np.int64(vehicle.due)) + 1) << REQUEST_SHIFT | (order or np.int64(index))
+    there: Whole = max(step * TICKS, vehicle.due + 0)
+    stamp = (there + 1) << REQUEST_SHIFT | (order or np.int64(index))
     vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
     offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
     offer.priority = _priority(state, rules, link.control, offer, step)
@@ -142,7 +144,7 @@ def _pass_stop_line(state: State, link: Record, move: Record, offer: Record, arr
 
 
 @inline
-def _claim(state: State, rules: Rules, link: Record, move: Record, offer: Record) -> tuple[int, float]:
+def _claim(state: State, rules: Rules, link: Record, move: Record, offer: Record) -> tuple[Whole, float]:
     """Give the regions that a vehicle needs, and for how long. A human driver cannot announce a turn."""
     regions, time = np.int64(move.regions), region_time(state, move, rules.charge_narrower)
     if rules.any_human and link.control >= FCFS:

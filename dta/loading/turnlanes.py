@@ -10,6 +10,7 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.queues import is_due
 from dta.loading.records import NOBODY, Record, State
+from dta.support.arrays import Whole
 from dta.support.jit import inline
 
 
@@ -41,7 +42,7 @@ def _present_lanes(state: State, link: Record) -> tuple[int, int]:
 
 
 @inline
-def _stand(state: State, link: Record, own: int, present: int) -> int:
+def _stand(state: State, link: Record, own: Whole, present: int) -> int:
     """Queue a vehicle in the emptiest of its lanes or else beside them. Give the lanes that this cuts off."""
     reach, chosen = own, -1
     while chosen < 0:
@@ -73,7 +74,8 @@ def _stand(state: State, link: Record, own: int, present: int) -> int:
 def next_in_lanes(state: State, link: Record, step: int) -> int:
     """Put the next vehicle that can reach a free lane at its front, and give that lane; -1 if none can."""
     present, inner = _present_lanes(state, link)
-    free = wanted = 0
+    free = 0
+    wanted: Whole = 0
     for number in range(link.marked_lanes):
         lane = _lane(state, link, number)
         lane.queued = lane.front != NOBODY
@@ -97,7 +99,7 @@ def next_in_lanes(state: State, link: Record, step: int) -> int:
 
 
 @inline
-def _take_lane(state: State, link: Record, choices: int, vehicle: int) -> int:
+def _take_lane(state: State, link: Record, choices: Whole, vehicle: int) -> int:
     """Choose the lane that has been idle for the longest."""
     best = lowest_bit(choices)
     while choices:

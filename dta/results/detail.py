@@ -15,7 +15,7 @@ from dta.layout.roads import NONE
 from dta.loading.loader import Journeys, Loading, Routes
 from dta.loading.records import TICKS
 from dta.network.model import METRES_PER_MILE
-from dta.support.arrays import Array, offsets, spans
+from dta.support.arrays import Array, Whole, offsets, spans
 from dta.support.jit import inline, kernel
 
 _VEHICLE_BITS = 26
@@ -86,7 +86,7 @@ def _points(problem: Prepared) -> _Points:
 
 
 @inline
-def _stay(routes: Routes, journeys: Journeys, vehicle: int, k: int) -> tuple[int, int, int]:
+def _stay(routes: Routes, journeys: Journeys, vehicle: int, k: int) -> tuple[int, Whole, Whole]:
     """Give a vehicle's k-th move, when it entered its link, and a key that sorts by the time it left."""
     at = journeys.log_start[vehicle] + k
     enter = np.int64(journeys.log[at - 1] if k else journeys.depart_tick[vehicle])

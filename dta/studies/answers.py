@@ -63,21 +63,9 @@ def write_network(
     with replacing(Path(out).expanduser().resolve(), own) as draft:
         write_gmns(project, draft)
         if settings := {name: value for name, value in given.items() if name not in _SPENT}:
-            (draft / FOLDER_SETTINGS).write_text(_settings_text(settings), encoding="utf-8")
+            (draft / FOLDER_SETTINGS).write_text(toml_text(settings), encoding="utf-8")
         for name, write in writers.items():
             write(draft / name)
-
-
-def _settings_text(settings: Mapping[str, Any]) -> str:
-    """Write the settings as TOML, with a table for each of the `changes`."""
-    lines = [toml_text({name: value for name, value in settings.items() if name != "changes"})]
-    for change in settings.get("changes", ()):
-        lines += [
-            "[[changes]]",
-            *(f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in change.items()),
-            "",
-        ]
-    return "\n".join(lines)
 
 
 def _writers(answer: Answer, kind: str, draw: Drawing) -> dict[str, Writer]:

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, Any]
+Whole: TypeAlias = Any  # an integer of whichever width and sign a kernel needs
 
 
 def places(length: Array) -> Array:

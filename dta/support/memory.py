@@ -35,6 +35,7 @@ def check_memory(needed: float) -> None:
     """Raise if so many bytes, beside the program itself, are more than there are."""
     if (total := needed + _PROGRAM_BYTES) > (limit := memory_limit()):
         raise refuse(
-            f"the run needs about {total / 1e9:,.1f} GB of memory or more, and {limit / 1e9:,.1f} GB can be used here",
+            f"the run needs about {total / 1e9:,.1f} GB of memory or more, "
+            f"and {limit / 1e9:,.1f} GB can be used here",
             "Lower demand_scale, raise interval_s, leave trace off, or use a larger machine.",
         )

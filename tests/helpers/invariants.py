@@ -224,7 +224,7 @@ class _Audit:
         assert (logged == lanes).all(), "lanes.parquet differs from the simulation"
 
     def each_lane_is_first_in_first_out(self, row):
-        """A vehicle passes only blocked ones, at most one in each other lane. With turn lanes: of its own turn."""
+        """A vehicle passes only blocked ones, at most one in each other lane. Turns may pass others."""
         on_road, link = self.row == row, self.cells[row].link
         enter, leave = self.enter_s[on_road], np.nan_to_num(self.exit_s[on_road], nan=np.inf)
         passed, left = (enter < enter[:, None]) & (leave > leave[:, None]), np.isfinite(leave)

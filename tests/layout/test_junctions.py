@@ -182,6 +182,5 @@ def test_turn_lanes_give_max_pressure_the_queues_that_it_assumes():
         trips = run_real(changed(project, turns=turns if marked else {}), policy=policy).trips
         return flow_vph(trips["arrive_s"].to_numpy(), 900, 1800)
 
-    print([served_vph(p, m) / 4 for p in ("fcfs", "max-pressure") for m in (False, True)])
     assert served_vph("max-pressure", True) > served_vph("max-pressure", False)
     assert served_vph("max-pressure", True) > 0.95 * served_vph("fcfs", True)

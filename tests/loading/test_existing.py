@@ -145,7 +145,7 @@ def test_signals_are_timed_by_webster_from_the_flows(given):
     result = today(project, **settings)
     cycle_s = (1.5 * 8 + 5) / (1 - 0.5 - 0.25)
     for link, share in ((7, 2 / 3), (1, 1 / 3)):
-        gaps_s = np.diff(np.sort(result.traversals.query("link_id == @link")["exit_s"]))
+        gaps_s = np.diff(np.sort(result.traversals.query(f"link_id == {link}")["exit_s"]))
         reds_s = gaps_s[gaps_s > 15]
         assert len(reds_s) == pytest.approx(3600 / cycle_s, abs=2)
         assert 0 <= reds_s.min() - (cycle_s - share * (cycle_s - 8)) <= 4

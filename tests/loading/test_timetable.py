@@ -83,7 +83,8 @@ def test_tidal_lanes_carry_the_peak_and_show_in_the_tables():
 
 
 def test_changes_stand_in_a_scenario_file_and_travel_through_a_sweep(tmp_path):
-    text = 'network = "corridor"\ndemand_scale = 0.1\n[[changes]]\nlinks = [3]\nfrom = 00:10:00\nto = "0:20"\nclosed = true\n'
+    text = 'network = "corridor"\ndemand_scale = 0.1\n'
+    text += '[[changes]]\nlinks = [3]\nfrom = 00:10:00\nto = "0:20"\nclosed = true\n'
     (tmp_path / "closed.toml").write_text(text)
     summary = dta.run(tmp_path / "closed.toml").summary
     assert summary["settings"]["changes"] == [{"links": ["3"], "from": 600, "to": 1200, "closed": True}]

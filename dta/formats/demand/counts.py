@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from dta.formats.demand.files import _SPELLINGS as _DEMAND_SPELLINGS
-from dta.formats.demand.files import _read_columns
+from dta.formats.demand.files import SPELLINGS as _DEMAND_SPELLINGS
+from dta.formats.demand.files import read_times
 from dta.formats.tables import times
 from dta.formats.tables.delimited import parse_table, read_table
 from dta.formats.tables.frames import csv_of
@@ -99,7 +99,7 @@ def _read(reading: Reading, source: CountSource) -> Table:
 def _periods(table: Table) -> tuple[np.ndarray, np.ndarray]:
     if "start" in table and ("end" in table or "duration" in table):
         last = "end" if "end" in table else "duration"
-        start_s, end_s = _read_columns(table, ["start", last])
+        start_s, end_s = read_times(table, ["start", last])
         table.reject(np.isnan(start_s) != np.isnan(end_s), last, "a time is missing", "Give both or neither.")
         end_s = end_s if last == "end" else start_s + end_s
     elif "start" in table or "end" in table:

@@ -30,7 +30,7 @@ SYNTHETIC = "the demand is synthetic: it is made up, and says nothing of this ci
 
 _UNIT = "(in)?(s|secs?|seconds|mins?|minutes|h|hours?)?"
 _PLACE = "(zone|taz|node)"
-_SPELLINGS = {
+SPELLINGS = {
     "origin": f"o{_PLACE}(id|no)? (origin|orig|org|from|source|src){_PLACE}?(id|no)? o",
     "destination": f"d{_PLACE}(id|no)? (destination|dest|dst|to|target){_PLACE}?(id|no)? d",
     "volume": "volume trips demand (od|total)(volume|trips|demand|flow) (num|n)(trips|vehicles) total "
@@ -151,15 +151,15 @@ def _read_rows(reading: Reading, path: Path, known_ids: Sequence[np.ndarray]) ->
     if suffix(path) == ".parquet":
         source = read_parquet(reading, path)
         square = None if _is_long(source.column_names) else matrix.from_parquet(reading, path, source)
-        return named_columns(reading, path, source, _SPELLINGS, ENDS) if square is None else square
+        return named_columns(reading, path, source, SPELLINGS, ENDS) if square is None else square
     text = reading.text(path)
-    header = find_header(text, _SPELLINGS, ENDS)
+    header = find_header(text, SPELLINGS, ENDS)
     square = None if header and _is_long(header.cells) else matrix.from_text(reading, path, text)
-    return parse_table(reading, path, text, _SPELLINGS, ENDS) if square is None else square
+    return parse_table(reading, path, text, SPELLINGS, ENDS) if square is None else square
 
 
 def _is_long(header: list[str]) -> bool:
-    found = match_columns(header, _SPELLINGS)
+    found = match_columns(header, SPELLINGS)
     return all(end in found for end in ENDS)
 
 
@@ -188,7 +188,7 @@ def _read_times(table: Table) -> tuple[np.ndarray | float, np.ndarray | float]:
     reading = table.reading
     if "start" in table and ("end" in table or "duration" in table):
         names = ["start", "end" if "end" in table else "duration"]
-        start_s, end_s = _read_columns(table, names)
+        start_s, end_s = read_times(table, names)
         end_s = end_s if "end" in table else start_s + end_s
         for name, this, other in zip(names, (start_s, end_s), (end_s, start_s), strict=True):
             table.reject(
@@ -196,7 +196,7 @@ def _read_times(table: Table) -> tuple[np.ndarray | float, np.ndarray | float]:
             )
     elif "departure" in table:
         names = ["departure"]
-        start_s = end_s = _read_columns(table, names)[0]
+        start_s = end_s = read_times(table, names)[0]
     elif "start" in table or "end" in table:
         remedy = "Give start_s and end_s for a period, or depart_s for a moment."
         raise refuse(
@@ -223,7 +223,7 @@ def _read_times(table: Table) -> tuple[np.ndarray | float, np.ndarray | float]:
     return np.where(untimed, first, start_s), np.where(untimed, first + length, end_s)
 
 
-def _read_columns(table: Table, names: list[str]) -> list[np.ndarray]:
+def read_times(table: Table, names: list[str]) -> list[np.ndarray]:
     """Read times whose numbers are in the unit of the header, of the setting, or plainly in seconds."""
     parts = [times.split_clock(table, name) for name in names]
     units = [table.unit(name, TIME_UNITS) or table.reading.options.time_unit for name in names]

@@ -95,5 +95,7 @@ def toml_text(values: Mapping[str, Any]) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_literal(key)} = {_literal(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_literal, value)) + "]"
     plain = value if isinstance(value, int | float) else str(value)
     return json.dumps(plain, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -1,0 +1,67 @@
+"""Turn the settings that the step loop reads from seconds into steps."""
+
+import numpy as np
+
+from dta.assignment.expectations import EXPECTATION_INTERVAL_S
+from dta.layout.build import PAPER_STEP_S, Layout, near_steps
+from dta.layout.controls import lane_control_code
+from dta.layout.webster import LONGEST_CYCLE_S, SHORTEST_GREEN_S
+from dta.loading.records import ADAPTIVE, TICKS, Rules, Tuning
+from dta.settings.run import Settings
+from dta.support.limits import MAX_STEPS
+
+_FLOW_MEMORY_S = 180.0
+_STANDSTILL_S = 120.0
+
+
+def make_rules(layout: Layout, settings: Settings) -> Rules:
+    step_s, supply = settings.step, layout.supply
+
+    def steps(seconds: float) -> int:
+        return int(np.ceil(seconds / step_s - 1e-9))
+
+    stuck_steps, look_steps = (
+        steps(settings.stuck_time_s or 0),
+        steps(min(settings.reversal_hold_s, PAPER_STEP_S)) or 1,
+    )
+    loss_steps = -(-steps(PAPER_STEP_S) // look_steps) * look_steps
+    # Nothing may move while a light is red, the slowest road or turn pays off its debt, or a penalty runs.
+    slowest = np.minimum(supply.links["lane_capacity"], supply.links["wave_ratio"]).min(initial=1.0)
+    slowest = supply.link_changes["lane_capacity"].min(initial=slowest)
+    slowest = min(
+        slowest, 1 / max(supply.moves[name].max(initial=1.0) for name in ("headway", "throat_headway"))
+    )
+    signals, cut = supply.signals, layout.cut
+    longest = supply.moves["free_ticks"].copy()
+    np.maximum.at(longest, supply.move_changes["move"], supply.move_changes["free_ticks"])
+    beyond_cells = (longest / TICKS - cut.cells[layout.streets.from_link]).max(initial=0.0)
+    slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
+    if any(timing.by_flow for timing in layout.timings.values()):
+        slowest_light = max(
+            slowest_light, LONGEST_CYCLE_S / step_s * (2 + step_s / slowest / SHORTEST_GREEN_S)
+        )
+    slowest_light += 2 * _FLOW_MEMORY_S / step_s * (len(supply.signs) > 0)
+    patience = min(
+        _STANDSTILL_S / step_s + 2 / slowest + slowest_light + stuck_steps + beyond_cells, MAX_STEPS
+    )
+    return Rules(
+        step_s=step_s,
+        whole_steps=settings.geometry == "paper",
+        lane_control=lane_control_code(settings),
+        near_steps=near_steps(step_s),
+        look_steps=look_steps,
+        hold_steps=steps(settings.reversal_hold_s),
+        any_adaptive=bool((layout.node_control == ADAPTIVE).any()),
+        any_human=settings.automated_share < 1,
+        flow_steps=_FLOW_MEMORY_S / step_s,
+        charge_narrower=settings.region_cost == "movement",
+        reversal_loss=settings.reversal_capacity_loss * PAPER_STEP_S / (loss_steps * step_s),
+        loss_steps=loss_steps,
+        stuck_steps=stuck_steps,
+        patience=int(patience),
+        horizon=settings.mdp_horizon_s / step_s,
+        expectation_steps=EXPECTATION_INTERVAL_S / step_s,
+        priority_address=0,
+        lanes_address=0,
+        tuning=Tuning(),
+    )
