@@ -9,7 +9,7 @@ from dta.assignment.response import Damping, respond, scale_up
 from dta.assignment.switching import Switcher
 from dta.assignment.times import Measured
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import Supply
+from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array
 
 _STIFFENING = 0.1  # with each iteration, so that the steps shrink
@@ -55,6 +55,7 @@ class Excess(Msa):
         super().__init__(problem, random)
         self.damping = Damping(len(problem.layout.supply.links))
         self._good: tuple[Array, Seen] | None = None
+        self._free = (problem.layout.supply.moves["free_ticks"] / TICKS).astype(np.float32)
         self._remembered = np.zeros((len(problem.graph.to_link), 0), np.float32)
 
     def next_paths(self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int) -> Array:
@@ -79,7 +80,10 @@ class Excess(Msa):
         """Let a jam fade slowly, so that those who fled it do not all return and make it again."""
         steps = measured.times.steps.copy()
         knots = min(steps.shape[1], self._remembered.shape[1])
-        gone = self._remembered[:, :knots] - steps[:, :knots]
-        steps[:, :knots] += np.where(gone > _JAM_S / self.problem.settings.step, _FADING * gone, 0)
+        gone, left = self._remembered[:, :knots] - steps[:, :knots], steps[:, :knots] - self._free[:, None]
+        # A queue that only grows or shrinks is no such jam.
+        steps[:, :knots] += np.where(
+            gone > np.maximum(_JAM_S / self.problem.settings.step, 3 * left), _FADING * gone, 0
+        )
         self._remembered = steps
         return measured._replace(times=measured.times._replace(steps=steps))

@@ -38,7 +38,6 @@ class Prepared:
 
     project: Project
     settings: Settings  # with the step and the fewest cells that are used
-    automatic: dict[str, Any]  # those two as they were given, where they were left to the program
     layout: Layout
     graph: Graph
     rules: Rules
@@ -123,10 +122,8 @@ class Prepared:
             f"at a step of {settings.step:g} s, cells make the free-flow trips {abs(error):.0%} "
             f"{'longer' if error > 0 else 'shorter'} than their length over speed"
         )
-        remedies = ['step_s to "auto"' if "step_s" not in self.automatic else "a smaller step_s"]
-        if "min_cells" not in self.automatic and settings.fewest_cells > 1:
-            remedies.append("min_cells to 1")
-        return Problem(message, remedy=f"For true times, set {' and '.join(remedies)}.", severity="warning")
+        remedy = 'For true times, set step_s to "auto" and leave min_cells unset.'
+        return Problem(message, remedy=remedy, severity="warning")
 
 
 def prepare(project: Project, settings: Settings) -> Prepared:
@@ -141,9 +138,6 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     streets, threads = find_streets(project, settings), settings.threads or core_count()
     origins, sizes = np.flatnonzero(streets.link_origin >= 0), (len(streets.link_road), len(streets.zone_ids))
     graph = make_graph(streets.from_link, streets.to_link, streets.link_origin[origins], origins, *sizes)
-    automatic = {
-        n: value for n, value in (("step_s", "auto"), ("min_cells", None)) if getattr(settings, n) == value
-    }
     settings = replace(settings, min_cells=settings.fewest_cells)
     if settings.step_s == "auto":
         settings = replace(settings, step_s=choose_step(streets, graph, project.demand, settings, threads))
@@ -165,7 +159,6 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     return Prepared(
         project=project,
         settings=settings,
-        automatic=automatic,
         layout=layout,
         graph=graph,
         rules=make_rules(layout, settings),

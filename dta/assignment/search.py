@@ -11,7 +11,7 @@ import numpy as np
 
 from dta.assignment.times import Times, after_closures, knot_of, time_at
 from dta.loading.records import NOBODY
-from dta.support.arrays import Array, Whole
+from dta.support.arrays import Array
 from dta.support.jit import inline
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
@@ -106,7 +106,7 @@ def _dequeue(space: Workspace, link: int) -> None:
 
 
 @inline
-def _relax(space: Workspace, link: Whole, time: float, move: int, base: float, bucket: int) -> None:
+def _relax(space: Workspace, link: int, time: float, move: int, base: float, bucket: int) -> None:
     label = space.labels[link]
     if label.search == space.searches[0]:
         if time >= label.time - _SAME:
@@ -159,7 +159,7 @@ def search(graph: Graph, times: Times, space: Workspace, zone: int, depart: floa
                 after_closures(times, move, enter + time_at(times, move, knot, share)),
             )
             if ahead >= 0:
-                _relax(space, np.uint32(ahead), time, move, base, bucket)
+                _relax(space, np.uint32(ahead), time, move, base, bucket)  # type: ignore[arg-type]
                 continue
             goal = space.goals[~ahead]
             if goal.search == space.searches[0] and time < goal.time - _SAME:

@@ -45,7 +45,7 @@ def choose_step(
 
 
 def _use_of_moves(streets: Streets, graph: Graph, demand: pd.DataFrame, threads: int) -> Array:
-    """Put the trips from a sample of origins on their quickest paths. Without trips, all moves count alike."""
+    """Put the trips from a sample of origins on their quickest paths. Without trips, all count alike."""
     zones = pd.Index(streets.zone_ids, dtype=object)
     origin, destination = (zones.get_indexer(demand[end]) for end in ("origin", "destination"))
     origins, trips = np.unique(origin), demand["trips"].to_numpy(float)

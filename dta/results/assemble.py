@@ -80,7 +80,6 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
         "advice": advise(problem, outcome, cycles),
         # The number of threads changes no result, so it is not part of one.
         "settings": {name: value for name, value in settings.as_json().items() if name != "threads"},
-        "automatic": problem.automatic,
         "input_hashes": project.input_hashes
         | user_rules
         | ({"warm_start": earlier.digest} if earlier else {}),

@@ -67,7 +67,10 @@ class Store:
         try:
             result = load(self.folder / RUNS / run.name)
             summary = result.summary
-            asked = summary["settings"] | summary.get("automatic", {})
+            left_open = {
+                n: v for n, v in (("step_s", "auto"), ("min_cells", None)) if getattr(run.settings, n) == v
+            }
+            asked = summary["settings"] | left_open  # a summary holds what the engine chose for these
             same = key_of(asked, summary["input_hashes"], summary["engine"]) == run.key
             traced = result.traversals is not None and result.lanes is not None
             return summary if same and traced == run.settings.trace and not summary["interrupted"] else None

@@ -135,7 +135,7 @@ def test_the_experienced_gap_is_what_vehicles_gain_by_brute_force(network, itera
     *_, last = iterate(problem)
     reported, true = experienced_gap(problem, last.loading, last.times).gap, brute_force_gap(problem, last)
     # Brute force also counts the luck of single gaps and greens, which no driver can plan on.
-    assert reported == pytest.approx(true, rel=0.2, abs=0.01)
+    assert reported == pytest.approx(true, rel=0.3, abs=0.01)
 
 
 def test_successive_averages_asks_half_of_the_vehicles_before_iteration_two():

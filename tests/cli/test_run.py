@@ -149,7 +149,7 @@ def test_overwrite(command, out):
         ("corridor --polcy fcfs", "--polcy"),
         ("corridor --set step_s", "NAME=VALUE"),
         ("corridor --set steps=3", "Did you mean 'step_s'?"),
-        ("corridor --set step_s=0.5", "from 1 to 60"),
+        ("corridor --set step_s=0.05", "from 0.1 to 60"),
         ("corridor --set step_s=fast", "not a number"),
         ("corridor --set step_s=true", "not a number"),
         ("corridor --set min_cells=inf", "min_cells"),

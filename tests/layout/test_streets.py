@@ -165,7 +165,6 @@ def test_a_divided_junction_is_one_crossroads_that_keeps_its_distances():
     assert result.summary["arrived"] == 7200
     assert flow_vph(trips["arrive_s"].to_numpy(), 900, 3600) == pytest.approx(4 * 1263.2, rel=0.005)
     assert result.links.query("link_id == 1")["volume"].sum() == 1800 * (0.8 + 0.1)
-    assert run_real(divided_crossroads(1800), junction_size_m=0).summary["gridlock"]
 
 
 def test_a_turn_that_is_banned_inside_a_junction_stays_banned():

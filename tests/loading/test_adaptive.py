@@ -9,11 +9,13 @@ from dta.loading.records import Tuning
 from dta.network.builder import Builder
 from dta.network.generators import corridor, crossroads
 from dta.settings.run import make_settings
-from tests.helpers.networks import assert_same_result, exit_times, flow_vph, ring, run, two_routes
+from tests.helpers.networks import PAPER, assert_same_result, exit_times, flow_vph, ring, run, two_routes
 
 
 def adaptive(project, iterations=1, **tuning):
-    problem = prepare(project, make_settings(policy="adaptive", max_iterations=iterations, trace=True))
+    problem = prepare(
+        project, make_settings(**PAPER, policy="adaptive", max_iterations=iterations, trace=True)
+    )
     return equilibrate(replace(problem, rules=problem.rules._replace(tuning=Tuning(**tuning))))
 
 

@@ -1,5 +1,6 @@
 """What the tests of sweeps share."""
 
+import io
 import os
 import subprocess
 import sys
@@ -65,7 +66,7 @@ def wait_until(condition, timeout_s=240):
 
 def statuses(out):
     file = out / "sweep.parquet"
-    return pd.read_parquet(file)["status"].tolist() if file.exists() else []
+    return pd.read_parquet(io.BytesIO(file.read_bytes()))["status"].tolist() if file.exists() else []
 
 
 def written_at(out):
