@@ -7,6 +7,11 @@ AUSTIN ?=
 
 install: .venv/.installed
 
+.venv/.runs: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[report]"
+	touch $@
+
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
@@ -21,8 +26,9 @@ install: .venv/.installed
 	.venv-lowest/bin/python -m pip install --quiet --no-compile pytest $$($(PYTHON) .ci/lowest.py)
 	touch $@
 
-run: install
+run: .venv/.runs
 	$(BIN)/dta run downtown --method excess --out results/downtown --overwrite
+	$(BIN)/dta report results/downtown --overwrite
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile

@@ -1,4 +1,4 @@
-"""dta beside SUMO meso and UXsim in one run, on the synthetic downtown and, where given, on Austin.
+"""dta beside SUMO meso and UXsim in one run, on Austin where given, else on the synthetic downtown.
 
 A whole iteration of dta (loading, link times and routing) stands against one loading of a peer on dta's
 final routes. Every repeat runs every program once, so that a drift in the machine's speed falls on all.
@@ -7,6 +7,7 @@ final routes. Every repeat runs every program once, so that a drift in the machi
 import argparse
 import tempfile
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -15,7 +16,8 @@ from benchmarks import peer_uxsim
 from benchmarks.handover import Case, Outcome, hand_over
 from benchmarks.peer_sumo import Sumo
 from benchmarks.reporting import at_most, options, positive, say, spread, start, table, title_of, verdict
-from benchmarks.stages import warm_iterations
+from benchmarks.stages import profile, warm_iterations
+from dta.settings.run import PAPER_POLICIES
 from dta.support.errors import require
 from dta.support.threads import core_count
 
@@ -23,6 +25,11 @@ _POLICIES = ("fcfs", "max-pressure-dlr")
 _PLATOONS = (1, 5)
 _FCFS, _REVERSAL = (f"dta {policy}, whole iteration" for policy in _POLICIES)
 _SUMO, _SUMO_ALONE = "SUMO meso, one loading", "SUMO meso, without start-up"
+_FIGURES = ("trips", "arrived", "mean_travel_time_s", "stuck_releases")
+
+
+def _whole_run(step: str | None, policy: str) -> str:
+    return f"dta {policy}, whole run by excess" + (", automatic step" if step else "")
 
 
 def compare(source: str, repeats: int, iterations: int) -> tuple[dict[str, list[float]], dict[str, Outcome]]:
@@ -31,6 +38,7 @@ def compare(source: str, repeats: int, iterations: int) -> tuple[dict[str, list[
     outcomes: dict[str, Outcome] = {}
     say(f"{source}: finding the routes")
     case = hand_over(dta.run(source, policy="fcfs", gap=0, max_iterations=iterations))
+    whole_runs = list(product((None, "auto"), PAPER_POLICIES))
     threads = {platoon: _best_threads(case, platoon) for platoon in _PLATOONS}
     with tempfile.TemporaryDirectory() as scratch:
         sumo = Sumo(case, Path(scratch))
@@ -40,10 +48,15 @@ def compare(source: str, repeats: int, iterations: int) -> tuple[dict[str, list[
             for name, policy in list(zip((_FCFS, _REVERSAL), _POLICIES, strict=True))[:: (-1) ** repeat]:
                 result = dta.run(source, policy=policy, gap=0, max_iterations=iterations)
                 seconds[name].append(warm_iterations(result.convergence)["seconds"].median())
-                figures = ("trips", "arrived", "mean_travel_time_s", "stuck_releases")
-                outcomes[name] = Outcome(*(result.summary[figure] for figure in figures))
+                outcomes[name] = Outcome(*(result.summary[figure] for figure in _FIGURES))
             for name, taken in zip((_SUMO, _SUMO_ALONE), sumo.seconds(), strict=True):
                 seconds[name].append(taken)
+            for step, policy in whole_runs:
+                name, out = _whole_run(step, policy), Path(scratch) / "result"
+                given = {} if step is None else {"step_s": step}
+                run = profile(source, out, policy=policy, method="excess", max_iterations=60, **given)
+                seconds[name].append(run.process.seconds if run.summary["converged"] else float("inf"))
+                outcomes[name] = Outcome(*(run.summary[figure] for figure in _FIGURES))
             for platoon, count in threads.items():
                 name = f"UXsim C++, platoons of {platoon}, {count} thread{'s' * (count > 1)}"
                 taken, outcomes[name] = peer_uxsim.load(case, platoon, count)
@@ -67,6 +80,12 @@ def _report(source: str, args: argparse.Namespace) -> None:
         _SUMO: verdict(ratios[_SUMO] >= 40, "at least 40 times"),
         _REVERSAL: f"{ratios[_REVERSAL] - 1:+.1%}, " + at_most(100 * (ratios[_REVERSAL] - 1), 30, "% more"),
     }
+    for name in [name for name in seconds if "platoons of 5" in name]:
+        targets[name] = verdict(ratios[name] >= 8, "at least 8 times")
+    for step, policy in product((None, "auto"), PAPER_POLICIES):
+        name = _whole_run(step, policy)
+        loadings = median(ours / theirs for ours, theirs in zip(seconds[name], seconds[_SUMO], strict=True))
+        targets[name] = f"{loadings:.1f} SUMO loadings, {at_most(loadings, 2 if step else 1, 'loadings')}"
     rows = []
     for name, times in seconds.items():
         vehicles, delivered, mean_s, teleports = outcomes[name]
@@ -84,7 +103,7 @@ def _report(source: str, args: argparse.Namespace) -> None:
 def _measure(args: argparse.Namespace) -> None:
     for peer in ("sumo", "uxsim"):
         require(peer, "bench")
-    for source in filter(None, ("downtown", args.austin)):
+    for source in [args.austin or "downtown"]:
         _report(source, args)
 
 

@@ -62,7 +62,7 @@ def _growth(args: argparse.Namespace, scratch: Path) -> None:
             f"{traversal_ns[name]:.0f} ns ({slower:.2f} times)",
             f"{memory_mb[name]:,.0f} MB ({larger:.1f} times)",
         )
-        targets = f"time {at_most(slower, 1.5, 'times')}; memory {at_most(larger, 10, 'times')}"
+        targets = f"time {at_most(slower, 1.3, 'times')}; memory {at_most(larger, 10, 'times')}"
         rows.append((name, *size, f"{iteration_s:.3g} s", *costs, targets * (name == f"{_COPIES} copies")))
     header = "Network", "Roads", "Arrived", "Iteration", "Loading per road traversal", "Peak memory", "Target"
     note = (
@@ -90,8 +90,8 @@ def _region_totals(run: Profile, pairs: int) -> None:
         ("Median iteration", f"{seconds.median():.1f} s", ""),
         ("Slowest iteration", f"{seconds.max():.1f} s", at_most(seconds.max(), 30, "s")),
         (f"Whole run of {len(seconds)} iterations", f"{run.process.seconds:.0f} s", ""),
-        ("Peak memory", f"{memory_gb:.2f} GB", at_most(memory_gb, 4, "GB")),
-        ("Arrived in the best iteration", f"{summary['arrived']:,} of {summary['trips']:,}", ""),
+        ("Peak memory", f"{memory_gb:.2f} GB", at_most(memory_gb, 3, "GB")),
+        ("Arrived in the reported iteration", f"{summary['arrived']:,} of {summary['trips']:,}", ""),
         ("Gridlock cycles in it", len(summary["gridlock_cycles"]), ""),
         ("Trips with no path", f"{summary['unroutable_trips']:,}", ""),
     ]

@@ -18,7 +18,7 @@ from dta.assignment.search import (
 from dta.assignment.times import ALWAYS_OPEN, Times, constant_times
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import FINISHED, STANDSTILL, TICKS
+from dta.loading.records import FINISHED, TICKS
 from dta.support.arrays import Array
 from dta.support.jit import lean_kernel
 from dta.support.threads import in_parallel
@@ -75,11 +75,11 @@ def experienced_gap(
     if count > most:
         chosen = np.sort(np.random.default_rng([problem.settings.seed, 1]).choice(count, most, replace=False))
     saved, real = savings(problem, loading.routes, times, chosen), loading.travel_ticks[chosen] / TICKS
-    if loading.status == STANDSTILL:
+    if loading.status != FINISHED:
+        saved = np.minimum(saved, real)
+    if loading.status != FINISHED and loading.present_waits.max() >= (problem.rules.patience - 1) * TICKS:
         stuck = (loading.journeys.done < loading.routes.length)[chosen]
         saved[stuck] = np.maximum(saved, real - problem.free_ticks[chosen] / TICKS)[stuck]
-    elif loading.status != FINISHED:
-        saved = np.minimum(saved, real)
     return Experienced(min(float(saved.sum() / real.sum()), 1.0) if real.any() else 0.0, len(chosen))
 
 

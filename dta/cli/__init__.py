@@ -32,6 +32,7 @@ _COMMANDS = {
     "convert": "write a network in the GMNS form that dta uses",
     "import": "make a network from an OpenStreetMap extract",
     "fetch": "download a public network",
+    "settings": "list every setting and the built-in scenarios",
     "stability": "find the largest demand that an intersection can serve",
     "reproduce": "regenerate the experiments of Levin, Rey and Schwartz (2019)",
 }
@@ -41,7 +42,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dta",
         description="Dynamic traffic assignment with automated intersections and reversible lanes.",
-        epilog="Start with: dta run downtown --out results/downtown",
+        epilog="Start with: dta run downtown --method excess --out results/downtown",
     )
     parser.add_argument("--version", action="version", version=f"dta {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)

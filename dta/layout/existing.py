@@ -62,9 +62,7 @@ def stated_controls(streets: Streets) -> Stated:
     for node, kind in enumerate(network.nodes["ctrl_type"].tolist()):
         if kind in ("", "none"):
             continue
-        if is_junction[node] and (
-            kind == "signal" or len({head[row] for row in leaving[node]}) > 1 or junction[node] == node
-        ):
+        if is_junction[node]:
             at_node[int(junction[node])].add(kind)
             continue
         todo, found = [(length_m[row], row) for row in leaving[node]], []
@@ -171,7 +169,7 @@ class Rights:
             main = self._main_street(node)
             minor, self.by_class = (
                 {k for k in here if self.entry[k] not in main},
-                self.by_class + (not kinds - {"", "none"}),
+                self.by_class + (streets.legs.at_node[node] > 2 and not kinds - {"", "none"}),
             )
         rank = {k: 2 * (k in minor) + (self.angle[k] > AHEAD) for k in here}
         for move in here:

@@ -26,3 +26,14 @@ def curve_ranks(xy: Array, ties: Array) -> Array:
         flip = -(right & ~up & 1)
         x, y = np.where(up, x, y ^ flip), np.where(up, y, x ^ flip)
     return np.argsort(np.lexsort((ties, distance)))
+
+
+def component_ranks(one: Array, other: Array, rank: Array) -> Array:
+    """Give each node the lowest rank among the nodes that edges from `one` to `other` join it to."""
+    label = np.arange(len(rank))  # by rank
+    while (label[rank[one]] != label[rank[other]]).any():
+        a, b = label[rank[one]], label[rank[other]]
+        np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
+        while (label != label[label]).any():
+            label = label[label]
+    return label[rank]

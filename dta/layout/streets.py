@@ -14,7 +14,7 @@ from dta.layout.clusters import find_clusters, ways_through
 from dta.layout.controls import chosen_controls
 from dta.layout.legs import Legs, find_legs
 from dta.layout.movements import list_movements
-from dta.layout.order import curve_ranks, id_ranks
+from dta.layout.order import component_ranks, curve_ranks, id_ranks
 from dta.layout.pairs import find_pairs
 from dta.layout.rings import find_rings
 from dta.layout.roads import NONE, Roads, join_roads
@@ -100,7 +100,7 @@ def find_streets(project: Project, settings: Settings) -> Streets:
     link_node = junction[np.concatenate([roads.head[outer], node[first[starts]]])]
     used, which = np.unique(link_node, return_inverse=True)
     place = curve_ranks(network.nodes[["x", "y"]].to_numpy(float)[used], node_rank[used])
-    order = np.argsort(place[which], kind="stable")
+    order = np.lexsort((place[which], component_ranks(roads.tail, roads.head, node_rank)[link_node]))
     link_of_road = np.full(len(roads) + 1, NONE)
     link_of_road[outer], start_link = np.split(np.argsort(order), [len(outer)])
     from_link = link_of_road[road[first]]

@@ -62,6 +62,13 @@ class Loading:
         return int(self.state.progress["status"][0])
 
     @property
+    def present_waits(self) -> Array:
+        """The ticks for which the front vehicle of each link has been asking to move."""
+        head = self.state.links["head"]
+        request = np.where(head != records.NOBODY, self.state.vehicles["request"].take(head, mode="clip"), 0)
+        return np.where(request > 0, self.journeys.end_tick + 1 - (request >> records.REQUEST_SHIFT), 0)
+
+    @property
     def travel_ticks(self) -> Array:
         """Each vehicle's trip time. One that has not arrived counts up to the end of the loading."""
         journeys = self.journeys

@@ -124,12 +124,12 @@ class Settings(InputSettings):
     # Equilibrium
     method: str = setting("msa", choice("msa", "excess"), "How vehicles are moved between paths.")
     max_iterations: int = setting(500, number(1, 1_000_000, whole=True), "Most iterations.")
-    gap: float = setting(0.0036, number(0, 1), "Relative gap at which to stop, as a fraction.")
-    interval_s: float = setting(900.0, number(1, 86_400), "Interval of link times and of links.parquet.")
+    gap: float = setting(0.0036, number(0, 1), "Relative gap that a converged run holds, as a fraction.")
+    interval_s: float = setting(900.0, number(1, 86_400), "Interval of the gap's times and of links.parquet.")
     warm_start: str | None = setting(None, text, "Result folder whose paths start the first iteration.")
 
     # Running
-    threads: int | None = setting(None, number(1, 1024, whole=True), "Threads for routing. Unset: all cores.")
+    threads: int | None = setting(None, number(1, 1024, whole=True), "Threads to use. Unset: all cores.")
     trace: bool = setting(False, flag, "Also write every link traversal and lane change.")
 
     @property

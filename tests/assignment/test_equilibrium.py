@@ -64,6 +64,9 @@ def test_a_gridlock_has_an_experienced_gap_and_is_not_iterated_in_vain():
     assert (summary["gridlock"], summary["converged"], summary["iterations"]) == (True, False, 1)
     assert summary["experienced_gap"] > 0.5
     assert "iterations" not in " ".join(summary["advice"])
+    late = ring()
+    late.demand.loc[4] = "100", "101", 3000.0, 3000.0, 1.0
+    assert run(late, max_time_s=3010).summary["experienced_gap"] > 0.5
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -10,6 +10,7 @@ import pytest
 import dta
 from dta.cli import main
 from dta.formats.gmns.writer import write_gmns
+from dta.settings.run import FIELDS
 from tests.helpers.networks import assert_same_result, random_town, ring, two_routes
 
 COLUMNS = {
@@ -210,3 +211,9 @@ def test_ctrl_c_writes_the_best_iteration_so_far(networks, out, through):
     assert result.summary["interrupted"] and len(result.trips) == 2400
     best = result.convergence.sort_values(["arrived", "gap"], ascending=[False, True]).iloc[0]
     assert (result.summary["arrived"], result.summary["gap"]) == (best["arrived"], best["gap"])
+
+
+def test_the_settings_command_lists_every_setting_and_built_in_scenario(capsys):
+    assert main(["settings"]) == 0
+    words = capsys.readouterr().out.replace(",", " ").split()
+    assert {*FIELDS, "downtown", "corridor"} <= set(words)
