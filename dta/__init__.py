@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from dta.results.result import Result, load
     from dta.studies.calibration import calibrate
     from dta.studies.questions import counts, diff, select
+    from dta.studies.reversal.study import streets
     from dta.studies.sweeps import compare, sweep
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "load",
     "run",
     "select",
+    "streets",
     "sweep",
 ]
 
@@ -44,6 +46,7 @@ _HOMES = {
     "select": "dta.studies.questions",
     "counts": "dta.studies.questions",
     "calibrate": "dta.studies.calibration",
+    "streets": "dta.studies.reversal.study",
 }
 
 

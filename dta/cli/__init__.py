@@ -26,6 +26,7 @@ _COMMANDS = {
     "select": "find the trips that use some links",
     "counts": "set a run against observed counts",
     "calibrate": "adjust the demand to observed counts",
+    "streets": "find the streets where lane reversal pays most",
     "report": "write a web page and figures for a run or a sweep",
     "export": "write a result as CSV, GeoJSON and travel time skims",
     "check": "list every problem in a network and summarise it",

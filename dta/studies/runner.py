@@ -29,11 +29,11 @@ _LARGE_TABLE_PAUSE_S = 10  # but this often
 class _Ledger:
     """The rows of a running sweep, its folder if it has one, and what the user is told."""
 
-    def __init__(self, plan: Plan, store: Store | None, progress: bool) -> None:
+    def __init__(self, plan: Plan, store: Store | None, progress: bool, said: set[str]) -> None:
         self.plan, self.store, self.progress = plan, store, progress
         self.rows = {run: values | {"status": "pending"} for run, values in plan.runs.items()}
         self.failures: list[Failure] = []
-        self._said: set[str] = set()
+        self._said = said
         self._written = time.monotonic()
 
     def say(self, text: str) -> None:
@@ -98,16 +98,26 @@ class _Ledger:
 
 
 def carry_out(
-    plan: Plan, out: str | Path | None, workers: int | None, scheduler: Any, overwrite: bool, progress: bool
+    plan: Plan,
+    out: str | Path | None,
+    workers: int | None,
+    scheduler: Any,
+    overwrite: bool,
+    progress: bool,
+    said: set[str] | None = None,
 ) -> pd.DataFrame:
-    """Make every run that is not yet in `out`, and return the table. Only this process writes."""
+    """Make every run that is not yet in `out`, and return the table. Only this process writes.
+
+    Sweeps that share the set `said` give each warning once between them.
+    """
     with contextlib.ExitStack() as stack:
         stack.enter_context(announce_compiling(lambda text: tqdm.write(text, file=sys.stderr)))
         for settings in {run.settings.controls: run.settings for run in plan.runs}.values():
             compile_rules(settings)
             pack_settings(settings)
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
-        ledger = _Ledger(plan, None if out is None else stack.enter_context(open_store(out)), progress)
+        store = None if out is None else stack.enter_context(open_store(out))
+        ledger = _Ledger(plan, store, progress, set() if said is None else said)
         for inputs in dict.fromkeys(run.inputs for run in plan.runs):
             for note in inputs.project.notes:
                 ledger.note(f"{note.severity}: {note}")

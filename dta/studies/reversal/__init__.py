@@ -1,0 +1,1 @@
+"""Which streets to reverse: the study behind `dta streets`."""
