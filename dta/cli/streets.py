@@ -92,7 +92,8 @@ def _describe(answer: "Answer") -> Iterator[str]:
         yield columns(lines, 2)
     yield (
         f"Fixed lanes take {summary['fixed_h']:,.1f} vehicle-hours. Reversing all pairs "
-        f"({summary['all_pairs']:,}) saves {_saved(summary, 'all_pairs')}."
+        f"({summary['all_pairs']:,}) saves {_saved(summary, 'all_pairs')}, "
+        f"or {summary['all_pairs_afresh_h']:z,.1f} on one seed with routes found afresh."
     )
     if summary["streets"]:
         share, kept = (

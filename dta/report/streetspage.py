@@ -94,10 +94,12 @@ def _headlines(summary: Mapping[str, Any]) -> Html:
         interval = _interval(summary, name)
         return label, hours(summary[f"{name}_h"]), "vehicle-hours" + (f", {interval}" if interval else "")
 
+    label, value, remark = tile("Saved by all pairs", "all_pairs")
+    afresh = tag("div", f"{hours(summary['all_pairs_afresh_h'])} with routes found afresh")
     pairs = f"with {summary['pairs']:,} of {count(summary['all_pairs'], 'pair')}"
     return tiles(
         tile(f"Saved by {count(summary['streets'], 'street')}", "gain"),
-        tile("Saved by all pairs", "all_pairs"),
+        (label, value, join(remark, afresh)),
         ("Share of that gain", number(summary["share"], ".0%"), pairs),
         tile("Saved on timetables", "timetable"),
         ("With fixed lanes", hours(summary["fixed_h"]), "vehicle-hours in all"),

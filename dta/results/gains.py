@@ -18,7 +18,7 @@ from dta.results.statistics import mean_interval
 FORMAT_VERSION = 1
 TABLES = ("streets", "roads", "timetable", "runs")
 _JUDGED = 4  # last loadings
-_DRIFT, _UNDERSTATED = 0.25, 1.5  # times the gain of all pairs
+_DRIFT = 0.25  # of the gain of all pairs
 _NEGLIGIBLE = 0.002  # of the vehicle-hours
 _ENDS = ("_h", "_low_h", "_high_h")
 
@@ -98,14 +98,15 @@ def runs_table(measured: Measured, root: Path | None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def totals(measured: Measured, equilibria: Sequence[Trial]) -> dict[str, Any]:
+def totals(measured: Measured, starts: Mapping[int, Trial], survey: Trial) -> dict[str, Any]:
     """Give the figures of the summary, with None for those that are unknown."""
     fixed = measured.steps[0]
     found = {"fixed_h": fmean(trial.hours for trial in fixed)} | _gain("gain", fixed, measured.steps[-1])
     found |= _gain("all_pairs", fixed, measured.all_pairs) | _gain("timetable", fixed, measured.all_timed)
     found["share"] = _share(found["gain_h"], found, "all_pairs")
     found["timetable_share"] = _share(found["timetable_h"], found, "gain")
-    found["not_arrived"] = _stuck(equilibria, *measured.by_name.values())
+    found["all_pairs_afresh_h"] = starts[survey.seed].hours - survey.hours
+    found["not_arrived"] = _stuck([*starts.values(), survey], *measured.by_name.values())
     return {name: None if math.isnan(value) else value for name, value in found.items()}
 
 
@@ -140,10 +141,12 @@ def cautions(measured: Measured, starts: Mapping[int, Trial], survey: Trial) -> 
             f"warning: with fixed lanes, {unsettled} of {len(fixed)} seeds stopped above the target gap. "
             "Raise max_iterations to see whether the gains hold."
         )
-    if (afresh_h := starts[survey.seed].hours - survey.hours) > _UNDERSTATED * max(gain_h, 0) + least_h:
+    afresh_h = starts[survey.seed].hours - survey.hours
+    if abs(afresh_h - gain_h) > max(_DRIFT * abs(gain_h), least_h):
         yield (
-            f"warning: all pairs gain {afresh_h:,.0f} vehicle-hours once all routes have adapted (on one "
-            f"seed), against {gain_h:,.0f} here, so the gains may be too low. Check them with dta diff."
+            f"warning: all pairs gain {afresh_h:z,.0f} vehicle-hours when routes are found afresh (on one "
+            f"seed), against {gain_h:z,.0f} here, so the gains may be too "
+            f"{'low' if afresh_h > gain_h else 'high'}. Check them with dta diff."
         )
     if len(fixed) == 1:
         yield "warning: one seed gives no interval"

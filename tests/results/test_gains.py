@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from dta.network.generators import corridor
 
+from dta.network.generators import corridor
 from dta.results.gains import Measured, Trial, cautions, gains_table, totals, trial_of
 from tests.helpers.results import run
 
@@ -25,7 +25,8 @@ def test_pairing_takes_out_what_the_seeds_have_in_common():
     assert first["gain_high_h"] == pytest.approx(100 + 4.303 / 3**0.5, abs=1e-3)
     assert (second["gain_h"], second["total_h"]) == (2, 102)
     assert pd.isna(second["timetable_share"])  # of a gain that may be chance
-    assert totals(MEASURED, [])["share"] == 1
+    summary = totals(MEASURED, dict(enumerate(FIXED)), trials(920)[0])
+    assert (summary["share"], summary["all_pairs_afresh_h"]) == (1, 80)
 
 
 @pytest.mark.parametrize(
@@ -34,6 +35,7 @@ def test_pairing_takes_out_what_the_seeds_have_in_common():
         (MEASURED, FIXED, 900, None),
         (MEASURED, trials(1100, 2100, 3100), 1000, "too high"),
         (MEASURED, FIXED, 700, "too low"),
+        (MEASURED, FIXED, 960, "too high"),
         (MEASURED, [trial._replace(converged=False) for trial in FIXED], 900, "above the target gap"),
         (MEASURED._replace(all_pairs=trials(900, 1900, 2900, swing=300)), FIXED, 900, "may be chance"),
         (MEASURED, [FIXED[0]._replace(not_arrived=5), *FIXED[1:]], 900, "5 vehicles did not arrive"),

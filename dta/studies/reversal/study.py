@@ -88,7 +88,7 @@ def streets(
         "pairs": sum(len(street.pairs) for street in chosen),
         "all_streets": len(candidates),
         "all_pairs": sum(len(street.pairs) for street in candidates),
-        **totals(measured, [*starts.values(), survey]),
+        **totals(measured, starts, survey),
         "notes": notes,
         "version": __version__,
         "engine": engine_digest(),
