@@ -159,7 +159,7 @@ def search(graph: Graph, times: Times, space: Workspace, zone: int, depart: floa
                 after_closures(times, move, enter + time_at(times, move, knot, share)),
             )
             if ahead >= 0:
-                _relax(space, np.uint32(ahead), time, move, base, bucket)
+                _relax(space, np.uint32(ahead), time, move, base, bucket)  # type: ignore[arg-type]
                 continue
             goal = space.goals[~ahead]
             if goal.search == space.searches[0] and time < goal.time - _SAME:

@@ -69,7 +69,9 @@ class _Audit:
         """Use the steps in which the vehicles were moved, which are at most 6 s before they cross."""
         follows = np.append(False, self.vehicle[1:] == self.vehicle[:-1])
         if follows.sum() == len(steps):  # every trip starts and ends on a connector
-            assert (0 <= self.enter[follows] - steps).all() and (self.enter[follows] - steps < max(6 / self.step_s, 1)).all()
+            assert (self.enter[follows] - steps >= 0).all() and (
+                self.enter[follows] - steps < max(6 / self.step_s, 1)
+            ).all()
             self.enter[follows] = self.leave[np.roll(follows, -1)] = steps
         else:
             assert self.settings["geometry"] == "paper"
@@ -222,7 +224,7 @@ class _Audit:
         assert (logged == lanes).all(), "lanes.parquet differs from the simulation"
 
     def each_lane_is_first_in_first_out(self, row):
-        """A vehicle passes only blocked ones, at most one in each other lane. With turn lanes: of its own turn."""
+        """A vehicle passes only blocked ones, at most one in each other lane. Turns may pass others."""
         on_road, link = self.row == row, self.cells[row].link
         enter, leave = self.enter_s[on_road], np.nan_to_num(self.exit_s[on_road], nan=np.inf)
         passed, left = (enter < enter[:, None]) & (leave > leave[:, None]), np.isfinite(leave)

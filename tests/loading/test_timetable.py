@@ -51,7 +51,9 @@ def test_routes_allow_for_a_closure(how, method):
     result = run_real(project, changes=changes, method=method, max_iterations=30)
     at_bridge_s, detour = result.trips["depart_s"] + 120, result.trips["distance_m"] > 5000
     assert result.summary["converged"] and flow_vph(entries(result, 2), 1200, 2400) == 0
-    assert detour[at_bridge_s.between(1200, 2200)].all() and not detour[~at_bridge_s.between(1160, 2400)].any()
+    assert (
+        detour[at_bridge_s.between(1200, 2200)].all() and not detour[~at_bridge_s.between(1160, 2400)].any()
+    )
     assert result.trips["travel_time_s"].max() < 420 + 20
 
 
@@ -81,7 +83,8 @@ def test_tidal_lanes_carry_the_peak_and_show_in_the_tables():
 
 
 def test_changes_stand_in_a_scenario_file_and_travel_through_a_sweep(tmp_path):
-    text = 'network = "corridor"\ndemand_scale = 0.1\n[[changes]]\nlinks = [3]\nfrom = 00:10:00\nto = "0:20"\nclosed = true\n'
+    text = 'network = "corridor"\ndemand_scale = 0.1\n'
+    text += '[[changes]]\nlinks = [3]\nfrom = 00:10:00\nto = "0:20"\nclosed = true\n'
     (tmp_path / "closed.toml").write_text(text)
     summary = dta.run(tmp_path / "closed.toml").summary
     assert summary["settings"]["changes"] == [{"links": ["3"], "from": 600, "to": 1200, "closed": True}]
