@@ -30,7 +30,7 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="any setting, such as step_s=3; may be repeated. dta settings lists them, and the built-in names",
+        help="any setting, such as step_s=3; may be repeated. See dta settings",
     )
 
 
