@@ -92,7 +92,7 @@ def savings(problem: Prepared, routes: Routes, times: Times, chosen: Array) -> A
         np.empty(len(order)),
     )
     backward, moves = reverse_graph(graph)
-    least = constant_times(times.steps.min(axis=1)[moves])
+    least = constant_times(times.steps.min(axis=0)[moves])
 
     def work(first: int, end: int) -> None:
         spaces = make_workspace(graph), make_workspace(backward)

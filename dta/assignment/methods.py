@@ -56,7 +56,7 @@ class Excess(Msa):
         self.damping = Damping(len(problem.layout.supply.links))
         self._good: tuple[Array, Seen] | None = None
         self._free = (problem.layout.supply.moves["free_ticks"] / TICKS).astype(np.float32)
-        self._remembered = np.zeros((len(problem.graph.to_link), 0), np.float32)
+        self._remembered = np.zeros((0, len(problem.graph.to_link)), np.float32)
 
     def next_paths(self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int) -> Array:
         loaded, share = len(loading.routes.start), 1 / (1 + _FEWER_ASKED * (age - 1))
@@ -79,11 +79,9 @@ class Excess(Msa):
     def _with_memory(self, measured: Measured) -> Measured:
         """Let a jam fade slowly, so that those who fled it do not all return and make it again."""
         steps = measured.times.steps.copy()
-        knots = min(steps.shape[1], self._remembered.shape[1])
-        gone, left = self._remembered[:, :knots] - steps[:, :knots], steps[:, :knots] - self._free[:, None]
+        now, before = steps[: len(self._remembered)], self._remembered[: len(steps)]
+        gone, left = before - now, now - self._free
         # A queue that only grows or shrinks is no such jam.
-        steps[:, :knots] += np.where(
-            gone > np.maximum(_JAM_S / self.problem.settings.step, 3 * left), _FADING * gone, 0
-        )
+        now += np.where(gone > np.maximum(_JAM_S / self.problem.settings.step, 3 * left), _FADING * gone, 0)
         self._remembered = steps
         return measured._replace(times=measured.times._replace(steps=steps))

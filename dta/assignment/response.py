@@ -28,7 +28,7 @@ _BLOCK = 5  # knots whose moves are added up before two iterations are compared
 
 
 class Response(NamedTuple):
-    """The tables are `[link, knot]`. With no rows, times stay as they were measured."""
+    """The tables are `[knot, link]`. With no rows, times stay as they were measured."""
 
     measured: Times
     free: Array  # by move
@@ -47,12 +47,12 @@ class Damping:
     """Stiffen a link whose moves are undone in the next iteration, and loosen one whose moves go on."""
 
     def __init__(self, links: int) -> None:
-        self.stiffness, self._moved = np.ones(links), np.zeros((links, 0))
+        self.stiffness, self._moved = np.ones(links), np.zeros((0, links))
 
     def learn(self, response: Response) -> None:
-        moved = np.add.reduceat(response.moved, np.arange(0, response.moved.shape[1], _BLOCK), axis=1)
-        now, before = (each[:, : min(moved.shape[1], self._moved.shape[1])] for each in (moved, self._moved))
-        alike = (now * before).sum(axis=1) / (np.sqrt((now**2).sum(axis=1) * (before**2).sum(axis=1)) + 1)
+        moved = np.add.reduceat(response.moved, np.arange(0, len(response.moved), _BLOCK))
+        now, before = moved[: len(self._moved)], self._moved[: len(moved)]
+        alike = (now * before).sum(axis=0) / (np.sqrt((now**2).sum(axis=0) * (before**2).sum(axis=0)) + 1)
         self.stiffness = np.clip(self.stiffness * np.exp(-_LEARNING * alike), _LOOSEST, _STIFFEST)
         self._moved = moved
 
@@ -61,7 +61,7 @@ def respond(supply: Supply, measured: Measured, stiffness: Array | None, step_s:
     """Set up the answer of each link, or with no `stiffness` none."""
     links, moves, times = supply.links, supply.moves, measured.times
     green = np.append(supply.signals["green"] / supply.signals["cycle"], 1.0)[links["signal"]]
-    shape = 0 if stiffness is None else len(links), times.steps.shape[1]
+    shape = 0 if stiffness is None else len(times.steps), len(links)
     response = Response(
         times,
         moves["free_ticks"] / TICKS,
@@ -79,44 +79,44 @@ def respond(supply: Supply, measured: Measured, stiffness: Array | None, step_s:
 @lean_kernel
 def _measure_links(vehicles: Array, stiffness: Array, queue: float, response: Response) -> None:
     times = response.measured
-    for link in range(len(stiffness)):
-        for knot in range(vehicles.shape[1]):
+    for knot in range(len(vehicles)):
+        for link in range(len(stiffness)):
             volume = delay = 0.0
             for move in range(response.first_move[link], response.first_move[link + 1]):
-                volume += vehicles[move, knot]
-                delay += vehicles[move, knot] * max(times.steps[move, knot] - response.free[move], 0)
+                volume += vehicles[knot, move]
+                delay += vehicles[knot, move] * max(times.steps[knot, move] - response.free[move], 0)
             delay /= max(volume, 1e-3)
-            response.load[link, knot] = volume * response.per_vehicle[link]
+            response.load[knot, link] = volume * response.per_vehicle[link]
             queueing = min(_DELAY_POWER * delay, 1 / times.per_step) / max(volume, _FEWEST)
-            response.slope[link, knot] = stiffness[link] * queueing
-            response.lasts[link, knot] = delay / (delay + queue)
+            response.slope[knot, link] = stiffness[link] * queueing
+            response.lasts[knot, link] = delay / (delay + queue)
 
 
 @inline
 def _crowd(response: Response, link: int, knot: int, load: float) -> float:
     """Set a link's load, and give the time that this adds."""
-    before, after = min(max(response.load[link, knot], 0.0), 30.0), min(max(load, 0.0), 30.0)
-    response.load[link, knot] = load
+    before, after = min(max(response.load[knot, link], 0.0), 30.0), min(max(load, 0.0), 30.0)
+    response.load[knot, link] = load
     return response.crowding[link] * ((after * after) ** 2 - (before * before) ** 2)
 
 
 @inline
 def _add_time(times: Times, response: Response, link: int, knot: int, steps: float) -> None:
-    response.added[link, knot] += steps
+    response.added[knot, link] += steps
     for move in range(response.first_move[link], response.first_move[link + 1]):
-        times.steps[move, knot] = max(
-            response.measured.steps[move, knot] + response.added[link, knot], response.free[move]
+        times.steps[knot, move] = max(
+            response.measured.steps[knot, move] + response.added[knot, link], response.free[move]
         )
 
 
 @inline
 def _add_vehicles(times: Times, response: Response, link: int, knot: Whole, change: float) -> None:
-    response.moved[link, knot] += change
-    crowding = _crowd(response, link, knot, response.load[link, knot] + change * response.per_vehicle[link])
-    queueing, share = response.slope[link, knot] * change, 1.0
-    while share > 0.1 and knot < times.steps.shape[1]:
+    response.moved[knot, link] += change
+    crowding = _crowd(response, link, knot, response.load[knot, link] + change * response.per_vehicle[link])
+    queueing, share = response.slope[knot, link] * change, 1.0
+    while share > 0.1 and knot < len(times.steps):
         _add_time(times, response, link, knot, share * queueing + crowding)
-        share, crowding, knot = share * response.lasts[link, knot], 0.0, knot + 1
+        share, crowding, knot = share * response.lasts[knot, link], 0.0, knot + 1
 
 
 @inline
@@ -135,14 +135,14 @@ def shift(
 @lean_kernel
 def scale_up(times: Times, response: Response, factor: float) -> None:
     """Expect the vehicles that were not loaded yet. The short waits of a light load are no queues."""
-    for link in range(len(response.load)):
-        for knot in range(response.load.shape[1]):
-            response.slope[link, knot] *= 0.3
-            response.lasts[link, knot] **= 4
+    for knot in range(len(response.load)):
+        for link in range(response.load.shape[1]):
+            response.slope[knot, link] *= 0.3
+            response.lasts[knot, link] **= 4
             more = (
-                response.slope[link, knot]
+                response.slope[knot, link]
                 * (factor - 1)
-                * response.load[link, knot]
+                * response.load[knot, link]
                 / response.per_vehicle[link]
             )
             _add_time(
@@ -150,5 +150,5 @@ def scale_up(times: Times, response: Response, factor: float) -> None:
                 response,
                 link,
                 knot,
-                more + _crowd(response, link, knot, factor * response.load[link, knot]),
+                more + _crowd(response, link, knot, factor * response.load[knot, link]),
             )

@@ -48,7 +48,10 @@ def find_closures(supply: Supply, step_s: float) -> Closures:
 
 
 class Times(NamedTuple):
-    """`steps[move, knot]`, where knot k is at step `start + k / per_step`. The last holds for good."""
+    """`steps[knot, move]`, where knot k is at step `start + k / per_step`. The last holds for good.
+
+    A search reads many moves at a few knots, so those lie side by side.
+    """
 
     steps: Array
     start: float
@@ -60,15 +63,15 @@ class Times(NamedTuple):
 @inline
 def knot_of(times: Times, step: float) -> tuple[Whole, float]:
     """Give the knot before a time, and the share of the way to the next."""
-    place = min(max((step - times.start) * times.per_step + 1e-9, 0.0), times.steps.shape[1] - 1.0000001)
+    place = min(max((step - times.start) * times.per_step + 1e-9, 0.0), len(times.steps) - 1.0000001)
     knot = np.uint32(place)
     return knot, (place - knot) * times.smooth
 
 
 @inline
 def time_at(times: Times, move: Whole, knot: int, share: float) -> float:
-    before = times.steps[move, knot]
-    return before + share * (times.steps[move, np.uint32(knot + 1)] - before)
+    before = times.steps[knot, move]
+    return before + share * (times.steps[np.uint32(knot + 1), move] - before)
 
 
 @inline
@@ -83,11 +86,11 @@ def after_closures(times: Times, move: Whole, step: float) -> float:
 
 
 def constant_times(steps: Array, closures: Closures = ALWAYS_OPEN) -> Times:
-    return Times(np.repeat(steps.astype(np.float32)[:, None], 2, axis=1), 0.0, 0.0, False, closures)
+    return Times(np.repeat(steps.astype(np.float32)[None], 2, axis=0), 0.0, 0.0, False, closures)
 
 
 class Tallies(NamedTuple):
-    """`[move, knot]`, of the vehicles that entered the move's link about then."""
+    """`[knot, move]`, of the vehicles that entered the move's link about then."""
 
     vehicles: Array
     delay: Array  # added up, in steps
@@ -96,7 +99,7 @@ class Tallies(NamedTuple):
 
 class Measured(NamedTuple):
     times: Times
-    vehicles: Array  # [move, knot]
+    vehicles: Array  # [knot, move]
 
 
 def measure(
@@ -139,7 +142,7 @@ def _measure(
     journeys, moves = loading.journeys, supply.moves
     ticks = journeys.depart_tick[0], journeys.end_tick - 1
     first, last = (int(tick / TICKS / knot_steps + 1e-9) for tick in ticks)
-    steps, *counts = (np.zeros((len(moves), last - first + 2), np.float32) for _ in range(4))
+    steps, *counts = (np.zeros((last - first + 2, len(moves)), np.float32) for _ in range(4))
     times, tallies = Times(steps, first * knot_steps, 1 / knot_steps, smooth, closures), Tallies(*counts)
     free = moves["free_ticks"] / TICKS
     _estimate(loading.routes, journeys, supply.links, moves, free, red_waits(supply), tallies, times)
@@ -149,13 +152,14 @@ def _measure(
 
 def _follow_speeds(supply: Supply, times: Times, vehicles: Array) -> None:
     """A speed that goes by the clock holds whether or not anyone drove it."""
-    now = times.start + (np.arange(times.steps.shape[1]) + 0.5 * (not times.smooth)) / times.per_step
+    now = times.start + (np.arange(len(times.steps)) + 0.5 * (not times.smooth)) / times.per_step
     changes, built = supply.move_changes, supply.moves["free_ticks"]
     for move in np.unique(changes["move"][changes["free_ticks"] != built[changes["move"]]]):
         own = changes[changes["move"] == move]
         timed = np.append(built[move], own["free_ticks"])[np.searchsorted(own["step"], now, "right")] / TICKS
-        unused = (vehicles[move] == 0) & (times.steps[move] <= built[move] / TICKS + 1e-3)
-        times.steps[move] = np.where(unused, timed, np.maximum(times.steps[move], timed))
+        steps = times.steps[:, move]
+        unused = (vehicles[:, move] == 0) & (steps <= built[move] / TICKS + 1e-3)
+        steps[:] = np.where(unused, timed, np.maximum(steps, timed))
 
 
 @inline
@@ -175,11 +179,11 @@ def _tally(
                 stuck[move] = min(stuck[move], enter)
             knot, share = knot_of(times, enter)
             delay = leave - enter - free[move]
-            tallies.vehicles[move, knot] += 1 - share
-            tallies.delay[move, knot] += (1 - share) * delay
-            tallies.vehicles[move, np.uint32(knot + 1)] += share
-            tallies.delay[move, np.uint32(knot + 1)] += share * delay
-            tallies.last_exit[move, knot] = max(tallies.last_exit[move, knot], leave)
+            tallies.vehicles[knot, move] += 1 - share
+            tallies.delay[knot, move] += (1 - share) * delay
+            tallies.vehicles[np.uint32(knot + 1), move] += share
+            tallies.delay[np.uint32(knot + 1), move] += share * delay
+            tallies.last_exit[knot, move] = max(tallies.last_exit[knot, move], leave)
             enter = leave
 
 
@@ -191,9 +195,9 @@ def _shared_delay(link: Record, moves: Array, move: int, red: Array, tallies: Ta
     for other in range(link.first_move, link.end_move):
         if not link.marked_lanes or moves[other].lanes & moves[move].lanes:
             for knot in range(work.shape[1]):
-                work[0, knot] += tallies.vehicles[other, knot]
-                work[1, knot] += tallies.delay[other, knot] - tallies.vehicles[other, knot] * red[other]
-                work[2, knot] = max(work[2, knot], tallies.last_exit[other, knot])
+                work[0, knot] += tallies.vehicles[knot, other]
+                work[1, knot] += tallies.delay[knot, other] - tallies.vehicles[knot, other] * red[other]
+                work[2, knot] = max(work[2, knot], tallies.last_exit[knot, other])
 
 
 @inline
@@ -204,8 +208,8 @@ def _own_part(move: int, red: float, tallies: Tallies, work: Array) -> None:
         vehicles = delay = 0.0
         for index in range(knots):
             knot = knots - 1 - index if backward else index
-            own = tallies.vehicles[move, knot]
-            beyond = tallies.delay[move, knot] - own * (red + work[1, knot] / max(work[0, knot], 1e-9))
+            own = tallies.vehicles[knot, move]
+            beyond = tallies.delay[knot, move] - own * (red + work[1, knot] / max(work[0, knot], 1e-9))
             vehicles, delay = _MEMORY * vehicles + own, _MEMORY * delay + beyond
             work[3, knot] = work[3, knot] + vehicles - own if backward else vehicles
             work[4, knot] = work[4, knot] + delay - beyond if backward else delay
@@ -222,7 +226,7 @@ def _estimate(
     tallies: Tallies,
     times: Times,
 ) -> None:
-    end, knots = journeys.end_tick / TICKS, times.steps.shape[1]
+    end, knots = journeys.end_tick / TICKS, len(times.steps)
     stuck, work = np.full(len(moves), np.inf), np.zeros((5, knots))
     _tally(routes, journeys, free, tallies, times, stuck)
     for move in range(len(moves)):
@@ -235,7 +239,7 @@ def _estimate(
         doubt = _PRIOR_AT_RED if red[move] > 0 else _PRIOR
         for knot in range(knots):
             now = times.start + (knot + 0.5 * (not times.smooth)) / times.per_step
-            own, shared = tallies.vehicles[move, knot], work[0, knot]
+            own, shared = tallies.vehicles[knot, move], work[0, knot]
             # Where nobody entered, a vehicle queues behind those who did before, so a jam never looks empty.
             delay = red[move] + work[4, knot] / (work[3, knot] + doubt)
             if shared > 0:
@@ -246,6 +250,6 @@ def _estimate(
                 )
             delay = max(delay, move_clears - now - free[move], 0.0)
             prior = doubt if times.smooth or own == 0 else 0.0
-            times.steps[move, knot] = free[move] + (tallies.delay[move, knot] + prior * delay) / (own + prior)
+            times.steps[knot, move] = free[move] + (tallies.delay[knot, move] + prior * delay) / (own + prior)
             lanes_clear = max(lanes_clear, work[2, knot])
-            move_clears = max(move_clears, tallies.last_exit[move, knot])
+            move_clears = max(move_clears, tallies.last_exit[knot, move])

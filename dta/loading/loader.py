@@ -10,7 +10,7 @@ from dta.loading.records import Rules, State, Supply
 from dta.loading.step import advance
 from dta.loading.team import Cores, load_together, share_out
 from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
-from dta.support.arrays import Array
+from dta.support.arrays import Array, aligned
 
 _LINK_STEPS_PER_SLICE = 5_000_000
 _LANE_LOG_ROWS = 1 << 16
@@ -83,7 +83,7 @@ def initial_state(
     """Give an empty network and vehicles that have yet to leave."""
     count = len(departures.tick)
     ends = np.cumsum(routes.length, dtype=np.int64)
-    vehicles = np.zeros(count, records.VEHICLE)
+    vehicles = aligned(np.zeros(count, records.VEHICLE))
     vehicles["path_at"] = routes.start
     vehicles["log_at"] = ends - routes.length
     words = len(supply.links) // 64 + 1
@@ -94,9 +94,9 @@ def initial_state(
         len, (links, supply.pairs, supply.watched)
     )
     return State(
-        links=links.copy(),
-        cells=supply.cells.copy(),
-        moves=supply.moves.copy(),
+        links=aligned(links),
+        cells=aligned(supply.cells),
+        moves=aligned(supply.moves),
         lanes=supply.lanes.copy(),
         pairs=supply.pairs.copy(),
         watched=supply.watched,

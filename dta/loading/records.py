@@ -1,6 +1,7 @@
 """The flat arrays that the kernels work on.
 
-Indices are unsigned, which spares numba its test for negative indices on every access.
+Indices are unsigned, which spares numba its test for negative indices on every access. A link fills three
+cache lines, with the fields in most use first, a movement one, and a vehicle half of one.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -60,11 +61,11 @@ LINK = _record(
     first_move="u4",
     end_move="u4",
     lanes="i4",  # as built
+    waiting="i4",  # vehicles near the stop lines upstream that want this link
     head_share="f8",  # of the capacity of the parallel roads that reach its node by the same leg
     tail_share="f8",
     near_cell="u4",  # where the stretch begins in which lane control sees a vehicle as waiting
     near="i4",  # vehicles there, at the last look
-    waiting="i4",  # vehicles on those stretches upstream that want this link
     free_steps="f8",
     lane_storage="f8",  # of one cell
     pocket_storage="f8",
@@ -101,7 +102,7 @@ MOVE = _record(
     throat="i4",  # the clock in State.regions of the narrowest road that it takes inside a junction
     throat_headway="f4",
     books_ahead="f4",  # steps past the present one for which it may reserve its regions
-    headway="f8",
+    headway="f4",
     busy_until="f8",  # in green time
     sign="i4",  # its row in State.signs, if it gives way or must stop
     flow="f4",  # vehicles per step of late; kept only if the network has signs

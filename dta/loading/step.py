@@ -14,7 +14,6 @@ from dta.loading.cells import flow_cells
 from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import count_waiting, join, uncount
 from dta.loading.records import (
-    CACHED_LINKS,
     FINISHED,
     FIXED_LANES,
     RUNNING,
@@ -96,8 +95,7 @@ def _cross(state: State) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
     count = state.progress[0].crossings
     for position in range(count):
-        if len(state.links) > CACHED_LINKS:
-            _fetch_ahead(state, position, count - 1)
+        _fetch_ahead(state, position, count - 1)
         move = state.moves[state.crossings[position].move]
         uncount(state, move)
         if (move.to_link < 0) | _owns(state, move.to_link):

@@ -8,7 +8,7 @@ import numpy as np
 from dta.loading import barrier, records
 from dta.loading.records import Rules, State
 from dta.loading.step import advance
-from dta.support.arrays import Array, spans
+from dta.support.arrays import Array, aligned, spans
 
 WORK_PER_PART = 150.0  # crossings in a step; with fewer, meeting costs more than it saves
 _CELLS_PER_CROSSING = 25.0  # in work
@@ -57,15 +57,8 @@ def _part(state: State, number: int, first: int, end: int, origin: Array) -> Sta
         progress[f"first_{name}"], progress[f"end_{name}"] = np.searchsorted(ids, [first, end])
     own = ("active", "ready", "offers", "crossings", "lane_changes", "request_view", "road_views")
     leavers = np.flatnonzero((first <= origin) & (origin < end)).astype(np.uint32)
-    # The margin keeps two threads' small arrays out of one cache line.
-    arrays = {name: _apart(getattr(state, name)) for name in own} | {"progress": _apart(progress)}
-    arrays["progress"][:] = progress
-    return state._replace(part=number, leavers=leavers, **arrays)
-
-
-def _apart(like: Array) -> Array:
-    margin = 128 // like.itemsize + 1
-    return np.zeros(len(like) + 2 * margin, like.dtype)[margin:-margin]
+    arrays = {name: aligned(getattr(state, name)) for name in own}
+    return state._replace(part=number, leavers=leavers, progress=aligned(progress), **arrays)
 
 
 def load_together(
@@ -77,7 +70,8 @@ def load_together(
     """
     count, rules = len(bounds) - 1, rules._replace(yield_address=barrier.yield_address())
     shared = state._replace(
-        reports=np.zeros(count, records.REPORT),
+        reports=aligned(np.zeros(count, records.REPORT)),
+        barrier=aligned(state.barrier),
         outboxes=np.zeros((count, len(state.crossings)), records.CROSSING),
     )
     origin = state.moves["from_link"][state.path_moves[state.vehicles["path_at"]]]
@@ -109,7 +103,7 @@ def load_together(
                 for part in parts:
                     part.progress["lane_changes"] = part.progress["stalls"] = 0
         finally:
-            state.barrier[barrier.CALLED_OFF] = 1
+            shared.barrier[barrier.CALLED_OFF] = 1
     _gather(state, parts)
     return changes, bool(progress["status"] != records.RUNNING or progress["step"] >= until)
 

@@ -7,6 +7,8 @@ import numpy as np
 Array: TypeAlias = np.ndarray[Any, Any]
 Whole: TypeAlias = Any  # an integer of whichever width and sign a kernel needs
 
+_CACHE_LINE = 128  # bytes; processors fetch lines of 64 in pairs
+
 
 def places(length: Array) -> Array:
     """Count from zero within each of several runs: lengths 2 and 3 give 0, 1, 0, 1, 2."""
@@ -23,3 +25,12 @@ def spans(start: Array, length: Array) -> Array:
 def offsets(length: Array) -> Array:
     """Give where each of several runs starts when they are laid end to end, and where the last one ends."""
     return np.append(0, np.cumsum(length, dtype=np.int64))
+
+
+def aligned(array: Array) -> Array:
+    """Copy a row of records into cache lines of its own, so that none of them lies across more than it must."""
+    memory = np.empty(array.nbytes + 2 * _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    copy = memory[start : start + array.nbytes]
+    copy[:] = array.view(np.uint8)
+    return copy.view(array.dtype)
