@@ -122,9 +122,9 @@ def _savings(
         if vehicle == first or goal != vehicles.destination[vehicle - 1]:
             new_search(back_space)
             search(backward, least, back_space, goal, 0.0, 0)
-            for link in range(len(space.to_go)):
+            for link in range(space.links):
                 label = back_space.labels[link]
-                space.to_go[link] = label.time if label.search == back_space.searches[0] else np.inf
+                space.labels[link].to_go = label.time if label.search == back_space.searches[0] else np.inf
         depart = vehicles.depart_tick[vehicle] / TICKS
         new_search(space)
         add_goal(space, goal)

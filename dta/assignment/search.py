@@ -11,15 +11,17 @@ import numpy as np
 
 from dta.assignment.times import Times, after_closures, knot_of, time_at
 from dta.loading.records import NOBODY
-from dta.support.arrays import Array
+from dta.support.arrays import Array, aligned
 from dta.support.jit import inline
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
 
 _SAME = 1e-5  # steps; rounding does not decide between equal paths
 
+# `to_go` is a lower bound on the time from the start of the link to the goal.
 _LABEL = np.dtype(
-    [("time", "f8"), ("search", "i4"), ("move", "i4"), ("next", "u4"), ("previous", "u4")], align=True
+    [("time", "f8"), ("to_go", "f8"), ("search", "i4"), ("move", "i4"), ("next", "u4"), ("previous", "u4")],
+    align=True,
 )
 _GOAL = np.dtype([("time", "f8"), ("search", "i4"), ("move", "i4")], align=True)
 
@@ -63,15 +65,15 @@ class Workspace(NamedTuple):
 
     labels: Array  # the links, then the head of each bucket, then the end of all lists
     goals: Array  # by zone
-    to_go: Array  # by link: a lower bound on the time from its start to the goal
+    links: int
     searches: Array
 
 
 def make_workspace(graph: Graph) -> Workspace:
     links, zones = len(graph.first_move) - 1, len(graph.first_start) - 1
-    labels = np.zeros(links + _BUCKETS + 2, _LABEL)
+    labels = aligned(np.zeros(links + _BUCKETS + 2, _LABEL))
     labels["next"] = len(labels) - 1
-    return Workspace(labels, np.zeros(zones, _GOAL), np.zeros(links), np.zeros(1, np.int32))
+    return Workspace(labels, np.zeros(zones, _GOAL), links, np.zeros(1, np.int32))
 
 
 @inline
@@ -89,9 +91,7 @@ def add_goal(space: Workspace, zone: int) -> None:
 def _enqueue(space: Workspace, link: int, base: float, bucket: int) -> None:
     labels = space.labels
     label = labels[link]
-    head = np.uint32(
-        len(space.to_go) + max(int(min(label.time + space.to_go[link] - base, _BUCKETS)), bucket)
-    )
+    head = np.uint32(space.links + max(int(min(label.time + label.to_go - base, _BUCKETS)), bucket))
     label.next, label.previous = labels[head].next, head
     labels[label.next].previous = link
     labels[head].next = link
@@ -124,7 +124,7 @@ def _deal_out(space: Workspace) -> float:
     base, first = np.inf, labels[end - 1].next
     link = first
     while link != end:
-        base = min(base, np.floor(labels[link].time + space.to_go[link]))
+        base = min(base, np.floor(labels[link].time + labels[link].to_go))
         link = labels[link].next
     if base < np.inf:
         labels[end - 1].next = end
@@ -137,7 +137,7 @@ def _deal_out(space: Workspace) -> float:
 @inline
 def search(graph: Graph, times: Times, space: Workspace, zone: int, depart: float, goals: int) -> None:
     """Label the links from a zone until all its `goals` are final. With no goals, label all in reach."""
-    labels, heads, end = space.labels, len(space.to_go), len(space.labels) - 1
+    labels, heads, end = space.labels, space.links, len(space.labels) - 1
     base, latest = np.floor(depart), 0.0
     open_goals = goals if goals else -1
     for index in range(graph.first_start[zone], graph.first_start[zone + 1]):

@@ -1,8 +1,8 @@
 """The time of each move, by when a vehicle enters its link, as a loading measured it.
 
-`interval_times` are the plain means of the paper's gap. `fine_times`, on which vehicles choose, follow a
-queue minute by minute. In both, a move that few or none took costs what one more vehicle would have met: the
-delay of those with whom it shares its lanes, with its own red time in place of theirs.
+The interval times are the plain means of the paper's gap. The fine times, on which vehicles choose, follow
+a queue minute by minute. In both, a move that few or none took costs what one more vehicle would have met:
+the delay of those with whom it shares its lanes, with its own red time in place of theirs.
 """
 
 from typing import NamedTuple
@@ -71,7 +71,7 @@ def knot_of(times: Times, step: float) -> tuple[Whole, float]:
 @inline
 def time_at(times: Times, move: Whole, knot: int, share: float) -> float:
     before = times.steps[knot, move]
-    return before + share * (times.steps[np.uint32(knot + 1), move] - before)
+    return before + share * (times.steps[np.uint32(knot + times.smooth), move] - before)
 
 
 @inline
@@ -89,12 +89,8 @@ def constant_times(steps: Array, closures: Closures = ALWAYS_OPEN) -> Times:
     return Times(np.repeat(steps.astype(np.float32)[None], 2, axis=0), 0.0, 0.0, False, closures)
 
 
-class Tallies(NamedTuple):
-    """`[knot, move]`, of the vehicles that entered the move's link about then."""
-
-    vehicles: Array
-    delay: Array  # added up, in steps
-    last_exit: Array
+# Of the vehicles that entered a move's link about the time of a knot. The delay is their sum, in steps.
+_TALLY = np.dtype([("vehicles", "f4"), ("delay", "f4"), ("last_exit", "f4")])
 
 
 class Measured(NamedTuple):
@@ -105,24 +101,18 @@ class Measured(NamedTuple):
 def measure(
     loading: Loading, supply: Supply, step_s: float, interval_steps: float, closures: Closures, threads: int
 ) -> tuple[Times, Measured]:
-    """Give the interval times and the fine ones."""
-    return side_by_side(
-        lambda: interval_times(loading, supply, interval_steps, closures),
-        lambda: fine_times(loading, supply, step_s, closures),
-        threads if len(loading.journeys.log) > 100_000 else 1,
-    )
+    """Give each move's mean time by the interval of entry, and its fine times.
 
-
-def interval_times(loading: Loading, supply: Supply, interval_steps: float, closures: Closures) -> Times:
-    """Average each move's times by the interval of entry."""
-    return _measure(loading, supply, interval_steps, False, closures).times
-
-
-def fine_times(loading: Loading, supply: Supply, step_s: float, closures: Closures) -> Measured:
-    """Estimate each move's time at every minute, from the vehicles within a minute of it."""
+    Those are estimated for every minute, from the vehicles within a minute of it.
+    """
     span_s = (loading.journeys.end_tick - loading.journeys.depart_tick[0]) / TICKS * step_s
     knot_s = _FINE_S * max(np.ceil(span_s / _FINE_S * len(supply.moves) / _MOST_KNOTS), 1)
-    return _measure(loading, supply, knot_s / step_s, True, closures)
+    means, fine = side_by_side(
+        lambda: _measure(loading, supply, interval_steps, False, closures),
+        lambda: _measure(loading, supply, knot_s / step_s, True, closures),
+        threads if len(loading.journeys.log) > 100_000 else 1,
+    )
+    return means.times, fine
 
 
 def red_waits(supply: Supply) -> Array:
@@ -142,12 +132,13 @@ def _measure(
     journeys, moves = loading.journeys, supply.moves
     ticks = journeys.depart_tick[0], journeys.end_tick - 1
     first, last = (int(tick / TICKS / knot_steps + 1e-9) for tick in ticks)
-    steps, *counts = (np.zeros((last - first + 2, len(moves)), np.float32) for _ in range(4))
-    times, tallies = Times(steps, first * knot_steps, 1 / knot_steps, smooth, closures), Tallies(*counts)
+    shape = last - first + 2, len(moves)
+    times = Times(np.empty(shape, np.float32), first * knot_steps, 1 / knot_steps, smooth, closures)
+    tallies = np.zeros(shape, _TALLY)
     free = moves["free_ticks"] / TICKS
     _estimate(loading.routes, journeys, supply.links, moves, free, red_waits(supply), tallies, times)
-    _follow_speeds(supply, times, tallies.vehicles)
-    return Measured(times, tallies.vehicles)
+    _follow_speeds(supply, times, tallies["vehicles"])
+    return Measured(times, tallies["vehicles"].copy())
 
 
 def _follow_speeds(supply: Supply, times: Times, vehicles: Array) -> None:
@@ -164,7 +155,7 @@ def _follow_speeds(supply: Supply, times: Times, vehicles: Array) -> None:
 
 @inline
 def _tally(
-    routes: Routes, journeys: Journeys, free: Array, tallies: Tallies, times: Times, stuck: Array
+    routes: Routes, journeys: Journeys, free: Array, tallies: Array, times: Times, stuck: Array
 ) -> None:
     """Count each vehicle at the knots beside its entry. One that never left counts up to the end."""
     for vehicle in range(len(routes.start)):
@@ -179,37 +170,39 @@ def _tally(
                 stuck[move] = min(stuck[move], enter)
             knot, share = knot_of(times, enter)
             delay = leave - enter - free[move]
-            tallies.vehicles[knot, move] += 1 - share
-            tallies.delay[knot, move] += (1 - share) * delay
-            tallies.vehicles[np.uint32(knot + 1), move] += share
-            tallies.delay[np.uint32(knot + 1), move] += share * delay
-            tallies.last_exit[knot, move] = max(tallies.last_exit[knot, move], leave)
+            before, after = tallies[knot, move], tallies[np.uint32(knot + 1), move]
+            before.vehicles += 1 - share
+            before.delay += (1 - share) * delay
+            before.last_exit = max(before.last_exit, leave)
+            if times.smooth:
+                after.vehicles += share
+                after.delay += share * delay
             enter = leave
 
 
 @inline
-def _shared_delay(link: Record, moves: Array, move: int, red: Array, tallies: Tallies, work: Array) -> None:
+def _shared_delay(link: Record, moves: Array, move: int, red: Array, tallies: Array, work: Array) -> None:
     """Add up, by knot, the vehicles in a move's lanes, their delay beyond red time, and their last exit."""
     for knot in range(work.shape[1]):
         work[0, knot] = work[1, knot] = work[2, knot] = 0.0
     for other in range(link.first_move, link.end_move):
         if not link.marked_lanes or moves[other].lanes & moves[move].lanes:
             for knot in range(work.shape[1]):
-                work[0, knot] += tallies.vehicles[knot, other]
-                work[1, knot] += tallies.delay[knot, other] - tallies.vehicles[knot, other] * red[other]
-                work[2, knot] = max(work[2, knot], tallies.last_exit[knot, other])
+                work[0, knot] += tallies[knot, other].vehicles
+                work[1, knot] += tallies[knot, other].delay - tallies[knot, other].vehicles * red[other]
+                work[2, knot] = max(work[2, knot], tallies[knot, other].last_exit)
 
 
 @inline
-def _own_part(move: int, red: float, tallies: Tallies, work: Array) -> None:
+def _own_part(move: int, red: float, tallies: Array, work: Array) -> None:
     """Add up, around each knot, a move's vehicles and their delay beyond that shared in its lanes."""
     knots = work.shape[1]
     for backward in range(2):
         vehicles = delay = 0.0
         for index in range(knots):
             knot = knots - 1 - index if backward else index
-            own = tallies.vehicles[knot, move]
-            beyond = tallies.delay[knot, move] - own * (red + work[1, knot] / max(work[0, knot], 1e-9))
+            own = tallies[knot, move].vehicles
+            beyond = tallies[knot, move].delay - own * (red + work[1, knot] / max(work[0, knot], 1e-9))
             vehicles, delay = _MEMORY * vehicles + own, _MEMORY * delay + beyond
             work[3, knot] = work[3, knot] + vehicles - own if backward else vehicles
             work[4, knot] = work[4, knot] + delay - beyond if backward else delay
@@ -223,7 +216,7 @@ def _estimate(
     moves: Array,
     free: Array,
     red: Array,
-    tallies: Tallies,
+    tallies: Array,
     times: Times,
 ) -> None:
     end, knots = journeys.end_tick / TICKS, len(times.steps)
@@ -239,7 +232,7 @@ def _estimate(
         doubt = _PRIOR_AT_RED if red[move] > 0 else _PRIOR
         for knot in range(knots):
             now = times.start + (knot + 0.5 * (not times.smooth)) / times.per_step
-            own, shared = tallies.vehicles[knot, move], work[0, knot]
+            own, shared = tallies[knot, move].vehicles, work[0, knot]
             # Where nobody entered, a vehicle queues behind those who did before, so a jam never looks empty.
             delay = red[move] + work[4, knot] / (work[3, knot] + doubt)
             if shared > 0:
@@ -250,6 +243,6 @@ def _estimate(
                 )
             delay = max(delay, move_clears - now - free[move], 0.0)
             prior = doubt if times.smooth or own == 0 else 0.0
-            times.steps[knot, move] = free[move] + (tallies.delay[knot, move] + prior * delay) / (own + prior)
+            times.steps[knot, move] = free[move] + (tallies[knot, move].delay + prior * delay) / (own + prior)
             lanes_clear = max(lanes_clear, work[2, knot])
-            move_clears = max(move_clears, tallies.last_exit[knot, move])
+            move_clears = max(move_clears, tallies[knot, move].last_exit)

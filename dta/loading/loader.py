@@ -11,6 +11,7 @@ from dta.loading.step import advance
 from dta.loading.team import Cores, load_together, share_out
 from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
 from dta.support.arrays import Array, aligned
+from dta.support.jit import lean_kernel
 
 _LINK_STEPS_PER_SLICE = 5_000_000
 _LANE_LOG_ROWS = 1 << 16
@@ -35,7 +36,7 @@ class Departures(NamedTuple):
 
 
 class Journeys(NamedTuple):
-    """Vehicle v took its first `done[v]` movements at the ticks `log[log_start[v]:]`."""
+    """Vehicle v took its first `done[v]` movements at the ticks `log[log_start[v]:]`. The rest is no tick."""
 
     depart_tick: Array
     log: Array
@@ -77,6 +78,15 @@ class Loading:
         return end - journeys.depart_tick
 
 
+@lean_kernel
+def _write_paths(routes: Routes, log: Array) -> None:
+    filled = 0
+    for vehicle in range(len(routes.start)):
+        for index in range(routes.start[vehicle], routes.start[vehicle] + routes.length[vehicle]):
+            log[np.uint32(filled)] = routes.moves[np.uint32(index)]
+            filled += 1
+
+
 def initial_state(
     supply: Supply, routes: Routes, departures: Departures, expected: Array | None = None
 ) -> State:
@@ -84,8 +94,9 @@ def initial_state(
     count = len(departures.tick)
     ends = np.cumsum(routes.length, dtype=np.int64)
     vehicles = aligned(np.zeros(count, records.VEHICLE))
-    vehicles["path_at"] = routes.start
     vehicles["log_at"] = ends - routes.length
+    log = np.empty(ends[-1], np.int32)
+    _write_paths(routes, log)
     words = len(supply.links) // 64 + 1
     links = supply.links
     lanes = np.bincount(links["node"], links["most_lanes"] + links["pockets"]).max()
@@ -111,8 +122,7 @@ def initial_state(
         vehicles=vehicles,
         depart_tick=departures.tick,
         human=departures.human,
-        path_moves=routes.moves,
-        log=np.zeros(ends[-1], np.int32),
+        log=log,
         longest_wait=np.zeros(len(links), np.int32),
         reports=np.zeros(1, records.REPORT),
         outboxes=np.zeros((1, 0), records.CROSSING),

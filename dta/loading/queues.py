@@ -11,7 +11,7 @@ from dta.support.jit import inline
 def join(state: State, index: int, tick: int) -> int:
     """Put a vehicle on the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
-    vehicle.move = state.path_moves[vehicle.path_at]
+    vehicle.move = state.log[vehicle.log_at]
     vehicle.request = 0
     move = state.moves[vehicle.move]
     link = state.links[move.from_link]

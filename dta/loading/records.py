@@ -151,7 +151,6 @@ VEHICLE = _record(
     ahead="u4",
     move="u4",  # the movement that it takes next
     due="u4",  # the tick at which it would take it with nobody in the way
-    path_at="u4",
     log_at="u4",
     request="i8",  # 0 until it first asks for its next movement; then smaller means earlier
 )
@@ -280,8 +279,7 @@ class State(NamedTuple):
     vehicles: Array  # in order of departure
     depart_tick: Array
     human: Array
-    path_moves: Array
-    log: Array  # the tick at which each vehicle took each of its movements
+    log: Array  # each vehicle's movements; one that it has taken gives way to the tick at which it did
     longest_wait: Array  # at each link's stop line, in ticks
     reports: Array  # by part
     outboxes: Array  # [part, place]: crossings into other parts

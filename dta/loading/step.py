@@ -53,8 +53,7 @@ def _fetch_ahead(state: State, position: int, last: int) -> None:
     """Ask for the memory that later crossings need."""
     bits.prefetch(state.vehicles, state.crossings[np.uint32(min(position + 24, last))].vehicle)
     vehicle = state.vehicles[state.crossings[np.uint32(min(position + 16, last))].vehicle]
-    bits.prefetch(state.path_moves, vehicle.path_at + 1)
-    bits.prefetch(state.log, vehicle.log_at)
+    bits.prefetch(state.log, vehicle.log_at + 1)
     move = state.moves[state.crossings[np.uint32(min(position + 8, last))].move]
     bits.prefetch(state.vehicles, state.links[max(move.to_link, 0)].tail)
 
@@ -64,7 +63,6 @@ def _drive_on(state: State, crossing: Record, to_link: int) -> None:
     vehicle = state.vehicles[crossing.vehicle]
     state.log[vehicle.log_at] = crossing.tick
     vehicle.log_at += 1
-    vehicle.path_at += 1
     if to_link >= 0:
         bits.add(state.active, join(state, crossing.vehicle, crossing.tick))
     else:

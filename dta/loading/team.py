@@ -36,7 +36,7 @@ def share_out(state: State, length: Array, threads: int) -> Array:
     links, stride = state.links, max(len(length) // _SAMPLE, 1)
     if threads == 1:
         return np.array([0, len(links)])
-    sample = state.path_moves[spans(state.vehicles["path_at"][::stride], length[::stride])]
+    sample = state.log[spans(state.vehicles["log_at"][::stride], length[::stride])]
     steps = (int(state.depart_tick[-1]) - int(state.depart_tick[0])) / records.TICKS + 1
     flow = np.bincount(state.moves["from_link"][sample], minlength=len(links)) * stride / steps
     in_use = 1 - np.exp(-flow * (links["free_steps"] + 2))
@@ -74,7 +74,7 @@ def load_together(
         barrier=aligned(state.barrier),
         outboxes=np.zeros((count, len(state.crossings)), records.CROSSING),
     )
-    origin = state.moves["from_link"][state.path_moves[state.vehicles["path_at"]]]
+    origin = state.moves["from_link"][state.log[state.vehicles["log_at"]]]
     parts = [_part(shared, k, bounds[k], bounds[k + 1], origin) for k in range(count)]
     advance(parts[0], rules, 0)  # loads the kernel, for which the others would wait
 
