@@ -4,19 +4,26 @@ Ten disjoint copies of a network in one project have the same traffic as one, so
 """
 
 import argparse
+import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
+from typing import Any
+
+import pandas as pd
 
 from benchmarks.generated import copies, gravity_demand
-from benchmarks.reporting import at_most, folder, options, positive, say, start, table, title_of
-from benchmarks.stages import Profile, profile, warm_iterations
+from benchmarks.process import timed
+from benchmarks.reporting import at_most, folder, options, positive, say, start, table, title_of, verdict
+from benchmarks.stages import WROTE_RESULTS, Profile, profile, warm_iterations
+from benchmarks.threads import serial_share
 from dta.formats import read_project
 from dta.formats.gmns.writer import write_gmns
 from dta.network.downtown import downtown
 from dta.scenario import find_scenario
 from dta.support.errors import refuse
+from dta.support.threads import core_count
 
 _COPIES = 10
 _DOWNTOWN_LINES, _DOWNTOWN_TRIPS = 23, 62_000
@@ -82,6 +89,51 @@ def _region(args: argparse.Namespace, scratch: Path) -> None:
     run = profile(scratch / "region", scratch / "result", method=args.twin_cities_method, **settings)
     _region_totals(run, len(demand))
     _region_details(run)
+    say("running the Twin Cities on one thread")
+    alone = profile(
+        scratch / "region", scratch / "result", method=args.twin_cities_method, threads=1, **settings
+    )
+    speed_up = (alone.iterations["loading"] / run.iterations["loading"])[1:].median()
+    serial = serial_share(speed_up, core_count()) if core_count() > 1 else 1.0
+    rows = [
+        (
+            "Loading, against one thread",
+            f"{speed_up:.2f} times as fast, {serial:.0%} serial",
+            verdict(speed_up >= 1.6, "at least 1.6"),
+        )
+    ]
+    if args.against:
+        say(f"running the Twin Cities with {args.against}")
+        ratio = (
+            _iteration_s(args.against, scratch, settings | {"method": args.twin_cities_method})
+            / run.iterations["seconds"].median()
+        )
+        rows.append(
+            (
+                "Iteration, against the other checkout",
+                f"{ratio:.2f} times as fast",
+                verdict(ratio >= 3, "at least 3"),
+            )
+        )
+    table("Twin Cities: ratios", ("Measure", "Figure", "Target"), rows)
+
+
+def _iteration_s(checkout: str, scratch: Path, settings: dict[str, Any]) -> float:
+    """Give the median iteration of another version of dta."""
+    flags = [f"--set={name}={value}" for name, value in settings.items()]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "dta",
+        "run",
+        scratch / "region",
+        "--out",
+        scratch / "other",
+        *flags,
+    ]
+    timed(command, {"PYTHONPATH": str(checkout)}, WROTE_RESULTS)
+    return float(pd.read_parquet(scratch / "other" / "convergence.parquet")["seconds"].median())
 
 
 def _region_totals(run: Profile, pairs: int) -> None:
@@ -115,7 +167,7 @@ def _region_details(run: Profile) -> None:
             for stage, seconds, peak_mb in stages.itertuples()
         ),
     )
-    formats = {"iteration": "{}", "seconds": "{:.1f}", "loading": "{:.1f} s", "routing": "{:.1f} s"}
+    formats = {"iteration": "{}", "seconds": "{:.1f}", "loading": "{:.1f} s", "times and gap": "{:.1f} s"}
     formats |= {
         "traversals": "{:,.0f}",
         "arrived": "{:,}",
@@ -124,7 +176,16 @@ def _region_details(run: Profile) -> None:
     }
     table(
         "Twin Cities: each iteration",
-        ("Iteration", "Seconds", "Loading", "Routing", "Road traversals", "Arrived", "Mean trip", "Gap"),
+        (
+            "Iteration",
+            "Seconds",
+            "Loading",
+            "Times and gap",
+            "Road traversals",
+            "Arrived",
+            "Mean trip",
+            "Gap",
+        ),
         (
             [form.format(row[name]) for name, form in formats.items()]
             for row in run.iterations.to_dict("records")
@@ -154,4 +215,7 @@ if __name__ == "__main__":
     add("--twin-cities", type=folder, metavar="FOLDER", help="the Twin Cities project")
     add("--twin-cities-iterations", type=positive, default=5, metavar="N", help="default: 5")
     add("--twin-cities-method", default="msa", choices=("msa", "excess"), help="default: msa")
+    add(
+        "--against", type=folder, metavar="FOLDER", help="another checkout of dta, to time on the Twin Cities"
+    )
     start(parser, _measure)

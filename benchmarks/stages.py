@@ -18,7 +18,7 @@ from dta.assignment import equilibrium, settling
 from dta.results.result import Result, load_summary
 from dta.scenario import Scenario
 
-ITERATION_STAGES = ("loading", "link times", "routing")
+ITERATION_STAGES = ("loading", "times and gap")
 WROTE_RESULTS = (cli.OK, cli.NOT_ARRIVED)
 
 # Where each stage's function is looked up when it is called.
@@ -26,8 +26,7 @@ _STAGES: dict[str, tuple[object, str]] = {
     "reading": (Scenario, "read"),
     "preparing": (engine, "prepare"),
     "loading": (equilibrium, "load"),
-    "link times": (equilibrium, "measure"),
-    "routing": (equilibrium, "relative_gap"),
+    "times and gap": (equilibrium, "assess"),
     "experienced gap": (settling, "experienced_gap"),
     "result tables": (engine, "assemble"),
     "writing": (Result, "save"),

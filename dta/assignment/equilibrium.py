@@ -12,15 +12,15 @@ from dta.assignment.gaps import relative_gap
 from dta.assignment.methods import Excess, Msa, Seen, draw
 from dta.assignment.problem import Prepared
 from dta.assignment.retiming import RETIMED_AT, retimed_supply
-from dta.assignment.routing import group_vehicles
-from dta.assignment.times import Times, constant_times, measure
+from dta.assignment.routing import Groups, group_vehicles
+from dta.assignment.times import Measured, Times, constant_times, fine_times, interval_times
 from dta.loading import records
-from dta.loading.loader import Departures, Loading, load
+from dta.loading.loader import Departures, Loading, Routes, load
 from dta.loading.team import Cores
 from dta.rules.compiler import rule_addresses
 from dta.support.arrays import Array
 from dta.support.errors import refuse
-from dta.support.threads import core_count
+from dta.support.threads import core_count, side_by_side
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,21 @@ class Iteration:
         return self.loaded == len(self.path)
 
 
+def assess(
+    problem: Prepared, supply: records.Supply, loading: Loading, groups: Groups, routes: Routes
+) -> tuple[Measured, tuple[float, Routes]]:
+    """Give the fine times of a loading, and its gap with the shortest paths. Neither needs the other."""
+
+    def gap() -> tuple[float, Routes]:
+        means = interval_times(loading, supply, problem.interval_ticks / records.TICKS, problem.closures)
+        return relative_gap(problem, means, groups, routes)
+
+    threads = problem.threads if len(loading.journeys.log) > 100_000 else 1
+    return side_by_side(
+        lambda: fine_times(loading, supply, problem.settings.step, problem.closures), gap, threads
+    )
+
+
 def iterate(problem: Prepared, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
     """Yield iterations up to the limit. Vehicles move only when the next one is asked for.
 
@@ -51,7 +66,7 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     at_nodes, on_lanes = rule_addresses(*settings.controls)
     rules = problem.rules._replace(priority_address=at_nodes, lanes_address=on_lanes)
     groups = group_vehicles(problem.vehicles, problem.interval_ticks)
-    interval_steps, place = problem.interval_ticks / records.TICKS, np.argsort(groups.order)
+    place = np.argsort(groups.order)
     random = np.random.default_rng([settings.seed, 2])
     method = (Excess if settings.method == "excess" else Msa)(problem, random)
     path = start_path
@@ -75,11 +90,8 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
             time_s = (loading.journeys.end_tick / records.TICKS - 1) * settings.step
             rule = settings.controls[loading.status == records.BAD_LANES]
             raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
-        means, measured = measure(
-            loading, supply, settings.step, interval_steps, problem.closures, problem.threads
-        )
+        measured, (gap, shortest) = assess(problem, supply, loading, groups, routes)
         mean_s = float(loading.travel_ticks.mean() * settings.step / records.TICKS)
-        gap, shortest = relative_gap(problem, means, groups, routes)
         iteration = Iteration(number, loading, path, measured.times, gap, mean_s, len(departures.tick))
         yield replace(iteration, seconds=time.perf_counter() - started)
 

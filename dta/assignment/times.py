@@ -15,7 +15,6 @@ from dta.loading.records import TICKS, Record, Supply
 from dta.support.arrays import Array, Whole
 from dta.support.jit import inline, kernel
 from dta.support.limits import MAX_STEPS
-from dta.support.threads import side_by_side
 
 _FINE_S = 60.0
 _MOST_KNOTS = 30_000_000  # times moves; beyond it the knots lie further apart
@@ -98,21 +97,16 @@ class Measured(NamedTuple):
     vehicles: Array  # [knot, move]
 
 
-def measure(
-    loading: Loading, supply: Supply, step_s: float, interval_steps: float, closures: Closures, threads: int
-) -> tuple[Times, Measured]:
-    """Give each move's mean time by the interval of entry, and its fine times.
+def interval_times(loading: Loading, supply: Supply, interval_steps: float, closures: Closures) -> Times:
+    """Average each move's times by the interval of entry."""
+    return _measure(loading, supply, interval_steps, False, closures).times
 
-    Those are estimated for every minute, from the vehicles within a minute of it.
-    """
+
+def fine_times(loading: Loading, supply: Supply, step_s: float, closures: Closures) -> Measured:
+    """Estimate each move's time at every minute, from the vehicles within a minute of it."""
     span_s = (loading.journeys.end_tick - loading.journeys.depart_tick[0]) / TICKS * step_s
     knot_s = _FINE_S * max(np.ceil(span_s / _FINE_S * len(supply.moves) / _MOST_KNOTS), 1)
-    means, fine = side_by_side(
-        lambda: _measure(loading, supply, interval_steps, False, closures),
-        lambda: _measure(loading, supply, knot_s / step_s, True, closures),
-        threads if len(loading.journeys.log) > 100_000 else 1,
-    )
-    return means.times, fine
+    return _measure(loading, supply, knot_s / step_s, True, closures)
 
 
 def red_waits(supply: Supply) -> Array:
