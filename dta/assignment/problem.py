@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dta.assignment.captive import captive_links
 from dta.assignment.paths import PathPool
 from dta.assignment.routing import group_vehicles, route
 from dta.assignment.rules import make_rules
@@ -156,13 +157,17 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
         np.add.reduceat(each[moves], first)[free_path] for each in (layout.cut.free_ticks, streets.true_s)
     )
     check_memory(bytes_needed(layout, settings, drawn, paths, free_path))
+    vehicles = drawn.select(travels)
+    layout.supply.links["captive"] = captive_links(
+        layout.supply, graph, vehicles, paths.select(free_path), settings.step, threads
+    )
     return Prepared(
         project=project,
         settings=settings,
         layout=layout,
         graph=graph,
         rules=make_rules(layout, settings),
-        vehicles=drawn.select(travels),
+        vehicles=vehicles,
         human=draw_humans(len(travels), settings),
         closures=find_closures(layout.supply, settings.step),
         pool=pool,

@@ -9,7 +9,7 @@ from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array, spans
 
 # Plans and routes would chase each other for ever, so the plans are set before these iterations only.
-RETIMED_AT = frozenset([*range(1, 11), 13, 16, 20])
+RETIMED_AT = frozenset([*range(1, 11), 13, 16, *range(20, 41, 5)])
 _PEAK_S = 3600.0
 
 

@@ -9,7 +9,8 @@ Gate
 Hold
     When a link's entrance is at capacity and its queue blocks vehicles that want other links, the link keeps
     each vehicle a little longer, up to the density of a queue that flows at capacity. The delay is then on
-    the link that causes it, where route choice can see it and avoid it.
+    the link that causes it, where route choice can see it and avoid it. A link that its drivers cannot
+    avoid is marked before the run, and never holds.
 """
 
 import numpy as np
@@ -60,6 +61,7 @@ def note_refusal(state: State, rules: Rules, offer: Record, step: int) -> None:
     if (
         queued
         and saturated
+        and not ahead.captive
         and not has_room(state, ahead)
         and wave_flow(ahead, entrance) >= entrance.capacity
     ):

@@ -74,7 +74,8 @@ LINK = _record(
     all_regions="u4",  # of all its turns together, which a human driver reserves
     human_time="f4",  # a human driver's headway over the mean of all vehicles
     automated_time="f4",
-    hold="f8",  # steps for which adaptive control keeps each vehicle longer
+    hold="f4",  # steps for which adaptive control keeps each vehicle longer
+    captive="?",  # its drivers have no way round, so it never holds them
 )
 
 CELL = _record(

@@ -28,7 +28,7 @@ def offsets(length: Array) -> Array:
 
 
 def aligned(array: Array) -> Array:
-    """Copy a row of records into cache lines of its own, so that none of them lies across more than it must."""
+    """Copy a row of records into cache lines of its own, from the start of one."""
     memory = np.empty(array.nbytes + 2 * _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
     copy = memory[start : start + array.nbytes]

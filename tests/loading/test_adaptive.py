@@ -19,7 +19,7 @@ def adaptive(project, iterations=1, **tuning):
     return equilibrate(replace(problem, rules=problem.rules._replace(tuning=Tuning(**tuning))))
 
 
-def off_ramp(second_exit):
+def off_ramp(second_exit, its_length_m=600):
     """2,200 veh/h want a ramp (link 2) of 1,800. The next exit takes 24 s longer."""
     build = Builder()
     for node, x, y in ((0, 0, 0), (1, 3000, 0), (2, 3400, 0), (3, 3400, -300)):
@@ -28,7 +28,7 @@ def off_ramp(second_exit):
     build.road(1, 3, capacity_vph=1800, speed_mph=45, length_m=360)
     build.road(1, 2, lanes=2, capacity_vph=2200, speed_mph=60, length_m=320)
     if second_exit:
-        build.road(2, 3, capacity_vph=1800, speed_mph=45, length_m=600)
+        build.road(2, 3, capacity_vph=1800, speed_mph=45, length_m=its_length_m)
     for zone, node in ((100, 0), (102, 2), (103, 3)):
         build.zone(zone, 0, 0, [node])
     build.flow(100, 103, 2200, 0, 3600)
@@ -44,10 +44,23 @@ def test_the_hold_lets_route_choice_see_a_bottleneck():
 
 
 def test_the_hold_costs_little_capacity_and_is_bounded():
-    result = adaptive(off_ramp(False))
+    result = adaptive(off_ramp(True))  # in the first iteration nobody takes the other exit yet
     assert 0.97 * 1800 < flow_vph(exit_times(result, 2), 1200, 3600) <= 1800
     on_ramp = result.traversals.query("link_id == 2").eval("exit_s - enter_s")
     assert 18 + 30 < on_ramp.max() <= 18 + Tuning().hold_s + 6
+
+
+@pytest.mark.parametrize("numerics", [PAPER, {"step_s": "auto"}, {"step_s": 1}])
+@pytest.mark.parametrize(
+    "project", [off_ramp(False), off_ramp(True, 4000)], ids=["no other exit", "a far one"]
+)
+def test_drivers_with_no_way_round_are_not_held(project, numerics):
+    ours, fcfs = (
+        run(project, policy=policy, max_iterations=1, **numerics).summary["mean_travel_time_s"]
+        for policy in ("adaptive", "fcfs")
+    )
+    assert fcfs > 400
+    assert ours <= 1.005 * fcfs
 
 
 def test_the_gate_keeps_a_ring_turning():
