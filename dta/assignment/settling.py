@@ -83,6 +83,14 @@ class Outcome:
         moves = len(gaps) == 30 and self.high_s > 1.02 * self.low_s
         return bool(moves and (self.relapses >= 3 or gaps[15:].mean() > 0.8 * gaps[:15].mean()))
 
+    @property
+    def gap_floor(self) -> float | None:
+        """Give the gap that the last loadings kept to, if it has stopped falling and the mean stands still."""
+        gaps, means = self._whole("gap")[-30:], self._whole("mean_travel_time_s")[-15:]
+        if len(gaps) < 30 or means.max() > 1.02 * means.min() or gaps[15:].mean() < 0.8 * gaps[:15].mean():
+            return None
+        return float(gaps[-_HELD:].max())
+
     def add(self, iteration: Iteration) -> bool:
         """Take in an iteration, and tell whether the run is over."""
         loading = iteration.loading

@@ -43,7 +43,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dta",
         description="Dynamic traffic assignment with automated intersections and reversible lanes.",
-        epilog="Start with: dta run downtown --method excess --out results/downtown",
+        epilog="Start with a built-in scenario (downtown, corridor, crossroads): "
+        "dta run downtown --method excess --out results/downtown",
     )
     parser.add_argument("--version", action="version", version=f"dta {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)

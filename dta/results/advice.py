@@ -46,5 +46,11 @@ def _unsettled(problem: Prepared, outcome: Outcome) -> str:
             f"The mean keeps moving between {outcome.low_s:.0f} and {outcome.high_s:.0f} s and the gap has "
             "stopped falling, so this policy may have no steady state here. Report that range, not one mean."
         )
+    if (floor := outcome.gap_floor) and floor > problem.settings.gap > 0:
+        luck = " At lights, the luck of catching a green leaves some gap." * bool(problem.layout.timings)
+        return (
+            f"The mean stands still and the gap stays near {floor:.1%}, so more iterations will change "
+            f"little.{luck} Report the range of the last loadings, or accept a higher gap."
+        )
     faster = ', or use the method "excess"' if problem.settings.method == "msa" else ""
     return f"The routes have not settled. Raise max_iterations{faster}."
