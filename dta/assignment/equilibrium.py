@@ -11,7 +11,7 @@ from dta.assignment.expectations import expectations
 from dta.assignment.gaps import relative_gap
 from dta.assignment.methods import Excess, Msa, Seen, draw
 from dta.assignment.problem import Prepared
-from dta.assignment.retiming import RETIMED_AT, retimed_supply
+from dta.assignment.retiming import RETIMED_AT, Retimer
 from dta.assignment.routing import Groups, group_vehicles
 from dta.assignment.times import Measured, Times, constant_times, fine_times, interval_times
 from dta.loading import records
@@ -73,14 +73,14 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     if path is None:
         empty = constant_times(problem.layout.cut.free_ticks / records.TICKS, problem.closures)
         path = avoid_closures(problem, problem.free_path, empty)
-    cores = Cores(min(problem.threads, core_count()))
+    cores, retimer = Cores(min(problem.threads, core_count())), Retimer(problem)
     expected, started = None, time.perf_counter()
     for number in range(1, settings.max_iterations + 1):
         age = number + head_start
         routes = loaded = pool.routes(path)
         departures = Departures(problem.vehicles.depart_tick, problem.human)
         if number == 1 or age in RETIMED_AT:
-            supply = retimed_supply(problem, path)
+            supply = retimer.supply(path)
         # Half of the demand shows the bottlenecks without the gridlock of everyone on a free-flow path.
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
             stage = np.sort(draw(groups.order, 0.5, random))

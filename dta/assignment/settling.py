@@ -85,7 +85,7 @@ class Outcome:
 
     @property
     def gap_floor(self) -> float | None:
-        """Give the gap that the last loadings kept to, if it has stopped falling and the mean stands still."""
+        """Give the gap of the last loadings, if it has stopped falling and the mean stands still."""
         gaps, means = self._whole("gap")[-30:], self._whole("mean_travel_time_s")[-15:]
         if len(gaps) < 30 or means.max() > 1.02 * means.min() or gaps[15:].mean() < 0.8 * gaps[:15].mean():
             return None

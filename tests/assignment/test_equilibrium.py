@@ -188,3 +188,11 @@ def test_a_run_that_keeps_relapsing_is_said_to_oscillate(monkeypatch):
     number, outcome = stops_at(monkeypatch, ([0.004] * 4 + [0.2]) * 8 + [0.004] * 7)
     assert number is None and outcome.oscillates
     assert (outcome.low_s, outcome.high_s) == pytest.approx((200.8, 250), abs=0.1)
+
+
+def test_a_gap_that_stays_above_its_target_beside_a_still_mean_is_a_floor(monkeypatch):
+    number, outcome = stops_at(monkeypatch, [0.015, 0.016] * 20, experienced=0.015)
+    assert number is None and not outcome.oscillates
+    assert outcome.gap_floor == 0.016
+    falling = [0.05 * 0.97**k for k in range(40)]
+    assert stops_at(monkeypatch, falling, means=[200] * 40, experienced=0.015)[1].gap_floor is None
