@@ -27,8 +27,7 @@ install: .venv/.installed
 	touch $@
 
 run: .venv/.runs
-	$(BIN)/dta run downtown --method excess --out results/downtown --overwrite
-	$(BIN)/dta report results/downtown --overwrite
+	$(BIN)/dta compare downtown --method excess --policy max-pressure-dlr,adaptive --seed 1:2 --out results/policies --report
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile

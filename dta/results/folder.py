@@ -20,16 +20,22 @@ def _is_result(folder: Path) -> bool:
         return False
 
 
+def path_to_write(folder: object) -> Path:
+    """Resolve a folder that is to hold parquet files."""
+    if not isinstance(folder, str | os.PathLike):
+        raise refuse(f"the folder to write is of type {type(folder).__name__}", "Give a text or a path.")
+    target = Path(folder).expanduser().resolve()
+    if printable(str(target)) != str(target):
+        message = "the path is not valid UTF-8, which parquet files need"
+        raise refuse(message, "Choose another folder.", file=target)
+    return target
+
+
 def check_target(
     folder: str | Path, overwrite: bool, kind: str = "a result", is_own: Callable[[Path], bool] = _is_result
 ) -> Path:
     """Make sure that a result, or another `kind` of folder, can be written here, before it is computed."""
-    if not isinstance(folder, str | os.PathLike):
-        raise refuse(f"the folder to write is of type {type(folder).__name__}", "Give a text or a path.")
-    target = Path(folder).expanduser().resolve()
-    other = "Choose another folder."
-    if printable(str(target)) != str(target):
-        raise refuse("the path is not valid UTF-8, which parquet files need", other, file=target)
+    target, other = path_to_write(folder), "Choose another folder."
     if target.exists():
         if not target.is_dir():
             raise refuse("this is a file, not a folder", other, file=folder)

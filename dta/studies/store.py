@@ -13,6 +13,7 @@ from typing import IO, Any
 
 import pandas as pd
 
+from dta.results.folder import path_to_write
 from dta.results.result import Result, load
 from dta.results.sweep import FORMAT_VERSION, MANIFEST, TABLE, read_manifest
 from dta.studies.plan import Plan, Run, key_of
@@ -27,7 +28,7 @@ _LEFTOVER = re.compile(rf"\.({_RUN_NAME})\.[0-9a-f]{{8}}\.(partial|old)")
 
 def check_folder(folder: str | Path) -> Path:
     """Accept a folder that is new, empty or an earlier sweep."""
-    target, other = Path(folder).expanduser().resolve(), "Choose another folder."
+    target, other = path_to_write(folder), "Choose another folder."
     if target.exists() and not target.is_dir():
         raise refuse("this is a file, not a folder", other, file=folder)
     names = {path.name for path in target.iterdir()} if target.exists() else set()

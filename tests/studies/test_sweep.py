@@ -165,3 +165,10 @@ def test_a_script_needs_no_main_guard_and_its_rule_reaches_the_workers(tmp_path)
     fixed, reversing, alone = map(float, times)
     assert started == b"started" and reversing == alone < fixed / 2
     assert [file.name for file in tmp_path.iterdir()] == ["study.py"]
+
+
+@pytest.mark.parametrize("study", [dta.sweep, dta.compare, dta.streets])
+def test_a_folder_whose_name_is_not_utf8_is_refused_before_any_run(study, tmp_path):
+    with pytest.raises(dta.InputError, match="not valid UTF-8"):
+        study("corridor", tmp_path / "caf\udce9")
+    assert list(tmp_path.iterdir()) == []

@@ -16,6 +16,7 @@ from dta.formats.gmns.writer import FILES, write_gmns
 from dta.formats.tables.toml import toml_text
 from dta.network.model import Project
 from dta.results.answer import Answer
+from dta.results.folder import path_to_write
 from dta.results.gains import FORMAT_VERSION, TABLES
 from dta.rules.source import UserRule
 from dta.scenario import Scenario
@@ -31,9 +32,7 @@ _OF_ONE_RUN = {"warm_start", "threads", "trace"}
 
 def check_folder(out: object, scenario: Scenario, overwrite: bool) -> Path:
     """Refuse a folder in which something would be lost, before the time is spent."""
-    if not isinstance(out, str | os.PathLike):
-        raise refuse(f"the folder to write is of type {type(out).__name__}", "Give a text or a path.")
-    folder = Path(out).expanduser().resolve()
+    folder = path_to_write(out)
     names = [SUMMARY, PAGE, REVERSING, TIMED, *(f"{name}.csv" for name in TABLES)]
     read = {scenario.file and scenario.file.resolve(), scenario.network}
     if scenario.tables:
