@@ -42,6 +42,7 @@ def measure(args: argparse.Namespace) -> None:
     compile_kernels()
     source = args.austin or "downtown"
     given = {"demand_scale": args.demand_scale, "max_iterations": args.iterations, "gap": 0.0036}
+    given |= {"method": "excess", "step_s": "auto"}
     cases = [(variant, _FIRST_SEED + k) for variant in _VARIANTS for k in range(args.repeats)]
     with ProcessPoolExecutor() as pool:
         runs = pd.DataFrame(pool.map(partial(_run, source, given), cases))
@@ -79,5 +80,5 @@ def measure(args: argparse.Namespace) -> None:
 if __name__ == "__main__":
     parser = options("adaptive", __doc__, repeats=3)
     parser.add_argument("--demand-scale", type=float, default=1.3, help="default: %(default)s")
-    parser.add_argument("--iterations", type=positive, default=60, help="default: %(default)s")
+    parser.add_argument("--iterations", type=positive, default=40, help="default: %(default)s")
     start(parser, measure)
