@@ -16,8 +16,8 @@ def robustness(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.D
     only a lower bound, so it cannot vouch for being the smaller of a pair; nor can a run without a result.
     """
     runs, keys = paired(table, swept, baseline), [name for name in ("policy", *OWN_CONTROLS) if name in swept]
-    runs["low"] = (runs["least_s"] - runs["base_most_s"]) / runs["base_s"]
-    runs["high"] = (runs["most_s"] - runs["base_least_s"]) / runs["base_s"]
+    runs["low"] = (runs["least_s"] - runs["base_most_s"]) / runs["base_most_s"]
+    runs["high"] = (runs["most_s"] - runs["base_least_s"]) / runs["base_least_s"]
     runs["faster"] = (runs["high"] < 0) & ~runs["status"].isin(NOT_ARRIVED)
     runs["slower"] = (runs["low"] > 0) & ~runs["base_stuck"]
     runs.loc[runs["is_base"], ["low", "high"]] = np.nan

@@ -36,3 +36,9 @@ def test_what_breaks_the_sign(runs_by_excess):
 
 def test_beating_a_lower_bound_is_beating_the_baseline():
     assert finding(runs("mdp", [76, 60]), "gridlock").sign_holds
+
+
+def test_a_swinging_baseline_gives_no_gain_of_over_100_percent():
+    rows = runs("fcfs", [200], "unconverged", mean_travel_time_low_s=160.0, mean_travel_time_high_s=1000.0)
+    _, mdp = robustness(make_table(rows + runs("mdp", [100]), SWEPT), SWEPT, "fcfs").itertuples()
+    assert (mdp.robust_low, mdp.robust_high) == pytest.approx((-0.9, -0.375))
