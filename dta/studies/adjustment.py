@@ -20,7 +20,9 @@ MOST_FACTOR = 5.0
 # Each kind of term, with its standard deviation in units of the `spread`.
 _STEADY = {(): 1.0, ("origin",): 1.0, ("destination",): 1.0, ("origin", "destination"): 1.0}
 _TIMED = {("period",): 1.0, ("origin", "period"): 0.5, ("destination", "period"): 0.5}
-_RELATIVE_ERROR, _LEAST_VARIANCE = 0.02, 4.0  # of a count, besides that of a Poisson number
+# The error of a count, besides that of a Poisson number. It includes that of the routes: trusted further, a
+# count beside a queue keeps pulling at a demand that is not at fault.
+_RELATIVE_ERROR, _LEAST_VARIANCE = 0.05, 4.0
 _OUTLIER = 2.0  # standard errors, beyond which a count pulls no harder (Huber)
 _STEPS, _LONGEST_STEP = 20, 0.5
 
