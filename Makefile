@@ -27,7 +27,8 @@ install: .venv/.installed
 	touch $@
 
 run: .venv/.runs
-	$(BIN)/dta compare downtown --method excess --policy max-pressure-dlr,adaptive --seed 1:2 --out results/policies --report
+	$(BIN)/dta compare downtown --demand-scale 1.1 --policy mdp,adaptive --seed 1:2 --method excess --gap 0.02 \
+		--out results/policies --report
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
