@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -53,7 +54,14 @@ def held(folder):
 def start_dta(*words):
     command = [sys.executable, "-m", "dta", *map(str, words)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, env=ENVIRONMENT, text=True, start_new_session=True, **pipes)
+    return subprocess.Popen(
+        command,
+        env=ENVIRONMENT,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+        **pipes,
+    )
 
 
 def wait_until(condition, timeout_s=240):
