@@ -1,6 +1,6 @@
 """What a release stored still opens, and what it offered is still there.
 
-Each folder in tests/stored was written by a release and is never changed. A new format adds a folder.
+Each folder in tests/stored was written by a release and is never changed. A new release adds a folder.
 """
 
 import json
@@ -17,6 +17,7 @@ from dta.settings.run import make_settings
 from tests.helpers.api import public_api
 
 STORED = sorted((Path(__file__).parent / "stored").iterdir())
+FIRST, SECOND = STORED[:2]
 each_release = pytest.mark.parametrize("stored", STORED, ids=lambda folder: folder.name)
 
 
@@ -37,7 +38,8 @@ def test_a_stored_run_still_opens_whole(stored):
 def test_a_stored_folder_reports_and_exports(stored, kind, tmp_path):
     folder = shutil.copytree(stored / kind, tmp_path / kind)
     assert main(["report", str(folder)]) == main(["export", str(folder)]) == 0
-    assert "max-pressure-dlr" in (folder / "report.html").read_text(encoding="utf-8")
+    policy = "max-pressure-dlr" if kind == "sweep" else dta.load(folder).summary["policy"]
+    assert policy in (folder / "report.html").read_text(encoding="utf-8")
     name = "sweep" if kind == "sweep" else "trips"
     exported = pd.read_csv(folder / "export" / f"{name}.csv", encoding="utf-8-sig")
     assert len(exported) == len(pd.read_parquet(folder / f"{name}.parquet")) > 0
@@ -50,8 +52,8 @@ def test_every_run_of_a_stored_sweep_opens(stored):
     assert means == table["mean_travel_time_s"].tolist() != []
 
 
-@each_release
-def test_a_stored_conversion_keeps_its_roads_bans_signals_and_demand(stored):
+def test_a_stored_conversion_keeps_its_roads_bans_signals_and_demand():
+    stored = FIRST
     result = dta.run(stored / "converted", policy="signals", max_iterations=1)
     links = pd.read_csv(stored / "converted" / "link.csv")
     assert result.roads["length_m"].tolist() == links["length"].tolist()
@@ -60,6 +62,35 @@ def test_a_stored_conversion_keeps_its_roads_bans_signals_and_demand(stored):
     assert result.nodes.set_index("node_id")["control"]["c"] == "signals"
     assert result.movements.query("from_link_id == 'w' and to_link_id == 'n_r'").empty
     assert not [note for note in result.summary["notes"] if note.startswith("warning")]
+
+
+@pytest.mark.parametrize("name", ["imported", "calibrated"])
+def test_a_stored_map_keeps_its_roads_lights_credit_and_demand(name):
+    result = dta.run(SECOND / name, policy="existing", max_iterations=1)
+    assert result.roads["link_id"].tolist() == dta.load(SECOND / "result").roads["link_id"].tolist()
+    assert result.summary["arrived"] == round(pd.read_csv(SECOND / name / "demand.csv")["volume"].sum())
+    assert (result.nodes["control"] == "signals").sum() == 4
+    assert "OpenStreetMap" in " ".join(result.summary["notes"])
+
+
+def test_a_stored_closure_still_closes_its_bridge():
+    links = dta.run(SECOND / "scenario.toml", interval_s=900).links.query("link_id == 'w2-1'")
+    entered = links.set_index("start_s")["volume"]
+    assert entered.sum() > entered.reindex([7.5 * 3600, 7.75 * 3600]).sum() == 0
+
+
+def test_a_stored_robust_comparison_keeps_its_verdict(tmp_path):
+    folder = shutil.copytree(SECOND / "sweep", tmp_path / "sweep")
+    assert main(["report", str(folder)]) == 0
+    assert "faster throughout" in (folder / "report.html").read_text(encoding="utf-8").lower()
+
+
+@pytest.mark.parametrize("name", ["streets.toml", "timetable.toml"])
+def test_a_stored_choice_of_streets_still_beats_fixed_lanes(name):
+    fixed = dta.run(SECOND / "streets" / "streets.toml", lane_control="fixed").summary
+    chosen = dta.run(SECOND / "streets" / name).summary
+    assert chosen["arrived"] == fixed["arrived"] == 240
+    assert chosen["mean_travel_time_s"] < 0.5 * fixed["mean_travel_time_s"]
 
 
 def test_nothing_that_was_released_has_disappeared():
@@ -71,8 +102,9 @@ def test_nothing_that_was_released_has_disappeared():
 @pytest.mark.parametrize(
     ("name", "values"),
     {
-        "policy": "fcfs max-pressure max-pressure-dlr mdp adaptive signals",
-        "intersection_control": "fcfs max-pressure adaptive signals",
+        "policy": "fcfs max-pressure max-pressure-dlr mdp adaptive signals existing",
+        "intersection_control": "fcfs max-pressure adaptive signals existing",
+        "geometry": "paper real",
         "lane_control": "fixed max-pressure mdp",
         "lane_rule": "entrance printed",
         "reversible_roads": "auto stated listed",

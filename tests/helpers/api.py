@@ -70,9 +70,25 @@ def _outputs(folder):
     yield from (f"column {name} {column}" for name, table in tables.items() for column in table)
 
 
+def _answers(folder):
+    light = {"demand_scale": 0.1, "policy": "fcfs"}
+    counts = folder / "counts.csv"
+    counts.write_text("link_id,volume\n1,250\n3,250\n")
+    answers = {
+        "diff": dta.diff(folder / "run", folder / "run"),
+        "select": dta.select(folder / "run", "1"),
+        "counts": dta.counts(folder / "run", counts),
+        "calibrate": dta.calibrate("corridor", counts=counts, **light),
+        "streets": dta.streets("corridor", folder / "streets", best=1, seed=1, workers=1),
+    }
+    for kind, answer in answers.items():
+        yield from (f"{kind} summary {name}" for name in answer.summary)
+        yield from (f"column {kind} {name} {c}" for name, table in answer.tables.items() for c in table)
+
+
 def public_api():
-    with tempfile.TemporaryDirectory() as folder:
-        return sorted({*_commands(), *_names(), *_outputs(Path(folder))})
+    with tempfile.TemporaryDirectory() as name:
+        return sorted({*_commands(), *_names(), *_outputs(Path(name)), *_answers(Path(name))})
 
 
 if __name__ == "__main__":
