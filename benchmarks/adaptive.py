@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.reporting import options, positive, start, table, title_of
+from dta.analysis.seeds.statistics import mean_interval
 from dta.engine import equilibrate, prepare
 from dta.loading.records import Tuning
-from dta.results.statistics import mean_interval
 from dta.scenario import find_scenario
-from dta.studies.compiling import compile_kernels
+from dta.studies.sweeps.compiling import compile_kernels
 
 _FIRST_SEED = 11  # the constants were chosen on seeds 1 to 3
 

@@ -13,11 +13,11 @@ import pandas as pd
 import dta
 from benchmarks.process import timed
 from benchmarks.reporting import options, start, table, title_of, verdict
+from dta.analysis.counts import GOOD_GEH, geh
 from dta.formats.gmns.writer import write_gmns
-from dta.results.fit import GOOD_GEH, geh
 from dta.results.totals import road_totals
 from dta.scenario import find_scenario
-from dta.studies.compiling import compile_kernels
+from dta.studies.sweeps.compiling import compile_kernels
 
 _COUNTED, _DISTURBED = 0.1, 0.4
 _TRUE_SEED = 1000  # not that of the calibration, which thus cannot copy the chance in the counts

@@ -5,7 +5,7 @@ import argparse
 import dta
 from benchmarks.reporting import options, start, table, title_of, verdict
 from dta.settings.run import PAPER_POLICIES
-from dta.studies.compiling import compile_kernels
+from dta.studies.sweeps.compiling import compile_kernels
 
 _GAP, _MOST = 0.0036, 500
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 import dta
 from benchmarks.reporting import at_most, options, positive, say, start, table, title_of, verdict
-from dta.results.statistics import mean_interval
-from dta.studies.compiling import compile_kernels
+from dta.analysis.seeds.statistics import mean_interval
+from dta.studies.sweeps.compiling import compile_kernels
 
 _FIRST_FRESH_SEED = 101
 _ITERATIONS, _JUDGED = 50, 10

@@ -14,7 +14,7 @@ from benchmarks.reporting import options, positive, say, spread, start, table, t
 from dta.cli import NOT_ARRIVED, OK
 from dta.results.sweep import load_sweep
 from dta.settings.run import PAPER_POLICIES
-from dta.studies.compiling import compile_kernels
+from dta.studies.sweeps.compiling import compile_kernels
 
 _TARGET = 1.6
 

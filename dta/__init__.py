@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from dta.checking import check
     from dta.engine import run
     from dta.results.result import Result, load
-    from dta.studies.calibration import calibrate
+    from dta.studies.calibration.study import calibrate
     from dta.studies.questions import counts, diff, select
     from dta.studies.reversal.study import streets
-    from dta.studies.sweeps import compare, sweep
+    from dta.studies.sweeps.study import compare, sweep
 
 __all__ = [
     "InputError",
@@ -40,12 +40,12 @@ _HOMES = {
     "check": "dta.checking",
     "load": "dta.results.result",
     "Result": "dta.results.result",
-    "sweep": "dta.studies.sweeps",
-    "compare": "dta.studies.sweeps",
+    "sweep": "dta.studies.sweeps.study",
+    "compare": "dta.studies.sweeps.study",
     "diff": "dta.studies.questions",
     "select": "dta.studies.questions",
     "counts": "dta.studies.questions",
-    "calibrate": "dta.studies.calibration",
+    "calibrate": "dta.studies.calibration.study",
     "streets": "dta.studies.reversal.study",
 }
 

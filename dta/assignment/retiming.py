@@ -3,8 +3,8 @@
 import numpy as np
 
 from dta.assignment.problem import Prepared
-from dta.layout.signals import with_signals
-from dta.layout.webster import critical_ratios, retime
+from dta.layout.today.signals import with_signals
+from dta.layout.today.webster import critical_ratios, retime
 from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array, spans
 

@@ -5,7 +5,7 @@ import numpy as np
 from dta.assignment.expectations import EXPECTATION_INTERVAL_S
 from dta.layout.build import PAPER_STEP_S, Layout, near_steps
 from dta.layout.controls import lane_control_code
-from dta.layout.webster import LONGEST_CYCLE_S, SHORTEST_GREEN_S
+from dta.layout.today.webster import LONGEST_CYCLE_S, SHORTEST_GREEN_S
 from dta.loading.records import ADAPTIVE, TICKS, Rules, Tuning
 from dta.settings.run import Settings
 from dta.support.limits import MAX_STEPS

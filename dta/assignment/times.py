@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.layout.signals import signal_of
+from dta.layout.today.signals import signal_of
 from dta.loading.loader import Journeys, Loading, Routes
 from dta.loading.records import TICKS, Record, Supply
 from dta.support.arrays import Array, Whole

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from dta.studies.calibration import calibrate
+    from dta.studies.calibration.study import calibrate
 
     options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
     options |= {"overwrite": args.overwrite, "progress": not args.quiet}

@@ -32,6 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from dta.studies.sweeps import plan_comparison
+    from dta.studies.sweeps.study import plan_comparison
 
     return run_study(args, partial(plan_comparison, baseline=args.baseline, robust=args.robust))

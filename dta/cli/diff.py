@@ -10,7 +10,7 @@ from dta.cli.answers import add_output, only_settings, tell
 from dta.cli.flags import add_settings
 
 if TYPE_CHECKING:
-    from dta.results.answer import Answer
+    from dta.analysis.answer import Answer
 
 _TOTALS = {
     "vehicle_hours": ("vehicle-hours", 1, ",.1f"),
@@ -50,7 +50,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(answer: "Answer") -> Iterator[str]:
-    from dta.studies.display import columns
+    from dta.studies.sweeps.display import columns
 
     summary = answer.summary
     lines = [["", summary["a"], summary["b"], "change", "", "95 % interval"]]

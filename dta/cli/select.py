@@ -8,7 +8,7 @@ from dta.cli import OK
 from dta.cli.answers import add_output, tell
 
 if TYPE_CHECKING:
-    from dta.results.answer import Answer
+    from dta.analysis.answer import Answer
 
 _MOST_PAIRS = 10
 
@@ -33,7 +33,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(answer: "Answer") -> Iterator[str]:
-    from dta.studies.display import columns
+    from dta.studies.sweeps.display import columns
 
     summary, pairs = answer.summary, answer.pairs
     yield f"{summary['trips']:,} trips, {summary['share']:.1%} of all, between {len(pairs):,} pairs of zones"

@@ -13,7 +13,7 @@ from dta.cli.flags import add_source
 from dta.cli.sweep import add_study
 
 if TYPE_CHECKING:
-    from dta.results.answer import Answer
+    from dta.analysis.answer import Answer
 
 _LISTS = {"seed": ("N,N", "Seeds on which the gains are measured: a list, or a range. Default: 1:3.")}
 _DEFAULTS = {"policy": "adaptive", "method": "excess", "max_iterations": "40 with excess"}
@@ -37,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from dta.studies.cluster import SchedulerLost
     from dta.studies.reversal.folder import PAGE, REVERSING, TIMED
     from dta.studies.reversal.study import streets
+    from dta.studies.sweeps.cluster import SchedulerLost
 
     options = {name: getattr(args, name) for name in ("best", "workers", "scheduler", "overwrite")}
     again = "the same command" + " without --overwrite" * args.overwrite
@@ -66,7 +66,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(answer: "Answer") -> Iterator[str]:
-    from dta.studies.display import columns
+    from dta.studies.sweeps.display import columns
 
     summary, timed = answer.summary, set(answer.timetable["rank"])
     lines = [["", "street", "pairs", "km", "gain", "95 % interval", "in all", "timetable", "keeps", ""]]

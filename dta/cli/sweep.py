@@ -12,7 +12,7 @@ from dta.settings.run import POLICIES
 from dta.support.errors import refuse
 
 if TYPE_CHECKING:
-    from dta.studies.plan import Plan
+    from dta.studies.sweeps.plan import Plan
 
 _LISTS = {
     "policy": ("P,P", f"Policies, from {', '.join(POLICIES)}."),
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from dta.studies.sweeps import plan_sweep
+    from dta.studies.sweeps.study import plan_sweep
 
     return run_study(args, partial(plan_sweep, variant=args.variant))
 
@@ -69,10 +69,10 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 def run_study(args: argparse.Namespace, planner: "Callable[[str, dict[str, Any]], Plan]") -> int:
     """Carry out a plan, print its means, and give the exit code of its worst run."""
     from dta.results import sweep as tables
-    from dta.studies.cluster import SchedulerLost
-    from dta.studies.display import format_means, format_robustness
-    from dta.studies.runner import carry_out
-    from dta.studies.sweeps import check_options
+    from dta.studies.sweeps.cluster import SchedulerLost
+    from dta.studies.sweeps.display import format_means, format_robustness
+    from dta.studies.sweeps.runner import carry_out
+    from dta.studies.sweeps.study import check_options
 
     check_options(args.out, args.workers, args.scheduler)
     if args.report:

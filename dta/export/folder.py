@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from dta.analysis.seeds.robustness import robustness
+from dta.analysis.seeds.statistics import summarise
 from dta.export.files import Writer, check_free, write_files
 from dta.export.geojson import reference_system, write_layer
 from dta.export.sheets import MOST_COLUMNS, MOST_ROWS, write_csv
 from dta.export.skim import as_matrix, skims
 from dta.results.folder import SUMMARY
 from dta.results.result import Result, load
-from dta.results.robustness import robustness
 from dta.results.shapes import link_shapes
-from dta.results.statistics import summarise
 from dta.results.sweep import MANIFEST, load_sweep, read_manifest, unsettled_range
 from dta.results.totals import node_totals, road_totals
 from dta.support.errors import refuse, suggest

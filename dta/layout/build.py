@@ -6,13 +6,13 @@ import numpy as np
 
 from dta.layout.cells import Cut, capacity_notes, cut_roads
 from dta.layout.controls import lane_control_code, node_controls
-from dta.layout.existing import Rights, Stated, all_way_share, stated_controls
 from dta.layout.mixed import HUMAN_REACTION_S, capacity_factors, headway_ratio
 from dta.layout.regions import regions_of
 from dta.layout.roads import NONE
-from dta.layout.signals import Timing, find_timings, moves_by_node, with_signals
 from dta.layout.streets import Streets
 from dta.layout.timetable import Timetable, plan_changes
+from dta.layout.today.signals import Timing, find_timings, moves_by_node, with_signals
+from dta.layout.today.signs import Rights, Stated, all_way_share, stated_controls
 from dta.layout.turnlanes import mark_lanes
 from dta.loading import records
 from dta.loading.cells import fill_cells

@@ -21,7 +21,7 @@ from dta.loading.records import (
     Rules,
     State,
 )
-from dta.loading.signals import green_time
+from dta.loading.today.signals import green_time
 from dta.loading.views import user_lanes
 from dta.support.jit import inline
 

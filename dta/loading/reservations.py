@@ -36,8 +36,8 @@ from dta.loading.records import (
     State,
 )
 from dta.loading.regions import hold_regions, regions_free_at
-from dta.loading.signals import TICK, next_pass, occupy
-from dta.loading.signs import gap_found_at, own_headway, ring_is_busy
+from dta.loading.today.signals import TICK, next_pass, occupy
+from dta.loading.today.signs import gap_found_at, own_headway, ring_is_busy
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.arrays import Whole

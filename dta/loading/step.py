@@ -24,8 +24,8 @@ from dta.loading.records import (
     State,
 )
 from dta.loading.reservations import serve_intersections
-from dta.loading.signs import forget_flows
 from dta.loading.timetable import follow_timetable, waits_for_opening
+from dta.loading.today.signs import forget_flows
 from dta.support.jit import inline, lean_kernel
 
 _STALLS = 16  # after so many, the loader checks whether the threads are getting their cores

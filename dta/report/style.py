@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MultipleLocator, NullFormatter
 
+from dta.report.maps.scales import PLAIN_ROAD
 from dta.results.result import Result
-from dta.results.scales import PLAIN_ROAD
 from dta.support.errors import refuse, suggest
 
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#e3e7ec"

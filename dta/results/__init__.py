@@ -1,1 +1,1 @@
-"""The tables of a run and of a sweep, their statistics, and the totals that follow from them."""
+"""The tables of a run and of a sweep: assembling, saving, loading, and the totals that follow from them."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pkgutil
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from dta.results.folder import SUMMARY, check_target, replacing
 from dta.support.errors import refuse
 
 FORMAT_VERSION = 1
+_NOTEBOOK_VIEW = "dta.report.notebook:result_html"  # a plug-in: nothing here depends on what draws
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,9 +40,7 @@ class Result:
         return f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown)})"
 
     def _repr_html_(self) -> str:
-        from dta.results.notebook import result_html
-
-        return result_html(self)
+        return str(pkgutil.resolve_name(_NOTEBOOK_VIEW)(self))
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier result."""

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dta.analysis.answer import Answer
 from dta.export.files import Writer, check_free, write_files
 from dta.export.sheets import write_csv
 from dta.formats.gmns.writer import FILES, write_gmns
 from dta.formats.tables.toml import toml_text
 from dta.network.model import Project
-from dta.results.answer import Answer
 from dta.results.folder import check_target, replacing
 from dta.scenario import FOLDER_SETTINGS
 from dta.settings.reading import InputSettings

@@ -7,13 +7,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from dta.analysis.answer import Answer
+from dta.analysis.counts import fit_counts
+from dta.analysis.difference import difference
+from dta.analysis.selection import Links, link_rows, select_trips
 from dta.formats.demand.counts import CountSource, read_counts
-from dta.results.answer import Answer
-from dta.results.difference import difference
-from dta.results.fit import fit_counts
 from dta.results.folder import SUMMARY
 from dta.results.result import Result, as_result, load
-from dta.results.selection import Links, link_rows, select_trips
 from dta.results.sweep import MANIFEST, VARIANT
 from dta.settings.reading import InputSettings
 from dta.settings.run import check_settings
@@ -58,7 +58,7 @@ def diff(
     answer = difference(before, after, names)
 
     def draw() -> bytes:
-        from dta.report.diffpage import diff_page
+        from dta.report.pages.diff import diff_page
 
         return diff_page(answer, before[0], after[0])
 
@@ -80,7 +80,7 @@ def select(
     answer = select_trips(run, link_rows(run, links), bool(all_links))
 
     def draw() -> bytes:
-        from dta.report.selectpage import select_page
+        from dta.report.pages.select import select_page
 
         return select_page(answer, run)
 
@@ -109,7 +109,7 @@ def counts(
     answer = fit_counts(run, observed)
 
     def draw() -> bytes:
-        from dta.report.fitpage import counts_page
+        from dta.report.pages.counts import counts_page
 
         return counts_page(answer, run, Path(observed.file).name)
 
@@ -134,8 +134,8 @@ def _run_both(
     sources: list[Any], out: str | Path | None, workers: Any, scheduler: Any, progress: bool, settings: Any
 ) -> list[list[Result]]:
     """Run two scenarios as a sweep of variants, which stays in `out` and is resumed from there."""
-    from dta.studies.runner import carry_out
-    from dta.studies.sweeps import check_options, plan_variants
+    from dta.studies.sweeps.runner import carry_out
+    from dta.studies.sweeps.study import check_options, plan_variants
 
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out) / "sweep"

@@ -13,7 +13,7 @@ from dta.export.files import write_files
 from dta.export.sheets import write_csv
 from dta.settings.run import PAPER_POLICIES
 from dta.studies.paper import experiments
-from dta.studies.sweeps import plan_sweep, sweep
+from dta.studies.sweeps.study import plan_sweep, sweep
 from dta.support.errors import refuse, require_all
 from dta.support.version import __version__, engine_digest
 

@@ -10,14 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dta.analysis.answer import Answer
+from dta.analysis.seeds.reversal import FORMAT_VERSION, TABLES
 from dta.export.files import check_free, write_files
 from dta.export.sheets import write_csv
 from dta.formats.gmns.writer import FILES, write_gmns
 from dta.formats.tables.toml import toml_text
 from dta.network.model import Project
-from dta.results.answer import Answer
 from dta.results.folder import path_to_write
-from dta.results.gains import FORMAT_VERSION, TABLES
 from dta.rules.source import UserRule
 from dta.scenario import Scenario
 from dta.settings.reading import InputSettings

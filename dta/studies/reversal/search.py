@@ -7,7 +7,7 @@ pay only now that a neighbour reverses. Once no street adds enough to tell, the 
 
 from collections.abc import Callable, Sequence
 
-from dta.results.gains import Trial
+from dta.analysis.seeds.reversal import Trial
 
 Choice = tuple[int, ...]
 Attempt = Callable[[int, Sequence[Choice]], Sequence[Trial]]  # a round, and the choices to run in it

@@ -10,20 +10,28 @@ from typing import Any
 
 import pandas as pd
 
+from dta.analysis.answer import Answer
+from dta.analysis.seeds.reversal import (
+    FORMAT_VERSION,
+    Measured,
+    Trial,
+    cautions,
+    gains_table,
+    runs_table,
+    totals,
+)
 from dta.engine import prepare
-from dta.results.answer import Answer
-from dta.results.gains import FORMAT_VERSION, Measured, Trial, cautions, gains_table, runs_table, totals
 from dta.results.result import Result, load
 from dta.scenario import Scenario, Source, find_scenario
 from dta.settings.run import Settings, settings_for
-from dta.studies.grid import axes_of
-from dta.studies.plan import Run, make_plan
 from dta.studies.reversal import folder as files
 from dta.studies.reversal.candidates import Street, borrowed_use, list_streets
 from dta.studies.reversal.search import Choice, choose, gain
 from dta.studies.reversal.tidal import Window, drafts
 from dta.studies.reversal.trials import Bench
-from dta.studies.sweeps import check_options
+from dta.studies.sweeps.grid import axes_of
+from dta.studies.sweeps.plan import Run, make_plan
+from dta.studies.sweeps.study import check_options
 from dta.support.errors import refuse
 from dta.support.fields import BadValue, number
 from dta.support.jit import announce_compiling
@@ -97,7 +105,7 @@ def streets(
     answer = Answer(summary, tables | {"runs": runs_table(measured, folder)})
 
     def draw() -> bytes:
-        from dta.report.streetspage import streets_page
+        from dta.report.pages.streets import streets_page
 
         return streets_page(answer, surveyed)
 

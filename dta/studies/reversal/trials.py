@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from dta.analysis.seeds.reversal import Trial, trial_of
 from dta.engine import read_earlier
-from dta.results.gains import Trial, trial_of
 from dta.results.result import load
 from dta.results.sweep import ALWAYS_SWEPT, VARIANT
 from dta.settings.run import Settings
-from dta.studies.plan import Inputs, Plan, Run, key_of, user_rules
 from dta.studies.reversal.candidates import Street
 from dta.studies.reversal.tidal import Window, as_changes
-from dta.studies.runner import carry_out
-from dta.studies.store import RUNS
+from dta.studies.sweeps.plan import Inputs, Plan, Run, key_of, user_rules
+from dta.studies.sweeps.runner import carry_out
+from dta.studies.sweeps.store import RUNS
 from dta.support.errors import refuse
 from dta.support.version import engine_digest
 

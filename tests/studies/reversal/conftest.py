@@ -1,8 +1,8 @@
 import pytest
 
 from dta.engine import solve
-from dta.studies import runner
 from dta.studies.reversal.study import streets
+from dta.studies.sweeps import runner
 from tests.studies.reversal.town import write_avenues
 
 

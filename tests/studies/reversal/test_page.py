@@ -1,7 +1,7 @@
 """The page of a study in headless Chromium."""
 
 from tests.helpers.results import AWKWARD
-from tests.report.test_browser import browser, page, picture, words  # noqa: F401
+from tests.report.pages.test_browser import browser, page, picture, words  # noqa: F401
 
 
 def test_a_street_is_found_on_the_map_and_its_name_stays_text(studied, page):  # noqa: F811

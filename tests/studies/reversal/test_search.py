@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dta.results.gains import Trial
+from dta.analysis.seeds.reversal import Trial
 from dta.studies.reversal.search import choose
 
 

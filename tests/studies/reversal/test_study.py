@@ -9,8 +9,8 @@ import pytest
 
 import dta
 from dta.cli import main
-from dta.studies import runner
 from dta.studies.reversal.study import streets
+from dta.studies.sweeps import runner
 from tests.helpers.results import AWKWARD
 from tests.studies.reversal.town import avenues, queue_hours
 

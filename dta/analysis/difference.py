@@ -1,0 +1,173 @@
+"""What changes from A to B, each of which is one run or the runs of several seeds.
+
+A pair of zones gains or loses `(trips in A + trips in B) / 2 * (mean time in B - mean time in A)`. With the
+same trips on both sides these add up to the change in vehicle-hours. With others, it is the rule of a half.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dta.analysis.answer import Answer, doubts
+from dta.analysis.seeds.statistics import half_interval, mean_interval
+from dta.results.result import Result
+from dta.results.totals import road_totals, travel_totals
+
+NOTICED_S = 5.0  # a smaller change of a pair's mean trip is neither a gain nor a loss
+_ENDS, _NODES = ["origin", "destination"], ["from_node_id", "to_node_id"]
+
+
+def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -> Answer:
+    """Compare runs that are paired by their place in the lists. Figures are means over the pairs."""
+    pairs, roads = _pairs(a, b), _roads(a, b)
+    both = pairs.dropna(subset="change_s")
+    weight = (both["trips_a"] + both["trips_b"]) / 2
+    total = max(weight.sum(), 1e-9)
+    before, after = (pd.DataFrame(map(_totals, runs)) for runs in (a, b))
+    summary = {
+        "a": names[0],
+        "b": names[1],
+        "seeds": len(a),
+        **{name: _change(before[name], after[name]) for name in before},
+        "share_faster": float(weight[both["change_s"] <= -NOTICED_S].sum() / total),
+        "share_slower": float(weight[both["change_s"] >= NOTICED_S].sum() / total),
+        "roads_added": int(roads["link_id_a"].isna().sum()),
+        "roads_removed": int(roads["link_id_b"].isna().sum()),
+        "notes": _notes(a, b, names, pairs),
+    }
+    zones = {f"{end}s": _zones(pairs, end) for end in _ENDS}
+    return Answer(summary, {"pairs": pairs, **zones, "roads": roads})
+
+
+def _totals(result: Result) -> dict[str, float]:
+    trips = result.trips
+    return {
+        **travel_totals(trips),
+        "mean_travel_time_s": trips["travel_time_s"].mean(),
+        "delay_hours": (trips["travel_time_s"] - trips["free_flow_s"]).sum() / 3600,
+        "trips": len(trips),
+    }
+
+
+def _change(before: pd.Series, after: pd.Series) -> dict[str, float | None]:
+    values = before.mean(), after.mean(), *mean_interval(after - before)
+    names = "a", "b", "change", "change_low", "change_high"
+    return {name: None if math.isnan(v) else float(v) for name, v in zip(names, values, strict=True)}
+
+
+def _notes(a: Sequence[Result], b: Sequence[Result], names: Sequence[str], pairs: pd.DataFrame) -> list[str]:
+    notes = [
+        note
+        for name, runs in zip(names, (a, b), strict=True)
+        for run in runs
+        for note in doubts(run.summary, f"{name} (seed {run.summary['seed']})" if len(runs) > 1 else name)
+    ]
+    first, second = a[0].summary, b[0].summary
+    if first["trips"] != second["trips"]:
+        notes.append(
+            f"warning: {names[0]} loads {first['trips']:,} trips and {names[1]} {second['trips']:,}, "
+            "so the totals differ for that reason too"
+        )
+    if first["unroutable_trips"] != second["unroutable_trips"]:
+        amounts = f"{first['unroutable_trips']:,} before and {second['unroutable_trips']:,} after"
+        notes.append(f"warning: trips with no path are in no total: {amounts}")
+    if len(alone := pairs[pairs["change_s"].isna()]):
+        notes.append(
+            f"warning: {len(alone):,} pairs of zones have trips on one side only "
+            f"({alone['trips_a'].sum():,.0f} before, {alone['trips_b'].sum():,.0f} after); "
+            "they are in the totals, but neither gain nor lose"
+        )
+    for name in ("seed", "step_s", "method"):
+        if (one := first["settings"][name]) != (other := second["settings"][name]):
+            notes.append(f"warning: {name} is {one} and then {other}, which alone can change the result")
+    return notes
+
+
+def _alike(one: pd.DataFrame, other: pd.DataFrame, *kinds: list[str]) -> list[pd.DataFrame]:
+    """Make ids of a kind text in both tables, unless they are integers in both."""
+    mixed = [
+        name
+        for kind in kinds
+        for name in kind
+        if {one[kind[0]].dtype.kind, other[kind[0]].dtype.kind} != {"i"}
+    ]
+    return [table.astype(dict.fromkeys(mixed, "string")) for table in (one, other)]
+
+
+def _pairs(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
+    sides = _alike(
+        *(pd.concat([run.trips[[*_ENDS, "travel_time_s"]] for run in runs]) for runs in (a, b)), _ENDS
+    )
+    before, after = (side.groupby(_ENDS)["travel_time_s"].agg(["size", "mean"]) for side in sides)
+    pairs = pd.DataFrame(
+        {
+            "trips_a": before["size"] / len(a),
+            "trips_b": after["size"] / len(b),
+            "travel_time_a_s": before["mean"],
+            "travel_time_b_s": after["mean"],
+        }
+    ).fillna({"trips_a": 0, "trips_b": 0})
+    pairs["change_s"] = pairs["travel_time_b_s"] - pairs["travel_time_a_s"]
+    pairs["change_h"] = pairs["change_s"] * (pairs["trips_a"] + pairs["trips_b"]) / 2 / 3600
+    return pairs.reset_index()
+
+
+def _zones(pairs: pd.DataFrame, end: str) -> pd.DataFrame:
+    weight = ((pairs["trips_a"] + pairs["trips_b"]) / 2).where(pairs["change_s"].notna())
+    zones = (
+        pairs.assign(weight=weight)
+        .groupby(end)[["trips_a", "trips_b", "change_h", "weight"]]
+        .sum(min_count=1)
+    )
+    zones.insert(2, "change_s", 3600 * zones["change_h"] / zones.pop("weight"))
+    return zones.reset_index()
+
+
+def match_roads(a: pd.DataFrame, b: pd.DataFrame) -> np.ndarray:
+    """Find each road of `b` in `a`, or -1: by id and both ends, else by both ends, else by id and one end."""
+    found = np.full(len(b), -1)
+    texts = [table[["link_id", *_NODES]].astype(str).reset_index(drop=True) for table in (a, b)]
+    for keys in (["link_id", *_NODES], _NODES, *(["link_id", node] for node in _NODES)):
+        left = texts[0].drop(found[found >= 0]), texts[1][found < 0]
+        one, other = (table[keys].drop_duplicates(keep=False).reset_index() for table in left)
+        same = one.merge(other, on=keys)
+        found[same["index_y"]] = same["index_x"]
+    return found
+
+
+def _roads(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
+    """Give the roads of B, and then those that only A has."""
+    before, after = ([road_totals(run) for run in runs] for runs in (a, b))
+    old, new = _alike(before[0], after[0], ["link_id"], _NODES)
+    found = match_roads(old, new)
+    gone = np.setdiff1d(np.arange(len(old)), found)
+    in_a, in_b = np.append(found, gone), np.append(np.arange(len(new)), np.full(len(gone), -1))
+
+    def by_seed(runs: list[pd.DataFrame], column: str, rows: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame([np.append(run[column].to_numpy(float), 0)[rows] for run in runs])
+
+    volumes, lost_h = (
+        [by_seed(before, column, in_a), by_seed(after, column, in_b)]
+        for column in ("volume", "total_delay_h")
+    )
+    delays_s = [3600 * h.sum() / v.sum().replace(0, np.nan) for h, v in zip(lost_h, volumes, strict=True)]
+    change = volumes[1] - volumes[0]
+    half = half_interval(change.std(), len(a))
+    figures: dict[str, Any] = {
+        "link_id_a": pd.array(old["link_id"]).take(in_a, allow_fill=True),
+        "link_id_b": pd.array(new["link_id"]).take(in_b, allow_fill=True),
+        "volume_a": volumes[0].mean(),
+        "volume_b": volumes[1].mean(),
+        "volume_change": change.mean(),
+        "volume_change_low": change.mean() - half,
+        "volume_change_high": change.mean() + half,
+        "mean_delay_a_s": delays_s[0],
+        "mean_delay_b_s": delays_s[1],
+        "mean_delay_change_s": delays_s[1] - delays_s[0],
+        "total_delay_change_h": (lost_h[1] - lost_h[0]).mean(),
+    }
+    shown = ["link_id", "name", *_NODES]
+    return pd.concat([new[shown], old[shown].iloc[gone]], ignore_index=True).assign(**figures)

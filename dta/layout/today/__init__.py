@@ -1,0 +1,1 @@
+"""Today's junctions as the files have them: who gives way, and the plans of the lights."""

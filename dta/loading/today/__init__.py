@@ -1,0 +1,1 @@
+"""Today's junctions in the step loop: lights, and giving way."""

@@ -1,0 +1,1 @@
+"""Maps: where roads lie on the sheet, what they show, and in which colours."""

@@ -1,0 +1,1 @@
+"""One web page for each kind of result."""

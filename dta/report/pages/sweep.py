@@ -1,0 +1,235 @@
+"""The page of a sweep."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dta.analysis.seeds.automated_share import SHARE, TODAY, break_even, today
+from dta.analysis.seeds.robustness import robustness, verdict
+from dta.analysis.seeds.statistics import baseline_name, is_baseline, summarise
+from dta.report.charts.sweep import setting_text, travel_time_against_demand
+from dta.report.markup import (
+    NOTHING,
+    Html,
+    Page,
+    alert,
+    badge,
+    count,
+    duration,
+    join,
+    minutes,
+    number,
+    picture,
+    section,
+    table,
+    tag,
+)
+from dta.results.sweep import ALWAYS_SWEPT, NOT_ARRIVED, RANGE, VARIANT, unsettled_range
+from dta.support.errors import InputError
+
+_FIGURES = {"travel_time": "mean_travel_time_s", "p95_delay": "p95_delay_s", "longest_wait": "longest_wait_s"}
+_LEVELS = {"converged": "good", "unconverged": "warn", "pending": "note"}
+_HEADINGS = {
+    "policy": "Policy",
+    "demand_scale": "Demand",
+    "seed": "Seed",
+    VARIANT: "Variant",
+    SHARE: "Automated",
+}
+_PERCENT = ("demand_scale", SHARE)
+
+
+def sweep_page(
+    runs: pd.DataFrame, swept: list[str], manifest: Mapping[str, Any], links: Mapping[str, str]
+) -> Page:
+    """Build the page. `links` has the address of each run, by its folder."""
+    others = [name for name in swept if name not in ALWAYS_SWEPT]
+    keys = sorted(["demand_scale", *others, "policy"], key=lambda name: name == VARIANT)
+    means = summarise(runs, swept, manifest["baseline"])
+    figures: dict[str, Figure] = {}
+    try:
+        figures = {name: travel_time_against_demand(runs, swept, measure=m) for name, m in _FIGURES.items()}
+        charts = _charts(figures, runs, _break_even(means, swept))
+    except InputError as error:
+        charts = [alert("note", "There is no figure:", str(error))]
+    body = join(
+        *_alerts(runs["status"]),
+        _robustness(robustness(runs, swept, manifest["baseline"]), means) if manifest["robust"] else None,
+        charts[0],
+        _comparison(means, keys, runs, links),
+        *charts[1:],
+        _runs(runs, [*keys, "seed"], links),
+    )
+    low, high = (f"{100 * scale:g}" for scale in (runs["demand_scale"].min(), runs["demand_scale"].max()))
+    demand = f"demand {low} %" if low == high else f"demand {low} to {high} %"
+    facts = [count(len(runs), "run"), demand, count(runs["seed"].nunique(), "seed"), *others]
+    states = [
+        _badge(status, f"{amount} {status}") for status, amount in runs["status"].value_counts().items()
+    ]
+    return Page("Sweep", join(" · ".join(facts), *states), body, figures)
+
+
+def _badge(status: str, text: str) -> Html:
+    return badge(_LEVELS.get(status, "bad"), text)
+
+
+def _alerts(status: pd.Series) -> Iterator[Html]:
+    for level, states, lead, rest in (
+        (
+            "bad",
+            NOT_ARRIVED,
+            "left vehicles in the network.",
+            "These count up to the end of their run, so the means that hold them are lower bounds.",
+        ),
+        ("bad", ["failed"], "failed.", "The means leave them out; the list of runs gives the errors."),
+        ("warn", ["unconverged"], "did not reach the target gap.", "They are in the means, and marked."),
+        ("note", ["pending"], "still to do.", "The same sweep command resumes."),
+    ):
+        if amount := int(status.isin(states).sum()):
+            yield alert(level, f"{count(amount, 'run')} {lead}", rest)
+
+
+def _robustness(ranges: pd.DataFrame, means: pd.DataFrame) -> Html:
+    keys = list(ranges.columns[:-3])
+    rows = [
+        (
+            *_settings(row, keys),
+            badge("good" if row["sign_holds"] else "warn", verdict(row["robust_high"], row["sign_holds"])),
+            _span(row["robust_low"], row["robust_high"], "+.1%"),
+        )
+        for row in ranges.dropna(subset="sign_holds").to_dict("records")
+    ]
+    about = (
+        "The range is over both methods, both steps, every seed and the last loadings of unconverged runs."
+    )
+    listing = table(
+        [*(_HEADINGS.get(k, k) for k in keys), "Finding"], [f"Against {baseline_name(means)}"], rows
+    )
+    return section("Does the finding hold?", about, listing)
+
+
+def _break_even(means: pd.DataFrame, swept: list[str]) -> Html | None:
+    if today(means).empty or (found := break_even(means, swept)).empty:
+        return None
+    keys = list(found.columns[:-2])
+    rows = [
+        (*_settings(row, keys), row["pays_from"], minutes(row["today_s"])) for row in found.to_dict("records")
+    ]
+    return join(
+        tag("p.about", f"Today's streets are the policy {TODAY} at the lowest share."),
+        table([*(_HEADINGS.get(k, k) for k in keys), "Faster than today from"], ["Today's mean trip"], rows),
+    )
+
+
+def _charts(figures: dict[str, Figure], runs: pd.DataFrame, pays: Html | None) -> list[Html]:
+    names = {SHARE: " against automated share", "demand_scale": " against demand"}
+    title = "Travel time" + next(
+        (text for key, text in names.items() if key in runs and runs[key].nunique() > 1), ""
+    )
+    about = "Means over seeds, with 95 % intervals where there are several. Curves are set slightly apart."
+    fairness = [
+        section(heading, meaning, picture(figures[name], heading))
+        for name, heading, meaning in (
+            (
+                "p95_delay",
+                "Fairness: the slowest trips",
+                "1 trip in 20 loses more than this against free flow.",
+            ),
+            (
+                "longest_wait",
+                "Fairness: the longest wait",
+                "The longest that any vehicle stood at a stop line.",
+            ),
+        )
+    ]
+    narrow = len(figures["travel_time"].axes) == 1
+    return [
+        section(title, about, picture(figures["travel_time"], title), pays),
+        tag("div.pair", *fairness) if narrow else join(*fairness),
+    ]
+
+
+def _settings(row: dict[str, Any], keys: list[str]) -> list[str]:
+    return [f"{100 * row[key]:g} %" if key in _PERCENT else setting_text(row[key]) for key in keys]
+
+
+def _span(low: float, high: float, form: str) -> str:
+    return "" if pd.isna(low) else f"{number(low, form)} to {number(high, form)}"
+
+
+def _unsettled(low: float, high: float, form: str) -> Html | None:
+    return tag("span.unsettled", f"last loadings {_span(low, high, form)}") if low < high else None
+
+
+def _estimate(row: dict[str, Any], text: str, ends: tuple[float, float], form: str) -> Html:
+    """Put a mean beside its interval. One that holds stuck vehicles has no meaningful interval."""
+    remark = "not all arrived" if row["not_arrived"] and text != NOTHING else _span(*ends, form)
+    return join(text, tag("span.name", remark))
+
+
+def _outcome(row: dict[str, Any], seeds: list[Html]) -> list[object]:
+    marks = [
+        _badge(name, f"{row[name]} {'gridlocked or incomplete' if name == 'not_arrived' else name}")
+        for name in ("not_arrived", "unconverged", "failed", "pending")
+        if row[name]
+    ]
+    if row["baseline_not_arrived"]:
+        marks.append(badge("bad", "baseline did not all arrive"))
+    time = _estimate(row, minutes(row["mean_travel_time_s"]), (row["low_s"] / 60, row["high_s"] / 60), ",.2f")
+    change = _estimate(row, number(row["change"], "+.1%"), (row["change_low"], row["change_high"]), "+.1%")
+    return [
+        join(row["runs"], *marks),
+        join(*seeds),
+        join(time, _unsettled(row[RANGE[0]] / 60, row[RANGE[1]] / 60, ",.2f")),
+        "" if is_baseline(row) else join(change, _unsettled(row["change_least"], row["change_most"], "+.1%")),
+        duration(row["p95_delay_s"]),
+        duration(row["longest_wait_s"]),
+    ]
+
+
+def _comparison(means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links: Mapping[str, str]) -> Html:
+    seeds: dict[tuple[str, ...], list[Html]] = {}
+    for run in runs.to_dict("records"):
+        if address := links.get(run.get("folder")):
+            seeds.setdefault(tuple(_settings(run, keys)), []).append(tag("a.seed", run["seed"], href=address))
+    rows = []
+    shared_keys = [key for key in keys[:-1] if key != "policy"]
+    for _, group in means.groupby(shared_keys, sort=False, dropna=False):
+        for place, row in enumerate(group.to_dict("records")):
+            texts = _settings(row, keys)
+            shared = [tag("span.again" if place else "strong", text) for text in texts[: len(shared_keys)]]
+            rows.append([*shared, *texts[len(shared) :], *_outcome(row, seeds.get(tuple(texts), []))])
+    against = baseline_name(means)
+    numbers = ["Mean travel time", f"Against {against}", "95th pct. delay", "Longest wait"]
+    about = (
+        f"The small figures are 95 % intervals. The change against {against} pairs the runs of the same "
+        "seed. A seed leads to its run."
+    )
+    headings = [*(_HEADINGS.get(key, key) for key in keys), "Runs", "Seeds"]
+    return section("Comparison", about, table(headings, numbers, rows))
+
+
+def _runs(runs: pd.DataFrame, keys: list[str], links: Mapping[str, str]) -> Html:
+    rows = []
+    for row in runs.to_dict("records"):
+        place = next((text for text in (row.get("error"), row.get("folder")) if isinstance(text, str)), "")
+        low_s, high_s = unsettled_range(row) or (0, 0)
+        rows.append(
+            (
+                *_settings(row, keys),
+                _badge(row["status"], row["status"]),
+                tag("a", place, href=links[place]) if place in links else place,
+                join(minutes(row["mean_travel_time_s"]), _unsettled(low_s / 60, high_s / 60, ",.2f")),
+                number(row.get("arrived")),
+                number(row.get("gap"), ".2%"),
+                number(row.get("iterations")),
+            )
+        )
+    text = [*(_HEADINGS.get(key, key) for key in keys), "Status", "Folder or error"]
+    listing = table(text, ["Mean travel time", "Arrived", "Gap", "Iterations"], rows)
+    about = tag(
+        "p.about", "A link leads to the run's page, or to its folder until dta report --runs writes one."
+    )
+    return tag("details.card", tag("summary", "Every run"), about, listing)

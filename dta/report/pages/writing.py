@@ -1,0 +1,128 @@
+"""Put a report together as one file, and write it with its figures."""
+
+import os
+from collections.abc import Collection, Iterable
+from functools import partial
+from pathlib import Path
+from string import Template
+from urllib.parse import quote
+
+import pandas as pd
+
+from dta.export.files import Writer, check_free, write_files
+from dta.export.folder import is_sweep
+from dta.report.maps.basemap import BaseMap, check_base_map
+from dta.report.markup import Page, asset, join
+from dta.report.pages.run import run_page
+from dta.report.pages.sweep import sweep_page
+from dta.report.style import FORMATS, render
+from dta.results.result import load
+from dta.results.sweep import load_sweep, read_manifest
+from dta.support.errors import InputError, refuse, suggest
+from dta.support.version import __version__
+
+_PAGE = "report.html"
+_SIGNATURE = b'<meta name="generator" content="dta report'
+_FEW_RUNS = 12  # a sweep of no more gets the pages of its runs unasked
+
+
+def write_report(
+    folder: str | Path,
+    out: str | Path | None = None,
+    *,
+    title: str | None = None,
+    figures: Collection[str] = (),
+    links: Iterable[str | int] | None = None,
+    overwrite: bool = False,
+    runs: bool = False,
+    base_map: str | None = None,
+    base_map_credit: str | None = None,
+) -> list[Path]:
+    """Write the page for the folder of a run or a sweep, and return its file and those of its figures.
+
+    `figures` names formats in which to write each figure into `figures/` beside the page. `links` is the road
+    of the time-space diagram. `runs` gives each run of a sweep its page, however many. `base_map` is an
+    address of tiles. An earlier report is replaced; any other file only with `overwrite`.
+    """
+    source, formats = Path(folder).expanduser(), [figures] if isinstance(figures, str) else figures
+    for kind in formats:
+        if kind not in FORMATS:
+            raise refuse(f"figures cannot be written as {kind!r}", suggest(kind, FORMATS))
+    sweep, tiles = is_sweep(source), check_base_map(base_map, base_map_credit)
+    if sweep and links is not None:
+        raise refuse("a sweep has no time-space diagram", "Name the folder of one of its runs.", file=folder)
+    file = source / _PAGE if out is None else Path(out).expanduser()
+    file = file / _PAGE if out is not None and file.is_dir() else file
+    check_free([file], overwrite or _is_report(file))
+
+    if sweep:
+        table, swept = load_sweep(source)
+        folders = _run_folders(source, table)
+        if runs or (out is None and len(folders) <= _FEW_RUNS):
+            _write_run_pages(folders.values(), tiles, again=runs)
+        addresses = {name: _address(run, file) for name, run in folders.items()}
+        page = sweep_page(table, swept, read_manifest(source), addresses)
+    else:
+        page = run_page(load(source), links, bool(formats), tiles)
+    drawn = {
+        file.parent / "figures" / f"{name}.{kind}": (figure, kind)
+        for name, figure in page.figures.items()
+        for kind in formats
+    }
+    check_free(drawn, overwrite)
+    contents = {file: page_bytes(page, title or source.resolve().name, None if sweep else tiles)}
+    contents |= {path: render(*what) for path, what in drawn.items()}
+    writers: dict[Path, Writer] = {path: partial(Path.write_bytes, data=d) for path, d in contents.items()}
+    return write_files(writers)
+
+
+def page_bytes(page: Page, title: str, tiles: BaseMap | None = None) -> bytes:
+    """Give the content of a page's file."""
+    text = Template(asset("page.html")).substitute(
+        title=join(title),
+        kind=page.kind,
+        subtitle=page.subtitle,
+        body=page.body,
+        style=asset("page.css"),
+        version=__version__,
+        unless=", except for the base map" if tiles else "",
+    )
+    return text.encode(errors="replace")
+
+
+def _run_folders(sweep: Path, table: pd.DataFrame) -> dict[str, Path]:
+    folders = {name: sweep / name for name in table.get("folder", ()) if isinstance(name, str)}
+    return {
+        name: run
+        for name, run in folders.items()
+        if run.is_dir() and run.resolve().is_relative_to(sweep.resolve())
+    }
+
+
+def _write_run_pages(folders: Iterable[Path], tiles: BaseMap | None, again: bool) -> None:
+    """Write the pages that are missing. A damaged run stops only a user who asked for every page."""
+    for folder in folders:
+        if not (file := folder / _PAGE).exists() or (again and _is_report(file)):
+            try:
+                result = load(folder)
+            except InputError:
+                if again:
+                    raise
+                continue
+            data = page_bytes(run_page(result, None, False, tiles), folder.name.rpartition("_")[0], tiles)
+            write_files({file: partial(Path.write_bytes, data=data)})
+
+
+def _address(run: Path, page: Path) -> str:
+    target = (run / _PAGE if (run / _PAGE).is_file() else run).resolve()
+    try:
+        return quote(Path(os.path.relpath(target, page.resolve().parent)).as_posix())
+    except ValueError:  # it is on another drive
+        return target.as_uri()
+
+
+def _is_report(file: Path) -> bool:
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return _SIGNATURE in stream.read(500)

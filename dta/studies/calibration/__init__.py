@@ -1,0 +1,1 @@
+"""Bring a demand to observed counts."""

@@ -1,0 +1,136 @@
+"""The folder of a sweep. One process writes it at a time, and every file appears whole or not at all."""
+
+import contextlib
+import json
+import os
+import re
+import secrets
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from dta.results.folder import path_to_write
+from dta.results.result import Result, load
+from dta.results.sweep import FORMAT_VERSION, MANIFEST, TABLE, read_manifest
+from dta.studies.sweeps.plan import Plan, Run, key_of
+from dta.support.errors import InputError, refuse
+from dta.support.version import __version__, engine_digest
+
+RUNS = "runs"
+_LOCK, _DRAFT = ".sweep.lock", ".sweep.partial"
+_RUN_NAME = r".+_seed\d+_[0-9a-f]{12}"
+_LEFTOVER = re.compile(rf"\.({_RUN_NAME})\.[0-9a-f]{{8}}\.(partial|old)")
+
+
+def check_folder(folder: str | Path) -> Path:
+    """Accept a folder that is new, empty or an earlier sweep."""
+    target, other = path_to_write(folder), "Choose another folder."
+    if target.exists() and not target.is_dir():
+        raise refuse("this is a file, not a folder", other, file=folder)
+    names = {path.name for path in target.iterdir()} if target.exists() else set()
+    if MANIFEST in names:
+        read_manifest(folder)
+    elif names - {_LOCK, _DRAFT}:
+        raise refuse("this folder holds files that are not a sweep", other, file=folder)
+    return target
+
+
+class Store:
+    """A sweep folder that this process has locked. Get one from `open_store`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def describe(self, plan: Plan) -> None:
+        """Write the manifest. A table with other swept columns goes first, so that the two always agree."""
+        if (self.folder / MANIFEST).exists() and read_manifest(self.folder)["swept"] != plan.swept:
+            (self.folder / TABLE).unlink(missing_ok=True)
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "swept": plan.swept,
+            "baseline": plan.baseline,
+            "robust": plan.robust,
+            "network": plan.network.name,
+            "version": __version__,
+            "engine": engine_digest(),
+        }
+        self._replace(MANIFEST, (json.dumps(manifest, indent=2) + "\n").encode())
+
+    def write_table(self, table: pd.DataFrame) -> None:
+        self._replace(TABLE, table.to_parquet(index=False))
+
+    def finished(self, run: Run) -> dict[str, Any] | None:
+        """Give the summary of this very run, if its folder is there and every table can be read."""
+        try:
+            result = load(self.folder / RUNS / run.name)
+            summary = result.summary
+            left_open = {
+                n: v for n, v in (("step_s", "auto"), ("min_cells", None)) if getattr(run.settings, n) == v
+            }
+            asked = summary["settings"] | left_open  # a summary holds what the engine chose for these
+            same = key_of(asked, summary["input_hashes"], summary["engine"]) == run.key
+            traced = result.traversals is not None and result.lanes is not None
+            return summary if same and traced == run.settings.trace and not summary["interrupted"] else None
+        except (InputError, KeyError, TypeError, AttributeError):
+            return None
+
+    def save(self, run: Run, result: Result) -> None:
+        """Write a run's folder. Anything there that is not this run is set aside, not deleted."""
+        target = self.folder / RUNS / run.name
+        if target.exists() and self.finished(run) is None:
+            target.rename(target.with_name(f"{run.name}.damaged-{secrets.token_hex(4)}"))
+        result.save(target, overwrite=True)
+
+    def unused(self, plan: Plan) -> list[str]:
+        """List the folders of earlier runs that are no part of this plan."""
+        names = {path.name for path in self.folder.glob(f"{RUNS}/*") if re.fullmatch(_RUN_NAME, path.name)}
+        return sorted(names - {run.name for run in plan.runs})
+
+    def tidy(self) -> None:
+        """Clear up after a sweep that was killed while it wrote."""
+        (self.folder / _DRAFT).unlink(missing_ok=True)
+        for path in list(self.folder.glob(f"{RUNS}/.*")):
+            if found := _LEFTOVER.fullmatch(path.name):
+                if found[2] == "old" and not path.with_name(found[1]).exists():
+                    path.rename(path.with_name(found[1]))
+                else:
+                    shutil.rmtree(path, ignore_errors=True)
+
+    def _replace(self, name: str, data: bytes) -> None:
+        draft = self.folder / _DRAFT
+        with draft.open("wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(self.folder / name)
+
+
+@contextlib.contextmanager
+def open_store(folder: str | Path) -> Iterator[Store]:
+    """Make and lock a sweep folder. The system drops the lock when the process ends, however it ends."""
+    target = check_folder(folder)
+    target.mkdir(parents=True, exist_ok=True)
+    with (target / _LOCK).open("ab") as stream:
+        try:
+            _lock(stream)
+        except (BlockingIOError, PermissionError) as error:
+            remedy = "Wait for it to end, or choose another folder."
+            raise refuse("another sweep is writing to this folder", remedy, file=folder) from error
+        store = Store(target)
+        store.tidy()
+        yield store
+
+
+def _lock(stream: IO[bytes]) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
