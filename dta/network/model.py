@@ -9,25 +9,35 @@ from dta.support.errors import Problem
 
 METRES_PER_MILE = 1609.344
 MPS_PER_MPH = METRES_PER_MILE / 3600
-# What stands at a junction today. At a node, "yield" and "stop" are for its minor roads.
-CTRL_TYPES = ("", "none", "yield", "stop", "4_stop", "signal")
+# What stands at a junction today. At a node, "yield" and "stop" are for its minor roads, and "roundabout" is
+# one that has no roads of its own.
+CTRL_TYPES = ("", "none", "yield", "stop", "4_stop", "signal", "roundabout", "right_before_left")
 
 
 @dataclass(frozen=True)
 class Phase:
-    """One phase of a fixed-time plan: green for its movements, then yellow and all-red."""
+    """One phase of a plan: green for its movements, then yellow and all-red.
+
+    A movement that is neither `protected` nor `permitted` gives way if it turns across oncoming traffic.
+    """
 
     green_s: float
     clearance_s: float
     movements: tuple[tuple[int, int], ...]  # rows of `Network.links`: from, to
+    protected: tuple[tuple[int, int], ...] = ()  # those of `movements` that give way to nobody
+    permitted: tuple[tuple[int, int], ...] = ()  # those that give way to the others
+    min_green_s: float | None = None  # where the plan is actuated
+    max_green_s: float | None = None
 
 
 @dataclass(frozen=True)
 class SignalPlan:
-    """A fixed-time plan. The first phase turns green at `offset_s`."""
+    """The phases of one node. The first turns green at `offset_s`."""
 
     offset_s: float
     phases: tuple[Phase, ...]
+    controller: str = ""  # nodes that name the same one have the same phases, and change them together
+    actuated: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,8 @@ class Turn:
     capacity_vph: float | None = None  # of the whole turn, while it may go
     lanes: tuple[int, ...] = ()  # of the approach, at the stop line; none: not stated
     ctrl_type: str = ""  # one of `CTRL_TYPES`
+    yields_to: tuple[tuple[int, int], ...] | None = None  # the turns that go before it; None: not stated
+    on_red: bool | None = None  # it may go on red after a stop; None: not stated
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,7 @@ class Change:
     lanes: int | None = None
     capacity_vph: float | None = None  # per lane
     free_speed_mps: float | None = None
+    toll: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,7 +99,7 @@ class Network:
         limit; at least one end is a centroid); reversible (1 yes, 0 no, -1 not stated); geometry (None, or
         an array of x, y rows in the direction of travel); facility_type (the class of road in lower case,
         or ""); roundabout (the files say that it is part of a ring). A road's speed, capacity and lanes are
-        positive.
+        positive. Only where there are tolls: toll (money, paid on entering).
     zones
         zone_id (text), node: one row for each node where the zone's trips may start and end. The node may
         be a centroid or a through node.
@@ -103,6 +116,7 @@ class Network:
     pockets: dict[int, tuple[Pocket, ...]] = field(default_factory=dict)  # by row of `links`
     changes: tuple[Change, ...] = ()  # where they overlap, the later in this list wins
     turn_bans: tuple[TurnBan, ...] = ()
+    zone_boundaries: dict[str, str] = field(default_factory=dict)  # WKT, by zone id
 
 
 @dataclass(frozen=True)
@@ -112,6 +126,7 @@ class Project:
     demand
         origin, destination (zone ids); start_s, end_s (equal for an exact departure time); trips (may be
         fractional). Trips inside a zone, with no path, or to a zone that no node has are still in it.
+        Only where the files give it: value_of_time (money an hour, NaN to follow the scenario).
     """
 
     network: Network

@@ -40,7 +40,10 @@ def write_gmns(project: Project, folder: Path) -> None:
         node_ids = network.nodes.node_id.to_numpy()[network.zones.node]
         tables[ZONE_NODE_FILE] = {"zone_id": network.zones.zone_id.to_numpy(), "node_id": node_ids}
     if len(network.zones):
-        tables["zone.csv"] = {"zone_id": network.zones.zone_id.unique()}
+        zone_ids = network.zones.zone_id.unique()
+        tables["zone.csv"] = {"zone_id": zone_ids}
+        if network.zone_boundaries:
+            tables["zone.csv"]["boundary"] = [network.zone_boundaries.get(name, "") for name in zone_ids]
     if movements := _movements(network):
         tables["movement.csv"] = movements
     if movements and network.turn_bans:
