@@ -1,26 +1,29 @@
 """Turn what changes with the time of day into the steps at which links and moves change."""
 
-from collections import defaultdict
+import heapq
+from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dta.layout.cells import Cut
 from dta.layout.mixed import capacity_factors
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.loading import records
-from dta.network.model import Change, Network, Project, TurnBan
+from dta.network.model import REVERSE_SUFFIX, Change, Network, Project, TurnBan
 from dta.settings.reading import LATEST_S
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import refuse
+from dta.support.errors import Problem, refuse
 from dta.support.limits import MAX_STEPS
 
 Span = tuple[int, int]  # the first step, and the one after the last
 _NEVER = MAX_STEPS + 1
+_VALUES = ("lanes", "capacity_vph", "free_speed_mps")
 
 
 def with_changes(project: Project, settings: Settings) -> Project:
@@ -28,38 +31,62 @@ def with_changes(project: Project, settings: Settings) -> Project:
     if not settings.changes:
         return project
     network, changes, bans = project.network, [], []
+    links = _Links(network.links)
     for entry in settings.changes:
-        rows, times = _rows(network, entry), (entry.get("from", 0.0), entry.get("to", float(LATEST_S)))
+        rows, times = links.rows(entry), (entry.get("from", 0.0), entry.get("to", float(LATEST_S)))
         if "turn" in entry:
             bans.append(TurnBan((rows[0], rows[1]), *times))
         else:
             lanes, speed_kph = 0 if entry.get("closed") else entry.get("lanes"), entry.get("speed_kph")
-            changes += [
-                Change(row, *times, lanes, entry.get("capacity_vph"), speed_kph and speed_kph / 3.6)
-                for row in rows
-            ]
+            values = lanes, entry.get("capacity_vph"), speed_kph and speed_kph / 3.6, entry.get("toll")
+            changes += [Change(row, *times, *values) for row in rows]
     network = replace(network, changes=(*network.changes, *changes), turn_bans=(*network.turn_bans, *bans))
-    return replace(project, network=network)
+    if "toll" not in network.links and any(change.toll is not None for change in changes):
+        network = replace(network, links=network.links.assign(toll=0.0))
+    notes = links.one_way_notes({change.row for change in changes})
+    return replace(project, network=network, notes=(*project.notes, *notes))
 
 
-def _rows(network: Network, entry: dict[str, Any]) -> list[int]:
-    links = network.links
-    row_of = {name: row for row, name in enumerate(links["link_id"].tolist())}
-    names = entry.get("links") or entry["turn"]
-    if unknown := [name for name in names if name not in row_of]:
-        raise refuse(f"there is no link {unknown[0]!r}", "Use the link ids of the network.", field="changes")
-    rows = [row_of[name] for name in names]
-    if "turn" in entry and links["to_node"].iloc[rows[0]] != links["from_node"].iloc[rows[1]]:
-        raise refuse(
-            f"link {names[0]} does not lead to link {names[1]}",
-            "Name a turn's two links in order.",
-            field="changes",
+class _Links:
+    """Finds the links that changes name."""
+
+    def __init__(self, links: pd.DataFrame) -> None:
+        self.ids, self.tail, self.head, self.connector = (
+            links[name].tolist() for name in ("link_id", "from_node", "to_node", "connector")
         )
-    if entry.keys() & {"lanes", "capacity_vph", "speed_kph"} and links["connector"].iloc[rows].any():
-        raise refuse(
-            "a connector has no lanes, capacity or speed", "Close it, or name a road.", field="changes"
-        )
-    return rows
+        self.row_of = {name: row for row, name in enumerate(self.ids)}
+
+    def rows(self, entry: dict[str, Any]) -> list[int]:
+        names = entry.get("links") or entry["turn"]
+        if unknown := [name for name in names if name not in self.row_of]:
+            message = f"there is no link {unknown[0]!r}"
+            raise refuse(message, "Use the link ids of the network.", field="changes")
+        rows = [self.row_of[name] for name in names]
+        if "turn" in entry and self.head[rows[0]] != self.tail[rows[1]]:
+            raise refuse(
+                f"link {names[0]} does not lead to link {names[1]}",
+                f"Name a turn's two links in order. The reverse of a two-way link ends in {REVERSE_SUFFIX}.",
+                field="changes",
+            )
+        if entry.keys() & {"lanes", "capacity_vph", "speed_kph"} and any(self.connector[k] for k in rows):
+            raise refuse(
+                "a connector has no lanes, capacity or speed", "Close it, or name a road.", field="changes"
+            )
+        return rows
+
+    def one_way_notes(self, changed: set[int]) -> list[Problem]:
+        """Warn of the two-way links whose other direction no change names."""
+        pairs = []
+        for row in sorted(changed):
+            name = self.ids[row]
+            while (other := self.row_of.get(name := name + REVERSE_SUFFIX)) is not None:
+                if (self.tail[other], self.head[other]) == (self.head[row], self.tail[row]):
+                    pairs += [f"{self.ids[row]!r} (the other is {name!r})"] * (other not in changed)
+                    break
+        listed = ", ".join(pairs[:5]) + (f" and {len(pairs) - 5:,} more" if len(pairs) > 5 else "")
+        message = f"only one direction of a two-way road changes: {listed}"
+        remedy = "To change both, name both."
+        return [Problem(message, field="changes", remedy=remedy, severity="warning")] if pairs else []
 
 
 class Timetable(NamedTuple):
@@ -74,41 +101,47 @@ def plan_changes(streets: Streets, settings: Settings, cut: Cut) -> Timetable:
     """A change begins and ends with a step. A closure covers every step that it touches."""
     network, roads, step_s = streets.network, streets.roads, settings.step
     by_row, closed = defaultdict(list), defaultdict(list)
-    for change in network.changes:
+    for change in network.road_changes:
         by_row[change.row].append(change)
     link_changes, slowed, shown = [], defaultdict(list), []
     before, after = (streets.movements[end].to_numpy()[streets.passages] for end in ("from_row", "to_row"))
     move_of = np.repeat(np.arange(len(streets.from_link)), np.diff(streets.first_passage))
+    into, out_of, moves_of = (
+        pd.Series(rows).groupby(rows).indices if by_row or network.turn_bans else {}
+        for rows in (after, before, streets.from_link)
+    )
     for row, changes in by_row.items():
         road = roads.of_row[row]
         link, stages = streets.link_of_road[road], _stages(network, row, changes, step_s)
         shown += [(start, row, lanes * is_open) for (start, _), is_open, lanes, *_ in stages if link != NONE]
         if link != NONE and roads.first_row[road] != row:
             continue  # the pieces of a chain change alike
-        enters = (after == row) | ((before == row) & (road == NONE))
+        enters = move_of[[*into.get(row, ()), *(out_of.get(row, ()) if road == NONE else ())]].tolist()
         for span, is_open, lanes, capacity_vph, speed_mps in stages:
-            for move in move_of[enters].tolist() if not is_open else ():
+            for move in enters if not is_open else ():
                 closed[move].append(span)
             if link != NONE:
                 capacity = capacity_vph * capacity_factors(settings, np.array(speed_mps)) * step_s / 3600
                 link_changes.append((span[0], link, lanes, float(capacity)))
                 added = (roads.length_m[road] / speed_mps - roads.time_s[road]) / step_s
                 added = np.round(added) if settings.geometry == "paper" else added
-                for move in np.flatnonzero(streets.from_link == link).tolist():
+                for move in moves_of.get(link, ()):
                     ticks = max(
                         cut.free_ticks[move] + round(added * records.TICKS), cut.cells[link] * records.TICKS
                     )
                     slowed[move].append((span[0], min(ticks, MAX_STEPS // 2 * records.TICKS)))
     for ban in network.turn_bans:
-        for move in move_of[(before == ban.turn[0]) & (after == ban.turn[1])].tolist():
+        for move in [move_of[k] for k in out_of.get(ban.turn[0], ()) if after[k] == ban.turn[1]]:
             closed[move].append((_step(ban.start_s, step_s), _step(ban.end_s, step_s, up=True)))
 
     move_changes = []
     for move in {*closed, *slowed}:
         state = int(cut.free_ticks[move]), False
-        for step in sorted({step for step, _ in slowed[move]}.union(*closed[move]) - {_NEVER}):
-            ticks = next((ticks for since, ticks in reversed(slowed[move]) if since <= step), state[0])
-            if state != (state := (ticks, any(start <= step < end for start, end in closed[move]))):
+        ticks_from, closures = dict(slowed[move]), 0
+        closing, opening = (Counter(span[end] for span in closed[move]) for end in (0, 1))
+        for step in sorted({*ticks_from, *closing, *opening} - {_NEVER}):
+            closures += closing[step] - opening[step]
+            if state != (state := (ticks_from.get(step, state[0]), closures > 0)):
                 move_changes.append((step, move, *state))
     return Timetable(
         np.array(sorted(link_changes), records.LINK_CHANGE),
@@ -126,20 +159,32 @@ def _stages(
     network: Network, row: int, changes: list[Change], step_s: float
 ) -> list[tuple[Span, bool, int, float, float]]:
     """Give a link's day in stretches: whether it is open, its lanes, its capacity and its speed."""
-    built = network.links.iloc[row]
+    built = [network.links[name].iat[row] for name in _VALUES]
     spans = [
         (_step(c.start_s, step_s), _step(c.end_s, step_s, up=c.lanes == 0 or c.capacity_vph == 0))
         for c in changes
     ]
     steps, stages = sorted({_NEVER}.union(*spans)), []
-    for start, end in pairwise(steps):
-        values = {name: built[name] for name in ("lanes", "capacity_vph", "free_speed_mps")}
-        for change, (first, last) in zip(changes, spans, strict=True):
-            if first <= start < last:
-                values |= {
-                    name: getattr(change, name) for name in values if getattr(change, name) is not None
-                }
-        is_open = values["lanes"] != 0 and values["capacity_vph"] != 0
-        lanes, capacity_vph, speed_mps = (value or built[name] for name, value in values.items())
-        stages.append(((start, end), is_open, int(lanes), float(capacity_vph), float(speed_mps)))
+    columns = [_in_force(steps, spans, [getattr(change, name) for change in changes]) for name in _VALUES]
+    for span, *values in zip(pairwise(steps), *columns, strict=True):
+        values = [usual if value is None else value for value, usual in zip(values, built, strict=True)]
+        lanes, capacity_vph, speed_mps = (value or usual for value, usual in zip(values, built, strict=True))
+        stages.append((span, all(values[:2]), int(lanes), float(capacity_vph), float(speed_mps)))
     return stages
+
+
+def _in_force(steps: list[int], spans: list[Span], values: list[Any]) -> list[Any]:
+    """Give the value from each step to the next: that of the last span that covers it and has one."""
+    starting = defaultdict(list)
+    for k, (first, _) in enumerate(spans):
+        if values[k] is not None:
+            starting[first].append(k)
+    begun: list[int] = []  # a heap of negated places, so the last is on top
+    found = []
+    for step in steps[:-1]:
+        for k in starting.get(step, ()):
+            heapq.heappush(begun, -k)
+        while begun and spans[-begun[0]][1] <= step:
+            heapq.heappop(begun)
+        found.append(values[-begun[0]] if begun else None)
+    return found

@@ -9,6 +9,7 @@ from dta.support.errors import Problem
 
 METRES_PER_MILE = 1609.344
 MPS_PER_MPH = METRES_PER_MILE / 3600
+REVERSE_SUFFIX = "_r"  # ends the id of the other direction of a two-way link
 # What stands at a junction today. At a node, "yield" and "stop" are for its minor roads, and "roundabout" is
 # one that has no roads of its own.
 CTRL_TYPES = ("", "none", "yield", "stop", "4_stop", "signal", "roundabout", "right_before_left")
@@ -19,6 +20,7 @@ class Phase:
     """One phase of a plan: green for its movements, then yellow and all-red.
 
     A movement that is neither `protected` nor `permitted` gives way if it turns across oncoming traffic.
+    One that also has the next phase runs on through the clearance, as it was in the green.
     """
 
     green_s: float
@@ -75,6 +77,11 @@ class Change:
     free_speed_mps: float | None = None
     toll: float | None = None
 
+    @property
+    def alters_road(self) -> bool:
+        """Whether it does more than set a toll."""
+        return (self.lanes, self.capacity_vph, self.free_speed_mps) != (None, None, None)
+
 
 @dataclass(frozen=True)
 class TurnBan:
@@ -92,7 +99,7 @@ class Network:
     nodes
         node_id (text); x, y (NaN where unknown); centroid (no path passes through it);
         control (an intersection control by name, or "" to follow the scenario); ctrl_type (one of
-        `CTRL_TYPES`).
+        `CTRL_TYPES`). Only where the files call lights so: actuated (with a plan, the plan's own flag holds).
     links, one row for each direction of travel
         link_id (text, unique); name; from_node, to_node; length_m; free_speed_mps; wave_speed_mps (NaN to
         follow the scenario); capacity_vph (per lane); lanes; connector (takes no time and has no capacity
@@ -117,6 +124,11 @@ class Network:
     changes: tuple[Change, ...] = ()  # where they overlap, the later in this list wins
     turn_bans: tuple[TurnBan, ...] = ()
     zone_boundaries: dict[str, str] = field(default_factory=dict)  # WKT, by zone id
+
+    @property
+    def road_changes(self) -> list[Change]:
+        """The changes that do more than set a toll."""
+        return [change for change in self.changes if change.alters_road]
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ _VALUES = {
     "lanes": number(0, MAX_LANES, whole=True),
     "capacity_vph": number(1, 10_000),
     "speed_kph": number(1, 137),
+    "toll": number(0, 1e9),
 }
 _KEYS = {"links": _ids, "turn": _ids, "from": time_of_day(), "to": time_of_day(), **_VALUES}
 
@@ -51,7 +52,7 @@ def _check_entry(entry: Any) -> dict[str, Any]:
     if ("links" in change) == ("turn" in change):
         raise BadValue("it needs either links or a turn", _EXAMPLE)
     if not any(change.get(key, False) is not False for key in _VALUES):
-        raise BadValue("it changes nothing", "Give closed = true, lanes, capacity_vph or speed_kph.")
+        raise BadValue("it changes nothing", "Give closed = true, lanes, capacity_vph, speed_kph or toll.")
     if "turn" in change and (len(change["turn"]) != 2 or change.keys() & _VALUES.keys() != {"closed"}):
         raise BadValue(
             "a turn is two links, and can only be closed", 'Write turn = ["from link", "to link"].'

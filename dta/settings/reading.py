@@ -130,6 +130,9 @@ class InputSettings:
         None, choice("degrees", "plane"), "Whether x and y are longitude and latitude."
     )
     capacity_per: str | None = setting(None, choice("lane", "link"), "What a capacity is given for.")
+    toll_unit: str | None = setting(
+        None, choice("whole", "cents"), "Unit of the tolls in the network's files."
+    )
 
     default_speed_kph: float | None = setting(None, number(1, 136), "Speed of a road that states none.")
     default_lanes: int | None = setting(

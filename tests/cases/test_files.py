@@ -80,4 +80,5 @@ def test_a_toll_plaza_keeps_its_time_and_capacity():
     project = read_folder(CASES / "tntp-toll-plaza")
     plaza = project.network.links.iloc[1]
     assert plaza.length_m / plaza.free_speed_mps == pytest.approx(198) and plaza.capacity_vph == 1800
-    assert noted(project, "slower than walking", "warning") and noted(project, "tolls", "warning")
+    assert noted(project, "slower than walking", "warning") and noted(project, "read in cents", "assumption")
+    assert list(project.network.links.toll) == [0, 0.6]

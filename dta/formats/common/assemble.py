@@ -35,6 +35,8 @@ class Nodes:
     centroid: np.ndarray
     control: np.ndarray | str = ""
     ctrl_type: np.ndarray | str = ""
+    actuated: np.ndarray | bool = False
+    on_red: np.ndarray | bool = False  # right turns may go on red; it passes to the turns
 
 
 @dataclass
@@ -57,9 +59,10 @@ class Links:
     facility_type: np.ndarray = field(default_factory=lambda: np.array("", object))
     roundabout: np.ndarray = field(default_factory=lambda: np.array(False))
     shut: np.ndarray = field(default_factory=lambda: np.array(0))  # why it is closed outside its timetable
+    toll: np.ndarray = field(default_factory=lambda: np.array(0.0))
 
     def __post_init__(self) -> None:
-        for name in ("facility_type", "roundabout", "shut"):
+        for name in ("facility_type", "roundabout", "shut", "toll"):
             setattr(self, name, np.broadcast_to(getattr(self, name), len(self.ids)).copy())
 
     def take(self, rows: np.ndarray) -> "Links":
@@ -80,7 +83,15 @@ def open_to_traffic(links: Links) -> Links:
             remedy = "To open it, give a value above 0 or leave the field blank."
             table.note(zero & ~closed, name, "0 closes the road, so it is left out", remedy)
             closed |= zero
+        else:
+            note_zeros(table, name, zero)
     return links.take(~(loop | closed)) if (loop | closed).any() else links
+
+
+def note_zeros(table: Table, name: str, zero: np.ndarray) -> None:
+    """Say that a column with no value above 0 closes nothing."""
+    message = "the column has no value above 0, so its zeros are read as blanks and close nothing"
+    table.note(zero, name, message, "To close with 0, give another row its value.", "assumption")
 
 
 def _fill_blanks(links: Links, typical: Mapping[str, np.ndarray]) -> None:
@@ -191,6 +202,8 @@ def build_network(
     node_table = {"node_id": nodes.ids, "x": nodes.xy[:, 0], "y": nodes.xy[:, 1]}
     node_table |= {"centroid": nodes.centroid, "control": np.broadcast_to(nodes.control, len(nodes.ids))}
     node_table["ctrl_type"] = np.broadcast_to(np.asarray(nodes.ctrl_type, object), len(nodes.ids))
+    if np.any(nodes.actuated):
+        node_table["actuated"] = nodes.actuated
     link_table = {"link_id": links.ids, "name": links.name}
     link_table |= {name: getattr(links, name) for name in ("from_node", "to_node", "length_m")}
     link_table |= {
@@ -199,6 +212,8 @@ def build_network(
     link_table |= {"lanes": links.lanes.astype(np.int64), "connector": links.connector}
     link_table |= {"reversible": links.reversible.astype(np.int8), "geometry": links.geometry}
     link_table |= {"facility_type": links.facility_type, "roundabout": links.roundabout}
+    if links.toll.any() or any(change.toll is not None for change in rest.get("changes", ())):
+        link_table["toll"] = links.toll
     zones = pd.DataFrame({"zone_id": pd.Series(zone_ids, dtype=str), "node": zone_nodes.astype(np.int64)})
     if rest.get("geographic") and not rest.get("crs"):
         rest["crs"] = "EPSG:4326"

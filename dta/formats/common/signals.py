@@ -1,6 +1,7 @@
-"""Read fixed-time signal plans, from AVDTA's `phases.txt` or from our `signal_plan.csv`."""
+"""Read signal plans, from AVDTA's `phases.txt` or from our `signal_plan.csv`."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from dta.network.model import Phase, SignalPlan
 
 PLAN_FILE = "signal_plan.csv"
 PLAN_COLUMNS = ("node_id", "phase", "green_s", "clearance_s", "offset_s", "ib_link_id", "ob_link_id")
+FURTHER_PLAN_COLUMNS = ("protection", "min_green_s", "max_green_s", "controller", "actuated")
 
 _DAY_S = 86_400
 _PHASE_COLUMNS = ("node_id", "type", "phase", "red", "yellow", "green_s", "count", "ib_link_id", "ob_link_id")
@@ -25,7 +27,8 @@ def read_gmns_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, S
     path = reading.find(PLAN_FILE)
     if path is None:
         return {}
-    spellings = {name: name.replace("_", "") for name in PLAN_COLUMNS}
+    spellings = {name: name.replace("_", "") for name in (*PLAN_COLUMNS, *FURTHER_PLAN_COLUMNS)}
+    spellings["controller"] = "controller(id)?"
     table = read_table(reading, path, spellings, ("node_id", "phase", "green_s", "ib_link_id", "ob_link_id"))
     clearance_s = table.numbers("clearance_s", high=_DAY_S)
     return _plans(table, nodes, links, clearance_s, table.numbers("offset_s", low=-_DAY_S, high=_DAY_S))
@@ -75,21 +78,57 @@ def _plans(
     table.note(named & ~meets & (node >= 0), None, message, "Check the link ids.")
     clearance_s, offset_s = np.nan_to_num(clearance_s), np.nan_to_num(offset_s)
 
-    phases: dict[int, dict[float, Phase]] = {}
-    offsets: dict[int, float] = {}
-    for row in np.flatnonzero((node >= 0) & (order >= 0)):
+    protection = np.where(table.ids("protection") == "", "", table.keywords("protection"))
+    unknown = ~np.isin(protection, ["", "protected", "permitted"])
+    table.reject(unknown, "protection", "{} is not a kind of green", "Write protected or permitted.")
+    least_s, most_s = (table.numbers(name, high=_DAY_S) for name in ("min_green_s", "max_green_s"))
+    table.reject(least_s > most_s, "max_green_s", "{} is less than min_green_s", "Swap the two.")
+    least, most = ([None if np.isnan(s) else s for s in column.tolist()] for column in (least_s, most_s))
+
+    phases: dict[int, dict[float, Phase]] = defaultdict(dict)
+    rows_of = defaultdict(list)
+    for row in np.flatnonzero((node >= 0) & (order >= 0)).tolist():
         at = int(node[row])
-        offsets.setdefault(at, float(offset_s[row]))
-        phase = phases.setdefault(at, {}).get(
-            order[row], Phase(float(green_s[row]), float(clearance_s[row]), ())
+        rows_of[at].append(row)
+        phase = phases[at].get(order[row]) or Phase(
+            float(green_s[row]), float(clearance_s[row]), (), min_green_s=least[row], max_green_s=most[row]
         )
         movement = (int(inbound[row]), int(outbound[row]))
         if meets[row] and movement not in phase.movements:
-            phase = replace(phase, movements=(*phase.movements, movement))
+            phase = replace(
+                phase,
+                movements=(*phase.movements, movement),
+                protected=phase.protected + (movement,) * (protection[row] == "protected"),
+                permitted=phase.permitted + (movement,) * (protection[row] == "permitted"),
+            )
         phases[at][order[row]] = phase
-    plans = {
-        at: SignalPlan(offsets[at], tuple(p for _, p in sorted(phases[at].items()))) for at in sorted(phases)
-    }
+    controller, stated = table.text("controller"), table.flags("actuated")
+    varies = np.fmin(least_s, green_s) < np.fmax(most_s, green_s)
+    plans = {}
+    for at, rows in sorted(rows_of.items()):
+        implied = varies[rows].any() or np.broadcast_to(nodes.actuated, len(nodes.ids))[at]
+        plans[at] = SignalPlan(
+            float(offset_s[rows[0]]),
+            tuple(phase for _, phase in sorted(phases[at].items())),
+            next(filter(None, controller[rows]), ""),
+            bool(stated[rows].max() if stated[rows].max() >= 0 else implied),
+        )
+    message = "the nodes of controller {} differ in their phases' times, offset or actuation"
+    table.reject(
+        np.isin(node, _out_of_step(plans)), "controller", message, "Make them alike, or leave it blank."
+    )
     idle = [at for at, plan in plans.items() if not any(p.green_s > 0 and p.movements for p in plan.phases)]
     table.note(np.isin(node, idle), "node_id", "the plan gives green to no movement and is left out")
     return {at: plan for at, plan in plans.items() if at not in idle}
+
+
+def _out_of_step(plans: dict[int, SignalPlan]) -> list[int]:
+    """List the nodes whose times are not those of their controller's first node."""
+    first: dict[str, object] = {}
+    apart = []
+    for node, plan in plans.items():
+        phases = [(p.green_s, p.clearance_s, p.min_green_s, p.max_green_s) for p in plan.phases]
+        times = plan.offset_s, plan.actuated, phases
+        if plan.controller and first.setdefault(plan.controller, times) != times:
+            apart.append(node)
+    return apart

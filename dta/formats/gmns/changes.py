@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from dta.formats.common import tolls
 from dta.formats.common.uses import Uses
+from dta.formats.gmns.links import LinkIndex
 from dta.formats.gmns.movements import Movements, Pair
 from dta.formats.gmns.profile import Lane, Profile, Road, profile
 from dta.formats.gmns.roads import SEGMENT_VALUES, VALUES, Roads, parents
@@ -18,7 +20,7 @@ from dta.formats.tables.reading import Reading
 from dta.formats.tables.table import Table
 from dta.network.model import Change, TurnBan
 
-LINK_TOD = plain_spellings("link_id", *VALUES) | WHEN
+LINK_TOD = plain_spellings("link_id", *VALUES) | WHEN | {"toll": tolls.SPELLING}
 LANE_TOD = plain_spellings("lane_id", "lane_num", "allowed_uses") | WHEN
 SEGMENT_TOD = plain_spellings("segment_id", *SEGMENT_VALUES) | WHEN
 SEGMENT_LANE_TOD = plain_spellings("segment_lane_id", "lane_num", "allowed_uses") | WHEN
@@ -40,11 +42,11 @@ def road_days(roads: Roads, link_tod: Table, timetable: Timetable) -> dict[str, 
 
     when, values = timetable.windows(link_tod), roads.values(link_tod)
     for line, rows in enumerate(roads.index.rows(link_tod, "link_id")):
-        for row in rows:
+        for row in rows if values[line] else ():
             edits[row].append((when[line] or [], partial(replace, **roads.per_lane(values[line], row))))
 
-    table = read_optional(reading, "lane_tod.csv", LANE_TOD, ("lane_id", "lane_num"))
-    when, lanes = timetable.windows(table), roads.read_lanes(table)
+    table = read_optional(reading, "lane_tod.csv", LANE_TOD, ["lane_id"])
+    when, lanes = timetable.windows(table), roads.lane_values(table)
     for line, lane in enumerate(parents(table, "lane_id", roads.lanes, "lane.csv").tolist()):
         for row in roads.lane_links[lane] if lane >= 0 else ():
             edits[row].append((when[line] or [], partial(_with_lane, lane, lanes[line], roads.road(row))))
@@ -56,8 +58,8 @@ def road_days(roads: Roads, link_tod: Table, timetable: Timetable) -> dict[str, 
             edit = partial(_with_segment, segment, roads.per_lane(values[line], row))
             edits[row].append((when[line] or [], edit))
 
-    table = read_optional(reading, "segment_lane_tod.csv", SEGMENT_LANE_TOD, ("segment_lane_id", "lane_num"))
-    when, lanes = timetable.windows(table), roads.read_lanes(table)
+    table = read_optional(reading, "segment_lane_tod.csv", SEGMENT_LANE_TOD, ["segment_lane_id"])
+    when, lanes = timetable.windows(table), roads.lane_values(table)
     for line, lane in enumerate(
         parents(table, "segment_lane_id", roads.segment_lanes, "segment_lane.csv").tolist()
     ):
@@ -71,6 +73,20 @@ def road_days(roads: Roads, link_tod: Table, timetable: Timetable) -> dict[str, 
     return {roads.links.ids[row]: _day(roads.road(row), own) for row, own in edits.items()}
 
 
+def toll_changes(link_tod: Table, index: LinkIndex, timetable: Timetable) -> list[Change]:
+    """List the tolls by time of day. They are changes of their own, which leave the road as it is."""
+    amounts = tolls.read_tolls(link_tod)
+    if np.isnan(amounts).all():
+        return []
+    when, rows = timetable.windows(link_tod), index.rows(link_tod, "link_id")
+    return [
+        Change(row, *window, toll=float(amounts[line]))
+        for line in np.flatnonzero(amounts >= 0)
+        for row in rows[line]
+        for window in when[line] or ()
+    ]
+
+
 def _day(usual: Road, edits: list[tuple[list[Window], Edit]]) -> Day:
     day = []
     for start_s, end_s, active in slices([windows for windows, _ in edits]):
@@ -81,9 +97,9 @@ def _day(usual: Road, edits: list[tuple[list[Window], Edit]]) -> Day:
     return day
 
 
-def _with_lane(key: int, lane: Lane, usual: Road, road: Road) -> Road:
+def _with_lane(key: int, values: dict[str, Any], usual: Road, road: Road) -> Road:
     """Give a lane other uses. One that opens to cars, such as a parking lane at the peak, widens the road."""
-    before = usual.listed[key]
+    before, lane = usual.listed[key], road.listed[key]._replace(**values)
     lane = lane if lane.number else Lane(before.number, False)
     listed = {**road.listed, key: lane}
     if road.lanes == 0 or (lane.cars and not before.cars):
@@ -101,12 +117,12 @@ def _with_segment(key: int, values: dict[str, Any], road: Road) -> Road:
     return replace(road, segments={**road.segments, key: replace(road.segments[key], **values)})
 
 
-def _with_segment_lane(segment: int, key: int, lane: Lane, road: Road) -> Road:
+def _with_segment_lane(segment: int, key: int, values: dict[str, Any], road: Road) -> Road:
     if segment not in road.segments:
         return road
     listed = road.segments[segment].listed
-    before = listed[key]
-    lane = lane._replace(replaces=before.replaces) if lane.number else before._replace(cars=False)
+    lane = listed[key]._replace(**values)
+    lane = lane if lane.number else listed[key]._replace(cars=False)
     return _with_segment(segment, {"listed": {**listed, key: lane}}, road)
 
 

@@ -1,5 +1,6 @@
 """Put together what GMNS says beyond nodes and links: lanes, segments, turns, timetables and signals."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from dta.formats.common.assemble import Links, Nodes
 from dta.formats.common.signals import read_gmns_plans
 from dta.formats.common.uses import Uses
-from dta.formats.gmns.changes import TimedMovements, changes_of, road_days
+from dta.formats.gmns.changes import TimedMovements, changes_of, road_days, toll_changes
 from dta.formats.gmns.links import FileUnits, LinkIndex
 from dta.formats.gmns.movements import Movements
 from dta.formats.gmns.profile import profile
@@ -51,13 +52,21 @@ def read_details(
     timed = TimedMovements(movements, uses, timetable)
     turns, pockets = movements.turns(profiles, timed.opened())
     banned = movements.banned(turns)
+    turns |= movements.on_red(turns, banned)
+    nodes.actuated = actuated = nodes.actuated | np.isin(
+        np.arange(len(nodes.ids)), movements.actuated_nodes()
+    )
     plans = read_timing_plans(links, movements, turns, timetable)
+    called = {plan.controller or node for node, plan in plans.items() if actuated[node]}
+    plans |= {
+        n: replace(plan, actuated=True) for n, plan in plans.items() if (plan.controller or n) in called
+    }
     plans |= read_gmns_plans(links.table.reading, nodes, links)
     return links, {
         "turns": turns,
         "pockets": pockets,
         "banned_turns": banned,
-        "changes": tuple(changes),
+        "changes": (*changes, *toll_changes(link_tod, index.among(links), timetable)),
         "turn_bans": timed.bans(banned),
         "signal_plans": dict(sorted(plans.items())),
     }

@@ -12,10 +12,12 @@ from dta.formats.tables.delimited import squeeze
 from dta.formats.tables.packed import plain_name
 from dta.formats.tables.reading import Reading
 
-_TOLLS = {r"(vdf|bpr)?toll.*|cost": "tolls and costs are not modelled: drivers choose by time alone"}
+_TOLL_UNREAD = "this toll or cost is not read; give it as toll in link.csv or link_tod.csv"
+_TOLLS = {r"(vdf|bpr)?toll.*|cost": _TOLL_UNREAD}
+_OTHER_TOLLS = {r"(vdf|bpr)toll.*|toll.+|cost": _TOLL_UNREAD}
 # By table: a pattern for the squeezed header, and the warning.
 WARNED = {
-    "link": _TOLLS
+    "link": _OTHER_TOLLS
     | {
         r"(vdf|bpr)?penalty\d*": "a link's penalty is not modelled; add it to its time",
         r"(vdf|bpr)?preload\d*|backgroundvolume": "preloaded traffic is not modelled; add it to the demand",
@@ -28,7 +30,7 @@ WARNED = {
         r"k?jam(density)?|kjam": "the jam density of single links is not read; set jam_density_vpmpl",
         r"(speed|capacity|lanes|traveltime)(ab|ba)": "values by direction need the column direction",
     },
-    "link_tod": _TOLLS,
+    "link_tod": _OTHER_TOLLS,
     "segment": _TOLLS,
     "segment_tod": _TOLLS,
     "movement": _TOLLS,
@@ -50,7 +52,7 @@ WARNED_FILES = {
     ),
     r"turn_(restrictions|penalties|bans)\.csv": "these turns are not read; give them in movement.csv",
     r"(input_)?agent\.csv": "the vehicles in this file are not loaded; set demand_file to load them",
-    r"toll.*\.csv": "tolls are not modelled: drivers choose by time alone",
+    r"toll.*\.csv": "the tolls in this file are not read; give them in link.csv or link_tod.csv",
 }
 
 _STREET = "bike_facility ped_facility parking"

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dta.formats.common import assemble, shapes, units
+from dta.formats.common import assemble, shapes, tolls, units
 from dta.formats.common.assemble import Links, Nodes
 from dta.formats.common.typical import Typical, typical
 from dta.formats.common.uses import Uses
-from dta.formats.gmns.twoway import REVERSE_SUFFIX, one_row_each_way
+from dta.formats.gmns.twoway import one_row_each_way
 from dta.formats.tables.delimited import read_table
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.table import Table
+from dta.network.model import REVERSE_SUFFIX
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS
 
 SHUT_BY_USES, SHUT_BY_LANES, SHUT_BY_CAPACITY = 1, 2, 4
@@ -41,6 +42,7 @@ LINK = {
     "reversible": "reversible",
     "roundabout": "(is)?roundabout",
     "junction": "junction",
+    "toll": tolls.SPELLING,
     "geometry": "geometry wkt geom shape",
     "geometry_id": "geometryid",
 }
@@ -133,6 +135,7 @@ def read_links(table: Table, nodes: Nodes, uses: Uses, link_tod: Table) -> tuple
             connector | (table.ids("facility_type") == ""), "", table.keywords("facility_type")
         ),
         roundabout=_roundabouts(table),
+        toll=np.nan_to_num(tolls.read_tolls(table)),
     )
     links.facility_type[links.connector] = ""
     _keep_for_timetable(links, for_cars[kept], timed[kept])

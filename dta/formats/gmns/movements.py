@@ -1,11 +1,13 @@
 """Read GMNS's `movement.csv`, which lists the turns that are allowed, with their lanes and penalties."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from dta.formats.common.assemble import Links, Nodes
+from dta.formats.common.assemble import Links, Nodes, note_zeros
 from dta.formats.common.uses import Uses
 from dta.formats.gmns import controls
 from dta.formats.gmns.links import LinkIndex
@@ -13,7 +15,7 @@ from dta.formats.gmns.profile import Profile, Road, profile
 from dta.formats.gmns.roads import whole_numbers
 from dta.formats.tables.delimited import plain_spellings, read_optional
 from dta.formats.tables.reading import counted
-from dta.formats.tables.table import Table
+from dta.formats.tables.table import Table, positions
 from dta.network.model import Pocket, Turn
 from dta.support.errors import refuse
 from dta.support.limits import MAX_MOVEMENTS
@@ -25,7 +27,9 @@ SPELLINGS = plain_spellings("node_id", "start_ib_lane", "end_ib_lane", "start_ob
     "allowed_uses": "alloweduses?",
     "penalty": "(turn)?penalty(s|sec|seconds)?",
     "capacity": "capacity(vph)?",
-    "ctrl_type": controls.SPELLING,
+    "yields_to": "yieldsto",
+    "on_red": "onred",
+    **controls.SPELLINGS,
 }
 POCKET_M = 50.0
 
@@ -45,7 +49,8 @@ class Movements:
         self._nodes, self._index = nodes, index
         self.pairs = self.pairs_of(table)
         self._inbound, self._outbound = _lane_ranges(table, "ib"), _lane_ranges(table, "ob")
-        self._ctrl_type = controls.read_ctrl_types(table)
+        self._controls, self._on_red = controls.read_controls(table), table.flags("on_red")
+        self._yields_to = self._read_priorities()
         penalty_s, self._capacity = table.numbers("penalty", low=-1e12), table.numbers("capacity")
         table.note(
             penalty_s < 0, "penalty", "a negative penalty is read as none", "To ban the turn, remove it."
@@ -53,12 +58,44 @@ class Movements:
         self._penalty_s = np.maximum(np.nan_to_num(penalty_s), 0)
         endless, shut = penalty_s >= _BANNING_PENALTY_S, (self._capacity == 0) & (self._capacity > 0).any()
         table.note(endless, "penalty", f"a penalty of {_BANNING_PENALTY_S:,} s or more bans the turn")
+        if not (self._capacity > 0).any():
+            note_zeros(table, "capacity", self._capacity == 0)
         table.note(
             shut, "capacity", "0 bans the turn", "To allow it, give a value above 0 or leave it blank."
         )
         self._penalty_s[endless] = 0
         self.for_cars = (uses.allowed(table) != 0) & ~endless & ~shut
         self.in_use = np.zeros(len(table), bool)  # the rows that `turns` has taken
+
+    def _read_priorities(self) -> list[tuple[Pair, ...] | None]:
+        """Return the turns that each row gives way to, or None where it does not say."""
+        table, cells = self.table, self.table.text("yields_to")
+        ids = table.ids("mvmt_id")
+        known = set(ids) if cells.any() else set()
+        lists = [
+            [
+                name
+                for part in re.split(r"\s*[;,|]\s*", cell)
+                for name in ([part] if part in known else part.split())
+            ]
+            for cell in np.where(table.ids("yields_to") == "", "", cells)
+        ]
+        found = iter(positions([name for names in lists for name in names], ids).tolist())
+        rows = [[next(found) for _ in names] for names in lists]
+        node = [{self._links.to_node[i] for i, _ in pairs} for pairs in self.pairs] if known else []
+        wrong = [
+            any(k < 0 or (node[k] and node[row] and node[k] != node[row]) for k in own)
+            for row, own in enumerate(rows)
+        ]
+        message, remedy = (
+            "{} names what is no movement at this node",
+            "List values of mvmt_id, or write none.",
+        )
+        table.reject(np.array(wrong, bool), "yields_to", message, remedy)
+        return [
+            tuple(pair for k in own for pair in self.pairs[k]) if own or cell.lower() == "none" else None
+            for own, cell in zip(rows, cells, strict=True)
+        ]
 
     def pairs_of(self, table: Table) -> list[list[Pair]]:
         """Return the turns that each row's two links make at its node."""
@@ -132,12 +169,45 @@ class Movements:
         """Unite the rows of one turn. Capacities add up over rows that start from different lanes."""
         lanes = {numbers[lane] for row in rows for lane in self._inbound[row] if lane in numbers}
         capacities = {self._inbound[row]: float(self._capacity[row]) for row in rows}.values()
+        stated = [turns for row in rows if (turns := self._yields_to[row]) is not None]
+        on_red = self._on_red[rows].max()
         return Turn(
             max(float(self._penalty_s[row]) for row in rows),
             sum(capacities) if all(value > 0 for value in capacities) else None,
             tuple(sorted(lanes)),
-            next((self._ctrl_type[row] for row in rows if self._ctrl_type[row]), ""),
+            next(filter(None, self._controls.ctrl_type[rows]), ""),
+            tuple(dict.fromkeys(pair for turns in stated for pair in turns)) if stated else None,
+            bool(on_red) if on_red >= 0 else None,
         )
+
+    def actuated_nodes(self) -> list[int]:
+        """Return the nodes at which a movement's signal is called actuated."""
+        rows = np.flatnonzero(self._controls.actuated)
+        return [self._links.to_node[i] for row in rows for i, _ in self.pairs[row]]
+
+    def on_red(self, turns: Mapping[Pair, Turn], banned: Collection[Pair]) -> dict[Pair, Turn]:
+        """Return the turns that `signal_with_rtor` lets go on red.
+
+        Where it is said of a node, or of an approach's turns alike, it means those to the right.
+        """
+        start, end, xy = self._links.from_node, self._links.to_node, self._nodes.xy
+        marked, exits = defaultdict(set), defaultdict(set)
+        for row in np.flatnonzero(self._controls.on_red & self.in_use):
+            for i, j in self.pairs[row]:
+                marked[i].add(j)
+        whole = np.broadcast_to(self._nodes.on_red, len(xy))
+        for j in range(len(start)) if marked or whole.any() else ():
+            exits[start[j]].add(j)
+        found = {}
+        for i in sorted({*marked, *np.flatnonzero(whole[end]).tolist()}):
+            onward = {j for j in exits[end[i]] if (i, j) not in banned and end[j] != start[i]}
+            named = marked.get(i, onward)
+            if len(named) > 1 or named == onward:
+                named = {j for j in named if controls.turn_type(*xy[[start[i], end[i], end[j]]]) == "right"}
+            for j in sorted(named):
+                if (turn := turns.get((i, j), Turn())).on_red is None:
+                    found[i, j] = replace(turn, on_red=True)
+        return found
 
     def banned(self, allowed: Collection[Pair]) -> frozenset[Pair]:
         """Ban each other turn from an approach that has a movement listed.

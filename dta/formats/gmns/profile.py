@@ -105,16 +105,33 @@ def _part(
         True,
     )
     covering = [s for s in road.segments.values() if s.near_m <= near_m and far_m <= s.far_m]
+    so_far = 0, 0  # lanes that the longer segments have added on the left and on the right
     for segment in sorted(covering, key=lambda s: s.near_m - s.far_m):
-        left, right = segment.left or 0, segment.right or 0
-        if not left and not right and segment.lanes is not None:
-            more = segment.lanes - len(lanes) - (road.lanes - len(through))
-            left = max(0, min(more, sum(n < 0 and n not in lanes for n in named)))
-            right = more - left
+        left, right = _lanes_added(segment, lanes, road.lanes - len(through), so_far, named)
+        so_far = so_far[0] + left, so_far[1] + right
         _change_lanes(lanes, barred, segment, left, right)
         capacity = capacity if segment.capacity_vph is None else segment.capacity_vph
         speed, cars = segment.free_speed_mps or speed, cars and segment.cars
     return _Part(far_m - near_m, lanes if cars else set(), barred, capacity, speed)
+
+
+def _lanes_added(
+    segment: Segment, lanes: set[int], reserved: int, so_far: tuple[int, int], named: frozenset[int]
+) -> tuple[int, int]:
+    """Give the lanes to add on each side. A stated total wins, and no lane is dropped twice."""
+    left, right = segment.left or 0, segment.right or 0
+    if segment.lanes is None:
+        pairs = zip((left, right), so_far, strict=True)
+        left, right = (min(n - min(done, 0), 0) if n < 0 else n for n, done in pairs)
+        return left, right
+    more = segment.lanes - len(lanes) - reserved
+    if not left and not right:
+        left = max(0, min(more, sum(n < 0 and n not in lanes for n in named)))
+    elif left + right == more + sum(so_far):  # they count from the link, as GMNS asks
+        left -= so_far[0]
+    elif left + right != more:
+        left = min(max(left, min(more, 0)), max(more, 0)) if right else more
+    return left, more - left
 
 
 def _change_lanes(lanes: set[int], barred: set[int], segment: Segment, left: int, right: int) -> None:

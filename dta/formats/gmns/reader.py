@@ -47,8 +47,7 @@ NODE = {
     "centroid": "(is)?centroid",
     "zone_id": "zoneid zone taz(id)?",
     "control": "control",
-    "ctrl_type": controls.SPELLING,
-}
+} | controls.SPELLINGS
 LOCATION = {"loc_id": "locid"}  # only to warn of its zones
 _CENTROID_TYPES = ("centroid", "zone_centroid", "zone")
 
@@ -88,6 +87,8 @@ def read(reading: Reading) -> Project:
     links, lines = gmns_links.read_links(link_table, nodes, uses, link_tod)
     if not config.lengths.checked:
         gmns_zones.find_centroids(node_table, nodes, links, zones)
+        on_ring = np.isin(np.arange(len(nodes.ids)), links.to_node[links.roundabout])
+        nodes.ctrl_type = np.where(on_ring & (nodes.ctrl_type == "roundabout"), "yield", nodes.ctrl_type)
     details: dict[str, Any] = {}
     if units_known and len(links.ids):
         with reading.collecting():
@@ -143,5 +144,5 @@ def _read_nodes(table: Table) -> Nodes:
             message = f"{word!r} is not an intersection control, so the node follows the scenario"
             table.note(rows, "control", message, suggest(name, INTERSECTION_CONTROLS))
     centroid = table.among("node_type", _CENTROID_TYPES) | (table.flags("centroid") == 1)
-    ctrl_type = controls.read_ctrl_types(table)
-    return Nodes(table.keys("node_id"), assemble.read_positions(table), centroid, control, ctrl_type)
+    stated = controls.read_controls(table)
+    return Nodes(table.keys("node_id"), assemble.read_positions(table), centroid, control, *stated)

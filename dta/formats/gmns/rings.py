@@ -5,13 +5,12 @@ movement's light changes, and each cut is a phase.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from dta.network.model import Phase, SignalPlan
-
-_Turns = frozenset[tuple[int, int]]
-_DIGITS = 6
+from dta.formats.common.intervals import DIGITS, Interval, Turns, plan_of
+from dta.network.model import SignalPlan
 
 
 class RingPhase(NamedTuple):
@@ -23,7 +22,10 @@ class RingPhase(NamedTuple):
     position: int
     green_s: float
     clearance_s: float
-    turns: _Turns
+    turns: Turns
+    protected: Turns = frozenset()
+    permitted: Turns = frozenset()
+    limits_s: tuple[float, float] | None = None  # the least and the longest green, if it is actuated
 
 
 def by_nema_number(phase: RingPhase) -> RingPhase:
@@ -74,40 +76,31 @@ def stretched(phases: list[RingPhase], cycle_s: float) -> list[RingPhase]:
 def in_sequence(
     phases: list[RingPhase], greens: list[tuple[float, float]], cycle_s: float, offset_s: float
 ) -> SignalPlan:
-    """Cut the cycle. A cut in which only the movements of both its neighbours go is a clearance."""
-    cycle_s = round(cycle_s, _DIGITS)
-    spans = []
-    for phase, (start, end) in zip(phases, greens, strict=True):
-        if end > start:
-            spans.append((round(start, _DIGITS), round(end, _DIGITS), phase.turns))
-    starts = list(spans)
-    for phase, (start, end) in zip(phases, greens, strict=True):
-        after = round(end + phase.clearance_s, _DIGITS)
-        if end > start:  # a movement that also has the next phase keeps its green
-            going_on = frozenset().union(
-                *(turns for a, _, turns in starts if a == after % cycle_s != round(start, _DIGITS))
-            )
-            spans.append((round(end, _DIGITS), after, phase.turns & going_on))
+    """Cut the cycle. Under actuation, a cut varies only as far as all the phases that run in it may."""
+    cycle_s = round(cycle_s, DIGITS)
+    shown = [
+        (round(start, DIGITS), round(end, DIGITS), round(end + phase.clearance_s, DIGITS), phase)
+        for phase, (start, end) in zip(phases, greens, strict=True)
+        if end > start
+    ]
+    spans = [(start, end, phase) for start, end, _, phase in shown]
+    for start, end, after, phase in shown:  # a movement that also has the next phase keeps its green
+        going_on = _union(other.turns for a, _, _, other in shown if a == after % cycle_s != start)
+        spans.append((end, after, phase._replace(turns=phase.turns & going_on, limits_s=None)))
 
-    cuts: list[tuple[float, _Turns]] = []
+    intervals = []
     for start, end in pairwise(sorted({0.0, cycle_s, *(time for span in spans for time in span[:2])})):
-        going = frozenset().union(*(turns for a, b, turns in spans if a <= start < b))
-        cuts.append((end - start + (cuts.pop()[0] if cuts and cuts[-1][1] == going else 0.0), going))
-    if len(cuts) > 1 and cuts[0][1] == cuts[-1][1]:
-        length_s = cuts.pop()[0]
-        cuts[0], offset_s = (cuts[0][0] + length_s, cuts[0][1]), offset_s - length_s
+        running = [(b - a, phase) for a, b, phase in spans if a <= start < b]
+        shares = [[limit / span_s for limit in p.limits_s or (span_s, span_s)] for span_s, p in running]
+        least, most = (pick((share[k] for share in shares), default=1) for k, pick in enumerate((max, min)))
+        protected = _union(p.protected & p.turns for _, p in running)
+        permitted = _union(p.permitted & p.turns for _, p in running) - protected
+        length_s, going = end - start, _union(p.turns for _, p in running)
+        intervals.append(
+            Interval(length_s, length_s * min(least, 1), length_s * max(most, 1), going, protected, permitted)
+        )
+    return plan_of(intervals, offset_s)
 
-    def clears(k: int) -> bool:
-        return not cuts[k][1] or cuts[k][1] == cuts[k - 1][1] & cuts[(k + 1) % len(cuts)][1]
 
-    if len(cuts) > 1 and clears(0):
-        offset_s += cuts[0][0]
-        cuts.append(cuts.pop(0))
-    sequence: list[Phase] = []
-    for k, (length_s, going) in enumerate(cuts):
-        runs_on = cuts[k - 1][1] & cuts[(k + 1) % len(cuts)][1]
-        if k and going == runs_on and not sequence[-1].clearance_s:
-            sequence[-1] = Phase(sequence[-1].green_s, round(length_s, _DIGITS), sequence[-1].movements)
-        else:
-            sequence.append(Phase(round(length_s, _DIGITS), 0.0, tuple(sorted(going))))
-    return SignalPlan(round(offset_s % cycle_s, _DIGITS), tuple(sequence))
+def _union(sets: Iterable[Turns]) -> Turns:
+    return frozenset().union(*sets)

@@ -86,6 +86,14 @@ class Roads:
         numbers = np.nan_to_num(whole_numbers(table, "lane_num", required=True)).astype(int).tolist()
         return [Lane(n, bool(cars)) for n, cars in zip(numbers, self.uses.allowed(table) != 0, strict=True)]
 
+    def lane_values(self, table: Table) -> list[dict[str, Any]]:
+        """Return what each row of a timetable states of its lane. A blank leaves the lane as it is."""
+        rows = zip(whole_numbers(table, "lane_num").tolist(), self.uses.allowed(table).tolist(), strict=True)
+        return [
+            ({} if np.isnan(number) else {"number": int(number)}) | ({} if cars < 0 else {"cars": cars > 0})
+            for number, cars in rows
+        ]
+
     def _add_lanes(self) -> list[Lane]:
         lanes = self.read_lanes(self.lanes)
         listed: dict[int, dict[int, Lane]] = {}
@@ -113,7 +121,7 @@ class Roads:
         ends = np.column_stack([table.numbers(name, required=True) for name in ("start_lr", "end_lr")])
         ends = np.sort(np.nan_to_num(ends)) * self.units.short_m
         origin, blank = table.look_up("ref_node_id", nodes.ids), table.ids("ref_node_id") == ""
-        astray, outside = np.zeros(len(table), bool), np.zeros(len(table), bool)
+        astray, outside, uneven = np.zeros((3, len(table)), bool)
         for line, values in enumerate(self.values(table)):
             for row in (rows := self.segment_links[line]):
                 road, (near, far) = self.road(row), ends[line].tolist()
@@ -123,6 +131,8 @@ class Roads:
                     continue
                 if start == links.from_node[row]:
                     near, far = road.length_m - far, road.length_m - near
+                if (added := [values[side] for side in ("left", "right") if values.get(side)]) and road.lanes:
+                    uneven[line] = values.get("lanes") not in (None, road.lanes + sum(added))
                 slack = min(_NEAR_END_M, _NEAR_END_SHARE * road.length_m)
                 outside[line] = near < -slack - _NEAR_END_M or far > road.length_m + slack + _NEAR_END_M
                 near, far = (near if near > slack or far <= slack else 0.0), min(far, road.length_m)
@@ -130,6 +140,8 @@ class Roads:
                     segment = Segment(near, far, listed=listed[line], **self.per_lane(values, row))
                     self.by_id[links.ids[row]] = replace(road, segments={**road.segments, line: segment})
         table.note(astray, "ref_node_id", "the node is no end of the link, so the segment is ignored")
+        message = "this is not the link's lanes plus l_lanes_added and r_lanes_added, and it wins over them"
+        table.note(uneven, "lanes", message, "Make them agree.")
         message = "the segment reaches past its link and is cut at the link's end"
         table.note(outside, "end_lr", message, "Check short_length in config.csv.")
 

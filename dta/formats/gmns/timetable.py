@@ -1,6 +1,7 @@
 """Find when the rows of GMNS's time-of-day tables hold, in seconds from the midnight that starts the run."""
 
 import math
+from bisect import bisect_left
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +19,7 @@ DAY_S = 86_400
 
 _USUAL_DAY = "wednesday"
 _LAST_TRIP_S = 4 * 3600  # how long after the last departure a timetable still matters
+_ONE_TIME = "Blank the one that you do not mean."
 
 Window = tuple[float, float]
 
@@ -51,7 +53,12 @@ class Timetable:
         written, named = table.ids("time_day") != "", table.ids("timeday_id") != ""
         remedy = "Write the days from Sunday to Saturday and holidays, then the times: 01111100_0700_0900."
         table.reject(written & np.isnan(bounds).any(axis=1), "time_day", "{} is not a time of day", remedy)
-        sets, named = table.look_up("timeday_id", self._set_ids), named & ~written
+        sets = table.look_up("timeday_id", self._set_ids)
+        both, twice = written & (sets >= 0), np.zeros(len(table), bool)
+        twice[both] = (days[both] != self._set_days[sets[both]]).any(axis=1)
+        twice[both] |= _differ(bounds[both], self._set_times[sets[both]])
+        table.note(twice, "timeday_id", "time_day and timeday_id disagree, and time_day is used", _ONE_TIME)
+        named &= ~written
         table.reject(
             named & (sets < 0), "timeday_id", "{} is not in time_set_definitions.csv", "Define it there."
         )
@@ -62,6 +69,16 @@ class Timetable:
         )
         table.reject(once[:, 1] < once[:, 0], "end_s", "the period ends before it starts", "Swap the two.")
         exact = ~np.isnan(once).any(axis=1)
+        half = np.isnan(once).sum(axis=1) == 1
+        message = "only one of start_s and end_s is given, so time_day or timeday_id is used"
+        table.note(half & (written | named), None, message, _ONE_TIME)
+        start, end = once.T
+        to_midnight = np.column_stack([start, np.minimum(end, (start // DAY_S + 1) * DAY_S)])
+        apart = _differ(bounds, once) & _differ(bounds, to_midnight)
+        apart |= (start < DAY_S) & ~days[:, self._day]
+        for rows, name in ((written, "time_day"), (named, "timeday_id")):
+            message = f"{name} disagrees with start_s and end_s, and those two are used"
+            table.note(apart & exact & rows, name, message, _ONE_TIME)
         untimed = ~written & ~exact & (table.ids("timeday_id") == "")
         table.reject(untimed & required, "time_day", "the row has no time", "Give time_day or timeday_id.")
         if not self._chosen:
@@ -98,10 +115,17 @@ class Timetable:
         return float(np.sum(flows.trips * inside) / flows.trips.sum())
 
 
+def _differ(periods: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Tell which periods start or end over a minute from the others on the clock."""
+    return (np.abs((periods - others + DAY_S / 2) % DAY_S - DAY_S / 2) > 60).any(axis=1)
+
+
 def slices(windows: list[list[Window]]) -> list[tuple[float, float, list[int]]]:
     """Cut all time at the ends of the windows, and list which of the entries hold in each slice."""
     cuts = sorted({0.0, float(LATEST_S), *(min(t, LATEST_S) for own in windows for w in own for t in w)})
-    return [
-        (start, end, [k for k, own in enumerate(windows) if any(a <= start < b for a, b in own)])
-        for start, end in pairwise(cuts)
-    ]
+    active: list[dict[int, None]] = [{} for _ in cuts[1:]]
+    for k, own in enumerate(windows):
+        for start, end in own:
+            for entries in active[bisect_left(cuts, start) : bisect_left(cuts, end)]:
+                entries[k] = None
+    return [(*span, list(entries)) for span, entries in zip(pairwise(cuts), active, strict=True)]

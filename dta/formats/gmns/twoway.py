@@ -8,8 +8,7 @@ import pyarrow.compute as pc
 
 from dta.formats.tables.delimited import squeeze
 from dta.formats.tables.table import Table
-
-REVERSE_SUFFIX = "_r"
+from dta.network.model import REVERSE_SUFFIX
 
 _PAIRED = {"speed": "free_speed", "capacity": "link_capacity", "lanes": "lanes", "traveltime": "free_time"}
 

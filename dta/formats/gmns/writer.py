@@ -1,16 +1,17 @@
 """Write a project as GMNS, so that reading it back gives the same project to the last bit."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dta.formats.common.signals import PLAN_COLUMNS, PLAN_FILE
+from dta.formats.common.signals import FURTHER_PLAN_COLUMNS, PLAN_COLUMNS, PLAN_FILE
 from dta.formats.gmns.columns import COLUMNS
+from dta.formats.gmns.controls import NEAREST, turn_type
 from dta.formats.gmns.links import RINGS, is_for_others
 from dta.formats.gmns.reader import CONFIG_SETTINGS, FORMAT_VERSION
 from dta.formats.gmns.timetable import DAY_S
@@ -24,7 +25,8 @@ FILES = (
 
 _USES = {"use": ["auto", "none"], "persons_per_vehicle": [1, 0], "pce": [1, 0]}
 _MOVEMENT_CONTROLS = {"none": "no_control", "4_stop": "stop_4_way"}
-_FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@]")
+_FLAGS = {None: "", False: "0", True: "1"}
+_FORMULA = re.compile(r"(?!-\d+$)['\s]*[=+\-@]")
 
 
 def write_gmns(project: Project, folder: Path) -> None:
@@ -34,6 +36,8 @@ def write_gmns(project: Project, folder: Path) -> None:
     if len(project.demand):
         names = {"o_zone_id": "origin", "d_zone_id": "destination", "volume": "trips"}
         tables["demand.csv"] = {n: project.demand[names.get(n, n)] for n in (*names, "start_s", "end_s")}
+        if "value_of_time" in project.demand:
+            tables["demand.csv"]["value_of_time"] = project.demand["value_of_time"]
         if any(note.field == "synthetic" for note in project.notes):
             tables["demand.csv"]["synthetic"] = 1
     if not _zones_fit_nodes(network):
@@ -103,7 +107,13 @@ def _nodes(network: Network) -> dict[str, Any]:
     zone_ids[network.zones.node.to_numpy()[::-1]] = network.zones.zone_id.to_numpy()[::-1]
     columns = {"node_id": nodes.node_id, "x_coord": nodes.x, "y_coord": nodes.y}
     columns |= {"node_type": np.where(nodes.centroid, "centroid", ""), "zone_id": zone_ids}
-    return columns | {name: nodes[name] for name in ("ctrl_type", "control") if (nodes[name] != "").any()}
+    further = _ctrl_types(nodes.ctrl_type) | {"control": nodes.control}
+    columns |= {name: words for name, words in further.items() if (words != "").any()}
+    return columns | ({"actuated": nodes.actuated.astype(int)} if "actuated" in nodes else {})
+
+
+def _ctrl_types(kinds: pd.Series) -> dict[str, Any]:
+    return {"ctrl_type": kinds.replace(NEAREST), "right_of_way": kinds.where(kinds.isin(list(NEAREST)), "")}
 
 
 def _links(network: Network) -> dict[str, Any]:
@@ -127,6 +137,8 @@ def _links(network: Network) -> dict[str, Any]:
         columns["wave_speed"] = links.wave_speed_mps
     if (links.reversible >= 0).any():
         columns["reversible"] = np.where(links.reversible < 0, "", links.reversible.to_numpy().astype(str))
+    if "toll" in links:
+        columns["toll"] = links.toll
     if any(wkt := [_wkt(shape) for shape in links.geometry]):
         columns["geometry"] = wkt
     return columns
@@ -147,6 +159,7 @@ def _listed_turns(network: Network) -> list[tuple[int, int]]:
         links.groupby("from_node").indices,
     )
     stated = {*network.turns, *network.banned_turns, *(ban.turn for ban in network.turn_bans)}
+    stated |= {other for turn in network.turns.values() for other in turn.yields_to or ()}
     turns = [(i, int(j)) for i in sorted({i for i, _ in stated}) for j in exits[end[i]]]
     return [
         (i, j)
@@ -161,9 +174,13 @@ def _movements(network: Network) -> dict[str, Any]:
     link_ids, start, end = (links[name].to_numpy() for name in ("link_id", "from_node", "to_node"))
     xy = network.nodes[["x", "y"]].to_numpy()
     rows: list[dict[str, Any]] = []
-    for i, j in _listed_turns(network):
-        turn = network.turns.get((i, j), Turn())
-        kind = "uturn" if start[i] == end[j] else _turn_type(*xy[[start[i], end[i], end[j]]])
+    listed = {pair: network.turns.get(pair, Turn()) for pair in _listed_turns(network)}
+    first_ids = dict(
+        zip(listed, accumulate((len(_runs(t.lanes)) for t in listed.values()), initial=1), strict=False)
+    )
+    for (i, j), turn in listed.items():
+        before = " ".join(str(first_ids[other]) for other in turn.yields_to or () if other in listed)
+        kind = "uturn" if start[i] == end[j] else turn_type(*xy[[start[i], end[i], end[j]]])
         runs = _runs(turn.lanes)
         for first, last in runs:
             row = {"mvmt_id": len(rows) + 1, "node_id": node_ids[end[i]], "ib_link_id": link_ids[i]}
@@ -172,9 +189,19 @@ def _movements(network: Network) -> dict[str, Any]:
                 "penalty": turn.penalty_s or np.nan,
                 "capacity": (turn.capacity_vph or np.nan) / len(runs),
             }
-            row["ctrl_type"] = _MOVEMENT_CONTROLS.get(turn.ctrl_type, turn.ctrl_type)
+            row |= {"ctrl_type": turn.ctrl_type, "on_red": _FLAGS[turn.on_red]}
+            row["yields_to"] = "" if turn.yields_to is None else before or "none"
             rows.append(row | {"allowed_uses": "none" if (i, j) in network.banned_turns else "auto"})
-    return dict(pd.DataFrame(rows).items())
+    if not rows:
+        return {}
+    columns = dict(pd.DataFrame(rows).items())
+    columns |= _ctrl_types(columns["ctrl_type"])
+    columns["ctrl_type"] = columns["ctrl_type"].replace(_MOVEMENT_CONTROLS)
+    return _without_blank(columns, ("right_of_way", "yields_to", "on_red"))
+
+
+def _without_blank(columns: dict[str, Any], optional: Sequence[str]) -> dict[str, Any]:
+    return {name: cells for name, cells in columns.items() if name not in optional or any(cells)}
 
 
 def _runs(lanes: tuple[int, ...]) -> list[tuple[str, str]]:
@@ -228,6 +255,7 @@ def _changes(network: Network) -> dict[str, Any]:
     )
     columns["capacity"] = np.array([change.capacity_vph for change in changes], float)
     columns["free_speed"] = np.array([change.free_speed_mps for change in changes], float)
+    columns["toll"] = np.array([change.toll for change in changes], float)
     return columns | {"lanes": ["" if change.lanes is None else str(change.lanes) for change in changes]}
 
 
@@ -240,18 +268,23 @@ def _turn_bans(network: Network, movements: Mapping[str, Any]) -> dict[str, Any]
     return {"mvmt_tod_id": np.arange(len(rows)) + 1, **dict(rows.items()), "allowed_uses": "none"}
 
 
-def _turn_type(before: np.ndarray, at: np.ndarray, after: np.ndarray) -> str:
-    (ax, ay), (bx, by) = at - before, after - at
-    angle = math.degrees(math.atan2(ax * by - ay * bx, ax * bx + ay * by))
-    return "left" if angle > 45 else "right" if angle < -45 else "thru"
-
-
 def _plans(network: Network) -> dict[str, Any]:
     node_ids, link_ids = network.nodes.node_id.to_numpy(), network.links.link_id.to_numpy()
-    rows = [
-        (node_ids[node], number, phase.green_s, phase.clearance_s, plan.offset_s, *movement)
-        for node, plan in network.signal_plans.items()
-        for number, phase in enumerate(plan.phases, 1)
-        for movement in [(link_ids[i], link_ids[j]) for i, j in phase.movements] or [("", "")]
-    ]
-    return dict(zip(PLAN_COLUMNS, zip(*rows, strict=True), strict=True))
+    any_actuated = "actuated" in network.nodes or any(
+        plan.actuated or phase.min_green_s is not None or phase.max_green_s is not None
+        for plan in network.signal_plans.values()
+        for phase in plan.phases
+    )
+    rows = []
+    for node, plan in network.signal_plans.items():
+        whole = plan.controller, _FLAGS[plan.actuated if any_actuated else None]
+        for number, phase in enumerate(plan.phases, 1):
+            kinds = dict.fromkeys(phase.permitted, "permitted") | dict.fromkeys(phase.protected, "protected")
+            movements = [(link_ids[i], link_ids[j], kinds.get((i, j), "")) for i, j in phase.movements]
+            times = node_ids[node], number, phase.green_s, phase.clearance_s, plan.offset_s
+            limits = [
+                "" if s is None else str(s).removesuffix(".0") for s in (phase.min_green_s, phase.max_green_s)
+            ]
+            rows += [(*times, *movement, *limits, *whole) for movement in movements or [("", "", "")]]
+    columns = dict(zip((*PLAN_COLUMNS, *FURTHER_PLAN_COLUMNS), zip(*rows, strict=True), strict=True))
+    return _without_blank(columns, FURTHER_PLAN_COLUMNS)

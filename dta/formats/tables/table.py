@@ -23,7 +23,7 @@ TOTALS = ("total", "totals", "sum", "grand total")
 
 _WHOLE = re.compile(r"(-?\d+)(?:[.,]0+)?")
 _EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d\d?")
-_SHIELDED = re.compile(r"""^'(?='*[=+\-@])|^="(.*)"$""")  # what spreadsheets need to keep text as text
+_SHIELDED = re.compile(r"""^'(?=['\s]*[=+\-@])|^="(.*)"$""")  # what keeps text as text in a spreadsheet
 _NO_ID = {"null", "nan", "none", "na", "n/a", "#n/a", "<na>", "\\n"}
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero", "ja"), 1)
 _FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux", "falso", "nein"), 0)

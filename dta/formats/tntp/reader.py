@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from dta.formats.common import assemble
+from dta.formats.common import assemble, tolls
 from dta.formats.common.assemble import Flows, Links, Nodes
 from dta.formats.demand.files import find_demand_file, read_demand_file
 from dta.formats.tables.delimited import squeeze
@@ -32,11 +32,13 @@ _LINK_COLUMNS = (
 )
 _LATER = {
     "speed": "(ff|free|freeflow)?speed(limit)?",
-    "toll": "tolls?",
+    "toll": tolls.SPELLING.split()[0],
     "lanes": "(n|no|num|numberof)?lanes?",
 }
 _INSIDE_TITLE = r" (?=(node|flow|limit|type)\b)|(?<=flow) |(?<=\bff) |(?<=critical) |(?<=travel) "
 _PER_LANE = r"(?i)capacity[ _]*[(\[]?[^\t)\]]{0,20}?(per[ _]lane|/ *(lane|ln)|phpl)"
+_TOLL_UNIT = r"(?i)toll[ _]*[(\[]?(?:in )?(?:(cents?)|[$€£]|dollars?|usd|eur)"
+_FEWEST_CENTS = 20  # a usual toll of this many dollars or euros is less likely than one of as many cents
 _MOST_ZONES = 1_000_000
 _UNLIMITED_VPH = 99_999
 _NO_CAPACITY_VPH = 1  # some networks fold capacity into the delay function and write 1
@@ -47,8 +49,6 @@ def read(reading: Reading) -> Project:
     path = _only(reading, "network", "*net.tntp", "*_net.txt", "*_net*.tntp") or reading.need("*_net.tntp")
     text = reading.text(path)
     table = split_rows(reading, path, _without_row_ends(text), _link_columns(text), required=5)
-    message = "tolls are not modelled: drivers choose by time alone"
-    table.note(~table.among("toll", ["", "0"]), "toll", message)
     stated_links = metadata_number(reading, path, text, "NUMBER OF LINKS")
     if stated_links is not None and stated_links != len(table):
         message = f"the metadata counts {stated_links:,.0f} links but the file has {len(table):,}"
@@ -70,7 +70,7 @@ def read(reading: Reading) -> Project:
     flows = None
     with reading.collecting():
         flows = _read_demand(reading, ids[is_zone])
-    links = _read_links(table, *np.searchsorted(numbers, ends))
+    links = _read_links(table, *np.searchsorted(numbers, ends), _read_tolls(table, text))
     geographic = _to_si_units(links, nodes, is_zone, text)
     network = assemble.build_network(
         nodes, links, ids[is_zone], np.flatnonzero(is_zone), geographic=geographic
@@ -116,7 +116,25 @@ def _node_numbers(table: Table, name: str) -> np.ndarray:
     return numbers.astype(np.int64)
 
 
-def _read_links(table: Table, from_node: np.ndarray, to_node: np.ndarray) -> Links:
+def _read_tolls(table: Table, text: str) -> np.ndarray:
+    """TNTP has no unit of money. Its public networks count in cents, which few headers say."""
+    amounts = np.nan_to_num(tolls.read_tolls(table))
+    paid = amounts[amounts > 0]
+    if not len(paid) or table.reading.options.toll_unit:
+        return amounts
+    if stated := re.search(_TOLL_UNIT, text[:100_000]):
+        return amounts / (100 if stated[1] else 1)
+    cents = not (paid % 1).any() and np.median(paid) >= _FEWEST_CENTS
+    amounts = amounts / (100 if cents else 1)
+    message = (
+        f"the tolls have no unit and are read in {'cents' if cents else 'whole units of money'}, "
+        f"which makes the highest {amounts.max():,.2f}"
+    )
+    table.reading.assume(message, 'Set toll_unit to "cents" or "whole".', table.file)
+    return amounts
+
+
+def _read_links(table: Table, from_node: np.ndarray, to_node: np.ndarray, toll: np.ndarray) -> Links:
     count, time = len(table), table.durations("free_flow_time", required=True)
     links = Links(
         table,
@@ -132,6 +150,7 @@ def _read_links(table: Table, from_node: np.ndarray, to_node: np.ndarray) -> Lin
         reversible=np.full(count, -1),
         geometry=np.full(count, None, object),
         name=np.full(count, "", object),
+        toll=toll,
     )
     table.reading.stop_on_errors()
     links.connector &= ~((links.capacity_vph == 0) & (links.length_m > 0))  # that is a closed direction

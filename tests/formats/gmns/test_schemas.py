@@ -72,9 +72,9 @@ def with_column(files, name, header, value):
     [
         *(
             ("link.csv", header)
-            for header in ("toll", "VDF_toll1", "VDF_penalty", "VDF_cap2", "oneway", "speed_ba")
+            for header in ("cost", "VDF_toll2", "VDF_penalty", "VDF_cap2", "oneway", "speed_ba")
         ),
-        *(("link_tod.csv", "toll"), ("segment.csv", "toll"), ("movement_tod.csv", "end_ob_lane")),
+        *(("segment.csv", "toll"), ("movement_tod.csv", "end_ob_lane")),
     ],
 )
 def test_a_field_that_is_not_modelled_is_a_warning_where_it_has_a_value(read, name, header):

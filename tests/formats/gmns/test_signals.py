@@ -28,10 +28,10 @@ def test_two_rings_with_a_leading_left_turn_that_is_then_permitted(read):
     served = ["a,2,protected", "b,2,permitted", "c,1,protected", "d,3,", "d,1,rtor"]
     offsets = ["timing_plan_id,controller_id,coord_phase,coord_ref_to,offset", "1,k,4,begin_of_yellow,10"]
     project = read(signals(["1,k,,60"], phases, served, signal_coordination=offsets))
-    assert project.network.signal_plans == {
-        1: SignalPlan(14, (Phase(34, 4, (AHEAD, TURNING)), Phase(18, 4, (CROSSING,))))
-    }
-    assert noted(project, "turns on red", "warning")
+    both = AHEAD, TURNING
+    phases = Phase(14, 0, both, both), Phase(20, 4, both, (AHEAD,), (TURNING,)), Phase(18, 4, (CROSSING,))
+    assert project.network.signal_plans == {1: SignalPlan(14, phases)}
+    assert [pair for pair, turn in project.network.turns.items() if turn.on_red] == [AHEAD]
 
 
 @pytest.mark.parametrize(("day", "green_s"), [(None, 40), ("sunday", 25)])
@@ -40,7 +40,9 @@ def test_the_plan_in_force_during_the_demand(read, day, green_s):
     phases = ["a,off,2,8,25,4,1,1,1", "b,pm,2,30,,4,1,1,1", "c,am,2,40,,4,1,1,1"]
     project = read(signals(plans, phases, ["a,1,", "b,1,", "c,1,"]), day=day)
     assert project.network.signal_plans[1].phases[0].green_s == green_s
-    assert bool(noted(project, "actuated")) == (day == "sunday") and not noted(project, "not in force")
+    assert project.network.signal_plans[1].actuated == (day == "sunday") and not noted(
+        project, "not in force"
+    )
 
 
 def test_greens_are_scaled_to_the_cycle_and_a_change_of_plan_is_named(read):
@@ -92,4 +94,6 @@ def test_arlington_has_one_controller_over_two_nodes(data, tmp_path):
     assert [sum(p.green_s + p.clearance_s for p in plans[node].phases) for node in "67"] == [120, 120]
     eastbound = green_seconds(plans["6"], (row["52"], row["32"]))
     assert eastbound == green_seconds(plans["7"], (row["32"], row["72"])) == set(range(30))
+    assert plans["6"].controller == plans["7"].controller != ""
+    assert len({tuple((p.green_s, p.clearance_s, p.min_green_s) for p in plans[n].phases) for n in "67"}) == 1
     assert sum(map(len, network.pockets.values())) == 7 and noted(project, "NEMA", "warning")
