@@ -93,7 +93,7 @@ def test_closing_one_direction_names_the_other():
     case = CASES / "two-way-closed-one-way"
     result = dta.run(case)
     assert result.summary["mean_travel_time_s"] == pytest.approx((180 + 420) / 2, rel=0.03)
-    assert any("'bridge_r'" in str(note) for note in result.notes)
+    assert any("'bridge_r'" in str(note) for note in result.summary["notes"])
     both = make_settings(changes=[{"links": ["bridge", "bridge_r"], "closed": True}])
     assert not noted(with_changes(read_folder(case), both), "one direction")
 

@@ -1,0 +1,1 @@
+"""Make a project of a scenario of SUMO, the microscopic traffic simulator."""
