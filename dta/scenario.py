@@ -185,7 +185,7 @@ def _network_of(file: Path, named: Any, line: int | None) -> Scenario:
 def paths_beside(file: Path, values: dict[str, Any]) -> dict[str, Any]:
     """Make the paths among `values` relative to the file. A demand file may also be in the network folder."""
     placed = {}
-    for name in ("intersection_control", "lane_control", "warm_start", "demand_file"):
+    for name in ("intersection_control", "lane_control", "signal_timing", "warm_start", "demand_file"):
         if isinstance(value := values.get(name), str):
             path = os.path.abspath(file.parent / os.path.expanduser(value.replace("\\", "/")))
             if (

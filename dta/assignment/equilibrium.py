@@ -63,8 +63,10 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
     A warm start gives its paths, and the iterations that it is worth, so that the steps start small.
     """
     settings, graph, pool = problem.settings, problem.graph, problem.pool
-    at_nodes, on_lanes = rule_addresses(*settings.controls)
-    rules = problem.rules._replace(priority_address=at_nodes, lanes_address=on_lanes)
+    at_nodes, on_lanes, at_lights = rule_addresses(*settings.rules)
+    rules = problem.rules._replace(
+        priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
+    )
     groups = group_vehicles(problem.vehicles, problem.interval_ticks)
     place = np.argsort(groups.order)
     random = np.random.default_rng([settings.seed, 2])
@@ -86,9 +88,9 @@ def iterate(problem: Prepared, start_path: Array | None = None, head_start: int 
             stage = np.sort(draw(groups.order, 0.5, random))
             loaded, departures = routes.select(stage), Departures(*(each[stage] for each in departures))
         loading = load(supply, rules, loaded, departures, problem.max_steps, expected, cores)
-        if loading.status in (records.BAD_PRIORITY, records.BAD_LANES):
+        if loading.status >= records.BAD_PRIORITY:
             time_s = (loading.journeys.end_tick / records.TICKS - 1) * settings.step
-            rule = settings.controls[loading.status == records.BAD_LANES]
+            rule = settings.rules[loading.status - records.BAD_PRIORITY]
             raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
         measured, (gap, shortest) = assess(problem, supply, loading, groups, routes)
         mean_s = float(loading.travel_ticks.mean() * settings.step / records.TICKS)

@@ -15,14 +15,17 @@ from dta.assignment.size import TRIP_BYTES, bytes_needed, last_step
 from dta.assignment.stepsize import choose_step
 from dta.assignment.times import Closures, constant_times, find_closures
 from dta.layout.build import Layout, lay_out
+from dta.layout.controls import node_controls
 from dta.layout.mixed import draw_humans
 from dta.layout.roads import NONE
-from dta.layout.streets import find_streets
+from dta.layout.streets import Streets, find_streets
 from dta.layout.timetable import with_changes
+from dta.layout.today.junctions import follows_today
+from dta.layout.today.stated import stated_controls
 from dta.layout.vehicles import Vehicles, make_vehicles
 from dta.loading.records import TICKS, Rules
 from dta.network.model import Project
-from dta.settings.run import Settings
+from dta.settings.run import HUMAN_HOLD_S, Settings
 from dta.support.arrays import Array, offsets, spans
 from dta.support.errors import InputError, Problem
 from dta.support.limits import MAX_TRIPS
@@ -30,7 +33,6 @@ from dta.support.memory import check_memory
 from dta.support.threads import core_count
 
 _WARNED_ERROR = 0.05
-_HUMAN_HOLD_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -109,11 +111,11 @@ class Prepared:
         if (
             self.rules.any_human
             and len(self.layout.supply.watched)
-            and self.settings.reversal_hold_s < _HUMAN_HOLD_S
+            and self.settings.reversal_hold < HUMAN_HOLD_S
         ):
-            every_s = max(self.settings.reversal_hold_s, self.settings.step)
+            every_s = max(self.settings.reversal_hold, self.settings.step)
             message = f"lanes may reverse every {every_s:g} s, which human drivers could not follow"
-            remedy = f"Set reversal_hold_s to {_HUMAN_HOLD_S:g} or more, or put tidal lanes in changes."
+            remedy = f"Set reversal_hold_s to {HUMAN_HOLD_S:g} or more, or put tidal lanes in changes."
             notes.append(Problem(message, field="automated_share", remedy=remedy, severity="warning"))
         return notes
 
@@ -137,11 +139,13 @@ def prepare(project: Project, settings: Settings) -> Prepared:
 
 def _prepare(project: Project, settings: Settings) -> Prepared:
     streets, threads = find_streets(project, settings), settings.threads or core_count()
-    origins, sizes = np.flatnonzero(streets.link_origin >= 0), (len(streets.link_road), len(streets.zone_ids))
-    graph = make_graph(streets.from_link, streets.to_link, streets.link_origin[origins], origins, *sizes)
-    settings = replace(settings, min_cells=settings.fewest_cells)
+    graph, settings = _graph(streets), settings.resolved()
     if settings.step_s == "auto":
         settings = replace(settings, step_s=choose_step(streets, graph, project.demand, settings, threads))
+    today = follows_today(node_controls(project.network, settings, streets.junction), settings)
+    if today.any() and (crossings := stated_controls(streets).crossings):
+        streets = find_streets(project, settings, crossings)
+        graph = _graph(streets)
     trips = np.nan_to_num(project.demand["trips"].to_numpy(float), posinf=0).sum() * settings.demand_scale
     check_memory(TRIP_BYTES * trips * (trips <= MAX_TRIPS))
     layout = lay_out(streets, settings)
@@ -180,6 +184,11 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
         max_steps=max_steps,
         threads=threads,
     )
+
+
+def _graph(streets: Streets) -> Graph:
+    origins, sizes = np.flatnonzero(streets.link_origin >= 0), (len(streets.link_road), len(streets.zone_ids))
+    return make_graph(streets.from_link, streets.to_link, streets.link_origin[origins], origins, *sizes)
 
 
 def _free_paths(graph: Graph, layout: Layout, vehicles: Vehicles, pool: PathPool, threads: int) -> Array:

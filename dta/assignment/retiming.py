@@ -1,57 +1,122 @@
 """Time the signals that follow the assigned flows."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from dta.assignment.problem import Prepared
-from dta.layout.today.signals import with_signals
-from dta.layout.today.webster import critical_ratios, retime
+from dta.layout.controls import phase_control_code
+from dta.layout.today.coordination import coordinate
+from dta.layout.today.phases import Platoons, close_groups, joined, longest_cycle_s, with_turn_phases
+from dta.layout.today.plans import Timing
+from dta.layout.today.signals import LEAST_GREEN_S, Lights
+from dta.layout.today.webster import LONGEST_CYCLE_S, SHORTEST_CYCLE_S, Need, need_of
 from dta.loading.records import TICKS, Supply
+from dta.loading.today.records import FIXED_TIME
 from dta.support.arrays import Array, spans
 
 # Plans and routes would chase each other for ever, so the plans are set before these iterations only.
-RETIMED_AT = frozenset([*range(1, 11), 13, 16, *range(20, 41, 5)])
+RETIMED_AT = frozenset([1, 2, 3, 4, 6, 8, 11])
 _PEAK_S = 3600.0
+_FULLEST = 0.9  # degree of saturation up to which a cycle is shortened to keep the roads between lights clear
+_LONGEST_GREEN, _ALWAYS_ALLOWED_S = 1.5, 40.0  # of a controller: times Webster's green, and at least this
 
 
 class Retimer:
-    """Webster's plans for the mean of two flows: that on free-flow paths, and that assigned so far.
+    """Plans for the mean of two flows: that on free-flow paths, and that assigned so far.
 
     Timed from the latest flows alone, a road that loses drivers loses green, and so more drivers, until
     a main road has the shortest green and everyone queues in side streets.
     """
 
     def __init__(self, problem: Prepared) -> None:
-        self._problem = problem
-        self._timed = any(timing.by_flow for timing in problem.layout.timings.values())
-        self._wished = _peak_flow(problem, problem.free_path) if self._timed else np.zeros(0)
-        self._assigned = np.zeros_like(self._wished)
-        self._count = 0
+        self._problem, self.timings = problem, problem.layout.timings
+        self._paths: list[Array] = []  # of the busiest hour: at free flow, and then at each retiming
 
     def supply(self, path: Array) -> Supply:
         """Take in the vehicles' present paths, and give the supply with the new plans."""
-        layout = self._problem.layout
-        if not self._timed:
+        problem, layout = self._problem, self._problem.layout
+        if layout.lights is None or not any(timing.by_flow for timing in layout.timings):
             return layout.supply
-        self._count += 1
-        self._assigned += (_peak_flow(self._problem, path) - self._assigned) / self._count
-        flow = (self._wished + self._assigned) / 2
-        timings = {
-            node: retime(timing, critical_ratios(timing, layout.supply, flow)) if timing.by_flow else timing
-            for node, timing in layout.timings.items()
-        }
-        return with_signals(layout.supply, timings, self._problem.settings.step)
+        peak, steps = _busiest_hour(problem)
+        self._paths += [problem.free_path[peak]] * (not self._paths) + [path[peak]]
+        weights = np.repeat([1.0] + [1 / (len(self._paths) - 1)] * (len(self._paths) - 1), len(path[peak]))
+        per_path = np.bincount(np.concatenate(self._paths), weights / 2 / steps)
+        self.timings = [timing for timing in layout.timings if not timing.by_flow]
+        self.timings += _design(
+            layout.lights, [t for t in layout.timings if t.by_flow], *_flows(problem, per_path)
+        )
+        return layout.lights.supply(self.timings)
 
 
-def _peak_flow(problem: Prepared, path: Array) -> Array:
-    """Give each move's vehicles per step, of those that leave in the busiest hour."""
+def _design(lights: Lights, timings: list[Timing], flow: Array, platoons: Platoons) -> list[Timing]:
+    """Choose the phases, then the cycles and greens, then the offsets or the controllers' limits."""
+    timings = [with_turn_phases(lights, t, flow) if t.own_phases else t for t in timings]
+    onward = defaultdict(list)
+    for before, after, vehicles in zip(*(column.tolist() for column in platoons[:3]), strict=True):
+        onward[before].append((after, vehicles))
+    needs = [
+        need_of(lights, joined([timings[k] for k in group], onward), flow)
+        for group in close_groups(lights, timings)
+    ]
+    limits_s = [_longest_cycle_s(lights, need, onward) for need in needs]
+    cycles_s = [
+        max(min(need.cycle_s, limit_s), need.least_cycle_s)
+        for need, limit_s in zip(needs, limits_s, strict=True)
+    ]
+    if lights.settings.signal_timing == "coordinated":
+        return [t._replace(kind=FIXED_TIME) for t in coordinate(lights, needs, cycles_s, platoons, flow)]
+    kind = phase_control_code(lights.settings)
+    return [
+        _with_limits(need.timed(cycle_s), need.timed(max(limit_s, cycle_s)))._replace(kind=kind)
+        for need, cycle_s, limit_s in zip(needs, cycles_s, limits_s, strict=True)
+    ]
+
+
+def _longest_cycle_s(lights: Lights, need: Need, onward: dict[int, list[tuple[int, float]]]) -> float:
+    carrying_s = need.lost_s / max(1 - need.ratios.sum() / _FULLEST, 1e-6)
+    return min(
+        max(longest_cycle_s(lights, need.timing, onward), carrying_s, SHORTEST_CYCLE_S), 4 * LONGEST_CYCLE_S
+    )
+
+
+def _with_limits(timing: Timing, longest: Timing) -> Timing:
+    stages = (
+        stage._replace(
+            least_s=LEAST_GREEN_S,
+            most_s=max(
+                min(max(_LONGEST_GREEN * stage.green_s, _ALWAYS_ALLOWED_S), _LONGEST_GREEN * limit.green_s),
+                2 * LEAST_GREEN_S,
+            ),
+        )
+        for stage, limit in zip(timing.stages, longest.stages, strict=True)
+    )
+    return timing._replace(stages=tuple(stages))
+
+
+def _busiest_hour(problem: Prepared) -> tuple[slice, float]:
+    """Give the vehicles that leave in the busiest hour, and its steps."""
     step_s, depart = problem.settings.step, problem.vehicles.depart_tick
-    peak_ticks = min(
+    ticks = min(
         _PEAK_S / step_s * TICKS, max(int(np.ptp(depart)) * (1 + 1 / len(depart)), 60 / step_s * TICKS)
     )
-    ends = np.searchsorted(depart, depart + peak_ticks)
+    ends = np.searchsorted(depart, depart + ticks)
     first = int(np.argmax(ends - np.arange(len(depart))))
-    numbers, counts = np.unique(path[first : ends[first]], return_counts=True)
-    routes = problem.pool.routes(numbers)
-    used = routes.moves[spans(routes.start, routes.length)]
-    moves = len(problem.layout.supply.moves)
-    return np.bincount(used, np.repeat(counts, routes.length), moves) / peak_ticks * TICKS
+    return slice(first, ends[first]), ticks / TICKS
+
+
+def _flows(problem: Prepared, per_path: Array) -> tuple[Array, Platoons]:
+    """Give the vehicles per step on each move, and from each move at lights to the next."""
+    supply, numbers = problem.layout.supply, np.flatnonzero(per_path)
+    routes, count = problem.pool.routes(numbers), len(problem.layout.supply.moves)
+    moves, path = routes.moves[spans(routes.start, routes.length)], np.repeat(numbers, routes.length)
+    lit = np.flatnonzero(supply.jams["lit"][supply.moves["from_link"]][moves])
+    reached = np.cumsum(supply.moves["free_ticks"][moves], dtype=np.int64)[lit] / TICKS
+    same = path[lit[1:]] == path[lit[:-1]]
+    keys, pair = np.unique(
+        moves[lit[:-1]][same].astype(np.int64) * count + moves[lit[1:]][same], return_inverse=True
+    )
+    vehicles = per_path[path[lit[1:]][same]]
+    flow = np.bincount(pair, vehicles, len(keys))
+    steps = np.bincount(pair, vehicles * np.diff(reached)[same], len(keys)) / flow
+    return np.bincount(moves, per_path[path], count), Platoons(*np.divmod(keys, count), flow, steps)

@@ -5,12 +5,14 @@ import numpy as np
 from dta.assignment.expectations import EXPECTATION_INTERVAL_S
 from dta.layout.build import PAPER_STEP_S, Layout, near_steps
 from dta.layout.controls import lane_control_code
-from dta.layout.today.webster import LONGEST_CYCLE_S, SHORTEST_GREEN_S
+from dta.layout.today.signals import LEAST_GREEN_S
+from dta.layout.today.webster import LONGEST_CYCLE_S
 from dta.loading.records import ADAPTIVE, TICKS, Rules, Tuning
 from dta.settings.run import Settings
 from dta.support.limits import MAX_STEPS
 
 _FLOW_MEMORY_S = 180.0
+_CREEP_S = 4.0
 _STANDSTILL_S = 120.0
 
 
@@ -22,7 +24,7 @@ def make_rules(layout: Layout, settings: Settings) -> Rules:
 
     stuck_steps, look_steps = (
         steps(settings.stuck_time_s or 0),
-        steps(min(settings.reversal_hold_s, PAPER_STEP_S)) or 1,
+        steps(min(settings.reversal_hold, PAPER_STEP_S)) or 1,
     )
     loss_steps = -(-steps(PAPER_STEP_S) // look_steps) * look_steps
     # Nothing may move while a light is red, the slowest road or turn pays off its debt, or a penalty runs.
@@ -36,21 +38,20 @@ def make_rules(layout: Layout, settings: Settings) -> Rules:
     np.maximum.at(longest, supply.move_changes["move"], supply.move_changes["free_ticks"])
     beyond_cells = (longest / TICKS - cut.cells[layout.streets.from_link]).max(initial=0.0)
     slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
-    if any(timing.by_flow for timing in layout.timings.values()):
-        slowest_light = max(
-            slowest_light, LONGEST_CYCLE_S / step_s * (2 + step_s / slowest / SHORTEST_GREEN_S)
-        )
+    if len(supply.controllers) or any(timing.by_flow for timing in layout.timings):
+        slowest_light = max(slowest_light, LONGEST_CYCLE_S / step_s * (2 + step_s / slowest / LEAST_GREEN_S))
     slowest_light += 2 * _FLOW_MEMORY_S / step_s * (len(supply.signs) > 0)
     patience = min(
         _STANDSTILL_S / step_s + 2 / slowest + slowest_light + stuck_steps + beyond_cells, MAX_STEPS
     )
+    keeps_lit_rings = bool(settings.creeping and layout.timings)
     return Rules(
         step_s=step_s,
         whole_steps=settings.geometry == "paper",
         lane_control=lane_control_code(settings),
         near_steps=near_steps(step_s),
         look_steps=look_steps,
-        hold_steps=steps(settings.reversal_hold_s),
+        hold_steps=steps(settings.reversal_hold),
         any_adaptive=bool((layout.node_control == ADAPTIVE).any()),
         any_human=settings.automated_share < 1,
         flow_steps=_FLOW_MEMORY_S / step_s,
@@ -58,10 +59,16 @@ def make_rules(layout: Layout, settings: Settings) -> Rules:
         reversal_loss=settings.reversal_capacity_loss * PAPER_STEP_S / (loss_steps * step_s),
         loss_steps=loss_steps,
         stuck_steps=stuck_steps,
+        creep_steps=steps(_CREEP_S) * bool(settings.creeping),
+        watches_rings=keeps_lit_rings or bool(supply.jams["on_ring"].any()),
+        keeps_lit_rings=keeps_lit_rings,
+        startup_loss=settings.startup_loss / step_s,
+        booked_regions=supply.region_count,
         patience=int(patience),
         horizon=settings.mdp_horizon_s / step_s,
         expectation_steps=EXPECTATION_INTERVAL_S / step_s,
         priority_address=0,
         lanes_address=0,
+        phases_address=0,
         tuning=Tuning(),
     )

@@ -14,7 +14,7 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "seed": (int, "N"),
     "max_iterations": (int, "N"),
     "gap": (float, "G"),
-    "method": (str, "msa|excess"),
+    "method": (str, "auto|msa|excess"),
     "warm_start": (str, "DIR"),
     "threads": (int, "N"),
 }

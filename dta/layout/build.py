@@ -11,12 +11,24 @@ from dta.layout.regions import regions_of
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.layout.timetable import Timetable, plan_changes
-from dta.layout.today.signals import Timing, find_timings, moves_by_node, with_signals
-from dta.layout.today.signs import Rights, Stated, all_way_share, stated_controls
+from dta.layout.today.junctions import find_junctions, follows_today, with_junctions
+from dta.layout.today.plans import Timing
+from dta.layout.today.signals import Lights
 from dta.layout.turnlanes import mark_lanes
 from dta.loading import records
 from dta.loading.cells import fill_cells
 from dta.loading.records import Supply
+from dta.loading.today.records import (
+    CONFLICT,
+    CONTROLLER,
+    JAM,
+    PHASE,
+    SIGN,
+    SIGNAL,
+    STOP_LINE,
+    STREAM,
+    WINDOW,
+)
 from dta.settings.run import Settings
 from dta.support.arrays import Array
 from dta.support.errors import Problem
@@ -32,7 +44,8 @@ class Layout:
     streets: Streets
     cut: Cut
     node_control: Array  # by the user's node
-    timings: dict[int, Timing]
+    lights: Lights | None
+    timings: list[Timing]  # before any is timed from the flows
     timetable: Timetable
     notes: list[Problem]
 
@@ -46,9 +59,9 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     """Build the cells, moves, conflict regions, lanes, reversible pairs and signals of a network."""
     cut = cut_roads(streets, settings, settings.step)
     control = node_controls(streets.network, settings, streets.junction)
-    as_today = control == records.EXISTING
-    stated = stated_controls(streets) if as_today.any() else Stated({}, {}, [])
-    timings, signal_notes = find_timings(streets, settings, control, stated.lights)
+    needs_junctions = (follows_today(control, settings) | (control == records.SIGNALS)).any()
+    today = find_junctions(streets, settings, control) if needs_junctions else None
+    control = today.control if today else control
     timetable = plan_changes(streets, settings, cut)
     links = _links(streets, settings, cut)
     links["control"] = control[links["node"]]
@@ -56,11 +69,13 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     np.maximum.at(links["most_lanes"], timetable.links["link"], timetable.links["lanes"])
 
     moves = _moves(streets, settings, cut)
-    rights, has_regions = _rights_of_way(streets, settings, stated, timings, as_today, links, moves)
-    clocks = _place_regions(streets, settings, has_regions & (control != records.UNCONTROLLED), links, moves)
+    has_regions = control != records.UNCONTROLLED
+    if today:
+        has_regions &= ~today.as_today | today.in_turn | (control >= records.FCFS)
+    clocks = _place_regions(streets, settings, has_regions, links, moves)
     clocks = _place_throats(streets, settings, moves, clocks)
     lanes = mark_lanes(streets, settings, links, moves)
-    moves["limited"] = (moves["headway"] > 0) | (moves["throat"] != NONE) | (moves["sign"] != NONE)
+    moves["limited"] = (moves["headway"] > 0) | (moves["throat"] != NONE)
     reserves = (links["control"] >= records.FCFS)[streets.from_link] & (settings.geometry == "real")
     moves["books_ahead"][reserves] = near_steps(settings.step) - 1
     moves["books_ahead"][np.isin(streets.from_link, streets.from_link[timetable.moves["move"]])] = 0
@@ -69,6 +84,8 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     cells = np.zeros(cut.cells.sum(), records.CELL)
     fill_cells(links, cells, settings.geometry == "paper")
     reversing = streets.pairs[: None if lane_control_code(settings) != records.FIXED_LANES else 0]
+    jams = np.zeros(len(links), JAM)
+    jams["stalled_at"] = jams["crept_at"] = jams["crowded_at"] = NONE
     supply = Supply(
         links=links,
         cells=cells,
@@ -78,20 +95,24 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
         watched=np.union1d(streets.from_link[np.isin(streets.to_link, reversing)], reversing).astype(
             np.uint32
         ),
-        signals=np.zeros(0, records.SIGNAL),
-        windows=np.zeros(0, records.WINDOW),
-        signs=np.array(rights.signs if rights else [], records.SIGN),
-        conflicts=np.array(rights.conflicts if rights else [], records.CONFLICT),
+        signals=np.zeros(0, SIGNAL),
+        windows=np.zeros(0, WINDOW),
+        signs=np.zeros(0, SIGN),
+        conflicts=np.zeros(0, CONFLICT),
+        streams=np.zeros(0, STREAM),
+        stop_lines=np.zeros(0, STOP_LINE),
+        jams=jams,
+        controllers=np.zeros(0, CONTROLLER),
+        phases=np.zeros(0, PHASE),
+        approaches=np.zeros(0, np.uint32),
         link_changes=timetable.links,
         move_changes=timetable.moves,
         region_count=clocks,
     )
-    notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *stated.notes, *signal_notes]
-    if rights and rights.by_class:
-        message = f"intersections without signs, where the higher class of road goes first: {rights.by_class}"
-        notes.append(Problem(message, remedy="State it in ctrl_type.", severity="assumption"))
-    supply = with_signals(supply, timings, settings.step)
-    return Layout(supply, streets, cut, control[streets.junction], timings, timetable, notes)
+    notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *(today.notes if today else ())]
+    lights, timings = (with_junctions(supply, today, settings), today.timings) if today else (None, [])
+    supply = lights.supply(timings) if lights else supply
+    return Layout(supply, streets, cut, control[streets.junction], lights, timings, timetable, notes)
 
 
 def _moves(streets: Streets, settings: Settings, cut: Cut) -> Array:
@@ -109,35 +130,6 @@ def _speeds(streets: Streets) -> Array:
     """Give each link's free speed; 0 for an origin."""
     speed = streets.network.links["free_speed_mps"].to_numpy(float)[streets.roads.first_row]
     return np.append(speed, 0.0)[streets.link_road]
-
-
-def _rights_of_way(
-    streets: Streets,
-    settings: Settings,
-    stated: Stated,
-    timings: dict[int, Timing],
-    as_today: Array,
-    links: Array,
-    moves: Array,
-) -> tuple[Rights | None, Array]:
-    """Set the signs where the control is `existing`. Also give the nodes that keep conflict regions.
-
-    Those are the all-way stops, and the intersections whose layout is unknown.
-    """
-    has_regions = ~as_today | streets.legs.unplaced
-    if not as_today.any():
-        return None, has_regions
-    rights = Rights(streets, settings, stated, links, moves)
-    for node, here in moves_by_node(streets, ~has_regions).items():
-        turns = here[streets.to_link[here] >= 0].tolist()
-        if node in timings:
-            rights.at_lights(
-                node, turns, [stage.moves for stage in timings[node].stages if stage.green_s > 0]
-            )
-        elif rights.without_lights(node, turns):
-            has_regions[node], own = True, np.unique(streets.from_link[here])
-            links["head_share"][own] = all_way_share(links[own], settings.step)
-    return rights, has_regions
 
 
 def _links(streets: Streets, settings: Settings, cut: Cut) -> Array:
@@ -169,7 +161,7 @@ def _place_regions(streets: Streets, settings: Settings, wanted: Array, links: A
     entry, exit = np.append(legs.at_head, 0)[streets.from_road], np.append(legs.at_tail, 0)[streets.to_road]
     left_hand, split = settings.driving_side == "left", settings.geometry == "real"
     count = np.zeros(len(wanted), np.int64)
-    for node, here in moves_by_node(streets, legs.crossing & wanted).items():
+    for node, here in streets.moves_by_node(legs.crossing & wanted).items():
         here = here[streets.to_link[here] >= 0]
         if ways := list(zip(entry[here].tolist(), exit[here].tolist(), strict=True)):
             regions = regions_of(frozenset(ways), int(legs.at_node[node]), left_hand, split)

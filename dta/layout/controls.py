@@ -3,6 +3,7 @@
 import numpy as np
 
 from dta.loading import records
+from dta.loading.today.records import ACTUATED, FIXED_TIME, PRESSURE_PHASES, USER_PHASES
 from dta.network.model import Network
 from dta.rules.source import UserRule
 from dta.settings.run import Settings
@@ -23,6 +24,14 @@ _LANE_CODES = {
     "printed": records.PRINTED_LANES,
     "mdp": records.MDP_LANES,
 }
+_PHASE_CODES = {"actuated": ACTUATED, "max-pressure": PRESSURE_PHASES}
+
+
+def phase_control_code(settings: Settings) -> int:
+    """Give the code of what chooses the phases of the lights that dta times."""
+    if isinstance(settings.signal_timing, UserRule):
+        return USER_PHASES
+    return _PHASE_CODES.get(settings.signal_timing, FIXED_TIME)
 
 
 def lane_control_code(settings: Settings) -> int:
@@ -56,4 +65,6 @@ def node_controls(network: Network, settings: Settings, junction: Array) -> Arra
     )
     for row, name in chosen_controls(network, settings).items():
         codes[junction[row]] = NODE_CODES[name]
+    if settings.humans_follow_lights and not settings.automated_share:  # nobody is left to reserve
+        codes[codes >= records.FCFS] = records.EXISTING
     return codes

@@ -4,6 +4,7 @@ A link is a road, or the queue at an origin for one first move. A move takes a v
 link to the start of the next, and stands for a run of the user's movements, its passage.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +56,13 @@ class Streets:
     def passage(self, move: int) -> Array:
         return self.passages[self.first_passage[move] : self.first_passage[move + 1]]
 
+    def moves_by_node(self, wanted: Array) -> dict[int, Array]:
+        """Give the moves from roads at each intersection that is `wanted`."""
+        node = self.link_node[self.from_link]
+        moves = np.flatnonzero(wanted[node] & (self.from_road != NONE))
+        groups = np.split(moves, np.flatnonzero(np.diff(node[moves])) + 1) if moves.size else []
+        return {int(node[group[0]]): group for group in groups}
+
     @cached_property
     def true_s(self) -> Array:
         """Each move's length over speed, and its penalties."""
@@ -71,14 +79,14 @@ class Streets:
         return np.where(self.to_link >= 0, self.link_road[np.maximum(self.to_link, 0)], NONE)
 
 
-def find_streets(project: Project, settings: Settings) -> Streets:
-    """Join chains, merge clusters, and list the links and moves that remain."""
+def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int] = ()) -> Streets:
+    """Join chains, merge clusters, and list the links and moves that remain. Roads end at `stop_lines`."""
     network = project.network
     named = (network.zones["zone_id"], project.demand["origin"], project.demand["destination"])
     zone_ids = np.array(list({name for names in named for name in names.unique()}), object)
     zone_ids = zone_ids[np.argsort(id_ranks(zone_ids))]
     controls = chosen_controls(network, settings)
-    roads = join_roads(network, settings, [*controls, *network.signal_plans])
+    roads = join_roads(network, settings, [*controls, *network.signal_plans, *stop_lines])
     ring = find_rings(network, roads)
     junction, inside = find_clusters(network, settings, roads, ring, controls)
     movements = list_movements(network, roads, zone_ids)

@@ -25,11 +25,11 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array)
     """Give the lane records, and point links and moves at them."""
     network, roads, jam = streets.network, streets.roads, settings.jam_density_vpmpl / METRES_PER_MILE
     rows = {*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)}
-    marked = streets.link_of_road[np.flatnonzero(np.isin(roads.last_row, list(rows)))]
-    turns = streets.movements[["from_row", "to_row"]].to_numpy()[streets.stop_line]
+    turns = streets.movements[["from_row", "to_row"]].to_numpy()
+    marked = np.unique(streets.from_link[streets.per_move(np.isin(turns[:, 0], list(rows))) > 0])
     angle = turn_angles(streets, settings)
     found: list[tuple[int, bool]] = []  # room, and whether it is a pocket
-    for index in np.sort(marked[marked != NONE]).tolist():
+    for index in marked[streets.link_road[marked] != NONE].tolist():
         link, road = links[index], streets.link_road[index]
         count, spare = int(link["lanes"]), int(link["most_lanes"] - link["lanes"])
         pockets = {
@@ -38,7 +38,7 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array)
             if not 0 <= pocket.lane <= count
         }
         own = slice(link["first_move"], link["end_move"])
-        stated = [network.turns.get((before, after), Turn()).lanes for before, after in turns[own].tolist()]
+        stated = _stated_lanes(streets, turns, range(own.start, own.stop), angle, count)
         numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])  # 0: a lane that may be added
         uses = _lanes_used(stated, angle[own], streets.to_link[own] >= 0, sorted(pockets), count)
         if len(numbers) > _MOST_LANES or not (pockets or any(len(lanes) < count for lanes in uses)):
@@ -52,6 +52,32 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array)
     lanes["room"], lanes["is_pocket"] = np.array(found, np.int64).reshape(-1, 2).T
     lanes["signal"] = NONE
     return lanes
+
+
+def _stated_lanes(
+    streets: Streets, turns: Array, moves: range, angle: Array, count: int
+) -> list[tuple[int, ...]]:
+    """Give the lanes that the files name for each move of an approach.
+
+    At a divided junction a turn may come only at the far side. It then has the lanes that are named there, if
+    the road across is as wide, or else those on its side that the approach gives to nobody.
+    """
+    network, stated = streets.network, []
+    for move in moves:
+        passage = streets.passage(move).tolist()
+        own = [turns[k].tolist() for k in passage[passage.index(streets.stop_line[move]) :][:2]]
+        lanes = [network.turns.get((before, after), Turn()).lanes for before, after in own]
+        as_wide = len(own) > 1 and network.links["lanes"].iloc[own[1][0]] == count
+        stated.append((lanes[0], lanes[-1] if as_wide else (), len(own) > 1))
+    named = {lane for near, _, _ in stated for lane in near}
+    inner = tuple(range(1, min(named, default=1)))
+    outer = tuple(range(max(named, default=count) + 1, count + 1))
+    found = []
+    for move, (near, far, divided) in zip(moves, stated, strict=True):
+        spare = inner if angle[move] > AHEAD else outer if angle[move] < -AHEAD else ()
+        far = tuple(lane for lane in far if lane in (*near, *spare) or not near)
+        found.append(far or (divided and spare) or near)
+    return found
 
 
 def _lanes_used(

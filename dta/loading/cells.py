@@ -31,6 +31,54 @@ def receiving_flow(state: State, link: Record) -> float:
 
 
 @inline
+def exit_lanes(state: State, link: Record) -> int:
+    """Give the lanes at a link's stop line, without its pockets."""
+    return state.cells[link.last_cell].lanes
+
+
+@inline
+def entrance_capacity(state: State, link: Record) -> float:
+    return state.cells[link.first_cell].capacity
+
+
+@inline
+def present_storage(state: State, link: Record) -> float:
+    """Give what a link would store with the lanes that its entrance has now."""
+    return link.lane_storage * state.cells[link.first_cell].lanes * (link.last_cell - link.first_cell + 1)
+
+
+@inline
+def is_backed_up(state: State, link: Record) -> bool:
+    """Tell whether a link's queue, and not its capacity, limits what can enter."""
+    return receiving_flow(state, link) < entrance_capacity(state, link)
+
+
+@inline
+def entrance_is_full(state: State, link: Record) -> bool:
+    return state.cells[link.first_cell].count >= state.cells[link.first_cell].most
+
+
+@inline
+def has_places(state: State, link: Record, more_than: int) -> bool:
+    """Tell whether a whole link has more than so many free places."""
+    places, index = 0, link.first_cell + 0
+    while index <= link.last_cell and places <= more_than:
+        places += max(state.cells[index].most - state.cells[index].count, 0)
+        index += 1
+    return places > more_than
+
+
+@inline
+def push_forward(state: State, link: Record) -> None:
+    """Pass a vehicle that has entered a full cell on to the first free place."""
+    index = link.first_cell + 0
+    while index < link.last_cell and state.cells[index].count > state.cells[index].most:
+        state.cells[index].count -= 1
+        state.cells[index + 1].count += 1
+        index += 1
+
+
+@inline
 def _room(cell: Record, capacity: float, wave: float) -> float:
     """Give a number above n if the cell takes more than n vehicles in this step."""
     budget = min(capacity - cell.capacity_debt, wave - cell.wave_debt) - EPSILON

@@ -9,7 +9,7 @@ from dta.loading import barrier, records
 from dta.loading.records import Rules, State, Supply
 from dta.loading.step import advance
 from dta.loading.team import Cores, load_together, share_out
-from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
+from dta.rules.views import PHASE_VIEW, REQUEST_VIEW, ROAD_VIEW
 from dta.support.arrays import Array, aligned
 from dta.support.jit import lean_kernel
 
@@ -101,9 +101,14 @@ def initial_state(
     links = supply.links
     lanes = np.bincount(links["node"], links["most_lanes"] + links["pockets"]).max()
     progress = np.zeros(1, records.PROGRESS)
-    progress["end_link"], progress["end_pair"], progress["end_watched"] = map(
-        len, (links, supply.pairs, supply.watched)
-    )
+    ends_of = {
+        "link": links,
+        "pair": supply.pairs,
+        "watched": supply.watched,
+        "controller": supply.controllers,
+    }
+    for name, table in ends_of.items():
+        progress[f"end_{name}"] = len(table)
     return State(
         links=aligned(links),
         cells=aligned(supply.cells),
@@ -111,19 +116,26 @@ def initial_state(
         lanes=supply.lanes.copy(),
         pairs=supply.pairs.copy(),
         watched=supply.watched,
-        signals=supply.signals,
+        signals=supply.signals.copy(),
         windows=supply.windows,
         signs=supply.signs,
         conflicts=supply.conflicts,
+        streams=supply.streams.copy(),
+        stop_lines=supply.stop_lines.copy(),
+        jams=supply.jams.copy(),
+        controllers=supply.controllers.copy(),
+        phases=supply.phases.copy(),
+        approaches=supply.approaches,
         link_changes=supply.link_changes,
         move_changes=supply.move_changes,
-        regions=np.zeros(supply.region_count + records.BLOCK),
+        regions=np.zeros((1 + bool(len(supply.stop_lines))) * supply.region_count + records.BLOCK),
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
         vehicles=vehicles,
         depart_tick=departures.tick,
         human=departures.human,
         log=log,
         longest_wait=np.zeros(len(links), np.int32),
+        creeps=np.zeros(len(supply.moves), np.int32),
         reports=np.zeros(1, records.REPORT),
         outboxes=np.zeros((1, 0), records.CROSSING),
         barrier=np.zeros(barrier.SIZE, np.int64),
@@ -136,6 +148,9 @@ def initial_state(
         lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),
         request_view=np.zeros(1, REQUEST_VIEW),
         road_views=np.zeros(2, ROAD_VIEW),
+        phase_view=np.zeros(1, PHASE_VIEW),
+        stalled=np.zeros(len(links), np.int32),
+        walked=np.zeros(len(links), np.int64),
         progress=progress,
     )
 

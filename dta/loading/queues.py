@@ -3,7 +3,7 @@
 import numpy as np
 
 from dta.loading.bits import pick
-from dta.loading.records import NOBODY, TICKS, Record, Rules, State
+from dta.loading.records import NOBODY, REQUEST_SHIFT, TICKS, Record, Rules, State
 from dta.support.jit import inline
 
 
@@ -16,6 +16,8 @@ def join(state: State, index: int, tick: int) -> int:
     move = state.moves[vehicle.move]
     link = state.links[move.from_link]
     vehicle.due = tick + move.free_ticks
+    if len(state.stop_lines) and not state.human[index]:
+        vehicle.due -= state.streams[vehicle.move].stop_ticks
     ahead, behind = link.tail, np.uint32(NOBODY)
     while ahead != NOBODY and state.vehicles[ahead].due > vehicle.due:
         ahead, behind = state.vehicles[ahead].ahead, ahead
@@ -32,13 +34,33 @@ def join(state: State, index: int, tick: int) -> int:
 
 
 @inline
-def unlink(state: State, link: Record, index: int) -> None:
+def _unlink(state: State, link: Record, index: int) -> None:
     """Take a vehicle out of its queue."""
     own, ahead, behind = np.uint32(index), state.vehicles[index].ahead, state.vehicles[index].behind
     state.vehicles[pick(ahead == NOBODY, own, ahead)].behind = behind
     state.vehicles[pick(behind == NOBODY, own, behind)].ahead = ahead
     link.head = pick(ahead == NOBODY, behind, link.head)
     link.tail = pick(behind == NOBODY, ahead, link.tail)
+
+
+@inline
+def request_tick(asking: Record) -> int:
+    """Give the tick at which a vehicle, or its offer, first asked to move."""
+    return (asking.request >> REQUEST_SHIFT) - 1
+
+
+@inline
+def leave(state: State, from_link: int, index: int, tick: int) -> None:
+    """Let a vehicle cross at a tick, but not before the one ahead in its lanes."""
+    link, vehicle, progress = state.links[from_link], state.vehicles[index], state.progress[0]
+    _unlink(state, link, index)
+    link.left += 1
+    link.left_at = max(tick, link.left_at)
+    tick = tick if link.marked_lanes else link.left_at + 0
+    state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - request_tick(vehicle))
+    crossing = state.crossings[np.uint32(progress.crossings)]
+    crossing.vehicle, crossing.move, crossing.tick = index, vehicle.move, tick
+    progress.crossings += 1
 
 
 @inline

@@ -26,15 +26,15 @@ SIGNALS, UNCONTROLLED, EXISTING, FCFS, MAX_PRESSURE, ADAPTIVE, USER = range(7)
 # Lane controls
 FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, USER_LANES = range(5)
 # Why `advance` returned
-RUNNING, FINISHED, STANDSTILL, BAD_PRIORITY, BAD_LANES = range(5)
+RUNNING, FINISHED, STANDSTILL, BAD_PRIORITY, BAD_LANES, BAD_PHASE = range(6)
 
 
-def _record(**fields: str) -> np.dtype[Any]:
+def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
 # A road, or the queue of vehicles that wait at an origin for one road. Sorted by the node at their end.
-LINK = _record(
+LINK = record(
     count="i4",  # x_i
     head="u4",  # the queue of vehicles in the order in which they are due, linked through VEHICLE.behind
     tail="u4",
@@ -75,10 +75,12 @@ LINK = _record(
     human_time="f4",  # a human driver's headway over the mean of all vehicles
     automated_time="f4",
     hold="f4",  # steps for which adaptive control keeps each vehicle longer
+    aside="u4",  # while a node is served: the turn whose vehicles wait in one lane, and let the others by
+    mixed="?",  # it ends at reservations, where human drivers follow lights and signs
     captive="?",  # its drivers have no way round, so it never holds them
 )
 
-CELL = _record(
+CELL = record(
     count="i4",
     lanes="i4",
     most="i4",  # whole vehicles; the fractions of the cells of a road add up
@@ -89,7 +91,7 @@ CELL = _record(
 )
 
 # A turning movement. `to_link` is negative for an arrival, and then `~to_link` is the zone.
-MOVE = _record(
+MOVE = record(
     from_link="u4",
     to_link="i4",
     count="i4",  # x_ij
@@ -106,26 +108,14 @@ MOVE = _record(
     headway="f4",
     busy_until="f8",  # in green time
     sign="i4",  # its row in State.signs, if it gives way or must stop
-    flow="f4",  # vehicles per step of late; kept only if the network has signs
 )
-
-# What a move must wait for: conflicts[first_conflict:end_conflict] have the right of way. Times are in steps.
-SIGN = _record(
-    critical_gap="f8",
-    follow_up="f8",
-    first_conflict="u4",
-    end_conflict="u4",
-    lanes="i4",  # in which its vehicles wait side by side, where lanes are not marked
-    enters_ring="?",
-)
-CONFLICT = _record(move="u4", signal="i4", weight="f8", per_green="f8")
 
 # From `step` on, a link or a move is like this.
-LINK_CHANGE = _record(step="i4", link="u4", lanes="i4", lane_capacity="f8")
-MOVE_CHANGE = _record(step="i4", move="u4", free_ticks="u4", closed="?")
+LINK_CHANGE = record(step="i4", link="u4", lanes="i4", lane_capacity="f8")
+MOVE_CHANGE = record(step="i4", move="u4", free_ticks="u4", closed="?")
 
 # A lane at a stop line where turns have lanes of their own, from the centre of the road to the kerb.
-LANE = _record(
+LANE = record(
     busy_until="f8",  # in green time
     used_at="f8",
     signal="i4",
@@ -136,7 +126,7 @@ LANE = _record(
 )
 
 # A reversible pair. `first`, `middle` and `last` are the forward link's lanes; the rest go backward.
-PAIR = _record(
+PAIR = record(
     forward="u4",
     backward="u4",
     total="i4",
@@ -147,7 +137,7 @@ PAIR = _record(
     short="?",  # one of the links has no middle cell
 )
 
-VEHICLE = _record(
+VEHICLE = record(
     behind="u4",
     ahead="u4",
     move="u4",  # the movement that it takes next
@@ -156,20 +146,16 @@ VEHICLE = _record(
     request="i8",  # 0 until it first asks for its next movement; then smaller means earlier
 )
 
-OFFER = _record(priority="f8", request="i8", vehicle="u4", move="u4", due="u4", lane="u4")
-CROSSING = _record(vehicle="u4", move="u4", tick="u4")
+OFFER = record(priority="f8", request="i8", vehicle="u4", move="u4", due="u4", lane="u4")
+CROSSING = record(vehicle="u4", move="u4", tick="u4")
 
-# The times at which a set of movements has green: windows[first_window:end_window] in each cycle.
-SIGNAL = _record(cycle="f8", offset="f8", green="f8", first_window="i4", end_window="i4")
-WINDOW = _record(start="f8", length="f8")
-
-LANE_CHANGE = _record(step="i4", pair="i4", first="i4", middle="i4", last="i4")
+LANE_CHANGE = record(step="i4", pair="i4", first="i4", middle="i4", last="i4")
 
 # What the MDP heuristic expects of a link in one interval, in vehicles per step.
-EXPECTATION = _record(inflow="f4", outflow="f4")
+EXPECTATION = record(inflow="f4", outflow="f4")
 
 # One thread's part of the network: the links, pairs and watched links from `first` up to `end`.
-PROGRESS = _record(
+PROGRESS = record(
     step="i8",
     first_link="i8",
     end_link="i8",
@@ -177,6 +163,10 @@ PROGRESS = _record(
     end_pair="i8",
     first_watched="i8",
     end_watched="i8",
+    first_controller="i8",
+    end_controller="i8",
+    stalled="i8",  # filled part of State.stalled
+    walks="i8",
     departed="i8",  # of State.leavers
     arrived="i8",
     last_motion="i8",
@@ -190,7 +180,7 @@ PROGRESS = _record(
 )
 
 # What a part tells the others. Each has cache lines of its own.
-REPORT = _record(
+REPORT = record(
     sent="i8",  # filled part of its row of State.outboxes
     waiting="i8",  # to depart
     arrived="i8",
@@ -215,6 +205,12 @@ class Supply(NamedTuple):
     windows: Array
     signs: Array
     conflicts: Array
+    streams: Array
+    stop_lines: Array
+    jams: Array
+    controllers: Array
+    phases: Array
+    approaches: Array  # of the controllers
     link_changes: Array
     move_changes: Array
     region_count: int
@@ -251,11 +247,17 @@ class Rules(NamedTuple):
     reversal_loss: float
     loss_steps: int
     stuck_steps: int  # 0: never release
+    creep_steps: int  # between two moves of a ring of full links; 0: never
+    watches_rings: bool  # drivers keep some ring clear
+    keeps_lit_rings: bool
+    startup_loss: float
+    booked_regions: int  # where the regions' second clocks begin
     patience: int  # steps without any motion that make a standstill
     horizon: float  # of the MDP heuristic
     expectation_steps: float  # length of an interval of expectations
     priority_address: int  # of a user's compiled rule
     lanes_address: int
+    phases_address: int
     tuning: Tuning
     yield_address: int = 0  # of the system's function that gives up the core
 
@@ -273,6 +275,12 @@ class State(NamedTuple):
     windows: Array
     signs: Array
     conflicts: Array
+    streams: Array
+    stop_lines: Array
+    jams: Array
+    controllers: Array
+    phases: Array
+    approaches: Array  # of the controllers
     link_changes: Array
     move_changes: Array
     regions: Array  # each conflict region's clock
@@ -282,6 +290,7 @@ class State(NamedTuple):
     human: Array
     log: Array  # each vehicle's movements; one that it has taken gives way to the tick at which it did
     longest_wait: Array  # at each link's stop line, in ticks
+    creeps: Array  # by move
     reports: Array  # by part
     outboxes: Array  # [part, place]: crossings into other parts
     barrier: Array
@@ -294,4 +303,7 @@ class State(NamedTuple):
     lane_changes: Array
     request_view: Array
     road_views: Array
+    phase_view: Array
+    stalled: Array  # the links that could creep in this step
+    walked: Array  # by link: the last search for a ring that passed it
     progress: Array

@@ -19,7 +19,7 @@ from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick, prefetch
 from dta.loading.cells import has_room
 from dta.loading.pressure import pressure, region_time, supply_share
-from dta.loading.queues import is_due, unlink
+from dta.loading.queues import is_due, leave, request_tick
 from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
@@ -36,8 +36,11 @@ from dta.loading.records import (
     State,
 )
 from dta.loading.regions import hold_regions, regions_free_at
-from dta.loading.today.signals import TICK, next_pass, occupy
-from dta.loading.today.signs import gap_found_at, own_headway, ring_is_busy
+from dta.loading.stopline import EARLY, pass_stop_line, pass_those_aside, reach_stop_line, waits_aside
+from dta.loading.today.humans import booked_until, early_pass, note_crossing
+from dta.loading.today.rings import closes_lit_ring
+from dta.loading.today.signals import TICK
+from dta.loading.today.signs import note_creeping, note_pass
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.arrays import Whole
@@ -47,14 +50,9 @@ _REFUSED = np.inf
 
 
 @inline
-def _request_tick(offer: Record) -> int:
-    return (offer.request >> REQUEST_SHIFT) - 1
-
-
-@inline
 def _waited(offer: Record, step: int) -> float:
     """Give the steps since a vehicle's first request."""
-    return max(step * TICKS - _request_tick(offer), 0) * (1 / TICKS)
+    return max(step * TICKS - request_tick(offer), 0) * (1 / TICKS)
 
 
 @inline
@@ -79,6 +77,8 @@ def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int,
     """Fill an offer with the link's next vehicle, if one is there. Order 0 is that of departure."""
     if not link.unoffered:
         return False
+    if link.aside != NOBODY:
+        pass_those_aside(state, link, step)
     index = link.next_offer
     if link.marked_lanes:
         lane = next_in_lanes(state, link, step)
@@ -113,44 +113,13 @@ def _best_offer(state: State, count: int) -> int:
 
 
 @inline
-def _move_free_at(state: State, link: Record, move: Record, offer: Record, arrive: float, step: int) -> float:
-    """Give the time at which a move's own limits would let a vehicle go."""
-    if move.closed:
-        return _REFUSED
-    if move.sign >= 0:
-        if state.signs[move.sign].enters_ring and ring_is_busy(state, move, step):
-            return _REFUSED
-        arrive = max(arrive, gap_found_at(state, link, move, offer, _request_tick(offer) / TICKS, step))
-    time = next_pass(state, move, arrive)
-    return max(time, state.regions[move.throat]) if move.throat >= 0 else time
-
-
-@inline
-def _pass_stop_line(state: State, link: Record, move: Record, offer: Record, arrive: float) -> None:
-    each = own_headway(link, state.signs[move.sign]) if move.sign >= 0 else 1.0 / link.lane_capacity
-    headway = each / (state.cells[link.last_cell].lanes + link.pockets)
-    if link.marked_lanes:
-        lane = state.lanes[offer.lane]
-        occupy(state, lane, arrive, each)
-        lane.front, lane.used_at = NOBODY, max(lane.used_at, arrive) + each
-    else:
-        occupy(state, link, arrive, headway)
-    if move.limited:
-        if move.sign >= 0 and not link.marked_lanes:
-            headway = each / state.signs[move.sign].lanes
-        occupy(state, move, arrive, max(headway, move.headway))
-        if move.throat >= 0:
-            state.regions[move.throat] = max(state.regions[move.throat], arrive) + move.throat_headway
-
-
-@inline
 def _claim(state: State, rules: Rules, link: Record, move: Record, offer: Record) -> tuple[Whole, float]:
-    """Give the regions that a vehicle needs, and for how long. A human driver cannot announce a turn."""
+    """Give the regions that a vehicle needs, and for how long. A human cannot announce a turn."""
     regions, time = np.int64(move.regions), region_time(state, move, rules.charge_narrower)
     if rules.any_human and link.control >= FCFS:
-        if state.human[offer.vehicle]:
-            return np.int64(link.all_regions), time * link.human_time
-        time *= link.automated_time
+        if not state.human[offer.vehicle]:
+            return regions, time * link.automated_time
+        return regions if link.mixed else np.int64(link.all_regions), time * link.human_time
     return regions, time
 
 
@@ -159,63 +128,67 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> float:
     """Charge a vehicle to its stop line, regions and exit, and give the time at which it crosses."""
     move = state.moves[offer.move]
     link = state.links[move.from_link]
-    arrive, end = max(offer.due * (1 / TICKS), step), step + 1 - TICK
-    time = (
-        next_pass(state, state.lanes[offer.lane], arrive)
-        if link.marked_lanes
-        else next_pass(state, link, arrive)
-    )
-    if move.limited:
-        time = max(time, _move_free_at(state, link, move, offer, arrive, step))
-        arrive = time if move.sign >= 0 else arrive
-    if time >= end:
+    due, end = max(offer.due * (1 / TICKS), step), step + 1 - TICK
+    arrive, time, way = reach_stop_line(state, rules, link, offer, due, step)
+    if time >= end and not link.mixed:
         return _REFUSED
-    stuck = rules.stuck_steps > 0 and _waited(offer, step) + TICK >= rules.stuck_steps and not link.is_origin
-    if link.control == ADAPTIVE and not stuck and held_back(state, rules, offer, _waited(offer, step), step):
+    (regions, held), takes_turns, automated = _claim(state, rules, link, move, offer), True, True
+    if link.mixed:
+        time, automated = max(time, booked_until(state, rules, link, move)), not state.human[offer.vehicle]
+        early = early_pass(state, rules, offer, due, held, step) if automated and time > due else np.inf
+        if early + TICK < time:
+            arrive, time, way = due, early, EARLY
+        else:
+            held *= max(state.stop_lines[move.from_link].slowness, 1.0)
+            takes_turns = state.stop_lines[move.from_link].slowness > 0
+        if time >= end:
+            return _REFUSED
+    at_line, waited = time, _waited(offer, step)
+    stuck = rules.stuck_steps > 0 and waited + TICK >= rules.stuck_steps and not link.is_origin
+    if link.control == ADAPTIVE and automated and not stuck and held_back(state, rules, offer, waited, step):
         return _REFUSED
     if move.to_link >= 0:
-        ahead, (regions, held) = state.links[move.to_link], _claim(state, rules, link, move, offer)
-        free_at = regions_free_at(state, link, regions)
-        if has_room(state, ahead) & (free_at < end + move.books_ahead):
-            hold_regions(state, link, regions, arrive, held)
+        ahead = state.links[move.to_link]
+        free_at = regions_free_at(state, link.first_region, regions * takes_turns)
+        room = has_room(state, ahead) and not (rules.keeps_lit_rings and closes_lit_ring(state, move, step))
+        if room & (free_at < end + move.books_ahead):
+            hold_regions(state, link, regions * takes_turns, arrive, held)
             time = max(time, free_at)
         elif stuck:
             state.progress[0].releases += 1
         else:
             if link.control == ADAPTIVE:
                 note_refusal(state, rules, offer, step)
+            if len(state.signs) and not room:
+                note_creeping(state, rules, offer, step)
             return _REFUSED
         ahead.entered += 1
-    _pass_stop_line(state, link, move, offer, arrive)
-    if len(state.signs):
-        move.flow += 1 / rules.flow_steps
+    pass_stop_line(state, link, offer, arrive, way, step)
+    if link.mixed:
+        note_crossing(state, rules, offer, at_line, time + held, way == EARLY)
+    if len(state.streams):
+        note_pass(state, rules, offer.move, time)
     return step if rules.whole_steps else max(time, arrive)
 
 
 @inline
 def grant_reservations(state: State, rules: Rules, count: int, step: int) -> None:
     """Serve the first `count` offers, which belong to one node, greedily."""
-    offers, progress, granted = state.offers, state.progress[0], 0
+    offers, granted = state.offers, 0
     while count:
         offer = offers[np.uint32(_best_offer(state, count))]
         time = _reserve(state, rules, offer, step)
-        if time < _REFUSED:
-            from_link = state.moves[offer.move].from_link
-            link = state.links[from_link]
-            unlink(state, link, offer.vehicle)
-            link.left += 1
-            tick = min(
-                int(time * TICKS + 0.5), int((step + 1 + state.moves[offer.move].books_ahead) * TICKS) - 1
-            )
-            link.left_at = max(tick, link.left_at)
-            tick = tick if link.marked_lanes else link.left_at + 0
-            state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - _request_tick(offer))
-            crossing = state.crossings[np.uint32(progress.crossings)]
-            crossing.vehicle, crossing.move, crossing.tick = offer.vehicle, offer.move, tick
-            progress.crossings += 1
-            granted += 1
-            if _step_up(state, rules, link, offer, step, STEPPED_UP | granted):
-                continue
+        move = state.moves[offer.move]
+        link, lane_is_free = state.links[move.from_link], time < _REFUSED
+        if lane_is_free:
+            tick = min(int(time * TICKS + 0.5), int((step + 1 + move.books_ahead) * TICKS) - 1)
+            leave(state, move.from_link, offer.vehicle, tick)
+        elif move.limited and not rules.whole_steps and waits_aside(state, link, move, step):
+            lane_is_free, link.aside = link.aside == offer.move, offer.move
+            link.unoffered += lane_is_free
+        granted += lane_is_free
+        if lane_is_free and _step_up(state, rules, link, offer, step, STEPPED_UP | granted):
+            continue
         count -= 1
         last = offers[np.uint32(count)]
         offer.priority, offer.request, offer.due = last.priority, last.request, last.due
@@ -263,7 +236,7 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
         todo &= todo - 1
         node = link.node
         cell = state.cells[link.last_cell]
-        link.next_offer, link.unoffered = link.head, cell.count
+        link.next_offer, link.unoffered, link.aside = link.head, cell.count - link.left, NOBODY
         if link.marked_lanes:
             clear_lanes(state, link)
         for _ in range(cell.lanes + link.pockets):

@@ -11,6 +11,7 @@ from dta.loading import bits
 from dta.loading.adaptive import update_holds
 from dta.loading.barrier import meet
 from dta.loading.cells import flow_cells
+from dta.loading.creeping import close_up, creep, note_stalls
 from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import count_waiting, join, uncount
 from dta.loading.records import (
@@ -25,7 +26,9 @@ from dta.loading.records import (
 )
 from dta.loading.reservations import serve_intersections
 from dta.loading.timetable import follow_timetable, waits_for_opening
-from dta.loading.today.signs import forget_flows
+from dta.loading.today.controllers import choose_phases
+from dta.loading.today.rings import note_crowding
+from dta.support.fragments import by_reference
 from dta.support.jit import inline, lean_kernel
 
 _STALLS = 16  # after so many, the loader checks whether the threads are getting their cores
@@ -139,22 +142,34 @@ def _judge(state: State, rules: Rules, step: int) -> bool:
 @lean_kernel
 def advance(state: State, rules: Rules, until: int) -> None:
     """Simulate up to step `until`. Stop early at the end, on a fault, or when a part asks for a pause."""
+    _advance(by_reference(state), by_reference(rules), until)
+
+
+@inline
+def _advance(state: State, rules: Rules, until: int) -> None:
     progress, going = state.progress[0], True
     while going and progress.step < until:
         step = progress.step
         follow_timetable(state, rules, step)
-        if len(state.signs):
-            forget_flows(state, rules, step)
+        choose_phases(state, rules, step)
         _depart(state, step)
-        if rules.lane_control != FIXED_LANES and step % rules.look_steps == 0:
+        looks = rules.lane_control != FIXED_LANES and step % rules.look_steps == 0
+        if looks:
             count_waiting(state, rules, step)
-            if not meet(state, rules):
-                return
+        # Departures touch only origins, which no other part reads; the rest touches roads and signals.
+        if (looks or len(state.controllers) or len(state.link_changes)) and not meet(state, rules):
+            return
+        if looks:
             reverse_lanes(state, rules, step)
-        # Departures touch only origins, which no other part reads; lanes and timetables touch roads.
-        if (len(state.watched) or len(state.link_changes)) and not meet(state, rules):
+        creeps = rules.creep_steps > 0 and step % rules.creep_steps == 0
+        if creeps and looks and not meet(state, rules):
+            return
+        if creeps:
+            note_stalls(state, rules, step)
+        if (looks or creeps) and not meet(state, rules):
             return
         progress.crossings = 0
+        creep(state, step)
         serve_intersections(state, rules, step)
         if len(state.reports) > 1:
             _send(state)
@@ -165,6 +180,9 @@ def advance(state: State, rules: Rules, until: int) -> None:
             update_holds(state, rules)
         if flow_cells(state) + progress.crossings:
             progress.last_motion = step
+        close_up(state, step)
+        if rules.watches_rings:
+            note_crowding(state, rules, step + 1)
         progress.step += 1
         _report(state, rules, step)
         going = meet(state, rules) and _judge(state, rules, step)

@@ -53,9 +53,19 @@ def _part(state: State, number: int, first: int, end: int, origin: Array) -> Sta
         ("link", np.arange(len(state.links))),
         ("pair", state.pairs["forward"]),
         ("watched", state.watched),
+        ("controller", state.controllers["link"]),
     ):
         progress[f"first_{name}"], progress[f"end_{name}"] = np.searchsorted(ids, [first, end])
-    own = ("active", "ready", "offers", "crossings", "lane_changes", "request_view", "road_views")
+    own: tuple[str, ...] = (
+        "active",
+        "ready",
+        "offers",
+        "crossings",
+        "lane_changes",
+        "request_view",
+        "road_views",
+    )
+    own += ("phase_view", "stalled", "walked")
     leavers = np.flatnonzero((first <= origin) & (origin < end)).astype(np.uint32)
     arrays = {name: aligned(getattr(state, name)) for name in own}
     return state._replace(part=number, leavers=leavers, progress=aligned(progress), **arrays)

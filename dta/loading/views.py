@@ -61,3 +61,24 @@ def user_lanes(state: State, rules: Rules, pair: Record, step: int) -> float:
     _show_road(state, state.road_views[0], state.links[pair.forward], pair.middle, time_s)
     _show_road(state, state.road_views[1], state.links[pair.backward], pair.total - pair.middle, time_s)
     return _call(rules.lanes_address, state.road_views)
+
+
+@inline
+def user_phase_score(
+    state: State,
+    rules: Rules,
+    controller: Record,
+    number: int,
+    wanted: bool,
+    weight: float,
+    count: int,
+    step: int,
+) -> float:
+    """Ask the user's rule how much a phase deserves the green."""
+    view, phase = state.phase_view[0], state.phases[controller.first_phase + number]
+    view.time_s, view.phase, view.phases = step * rules.step_s, number, controller.phase_count
+    view.is_green, view.called = number == controller.phase, wanted
+    view.green_s = (step - controller.green_at) * rules.step_s * view.is_green
+    view.wait_s = (step - phase.called_at) * rules.step_s
+    view.vehicles, view.pressure = count, weight * 3600 / rules.step_s
+    return _call(rules.phases_address, state.phase_view)

@@ -46,7 +46,7 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
     rings = [
         np.concatenate([streets.roads.rows(road) for road in streets.link_road[cycle]]) for cycle in cycles
     ]
-    user_rules = {str(rule): rule.digest for rule in settings.controls if isinstance(rule, UserRule)}
+    user_rules = {str(rule): rule.digest for rule in settings.rules if isinstance(rule, UserRule)}
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "policy": settings.policy,

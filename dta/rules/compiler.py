@@ -8,22 +8,27 @@ import numba
 import numpy as np
 
 from dta.rules.source import UserRule
-from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
+from dta.rules.views import PHASE_VIEW, REQUEST_VIEW, ROAD_VIEW
 from dta.support.errors import refuse
 
-_compiled: dict[tuple[str, int], Any] = {}  # keeps the machine code alive, and saves compiling it again
+_KINDS = (
+    (REQUEST_VIEW, 1, "one request"),
+    (ROAD_VIEW, 2, "a road and its opposite"),
+    (PHASE_VIEW, 1, "one phase"),
+)
+_compiled: dict[tuple[str, str], Any] = {}  # keeps the machine code alive, and saves compiling it again
 
 
-def rule_addresses(at_nodes: str | UserRule, on_lanes: str | UserRule) -> tuple[int, int]:
-    """Give the addresses of an intersection control and a lane control; 0 for one that is built in."""
-    return (
-        _address(at_nodes, REQUEST_VIEW, 1) if isinstance(at_nodes, UserRule) else 0,
-        _address(on_lanes, ROAD_VIEW, 2) if isinstance(on_lanes, UserRule) else 0,
-    )
+def rule_addresses(*rules: str | UserRule) -> list[int]:
+    """Give the addresses of the rules for intersections, lanes and phases; 0 for one that is built in."""
+    return [
+        _address(rule, *kind) if isinstance(rule, UserRule) else 0
+        for rule, kind in zip(rules, _KINDS, strict=True)
+    ]
 
 
-def _address(rule: UserRule, view: np.dtype[Any], arguments: int) -> int:
-    key = rule.digest, arguments
+def _address(rule: UserRule, view: np.dtype[Any], arguments: int, takes: str) -> int:
+    key = rule.digest, takes
     if key not in _compiled:
         function = rule.load()
         try:
@@ -35,7 +40,6 @@ def _address(rule: UserRule, view: np.dtype[Any], arguments: int) -> int:
             if isinstance(error, KeyError):
                 cause = f"there is no field {error}"
             place = re.search(r'File ".*", line (\d+)', "\n".join(lines))
-            takes = "one request" if arguments == 1 else "a road and its opposite"
             raise refuse(
                 f"numba cannot compile {rule.name}: {cause.split(' of type Record')[0][:200]}",
                 f"It takes {takes}, with the fields {', '.join(view.names or ())}, and returns a number.",

@@ -24,7 +24,10 @@ POLICIES = {
 PAPER_POLICIES = ("fcfs", "max-pressure", "max-pressure-dlr", "mdp")
 INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals", "existing", "none")
 LANE_CONTROLS = ("fixed", "max-pressure", "mdp")
+SIGNAL_TIMINGS = ("fixed", "coordinated", "actuated", "max-pressure")
+HUMAN_HOLD_S = 300.0  # the quickest reversal of lanes that people can follow
 
+_STARTUP_LOSS_S = 1.2
 _WEEK_S = 7 * 24 * 3600
 
 
@@ -74,15 +77,26 @@ class Settings(InputSettings):
     reversible_roads: str = setting(
         "auto", choice("auto", "stated", "listed"), "Which other roads may reverse lanes."
     )
-    reversal_hold_s: float = setting(6.0, number(0, 86_400), "Least time between two changes of a pair.")
+    reversal_hold_s: float | None = setting(
+        None,
+        number(0, 86_400),
+        "Least time between two changes of a pair. Unset: 6, or 300 with human drivers.",
+    )
     reversal_capacity_loss: float = setting(
         0.0, number(0, 1), "Share of a cell's capacity lost in the 6 s after its lanes change."
     )
     mdp_horizon_s: float = setting(60.0, number(0, 3600), "How far the MDP heuristic looks ahead.")
-    signal_cycle_s: float = setting(90.0, number(20, 600), "Cycle of the default signal plan.")
+    signal_cycle_s: float = setting(90.0, number(20, 600), "Cycle of the default plan, and of crossings.")
     retime_signals: bool = setting(
-        False, flag, "Time every signal by Webster's rule from the assigned flows."
+        False, flag, "Time every signal from the assigned flows, also those with a plan."
     )
+    signal_timing: str | UserRule = setting(
+        "actuated", _control(*SIGNAL_TIMINGS), "How the lights that dta times are run."
+    )
+    startup_loss_s: float | None = setting(
+        None, number(0, 10), "Time lost as a green starts. Unset: 1.2, or 0 in the paper's model."
+    )
+    turn_on_red: bool = setting(False, flag, "Let turns to the kerb go on red, where the files are silent.")
     changes: list[dict[str, Any]] | None = setting(
         None, check_changes, "Roads and turns that are closed or different for a while."
     )
@@ -92,6 +106,9 @@ class Settings(InputSettings):
     seed: int = setting(1, number(0, 2**63 - 1, whole=True), "Seed of departure times and route moves.")
     departures: str = setting("even", choice("even", "random"), "How a flow is spread over its interval.")
     automated_share: float = setting(1.0, number(0, 1), "Share of the vehicles that are automated.")
+    human_drivers: str = setting(
+        "follow", choice("follow", "reserve"), "At reservations, humans follow today's rules, or reserve too."
+    )
     automated_reaction_s: float = setting(
         1.0, number(0.05, 3), "Reaction time of an automated vehicle; a human driver's is 1 s."
     )
@@ -114,6 +131,9 @@ class Settings(InputSettings):
         "approach", choice("approach", "movement"), "What a vehicle is charged in a conflict region."
     )
     driving_side: str = setting("right", choice("right", "left"), "The side of the road that traffic keeps.")
+    creeping: bool | None = setting(
+        None, flag, "Let a ring of full roads move up together. Unset: on, but not in the paper's model."
+    )
     stuck_time_s: float | None = setting(
         None, number(1, _WEEK_S), "Let a vehicle blocked for this long move on regardless. Unset: never."
     )
@@ -122,7 +142,11 @@ class Settings(InputSettings):
     )
 
     # Equilibrium
-    method: str = setting("msa", choice("msa", "excess"), "How vehicles are moved between paths.")
+    method: str = setting(
+        "auto",
+        choice("auto", "msa", "excess"),
+        "How vehicles change paths. auto: excess, or msa in the paper's model.",
+    )
     max_iterations: int = setting(500, number(1, 1_000_000, whole=True), "Most iterations.")
     gap: float = setting(0.0036, number(0, 1), "Relative gap that a converged run holds, as a fraction.")
     interval_s: float = setting(900.0, number(1, 86_400), "Interval of the gap's times and of links.parquet.")
@@ -137,6 +161,37 @@ class Settings(InputSettings):
         """The intersection control and the lane control in force."""
         at_nodes, on_lanes = POLICIES[self.policy]
         return self.intersection_control or at_nodes, self.lane_control or on_lanes
+
+    @property
+    def rules(self) -> tuple[str | UserRule, ...]:
+        """All that a user's own rule can replace."""
+        return *self.controls, self.signal_timing
+
+    @property
+    def humans_follow_lights(self) -> bool:
+        return self.automated_share < 1 and self.human_drivers == "follow"
+
+    @property
+    def startup_loss(self) -> float:
+        unset = _STARTUP_LOSS_S * (self.geometry == "real")
+        return unset if self.startup_loss_s is None else self.startup_loss_s
+
+    @property
+    def reversal_hold(self) -> float:
+        unset = HUMAN_HOLD_S if self.humans_follow_lights else 6.0
+        return unset if self.reversal_hold_s is None else self.reversal_hold_s
+
+    def resolved(self) -> "Settings":
+        """Give the values in force to the settings that follow from others, but for the step."""
+        real = self.geometry == "real"
+        return dataclasses.replace(
+            self,
+            min_cells=self.fewest_cells,
+            method=("excess" if real else "msa") if self.method == "auto" else self.method,
+            creeping=real if self.creeping is None else self.creeping,
+            startup_loss_s=self.startup_loss,
+            reversal_hold_s=self.reversal_hold,
+        )
 
     @property
     def step(self) -> float:

@@ -17,6 +17,7 @@ from numba import extending
 from numba.core import event
 
 from dta.support.cache import cache_folder
+from dta.support.fragments import FragmentCompiler
 from dta.support.version import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,7 +33,7 @@ _SOURCES = {
 
 def _kernel_folder(module: str) -> Path | None:
     package = module.split(".")[1]
-    digest = source_digest("support/jit.py", *_SOURCES.get(package, (package,)))
+    digest = source_digest("support/jit.py", "support/fragments.py", *_SOURCES.get(package, (package,)))
     name = f"{package}-{digest}-{numba.__version__}"
     if os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0":
         name += "-checked"
@@ -69,7 +70,8 @@ def lean_kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a part of a kernel that allocates nothing. It is inlined into its callers."""
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(forceinline=True, error_model="numpy", **options)(function))
+    options |= {"forceinline": True, "error_model": "numpy", "pipeline_class": FragmentCompiler}
+    return cast(F, numba.njit(**options)(function))
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,188 +1,222 @@
-"""Turn fixed-time plans into green windows, and make a default plan where a network has none."""
+"""Turn plans into the kernels' green windows, controllers, and signs for the turns that give way."""
 
-from typing import NamedTuple
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 
-from dta.layout.controls import chosen_controls
 from dta.layout.roads import NONE
-from dta.layout.streets import Streets
-from dta.loading import records
+from dta.layout.today.plans import Stage, Timing
+from dta.layout.today.signs import ACROSS_FROM_MAIN, KERB_SIDE, NO_GAPS, STOP_S, Signs
+from dta.layout.today.ways import Ways
 from dta.loading.records import Supply
-from dta.network.model import SignalPlan
+from dta.loading.today.records import CONTROLLER, FIXED_TIME, PHASE, SIGNAL, WINDOW
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem
 
-CLEARANCE_S = 4.0
-_OPPOSITE = -np.cos(np.radians(45))  # approaches within 45 degrees of head-on share a phase
-
-
-class Stage(NamedTuple):
-    """A phase, in terms of moves."""
-
-    green_s: float
-    clearance_s: float
-    moves: frozenset[int]
+_MOST_PHASES = 62  # of a controller, which keeps them as bits
+LEAST_GREEN_S = 5.0
 
 
-class Timing(NamedTuple):
-    """The plan of one intersection."""
+@dataclass(frozen=True)
+class Lights:
+    """The junctions with lights, and the supply without their plans, to which any plans can be added."""
 
-    offset_s: float
-    stages: tuple[Stage, ...]
-    by_flow: bool  # its greens follow the assigned flows
+    ways: Ways
+    settings: Settings
+    bare: Supply
+    at_nodes: dict[int, list[int]]  # the moves from roads
+    give_way: frozenset[int]  # the nodes at which turns do; the others keep their conflict regions
+
+    @cached_property
+    def _rivals(self) -> dict[int, tuple[list[int], bool]]:
+        """By move: those that it meets or is said to give way to, and which of the two."""
+        ways, rivals = self.ways, {}
+        for node in self.give_way:
+            for move in (here := self.at_nodes[node]):
+                stated = ways.stated_rivals(move, here)
+                rivals[move] = (
+                    ([k for k in here if ways.meet(move, k)], False) if stated is None else (stated, True)
+                )
+        return rivals
+
+    def goes_before(self, move: int, stage: Stage) -> list[int]:
+        """Give the moves to which one that has green gives way in a phase."""
+        if move in stage.protected or move not in self._rivals:
+            return []
+        across, (rivals, stated) = self.ways.across, self._rivals[move]
+        green = [k for k in rivals if k in stage.moves]
+        if move in stage.permitted:
+            return [k for k in green if stated or k not in stage.permitted or across(move) > across(k)]
+        return [k for k in green if across(move) > across(k) and k not in stage.permitted]
+
+    def _goes_on_red(self, move: int) -> bool:
+        stated = self.ways.turn(move).on_red
+        allowed = self.settings.turn_on_red and self.ways.to_kerb(move) if stated is None else stated
+        return allowed and move in self._rivals
+
+    def supply(self, timings: list[Timing]) -> Supply:
+        """Point links, lanes, moves and conflicts at their signals."""
+        bare = self.bare
+        supply = bare._replace(
+            **{n: getattr(bare, n).copy() for n in ("links", "moves", "lanes", "streams", "jams")}
+        )
+        signals, signs = _Signals(self.settings), Signs(self.settings.step)
+        changing = {
+            *bare.pairs["forward"].tolist(),
+            *bare.pairs["backward"].tolist(),
+            *bare.link_changes["link"].tolist(),
+        }
+        for timing in timings:
+            moves = [move for node in timing.nodes for move in self.at_nodes[node]]
+            signals.begin(timing)
+            green_in = self._light(supply, signals, timing, moves, changing)
+            for move in moves:
+                self._add_sign(signs, signals, timing, move, green_in[move])
+            signals.end(sorted({self.ways.from_link[move] for move in moves}))
+        supply.moves["limited"] |= supply.moves["signal"] != NONE
+        supply.jams["lit"] = supply.links["signal"] != NONE
+        return signals.added_to(signs.added_to(supply))
+
+    def _light(
+        self, supply: Supply, signals: "_Signals", timing: Timing, moves: list[int], changing: set[int]
+    ) -> dict[int, int]:
+        """Set the signals of a plan's links, and give the phases in which each move has green, as bits.
+
+        An approach or a lane has green whenever one of its moves may go. A move that the plan leaves out
+        follows its approach, and an approach that it leaves out is never stopped.
+        """
+        stages = [(1 << k, s) for k, s in enumerate(timing.stages) if s.green_s > 0]
+        green_in: dict[int, int] = {}
+        for index in sorted({self.ways.from_link[move] for move in moves}):
+            link = supply.links[index]
+            own = range(link["first_move"], link["end_move"])
+            stated = {move: sum(bit for bit, stage in stages if move in stage.moves) for move in own}
+            approach = _union(stated.values())
+            green_in |= {move: stated[move] or approach for move in own}
+            may_go = {
+                k: (1 << len(timing.stages)) - 1 if approach and self._goes_on_red(k) else green_in[k]
+                for k in own
+            }
+            any_go = _union(may_go.values())
+            link["signal"] = signals.add(any_go)
+            for move in own:
+                supply.moves["signal"][move] = NONE if may_go[move] == any_go else signals.add(may_go[move])
+                if signals.live:
+                    passive = sum(bit for bit, stage in stages if move in stage.passive)
+                    supply.streams["phases"][move] = green_in[move] & ~passive or green_in[move]
+            for lane in range(link["marked_lanes"]):  # a turn may lose its own lane where lanes change
+                users = (k for k in own if supply.moves["lanes"][k] >> lane & 1 or index in changing)
+                supply.lanes["signal"][link["first_lane"] + lane] = signals.add(
+                    _union(may_go[k] for k in users)
+                )
+        return green_in
+
+    def _add_sign(self, signs: Signs, signals: "_Signals", timing: Timing, move: int, green_in: int) -> None:
+        ways, here = self.ways, self.at_nodes[self.ways.node[move]]
+        if move not in self._rivals or ways.to_link[move] < 0:
+            return
+        on_red = green_in and self._goes_on_red(move)
+        yields_in, counts_in = 0, dict.fromkeys(ways.ring_moves(move, here), 0)
+        on_ring = set(counts_in)
+        for number, stage in enumerate(timing.stages):
+            if green_in >> number & 1:
+                others = self.goes_before(move, stage)
+            else:
+                others = [k for k in stage.moves if ways.meet(move, k)] if on_red else []
+            yields_in |= bool(others or (on_red and not green_in >> number & 1)) << number
+            for other in others:
+                counts_in[other] = counts_in.get(other, 0) | 1 << number
+        if not yields_in and not on_ring:
+            return
+        conflicts = [
+            (k, signals.add(bits), ways.weight(move, k), False)
+            for k, bits in sorted(counts_in.items())
+            if bits
+        ]
+        for other in sorted(on_ring):
+            shown = sum(1 << k for k, stage in enumerate(timing.stages) if other in stage.moves)
+            conflicts.append((other, signals.add(shown), 0.0, True))
+        gaps_s = NO_GAPS if not yields_in else KERB_SIDE if on_red else ACROSS_FROM_MAIN
+        lanes = ways.lanes_abreast(move, here) if yields_in else ways.lanes[ways.from_link[move]]
+        signs.add(move, gaps_s, conflicts, lanes, signals.add(yields_in), STOP_S * bool(on_red))
 
 
-def default_timing(streets: Streets, moves: Array, cycle_s: float, by_flow: bool) -> Timing:
-    """Give each pair of opposite approaches a phase, with green in proportion to the wider one's capacity."""
-    legs, road = streets.legs, streets.from_road[moves]
-    leg = legs.at_head[road]
-    angle = dict(zip(leg.tolist(), np.nan_to_num(legs.head_angle[road]).tolist(), strict=True))
-    whole = streets.roads.capacity_vph[road] / legs.head_share[road]
-    capacity = dict(zip(leg.tolist(), np.round(whole, 6).tolist(), strict=True))
-    # Among equals the street nearer to east-west goes first, as it then does at its next intersection.
-    waiting = sorted(angle, key=lambda k: (-capacity[k], round(abs(np.sin(angle[k])), 6), k))
-    groups = []
-    while waiting:
-        group = [waiting.pop(0)]
-        facing = [(np.cos(angle[k] - angle[group[0]]), k) for k in waiting]
-        if opposite := [pair for pair in facing if pair[0] <= _OPPOSITE]:
-            group.append(min(opposite)[1])
-            waiting.remove(group[1])
-        groups.append(group)
-    clearance_s = min(CLEARANCE_S, cycle_s / 2 / len(groups)) if len(groups) > 1 else 0.0
-    share = (cycle_s - clearance_s * len(groups)) / sum(capacity[group[0]] for group in groups)
-    stages = (
-        Stage(share * capacity[group[0]], clearance_s, frozenset(moves[np.isin(leg, group)].tolist()))
-        for group in groups
-    )
-    return Timing(0.0, tuple(stages), by_flow)
-
-
-def _given_timing(
-    streets: Streets, turns: list[tuple[int, int]], moves: Array, plan: SignalPlan, by_flow: bool
-) -> Timing:
-    """A move has green when the movement that it makes at the plan's node has."""
-    made = {move: {turns[k] for k in streets.passage(move).tolist()} for move in moves.tolist()}
-    stages = (
-        Stage(p.green_s, p.clearance_s, frozenset(k for k in made if not made[k].isdisjoint(p.movements)))
-        for p in plan.phases
-    )
-    return Timing(plan.offset_s, tuple(stages), by_flow)
-
-
-def moves_by_node(streets: Streets, wanted: Array) -> dict[int, Array]:
-    """Give the moves from roads at each intersection that is `wanted`."""
-    node = streets.link_node[streets.from_link]
-    moves = np.flatnonzero(wanted[node] & (streets.from_road != NONE))
-    groups = np.split(moves, np.flatnonzero(np.diff(node[moves])) + 1) if moves.size else []
-    return {int(node[group[0]]): group for group in groups}
-
-
-def find_timings(
-    streets: Streets, settings: Settings, control: Array, lights: set[int]
-) -> tuple[dict[int, Timing], list[Problem]]:
-    """Give the plan of each intersection with lights, whose control becomes `signals`.
-
-    Under `existing` those have a plan or are in `lights`. Under `signals`, one without becomes FCFS.
-    """
-    network, junction = streets.network, streets.junction
-    plans = {int(junction[node]): plan for node, plan in network.signal_plans.items()}
-    chosen = {int(junction[node]) for node in chosen_controls(network, settings)}
-    has_lights = np.isin(np.arange(len(control)), [*lights, *plans])
-    as_today = (control == records.EXISTING) & has_lights
-    at_signals = moves_by_node(streets, (control == records.SIGNALS) | as_today)
-    rows = (streets.movements[end].tolist() for end in ("from_row", "to_row"))
-    turns = list(zip(*rows, strict=True)) if at_signals and plans else []
-    timings, by_flow = {}, settings.retime_signals
-    for node, moves in at_signals.items():
-        if node in plans:
-            timings[node] = _given_timing(streets, turns, moves, plans[node], by_flow)
-        elif as_today[node] or node in chosen or (streets.legs.crossing[node] and not plans):
-            timings[node] = default_timing(streets, moves, settings.signal_cycle_s, by_flow or as_today[node])
-    control[control == records.SIGNALS] = records.FCFS
-    control[list(timings)] = records.SIGNALS
-
-    notes = []
-    if defaults := sum(not timing.by_flow and node not in plans for node, timing in timings.items()):
-        message = f"intersections with the default signal plan of {settings.signal_cycle_s:g} s: {defaults}"
-        notes.append(Problem(message, remedy="Set signal_cycle_s to change it.", severity="assumption"))
-    if timed := sum(bool(timing.by_flow) and node not in plans for node, timing in timings.items()):
-        message = f"lights without a plan are timed by Webster's rule from the assigned flows: {timed}"
-        notes.append(Problem(message, remedy="Give their plans to use those.", severity="assumption"))
-    served = {move for timing in timings.values() for s in timing.stages if s.green_s > 0 for move in s.moves}
-    if unlisted := sum(k not in served and streets.to_link[k] >= 0 for n in timings for k in at_signals[n]):
-        message = f"{unlisted} turns are in no phase of their signal plan; they go when their approach does"
-        notes.append(Problem(message, severity="assumption"))
-    return timings, notes
+def _union(phases: Iterable[int]) -> int:
+    return reduce(operator.or_, phases, 0)
 
 
 class _Signals:
-    """Collects one signal for each set of phases in which something has green."""
+    """Collects the controllers, and a signal for each set of phases in which something has green."""
 
-    def __init__(self, step_s: float) -> None:
-        self.step_s = step_s
-        self.signals: list[tuple[float, float, float, int, int]] = []
-        self.windows: list[tuple[float, float]] = []
+    def __init__(self, settings: Settings) -> None:
+        self._step_s, self._loss_s = settings.step, settings.startup_loss
+        self._signals: list[tuple[float, float, float, int, int, int, bool, float, float]] = []
+        self._windows: list[tuple[float, float]] = []
+        self._controllers: list[tuple[float, ...]] = []
+        self._phases: list[tuple[float, ...]] = []
+        self._approaches: list[int] = []
 
-    def add(self, timing: Timing, green_in: set[int]) -> int:
-        if not green_in:
-            return NONE
-        first, start, stages = len(self.windows), 0.0, timing.stages
+    def begin(self, timing: Timing) -> None:
+        self._timing, self._known, self._first = timing, {0: NONE}, len(self._signals)
+        self.live = timing.kind != FIXED_TIME and 1 < len(timing.stages) <= _MOST_PHASES
+
+    def add(self, phases: int) -> int:
+        if phases in self._known:
+            return self._known[phases]
+        first, start_s, stages = len(self._windows), 0.0, self._timing.stages
         for index, stage in enumerate(stages):
-            if index in green_in:
-                runs_on = (index + 1) % len(stages) in green_in and len(stages) > 1
-                length_s = stage.green_s + (stage.clearance_s if runs_on else 0.0)
-                self.windows.append((start, length_s / self.step_s))
-            start += (stage.green_s + stage.clearance_s) / self.step_s
-        green = sum(length for _, length in self.windows[first:])
-        offset = timing.offset_s / self.step_s % start - start
-        self.signals.append((start, offset, green, first, len(self.windows)))
-        return len(self.signals) - 1
+            if phases >> index & 1:
+                runs_in, runs_on = (
+                    len(stages) > 1 and phases >> (index + way) % len(stages) & 1 for way in (-1, 1)
+                )
+                loss_s = (
+                    0.0
+                    if runs_in or not (stage.clearance_s or len(stages) > 1)
+                    else min(self._loss_s, stage.green_s / 2)
+                )
+                length_s = stage.green_s - loss_s + stage.clearance_s * runs_on
+                self._windows.append(((start_s + loss_s) / self._step_s, length_s / self._step_s))
+            start_s += stage.green_s + stage.clearance_s
+        cycle, green = start_s / self._step_s, sum(length for _, length in self._windows[first:])
+        offset = self._timing.offset_s / self._step_s % cycle - cycle
+        state = (phases, True, 0.0, 0.0 if phases & 1 else np.inf) if self.live else (0, False, 0.0, 0.0)
+        self._signals.append((cycle, offset, green, first, len(self._windows), *state))
+        return self._known.setdefault(phases, len(self._signals) - 1)
 
-
-def with_signals(supply: Supply, timings: dict[int, Timing], step_s: float) -> Supply:
-    """Point links, lanes, moves and conflicts at their signals.
-
-    An approach or a lane has green whenever one of its movements has. A movement that the plan leaves out
-    follows its approach, and an approach that it leaves out is never stopped.
-    """
-    links, moves, lanes, conflicts = (
-        a.copy() for a in (supply.links, supply.moves, supply.lanes, supply.conflicts)
-    )
-    signals, pairs = _Signals(step_s), supply.pairs
-    reversible = {
-        *pairs["forward"].tolist(),
-        *pairs["backward"].tolist(),
-        *supply.link_changes["link"].tolist(),
-    }  # a turn may lose its own lane
-    for index in np.flatnonzero(np.isin(links["node"], list(timings)) & ~links["is_origin"]).tolist():
-        link = links[index]
-        timing, own = timings[link["node"]], range(link["first_move"], link["end_move"])
-        green_in = {
-            move: {k for k, stage in enumerate(timing.stages) if stage.green_s > 0 and move in stage.moves}
-            for move in own
-        }
-        any_green = set().union(*green_in.values())
-        link["signal"] = signals.add(timing, any_green)
-        for move in own:
-            moves["signal"][move] = (
-                NONE if green_in[move] == any_green else signals.add(timing, green_in[move])
+    def end(self, links: list[int]) -> None:
+        if not self.live:
+            return
+        always, stages = 0, self._timing.stages
+        for number, stage in enumerate(stages):
+            least_s, most_s = green_limits(stage)
+            always |= (stage.green_s > 0 and least_s >= most_s) << number
+            self._phases.append(
+                (*(s / self._step_s for s in (least_s, most_s, stage.clearance_s)), 0, 0, 0.0)
             )
-        for lane in range(link["marked_lanes"]):
-            users = [move for move in own if moves["lanes"][move] >> lane & 1 or index in reversible]
-            shown = set().union(*(green_in[move] or any_green for move in users))
-            lanes["signal"][link["first_lane"] + lane] = signals.add(timing, shown)
-    moves["limited"] |= moves["signal"] != NONE
-    # The flow of a move is averaged over red and green, and those who give way meet it during the green.
-    timed = np.array(signals.signals, records.SIGNAL)
-    conflicts["signal"] = signal_of(links, moves)[conflicts["move"]]
-    conflicts["per_green"] = np.append(timed["cycle"] / timed["green"], 1.0)[conflicts["signal"]]
-    windows = np.array(signals.windows, records.WINDOW)
-    return supply._replace(
-        links=links, moves=moves, lanes=lanes, conflicts=conflicts, signals=timed, windows=windows
-    )
+        self._approaches += links
+        spans = len(self._approaches) - len(links), len(self._approaches), self._first, len(self._signals)
+        phases = len(self._phases) - len(stages), len(stages)
+        self._controllers.append((links[0], self._timing.kind, *spans, *phases, always, 0, 0.0))
+
+    def added_to(self, supply: Supply) -> Supply:
+        return supply._replace(
+            signals=np.array(self._signals, SIGNAL),
+            windows=np.array(self._windows, WINDOW),
+            controllers=np.array(sorted(self._controllers), CONTROLLER),
+            phases=np.array(self._phases, PHASE),
+            approaches=np.array(self._approaches, np.uint32),
+        )
+
+
+def green_limits(stage: Stage) -> tuple[float, float]:
+    """Give a phase's least and longest green under a controller. One without vehicles keeps its time."""
+    if not stage.moves:
+        return stage.green_s, stage.green_s
+    least_s = min(LEAST_GREEN_S, stage.green_s) if stage.least_s is None else stage.least_s
+    return least_s, max(stage.green_s if stage.most_s is None else stage.most_s, least_s)
 
 
 def signal_of(links: Array, moves: Array) -> Array:

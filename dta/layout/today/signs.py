@@ -1,28 +1,27 @@
-"""Today's streets: which intersections have lights, and elsewhere who gives way to whom."""
+"""Who gives way to whom at today's junctions without lights."""
 
 import itertools
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
-from dta.layout.regions import paths_meet
 from dta.layout.roads import NONE
-from dta.layout.streets import Streets
-from dta.layout.turnlanes import AHEAD, turn_angles
-from dta.loading import records
-from dta.network.model import Turn
-from dta.settings.run import Settings
-from dta.support.arrays import Array
-from dta.support.errors import Problem
+from dta.layout.today.stated import Stated
+from dta.layout.today.ways import Ways
+from dta.layout.turnlanes import AHEAD
+from dta.loading.records import Supply
+from dta.loading.today.records import CONFLICT, SIGN
 
 # Critical gap and follow-up time in seconds. Those of the ring make 1380 exp(-0.00102 v) veh/h.
-ACROSS_FROM_MAIN = 4.1, 2.2
-_KERB_SIDE, _STRAIGHT, _ACROSS, _INTO_RING = (6.2, 3.3), (6.5, 4.0), (7.1, 3.5), (4.98, 2.61)
-_ALL_WAY_HEADWAY_S = 3.9  # at the stop line and in the conflict regions
-_STOP_S = 5.0  # lost by braking to a halt and starting again
-_REACH_M = 40.0  # a light or a sign this near to an intersection belongs to it
+Gaps = tuple[float, float]
+ACROSS_FROM_MAIN, KERB_SIDE, NO_GAPS = (4.1, 2.2), (6.2, 3.3), (0.0, 0.0)
+_STRAIGHT, _ACROSS, _INTO_RING = (6.5, 4.0), (7.1, 3.5), (4.98, 2.61)
+ALL_WAY_HEADWAY_S = 3.9  # at the stop line and in the conflict regions
+STOP_S = 5.0  # lost by braking to a halt and starting again
+_GYRATORY_M = 300.0  # where nothing else is said, those who enter a ring up to this length give way
+_SIGNS = ("yield", "stop")
 _CLASSES = (
     "motorway freeway interstate",
     "trunk expressway highway",
@@ -35,180 +34,180 @@ _CLASSES = (
 )
 _UNKNOWN_CLASS = 5
 
-
-class Stated(NamedTuple):
-    """What the files put at each intersection, and on the roads that lead to one."""
-
-    at_node: dict[int, set[str]]
-    on_road: dict[int, str]
-    notes: list[Problem]
-
-    @property
-    def lights(self) -> set[int]:
-        return {node for node, kinds in self.at_node.items() if "signal" in kinds}
+Conflict = tuple[int, int, float, bool]  # as in `records.CONFLICT`
 
 
-def stated_controls(streets: Streets) -> Stated:
-    """Move lights and signs from stop lines and crossings to the intersection that they guard."""
-    network, roads, junction = streets.network, streets.roads, streets.junction
-    outer = np.flatnonzero(~streets.inside)
-    entries = np.unique([junction[roads.head[outer]], streets.legs.at_head[outer]], axis=1)[0]
-    is_junction = ((np.bincount(entries, minlength=len(junction)) > 1) & (streets.legs.at_node > 2))[junction]
-    tail, head, length_m = (network.links[name].tolist() for name in ("from_node", "to_node", "length_m"))
-    leaving = defaultdict(list)
-    for row in roads.pieces.tolist():
-        leaving[tail[row]].append(row)
-    at_node, on_road, lone = defaultdict(set), {}, 0
-    for node, kind in enumerate(network.nodes["ctrl_type"].tolist()):
-        if kind in ("", "none"):
-            continue
-        if is_junction[node]:
-            at_node[int(junction[node])].add(kind)
-            continue
-        todo, found = [(length_m[row], row) for row in leaving[node]], []
-        while todo:
-            far_m, row = todo.pop()
-            if far_m <= _REACH_M and is_junction[head[row]]:
-                found.append((round(far_m, 3), int(roads.of_row[row])))
-            elif far_m <= _REACH_M:
-                todo += [
-                    (far_m + max(length_m[k], 0.1), k) for k in leaving[head[row]] if head[k] != tail[row]
-                ]
-        if found:
-            on_road[min(found)[1]] = kind
-            at_node[int(junction[roads.head[min(found)[1]]])].add(kind)
-        lone += not found and kind == "signal"
-    for (before, _), turn in network.turns.items():
-        if turn.ctrl_type == "signal" and is_junction[head[before]]:
-            at_node[int(junction[head[before]])].add("signal")
-    message = f"{lone} nodes with lights guard no intersection, as at a pedestrian crossing, and stop nobody"
-    remedy = "Give such a node a signal plan to model it."
-    return Stated(at_node, on_road, [Problem(message, remedy=remedy, severity="assumption")] if lone else [])
+class Signs:
+    """Collects the records of the moves that give way, to follow those that a supply has."""
+
+    def __init__(self, step_s: float) -> None:
+        self.step_s = step_s
+        self.moves: list[int] = []
+        self._signs: list[tuple[float, float, float, int, int, int, int, bool]] = []
+        self._conflicts: list[Conflict] = []
+
+    def add(
+        self,
+        move: int,
+        gaps_s: Gaps,
+        conflicts: Iterable[Conflict],
+        lanes: int,
+        signal: int = NONE,
+        stop_s: float = 0.0,
+    ) -> None:
+        first = len(self._conflicts)
+        self._conflicts += conflicts
+        enters_ring = any(on_ring for *_, on_ring in self._conflicts[first:])
+        critical, follow_up, stop = (seconds / self.step_s for seconds in (*gaps_s, stop_s))
+        self.moves.append(move)
+        self._signs.append(
+            (critical, follow_up, stop, first, len(self._conflicts), lanes, signal, enters_ring)
+        )
+
+    def added_to(self, supply: Supply) -> Supply:
+        signs, moves = np.array(self._signs, SIGN), supply.moves.copy()
+        for end in ("first_conflict", "end_conflict"):
+            signs[end] += len(supply.conflicts)
+        moves["sign"][self.moves] = len(supply.signs) + np.arange(len(signs))
+        moves["limited"][self.moves] = True
+        conflicts = np.append(supply.conflicts, np.array(self._conflicts, CONFLICT))
+        return supply._replace(moves=moves, signs=np.append(supply.signs, signs), conflicts=conflicts)
 
 
 class Rights:
-    """Collects the signs of the intersections that are as the files have them."""
+    """Works out the signs of one junction after another."""
 
-    def __init__(
-        self, streets: Streets, settings: Settings, stated: Stated, links: Array, moves: Array
-    ) -> None:
-        self.streets, self.settings, self.stated, self.links, self.moves = (
-            streets,
-            settings,
-            stated,
-            links,
-            moves,
-        )
-        self.angle = turn_angles(streets, settings)
-        self.entry = np.append(streets.legs.at_head, 0)[streets.from_road].tolist()
-        self.exit = np.append(streets.legs.at_tail, 0)[streets.to_road].tolist()
-        self.turns = streets.movements[["from_row", "to_row"]].to_numpy()[streets.stop_line].tolist()
-        self.signs: list[tuple[float, float, int, int, int, bool]] = []
-        self.conflicts: list[tuple[int, int, float, float]] = []
+    def __init__(self, ways: Ways, stated: Stated, step_s: float) -> None:
+        self.ways, self.stated, self.signs = ways, stated, Signs(step_s)
+        self.stops: list[int] = []  # moves
+        self.all_way: list[int] = []  # nodes at which all stop, and go in turn
+        self.uncontrolled: list[int] = []  # and at which they go in turn without a stop
         self.by_class = 0  # intersections at which nothing said who gives way
-        self._ends = defaultdict(list)
+        streets, self._ends = ways.streets, defaultdict(list)
         for road in np.flatnonzero(~streets.inside).tolist():
-            self._ends[streets.junction[streets.roads.head[road]]].append(
-                (streets.legs.at_head[road], road, True)
-            )
-            self._ends[streets.junction[streets.roads.tail[road]]].append(
-                (streets.legs.at_tail[road], road, False)
-            )
-        self._kinds = streets.network.links["facility_type"].to_numpy()[streets.roads.first_row]
+            for node, legs, enters in (
+                (streets.roads.head, streets.legs.at_head, True),
+                (streets.roads.tail, streets.legs.at_tail, False),
+            ):
+                self._ends[streets.junction[node[road]]].append((legs[road], road, enters))
+        kinds = streets.network.links["facility_type"].to_numpy()[streets.roads.first_row].tolist()
+        levels = {kind: _level(kind) for kind in set(kinds)}
+        self._level = [levels[kind] for kind in kinds]
 
-    def meet(self, node: int, one: int, other: int) -> bool:
-        ways = [(self.entry[move], self.exit[move]) for move in (one, other)]
-        legs, left_hand = int(self.streets.legs.at_node[node]), self.settings.driving_side == "left"
-        return ways[0][0] != ways[1][0] and paths_meet(ways[0], ways[1], legs, left_hand)
-
-    def _add(
-        self, move: int, gaps_s: tuple[float, float], others: list[int], enters_ring: bool = False
-    ) -> None:
-        first, links, moves = len(self.conflicts), self.links, self.moves
-        for other in others:  # one that joins a wide road minds only the nearest lane
-            joins = self.exit[other] == self.exit[move] and not enters_ring
-            self.conflicts.append(
-                (other, NONE, 1 / links["lanes"][moves["from_link"][other]] if joins else 1.0, 1.0)
-            )
-        lanes = (
-            links["lanes"][moves["from_link"][move]] if enters_ring or abs(self.angle[move]) <= AHEAD else 1
-        )
-        critical, follow_up = (seconds / self.settings.step for seconds in gaps_s)
-        moves["sign"][move] = len(self.signs)
-        self.signs.append((critical, follow_up, first, len(self.conflicts), lanes, enters_ring))
-
-    def at_lights(self, node: int, here: list[int], stages: list[frozenset[int]]) -> None:
-        """A turn across the oncoming traffic gives way to whatever has green with it."""
-        for move in here:
-            together = {other for stage in stages if move in stage for other in stage} & set(here)
-            others = [k for k in sorted(together) if self.angle[k] <= AHEAD and self.meet(node, move, k)]
-            if self.angle[move] > AHEAD and others:
-                self._add(move, ACROSS_FROM_MAIN, others)
-
-    def without_lights(self, node: int, here: list[int]) -> bool:
-        """Set the signs, and tell whether the intersection is an all-way stop."""
-        streets = self.streets
-        kind = {k: self._sign_of(k) for k in here}
-        on_ring = {k for k in here if streets.ring[streets.from_road[k]]}
-        if on_ring:
+    def settle(self, node: int, here: list[int]) -> None:
+        """Set the signs of the moves of one junction."""
+        ways = self.ways
+        if len({ways.from_link[k] for k in here}) < 2:
+            return
+        sign = {
+            k: ways.turn(k).ctrl_type or self.stated.on_road.get(int(ways.streets.from_road[k]), "")
+            for k in here
+        }
+        kinds = self.stated.at_node.get(node, set()) | set(sign.values())
+        if "4_stop" in kinds or set(sign.values()) == {"stop"}:
+            self.all_way.append(node)
+            self.stops += here
             for move in here:
-                if move not in on_ring and streets.ring[streets.to_road[move]]:
-                    others = [k for k in sorted(on_ring) if streets.to_link[k] == streets.to_link[move]]
-                    self._add(move, _INTO_RING, others, enters_ring=True)
-            return False
-        kinds = self.stated.at_node.get(node, set()) | set(kind.values())
-        if len({self.entry[k] for k in here}) < 2:
-            return False
-        if "4_stop" in kinds or set(kind.values()) == {"stop"}:
-            for move in here:
-                self._add(move, (0.0, _ALL_WAY_HEADWAY_S), [])
-                self._stop(move)
-            return True
-        minor = {k for k in here if kind[k] in ("yield", "stop")}
-        if not minor or len(minor) == len(here):
-            main = self._main_street(node)
-            minor, self.by_class = (
-                {k for k in here if self.entry[k] not in main},
-                self.by_class + (streets.legs.at_node[node] > 2 and not kinds - {"", "none"}),
-            )
-        rank = {k: 2 * (k in minor) + (self.angle[k] > AHEAD) for k in here}
+                self._add(move, (0.0, ALL_WAY_HEADWAY_S), [], here)
+            return
+        rivals, minor = self._rivals(node, here, sign, kinds)
         for move in here:
-            others = [k for k in here if rank[k] < rank[move] and self.meet(node, move, k)]
-            turn = (
-                _ACROSS
-                if self.angle[move] > AHEAD
-                else _KERB_SIDE
-                if self.angle[move] < -AHEAD
-                else _STRAIGHT
-            )
-            if others:
-                self._add(move, turn if move in minor else ACROSS_FROM_MAIN, others)
-            if move in minor and (kind[move] or ("stop" in kinds and "stop")) == "stop":
-                self._stop(move)
-        return False
+            stated = ways.stated_rivals(move, here)
+            others = rivals.get(move, []) if stated is None else stated
+            on_ring = set(ways.ring_moves(move, here))
+            if "roundabout" in kinds or on_ring & set(others) or (others and ways.on_roundabout(move)):
+                gaps_s = _INTO_RING
+            elif move in minor or sign[move] in _SIGNS:
+                gaps_s = _ACROSS if ways.across(move) else KERB_SIDE if ways.to_kerb(move) else _STRAIGHT
+            else:
+                gaps_s = ACROSS_FROM_MAIN
+            if others or on_ring or gaps_s is _INTO_RING:
+                self._add(move, gaps_s if others or gaps_s is _INTO_RING else NO_GAPS, others, here)
+            if sign[move] == "stop" or (move in minor and not sign[move] and "stop" in kinds):
+                self.stops.append(move)
 
-    def _sign_of(self, move: int) -> str:
-        before, after = self.turns[move]
-        own = self.streets.network.turns.get((before, after), Turn()).ctrl_type
-        return own or self.stated.on_road.get(int(self.streets.from_road[move]), "")
+    def _add(self, move: int, gaps_s: Gaps, others: list[int], here: list[int]) -> None:
+        ways, on_ring = self.ways, self.ways.ring_moves(move, here)
+        conflicts = [
+            (k, NONE, 1.0 if gaps_s is _INTO_RING else ways.weight(move, k), k in on_ring) for k in others
+        ]
+        conflicts += [(k, NONE, 0.0, True) for k in on_ring if k not in others]
+        lanes = ways.lanes[ways.from_link[move]] if on_ring else ways.lanes_abreast(move, here)
+        self.signs.add(move, gaps_s, conflicts, lanes)
 
-    def _stop(self, move: int) -> None:
-        steps = _STOP_S / self.settings.step
-        self.moves["free_ticks"][move] += round(
-            (round(steps) if self.settings.geometry == "paper" else steps) * records.TICKS
-        )
+    def _rivals(
+        self, node: int, here: list[int], sign: dict[int, str], kinds: set[str]
+    ) -> tuple[dict[int, list[int]], set[int]]:
+        """Give the moves that go before each, and the moves from minor roads."""
+        ways = self.ways
+        minor = {k for k in here if sign[k] in _SIGNS}
+        if around := [k for k in here if ways.on_roundabout(k)]:
+            entering = [k for k in here if ways.ring_moves(k, around)]
+            if set(around) <= minor and not minor & set(entering):
+                return {k: [j for j in entering if ways.to_link[j] == ways.to_link[k]] for k in around}, minor
+            return {k: ways.ring_moves(k, around) for k in entering}, set()
+        if "roundabout" in kinds:
+            return {move: [k for k in here if ways.passes_entry(k, move)] for move in here}, set()
+        if "right_before_left" in kinds:
+            return {
+                move: [k for k in here if ways.meet(move, k) and self._from_kerb_side(move, k)]
+                for move in here
+            }, set()
+        free = {k for k in here if sign[k] == "none"}
+        if len(free) == len(here):
+            self.uncontrolled += [node] * all(ways.turn(k).yields_to is None for k in here)
+            return {}, set()
+        signed = 0 < len(minor) < len(here)
+        if not signed and free:
+            minor = {k for k in here if ways.entry[k] not in {ways.entry[j] for j in free}}
+        elif not signed:
+            minor = self._minor_roads(node, here)
+            self.by_class += ways.legs[here[0]] > 2 and not kinds - {"", "none"}
+        rank = {k: 2 * (k in minor) + ways.across(k) for k in here}
+        rivals = {move: [k for k in here if rank[k] < rank[move] and ways.meet(move, k)] for move in here}
+        for move in here:
+            if sign[move] not in _SIGNS and self._has_own_lane(move, here):
+                rivals[move] = [k for k in rivals[move] if ways.to_link[k] != ways.to_link[move]]
+        return rivals, minor
+
+    def _from_kerb_side(self, move: int, other: int) -> bool:
+        """Right before left: the other comes from the right, or from ahead while this one turns across it."""
+        ways = self.ways
+        own, its = (ways.streets.roads.from_head[ways.streets.from_road[k]] for k in (move, other))
+        angle = np.angle(its * own.conjugate()) * (-1 if ways.left_hand else 1)
+        if abs(angle) > math.pi - AHEAD:
+            return ways.across(move) and not ways.across(other)
+        return bool(angle > 0)
+
+    def _has_own_lane(self, move: int, here: list[int]) -> bool:
+        """Tell whether a move's exit has a lane for every lane that leads into it."""
+        ways = self.ways
+        into = [k for k in here if ways.to_link[k] == ways.to_link[move]]
+        return sum(ways.lanes_abreast(k, here) for k in into) <= ways.lanes[ways.to_link[move]]
+
+    def _minor_roads(self, node: int, here: list[int]) -> set[int]:
+        """Give the moves that do not come from a gyratory, or else from the main street."""
+        ways, streets = self.ways, self.ways.streets
+
+        def size(move: int) -> tuple[float, float]:
+            road = streets.from_road[move]
+            return -self._level[road], streets.roads.capacity_vph[road]
+
+        around = {k for move in here for k in ways.ring_moves(move, here) if ways.ring_m[k] <= _GYRATORY_M}
+        if around and max(map(size, around)) >= max(map(size, here)):
+            main = {ways.entry[k] for k in around}
+        elif len({leg for leg, *_ in self._ends[node]}) < 2:
+            return set()
+        else:
+            main = set(self._main_street(node))
+        return {k for k in here if ways.entry[k] not in main}
 
     def _main_street(self, node: int) -> tuple[int, int]:
         """Give the two legs of the highest class; among equals those in line, then the larger and faster."""
-        roads = self.streets.roads
+        roads = self.ways.streets.roads
         legs: dict[int, tuple[float, float, complex, bool]] = {}
         for leg, road, enters in self._ends[node]:
-            kind, speed = self._kinds[road], roads.length_m[road] / max(roads.time_s[road], 1e-9)
-            level = next(
-                (k for k, names in enumerate(_CLASSES) if kind.removesuffix("_link") in names.split()),
-                _UNKNOWN_CLASS,
-            )
-            level += 0.5 * kind.endswith("_link") + 2 * (kind == "ramp")
+            level, speed = self._level[road], roads.length_m[road] / max(roads.time_s[road], 1e-9)
             direction = (roads.from_head if enters else roads.from_tail)[road]
             before = legs.get(leg, (math.inf, 0.0, direction, False))
             size = max(before[1], round(roads.capacity_vph[road] * speed))
@@ -232,6 +231,7 @@ class Rights:
         return max(itertools.combinations(sorted(legs), 2), key=merit)
 
 
-def all_way_share(links: Array, step_s: float) -> Array:
-    """Give the `head_share` at which a vehicle holds its regions for an all-way stop's headway."""
-    return np.maximum(links["lane_capacity"] * _ALL_WAY_HEADWAY_S / step_s, 1.0) * links["head_share"]
+def _level(kind: str) -> float:
+    """Rank a class of road; the highest is 0."""
+    found = (k for k, names in enumerate(_CLASSES) if kind.removesuffix("_link") in names.split())
+    return next(found, _UNKNOWN_CLASS) + 0.5 * kind.endswith("_link") + 2 * (kind == "ramp")

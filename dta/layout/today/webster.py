@@ -2,65 +2,113 @@
 
     cycle = (1.5 L + 5 s) / (1 - Y)
 
-and the greens follow those ratios.
+and the greens follow those ratios. Flows are in vehicles per step.
 """
+
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from dta.layout.today.signals import Timing
-from dta.loading.records import Supply
+from dta.layout.today.plans import Timing
+from dta.layout.today.signals import LEAST_GREEN_S, Lights
+from dta.layout.today.signs import ACROSS_FROM_MAIN
 from dta.support.arrays import Array
 
-SHORTEST_CYCLE_S, LONGEST_CYCLE_S, SHORTEST_GREEN_S = 30.0, 150.0, 5.0
+SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 30.0, 150.0
+_AFTER_GREEN_VPH = 80.0  # two turns at the end of each green, in a cycle of 90 s
 
 
-def retime(timing: Timing, ratios: list[float]) -> Timing:
-    """Give the plan for the critical ratio of each phase. One that serves no vehicle keeps its time."""
-    serves = [bool(stage.moves) and stage.green_s > 0 for stage in timing.stages]
-    lost_s = sum(s.clearance_s + s.green_s * (not on) for s, on in zip(timing.stages, serves, strict=True))
-    ratio = np.array([max(y, 1e-6) if on else 0.0 for y, on in zip(ratios, serves, strict=True)])
-    if not ratio.any():
-        return timing
-    cycle_s = np.clip((1.5 * lost_s + 5) / max(1 - ratio.sum(), 1e-6), SHORTEST_CYCLE_S, LONGEST_CYCLE_S)
-    green_s = np.maximum((cycle_s - lost_s) * ratio / ratio.sum(), SHORTEST_GREEN_S).tolist()
-    stages = (
-        s._replace(green_s=g) if on else s for s, g, on in zip(timing.stages, green_s, serves, strict=True)
+class Need(NamedTuple):
+    """What the traffic asks of a plan."""
+
+    timing: Timing
+    ratios: Array  # by phase; 0 for one that serves no vehicle, and keeps its time
+    lost_s: float
+    startup_s: float
+
+    @property
+    def cycle_s(self) -> float:
+        cycle_s = (1.5 * self.lost_s + 5) / max(1 - self.ratios.sum(), 1e-6)
+        return float(np.clip(cycle_s, SHORTEST_CYCLE_S, LONGEST_CYCLE_S))
+
+    @property
+    def least_cycle_s(self) -> float:
+        """The cycle that has room for the least greens."""
+        return float(self.lost_s + np.count_nonzero(self.ratios) * (LEAST_GREEN_S - self.startup_s))
+
+    def timed(self, cycle_s: float) -> Timing:
+        """Share out a cycle. A green that would be under the least gets that, at the cost of the others."""
+        serves, least_s = self.ratios > 0, LEAST_GREEN_S - self.startup_s
+        short, green_s = np.zeros_like(serves), np.zeros(len(serves))
+        while (rest := serves & ~short).any():
+            green_s = (cycle_s - self.lost_s - least_s * short.sum()) * self.ratios / self.ratios[rest].sum()
+            if not (green_s[rest] < least_s).any():
+                break
+            short |= rest & (green_s < least_s)
+        green_s = (np.where(short, least_s, green_s) + self.startup_s).tolist()
+        stages = zip(self.timing.stages, green_s, serves, strict=True)
+        return self.timing._replace(stages=tuple(s._replace(green_s=g) if on else s for s, g, on in stages))
+
+
+def need_of(lights: Lights, timing: Timing, flow: Array) -> Need:
+    serves = np.array([bool(stage.moves) and stage.green_s > 0 for stage in timing.stages])
+    startup_s = min(lights.settings.startup_loss, LEAST_GREEN_S / 2) * (len(serves) > 1)
+    lost_s = sum(
+        s.clearance_s + (startup_s if on else s.green_s) for s, on in zip(timing.stages, serves, strict=True)
     )
-    return timing._replace(stages=tuple(stages))
+    return Need(timing, np.maximum(_critical_ratios(lights, timing, flow), 1e-6) * serves, lost_s, startup_s)
 
 
-def critical_ratios(timing: Timing, supply: Supply, flow: Array) -> list[float]:
-    """Give each phase's highest ratio, for flows in vehicles per step.
+def _critical_ratios(lights: Lights, timing: Timing, flow: Array) -> list[float]:
+    """Give each phase's highest ratio.
 
-    A move with green in several phases needs of the later ones only what the others leave unserved, and one
-    that gives way counts as many vehicles as its waits would have let pass.
+    A move with green in several phases needs of the later ones only what the others leave unserved. One with
+    a phase of its own is served there. One that always gives way counts as many vehicles as its waits would
+    have let pass, and waits for the oncoming queue first.
     """
-    links, moves = supply.links, supply.moves
-    groups: dict[tuple[int, frozenset[int]], list[int]] = {}
-    for move in sorted(set().union(*(stage.moves for stage in timing.stages))):
-        green_in = frozenset(k for k, s in enumerate(timing.stages) if move in s.moves and s.green_s > 0)
-        groups.setdefault((int(moves["from_link"][move]), green_in), []).append(move)
-    ratios = [0.0] * len(timing.stages)
+    links, moves, stages = lights.bare.links, lights.bare.moves, timing.stages
+    groups, ratios = defaultdict(list), [0.0] * len(stages)
+    time, alone = {}, {}
+    for move in timing.moves:
+        link = links[lights.ways.from_link[move]]
+        rivals = {
+            k: lights.goes_before(move, s) for k, s in enumerate(stages) if move in s.moves and s.green_s > 0
+        }
+        headway = max(1 / link["lane_capacity"], moves["headway"][move])
+        time[move], alone[move] = flow[move] * headway, 0.0
+        free = frozenset(k for k, others in rivals.items() if not others)
+        if rivals and not free and flow[move]:
+            others = min(rivals.values(), key=lambda others: flow[others].sum())
+            time[move], alone[move] = _giving_way(lights, flow, move, others, headway)
+        elif len(free) < len(rivals):
+            alone[move] = time[move] / lights.ways.lanes_abreast(
+                move, lights.at_nodes[lights.ways.node[move]]
+            )
+        groups[lights.ways.from_link[move], free or frozenset(rivals)].append(move)
     for (index, green_in), own in sorted(groups.items(), key=lambda item: len(item[0][1])):
         link = links[index]
-        times = [flow[move] * _service(supply, link, move, flow) for move in own]
         marked = np.bitwise_or.reduce(moves["lanes"][own]).item().bit_count()
-        needed = sum(times) / min(marked or link["lanes"], link["lanes"] + link["pockets"])
-        needed = max(needed, *(t for t, k in zip(times, own, strict=True) if moves["sign"][k] >= 0), 0.0)
+        needed = sum(time[k] for k in own) / min(marked or link["lanes"], link["lanes"] + link["pockets"])
+        lanes = [max(moves["lanes"][k].item().bit_count(), 1) if marked else link["lanes"] for k in own]
+        needed = max(needed, *(max(alone[k], time[k] / n) for k, n in zip(own, lanes, strict=True)))
         if green_in and (missing := needed - sum(ratios[k] for k in green_in)) > 0:
             for k in green_in:
                 ratios[k] += missing / len(green_in)
     return ratios
 
 
-def _service(supply: Supply, link: Array, move: int, flow: Array) -> float:
-    """Give the steps of one lane's green that a vehicle takes."""
-    headway = max(1 / link["lane_capacity"], supply.moves["headway"][move])
-    if supply.moves["sign"][move] < 0:
-        return float(headway)
-    sign = supply.signs[supply.moves["sign"][move]]
-    against = max(flow[supply.conflicts["move"][sign["first_conflict"] : sign["end_conflict"]]].sum(), 1e-9)
-    service = (
-        np.exp(min(against * sign["critical_gap"], 20)) * -np.expm1(-against * sign["follow_up"]) / against
+def _giving_way(
+    lights: Lights, flow: Array, move: int, others: list[int], headway: float
+) -> tuple[float, float]:
+    """Give the share of one lane's time that a turn takes, and the share of the cycle that it needs."""
+    step_s, links = lights.settings.step, lights.bare.links[lights.bare.moves["from_link"][others]]
+    critical, follow_up = (seconds / step_s for seconds in ACROSS_FROM_MAIN)
+    against = max(flow[others].sum(), 1e-9)
+    service = max(np.exp(min(against * critical, 20)) * -np.expm1(-against * follow_up) / against, headway)
+    in_gaps = max(flow[move] - _AFTER_GREEN_VPH * step_s / 3600, 0.0)
+    queue = min((flow[others] / (links["lane_capacity"] * links["lanes"])).sum(), 1.0)
+    lanes = lights.ways.lanes_abreast(move, lights.at_nodes[lights.ways.node[move]])
+    return float(in_gaps * service + (flow[move] - in_gaps) * headway), float(
+        queue + (1 - queue) * in_gaps * service / lanes
     )
-    return float(max(headway, service))

@@ -1,7 +1,8 @@
-"""Fixed-time signals.
+"""Signals.
 
 A signalised stop line keeps its clock in green time, which stands still during red. Its long-run capacity is
 then exactly the saturation flow times the green share, whether or not the phases fit the time step.
+A signal that a controller runs knows only the green that it has shown, and since when it has been green.
 """
 
 import numpy as np
@@ -18,6 +19,8 @@ def green_time(state: State, signal_index: int, time: float) -> float:
     if signal_index < 0:
         return float(time)
     signal = state.signals[signal_index]
+    if signal.live:
+        return signal.shown + max(time - signal.since, 0.0)
     cycles = np.floor((time - signal.offset) / signal.cycle)
     into_cycle = time - signal.offset - cycles * signal.cycle
     total = cycles * signal.green
@@ -28,9 +31,18 @@ def green_time(state: State, signal_index: int, time: float) -> float:
 
 
 @inline
+def green_share(state: State, signal_index: int, step: int) -> float:
+    """Give the part of a step in which a signal is green."""
+    share = green_time(state, signal_index, step + 1) - green_time(state, signal_index, step)
+    return share if share > TICK else 0.0
+
+
+@inline
 def _real_time(state: State, signal_index: int, green: float) -> float:
     """Give the first moment of green at which a signal has shown this much."""
     signal = state.signals[signal_index]
+    if signal.live:
+        return signal.since + green - signal.shown
     cycles = np.floor((green + TICK) / signal.green)
     rest, time = green - cycles * signal.green, signal.offset + cycles * signal.cycle
     for index in range(signal.first_window, signal.end_window):

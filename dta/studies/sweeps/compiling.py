@@ -38,7 +38,7 @@ def compile_rules(settings: Settings) -> None:
     """Compile the user's rules, if any, or say what is wrong with them. A process does so once a rule."""
     if user_rules(settings):
         with _one_at_a_time:
-            rule_addresses(*settings.controls)
+            rule_addresses(*settings.rules)
 
 
 def pack_settings(settings: Settings) -> bytes:

@@ -66,7 +66,7 @@ def key_of(settings: Mapping[str, Any], input_hashes: Mapping[str, str], engine:
     """Hash all that decides a result, given as in its summary. Files count by content, wherever they lie."""
     values = {name: value for name, value in settings.items() if name not in ("threads", "warm_start")}
     hashes = dict(input_hashes)
-    for name in OWN_CONTROLS:
+    for name in (*OWN_CONTROLS, "signal_timing"):
         hashes.pop(values[name], None)
         values[name] = input_hashes.get(values[name], values[name])
     return hashlib.sha256(json.dumps([values, hashes, engine], sort_keys=True).encode()).hexdigest()[:12]
@@ -74,7 +74,7 @@ def key_of(settings: Mapping[str, Any], input_hashes: Mapping[str, str], engine:
 
 def user_rules(settings: Settings) -> list[UserRule]:
     """List the user's own rules in a run."""
-    return [rule for rule in settings.controls if isinstance(rule, UserRule)]
+    return [rule for rule in settings.rules if isinstance(rule, UserRule)]
 
 
 def make_plan(scenario: Scenario, wanted: Sequence[Mapping[str, Any]], varied: Collection[str]) -> Plan:

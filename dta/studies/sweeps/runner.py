@@ -112,7 +112,7 @@ def carry_out(
     """
     with contextlib.ExitStack() as stack:
         stack.enter_context(announce_compiling(lambda text: tqdm.write(text, file=sys.stderr)))
-        for settings in {run.settings.controls: run.settings for run in plan.runs}.values():
+        for settings in {run.settings.rules: run.settings for run in plan.runs}.values():
             compile_rules(settings)
             pack_settings(settings)
         client = None if scheduler is None else stack.enter_context(connect(scheduler))

@@ -1,0 +1,186 @@
+"""The plans of the lights: those of the files, a default where there is none, and those of crossings."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dta.layout.controls import chosen_controls
+from dta.layout.streets import Streets
+from dta.layout.today.stated import Stated
+from dta.layout.today.ways import Ways
+from dta.loading import records
+from dta.loading.today.records import ACTUATED, FIXED_TIME
+from dta.network.model import SignalPlan
+from dta.settings.run import Settings
+from dta.support.arrays import Array
+from dta.support.errors import Problem
+
+CLEARANCE_S = 4.0
+_OPPOSITE = -np.cos(np.radians(45))  # approaches within 45 degrees of head-on share a phase
+_WALK_S, _WALKING_MPS, _LANE_M = 7.0, 1.2, 3.5
+
+
+class Stage(NamedTuple):
+    """A phase, in terms of moves. Its fields are those of `Phase`."""
+
+    green_s: float
+    clearance_s: float
+    moves: frozenset[int]
+    protected: frozenset[int] = frozenset()
+    permitted: frozenset[int] = frozenset()
+    least_s: float | None = None
+    most_s: float | None = None
+    passive: frozenset[int] = frozenset()  # those of `moves` that neither call it nor keep it on
+
+
+class Timing(NamedTuple):
+    """The plan of one intersection, or of several that change their lights together."""
+
+    nodes: tuple[int, ...]
+    offset_s: float
+    stages: tuple[Stage, ...]
+    by_flow: bool  # its greens follow the assigned flows
+    own_phases: bool = False  # and so may its phases
+    kind: int = FIXED_TIME
+
+    @property
+    def cycle_s(self) -> float:
+        return sum(stage.green_s + stage.clearance_s for stage in self.stages)
+
+    @property
+    def moves(self) -> list[int]:
+        return sorted(set().union(*(stage.moves for stage in self.stages)))
+
+
+def default_timing(streets: Streets, node: int, moves: Array, cycle_s: float, by_flow: bool) -> Timing:
+    """Give each pair of opposite approaches a phase, with green in proportion to the wider one's capacity."""
+    legs, road = streets.legs, streets.from_road[moves]
+    leg = legs.at_head[road]
+    angle = dict(zip(leg.tolist(), np.nan_to_num(legs.head_angle[road]).tolist(), strict=True))
+    whole = streets.roads.capacity_vph[road] / legs.head_share[road]
+    capacity = dict(zip(leg.tolist(), np.round(whole, 6).tolist(), strict=True))
+    # Among equals the street nearer to east-west goes first, as it then does at its next intersection.
+    waiting = sorted(angle, key=lambda k: (-capacity[k], round(abs(np.sin(angle[k])), 6), k))
+    groups = []
+    while waiting:
+        group = [waiting.pop(0)]
+        facing = [(np.cos(angle[k] - angle[group[0]]), k) for k in waiting]
+        if opposite := [pair for pair in facing if pair[0] <= _OPPOSITE]:
+            group.append(min(opposite)[1])
+            waiting.remove(group[1])
+        groups.append(group)
+    clearance_s = min(CLEARANCE_S, cycle_s / 2 / len(groups)) if len(groups) > 1 else 0.0
+    share = (cycle_s - clearance_s * len(groups)) / sum(capacity[group[0]] for group in groups)
+    ring = np.append(streets.ring != 0, False)
+    leaves_ring = ring[road] & ~ring[streets.to_road[moves]]  # no light stands in its way
+    stages = (
+        Stage(
+            share * capacity[group[0]],
+            clearance_s,
+            frozenset(moves[np.isin(leg, group) | leaves_ring].tolist()),
+        )
+        for group in groups
+    )
+    return Timing((node,), 0.0, tuple(stages), by_flow, own_phases=by_flow)
+
+
+def _given_timing(ways: Ways, node: int, moves: Array, plan: SignalPlan, by_flow: bool) -> Timing:
+    """A move has green when the movement that it makes at the plan's node has."""
+    made = {move: ways.turns(move) for move in moves.tolist()}
+
+    def among(turns: tuple[tuple[int, int], ...]) -> frozenset[int]:
+        return frozenset(k for k in made if not made[k].isdisjoint(turns))
+
+    stages = (
+        Stage(
+            p.green_s,
+            p.clearance_s,
+            among(p.movements),
+            among(p.protected),
+            among(p.permitted),
+            p.min_green_s,
+            p.max_green_s,
+        )
+        for p in plan.phases
+    )
+    kind = ACTUATED if plan.actuated else FIXED_TIME
+    return Timing((node,), plan.offset_s, tuple(stages), by_flow, kind=kind)
+
+
+def _crossing_timing(ways: Ways, node: int, moves: Array, cycle_s: float) -> Timing:
+    """Once in a cycle, pedestrians get the time to set out and to walk across."""
+    lanes = sum(ways.lanes[link] for link in {ways.from_link[move] for move in moves.tolist()})
+    red_s = min(_WALK_S + lanes * _LANE_M / _WALKING_MPS, cycle_s / 2)
+    cars = Stage(cycle_s - red_s - CLEARANCE_S, CLEARANCE_S, frozenset(moves.tolist()))
+    return Timing((node,), 0.0, (cars, Stage(red_s, 0.0, frozenset())), by_flow=False)
+
+
+def together(timings: list[Timing]) -> Timing:
+    """Make one plan of several whose phases go side by side."""
+    stages = (
+        first._replace(
+            clearance_s=max(stage.clearance_s for stage in (first, *rest)),
+            **{
+                name: getattr(first, name).union(*(getattr(stage, name) for stage in rest))
+                for name in ("moves", "protected", "permitted", "passive")
+            },
+        )
+        for first, *rest in zip(*(timing.stages for timing in timings), strict=True)
+    )
+    return timings[0]._replace(
+        nodes=tuple(n for timing in timings for n in timing.nodes), stages=tuple(stages)
+    )
+
+
+def find_timings(
+    ways: Ways, settings: Settings, at_nodes: dict[int, Array], control: Array, stated: Stated
+) -> tuple[list[Timing], list[Problem]]:
+    """Give the plans for the moves `at_nodes` that have `signals` or follow today's rules.
+
+    Under today's rules a node has lights if the files say so. Under `signals` it has them if it has a plan,
+    was chosen by itself, or is a crossroads in a network without plans.
+    """
+    streets = ways.streets
+    plans = {int(streets.junction[node]): plan for node, plan in streets.network.signal_plans.items()}
+    chosen = {int(streets.junction[node]) for node in chosen_controls(streets.network, settings)}
+    crossings, lights = {int(streets.junction[node]) for node in stated.crossings}, stated.lights
+    by_controller: dict[object, list[Timing]] = {}
+    by_flow, cycle_s, made, walked = settings.retime_signals, settings.signal_cycle_s, [], []
+    for node, moves in at_nodes.items():
+        if node in plans:
+            plan = plans[node]
+            key = plan.controller or node, plan.offset_s, *((p.green_s, p.clearance_s) for p in plan.phases)
+            by_controller.setdefault(key, []).append(_given_timing(ways, node, moves, plan, by_flow))
+        elif control[node] == records.SIGNALS:
+            if node in chosen or (streets.legs.crossing[node] and not plans):
+                made.append(default_timing(streets, node, moves, cycle_s, by_flow))
+        elif node in lights:
+            made.append(default_timing(streets, node, moves, cycle_s, by_flow=True))
+        elif node in crossings:
+            walked.append(_crossing_timing(ways, node, moves, cycle_s))
+    given = [together(timings) for timings in by_controller.values()]
+
+    served = {move for timing in given for s in timing.stages if s.green_s > 0 for move in s.moves}
+    listed = [k for timing in given for node in timing.nodes for k in at_nodes[node].tolist()]
+    notes = {
+        (
+            f"intersections with the default signal plan of {cycle_s:g} s",
+            "Set signal_cycle_s to change it.",
+        ): sum(not timing.by_flow for timing in made),
+        (
+            f"lights without a plan, which are timed from the assigned flows ({settings.signal_timing})",
+            "Give their plans to use those, or set signal_timing.",
+        ): sum(timing.by_flow for timing in made),
+        (
+            f"lights that guard no intersection, and stop traffic for pedestrians once in {cycle_s:g} s",
+            "Give such a node a signal plan to change that.",
+        ): len(walked),
+        ("turns that are in no phase of their signal plan, and go when their approach does", None): sum(
+            k not in served and ways.to_link[k] >= 0 for k in listed
+        ),
+    }
+    return [*given, *made, *walked], [
+        Problem(f"{what}: {count}", remedy=remedy, severity="assumption")
+        for (what, remedy), count in notes.items()
+        if count
+    ]

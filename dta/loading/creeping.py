@@ -1,0 +1,89 @@
+"""Rings of full links. Their front vehicles move up together, each into the place that the next one leaves.
+
+Every link of the ring loses one vehicle and gains one, so none holds more than before. All threads find the
+same rings, in notes that each makes of its own links beforehand.
+"""
+
+import numpy as np
+
+from dta.loading.bits import lowest_bit
+from dta.loading.cells import entrance_is_full, exit_lanes, push_forward
+from dta.loading.queues import leave, request_tick
+from dta.loading.records import TICKS, Record, Rules, State
+from dta.loading.today.signals import TICK, next_pass, occupy
+from dta.support.jit import inline
+
+
+@inline
+def _could_creep(state: State, rules: Rules, link: Record, step: int) -> bool:
+    """Tell whether a link is full to its entrance, and its front vehicle has long stood at green."""
+    if not entrance_is_full(state, link) or link.left_at > step * TICKS:
+        return False
+    front = state.vehicles[link.head]
+    move = state.moves[front.move]
+    if not front.request or request_tick(front) > (step - rules.creep_steps) * TICKS:
+        return False
+    has_green = max(next_pass(state, link, step), next_pass(state, move, step)) <= step + TICK
+    return has_green and move.to_link >= 0 and not move.closed
+
+
+@inline
+def note_stalls(state: State, rules: Rules, step: int) -> None:
+    """List this part's links that could creep, and note for whom each waits."""
+    progress = state.progress[0]
+    for word in range(len(state.ready)):
+        todo = state.ready[word]
+        while todo:
+            index = np.uint32(64 * word + lowest_bit(todo))
+            todo &= todo - 1
+            link = state.links[index]
+            if _could_creep(state, rules, link, step):
+                jam = state.jams[index]
+                jam.stalled_at, jam.waits_for = step, state.moves[state.vehicles[link.head].move].to_link
+                state.stalled[progress.stalled] = index
+                progress.stalled += 1
+
+
+@inline
+def _move_up(state: State, index: int, step: int) -> None:
+    link = state.links[index]
+    front = state.vehicles[link.head]
+    move = state.moves[front.move]
+    headway = 1.0 / (link.lane_capacity * (exit_lanes(state, link) + link.pockets))
+    if not link.marked_lanes:
+        occupy(state, link, step, headway)
+    if move.limited:
+        occupy(state, move, step, max(headway, move.headway))
+    state.links[move.to_link].entered += 1
+    state.creeps[front.move] += 1
+    state.jams[index].crept_at = step
+    leave(state, index, link.head, step * TICKS)
+
+
+@inline
+def creep(state: State, step: int) -> None:
+    """Follow each stalled link to the one that it waits for. Where that closes a ring, move it up."""
+    progress = state.progress[0]
+    first_walk = progress.walks + 1
+    for place in range(progress.stalled):
+        progress.walks += 1
+        index = state.stalled[place]
+        while state.jams[index].stalled_at == step and state.walked[index] < first_walk:
+            state.walked[index] = progress.walks
+            index = state.jams[index].waits_for
+        start, closes = index, state.walked[index] == progress.walks
+        while closes:
+            if progress.first_link <= index < progress.end_link:
+                _move_up(state, index, step)
+            index = state.jams[index].waits_for
+            closes = index != start
+
+
+@inline
+def close_up(state: State, step: int) -> None:
+    """Pass the place that a creeping vehicle left back to the entrance, where the next one has come in."""
+    progress = state.progress[0]
+    for place in range(progress.stalled):
+        if state.jams[state.stalled[place]].crept_at == step:
+            push_forward(state, state.links[state.stalled[place]])
+    progress.stalled = 0

@@ -1,0 +1,79 @@
+"""Reservations where human drivers follow the lights and signs (after Sharon and Stone, 2017).
+
+Anyone may go by today's rules. An automated vehicle may also go early: on red, or without a stop or a gap. It
+then needs its regions, and no human driver who could go may be near enough to need one of them.
+
+Each region has a second clock, for the time that was booked by those who go early. Those who go by today's
+rules wait for that one alone, as the lights and signs keep them apart.
+"""
+
+import numpy as np
+
+from dta.loading.cells import exit_lanes
+from dta.loading.queues import is_due
+from dta.loading.records import Record, Rules, State
+from dta.loading.regions import keep_regions, regions_free_at
+from dta.loading.today.signals import green_time
+from dta.support.jit import inline
+
+_MARGIN_S = 1.0  # between an early vehicle's leaving a region and a human driver's coming
+
+
+@inline
+def booked_until(state: State, rules: Rules, link: Record, move: Record) -> float:
+    return regions_free_at(state, link.first_region + rules.booked_regions, move.regions)
+
+
+@inline
+def _human_needs(state: State, link: Record, offer: Record, step: int, until: float) -> bool:
+    """Tell whether a human driver on a link could need the regions or the exit of an offer before a time."""
+    own, index = state.moves[offer.move], link.head
+    lanes = exit_lanes(state, link) + link.pockets
+    for _ in range(int(lanes * (2 + (until - step) * link.lane_capacity))):
+        if index == offer.vehicle or not is_due(state, index, until):
+            return False
+        move = state.moves[state.vehicles[index].move]
+        if state.human[index] and (move.regions & own.regions or move.to_link == own.to_link):
+            signal = move.signal if move.signal >= 0 else link.signal
+            if green_time(state, signal, until) > green_time(state, signal, step):
+                return True
+        index = state.vehicles[index].behind
+    return False
+
+
+@inline
+def early_pass(state: State, rules: Rules, offer: Record, arrive: float, held: float, step: int) -> float:
+    """Give the time at which an automated vehicle can be at its stop line to go early; inf if it may not."""
+    move = state.moves[offer.move]
+    link = state.links[move.from_link]
+    line = state.lanes[offer.lane].used_at if link.marked_lanes else state.stop_lines[move.from_link].free_at
+    time = max(arrive, line, state.streams[offer.move].free_at)
+    if move.throat >= 0:
+        time = max(time, state.regions[move.throat])
+    if move.closed or time >= step + 1:
+        return np.inf
+    until = (
+        max(time, regions_free_at(state, link.first_region, move.regions)) + held + _MARGIN_S / rules.step_s
+    )
+    index = move.from_link + 0
+    while index > 0 and state.links[index - 1].node == link.node:
+        index -= 1
+    while move.to_link >= 0 and index < len(state.links) and state.links[index].node == link.node:
+        other = state.links[index]
+        if not other.is_origin and _human_needs(state, other, offer, step, until):
+            return np.inf
+        index += 1
+    return time
+
+
+@inline
+def note_crossing(
+    state: State, rules: Rules, offer: Record, at_line: float, clear: float, early: bool
+) -> None:
+    """Move on the clocks that run on red too, for a vehicle that has left its regions at `clear`."""
+    move, stream = state.moves[offer.move], state.streams[offer.move]
+    link, line = state.links[move.from_link], state.stop_lines[move.from_link]
+    lanes = exit_lanes(state, link) + link.pockets
+    line.free_at = max(line.free_at, at_line) + 1 / (link.lane_capacity * lanes)
+    stream.free_at = max(stream.free_at, at_line) + move.headway
+    keep_regions(state, link.first_region + rules.booked_regions * early, move.regions, clear)

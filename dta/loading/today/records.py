@@ -1,0 +1,83 @@
+"""The records of lights, signs and rings. Times are in steps."""
+
+from dta.loading.records import record
+
+# Controllers of lights
+FIXED_TIME, ACTUATED, PRESSURE_PHASES, USER_PHASES = range(4)
+
+# What today's junctions keep of a move. There are none in a network without signs, controllers or humans.
+STREAM = record(
+    flow="f8",  # vehicles per step of late, as of `passed_at`
+    passed_at="f8",
+    queues_until="f8",  # its queue at a light has not cleared before this
+    creeps_until="f8",
+    free_at="f8",  # its own clock in real time
+    phases="i8",  # bit k: it has green in phase k of its controller
+    saturation="f4",  # vehicles per step
+    stop_ticks="u4",  # the part of its free time that an automated vehicle is spared
+    waited_at="i4",  # the last step in which it had green, and waited for a gap
+    may_follow="i4",  # vehicles that can still go when that green ends
+)
+
+# What a move must wait for: conflicts[first_conflict:end_conflict] have the right of way.
+SIGN = record(
+    critical_gap="f8",
+    follow_up="f8",
+    stop="f8",  # of a turn on red
+    first_conflict="u4",
+    end_conflict="u4",
+    lanes="i4",  # in which its vehicles wait side by side, where lanes are not marked
+    signal="i4",  # green while it gives way
+    enters_ring="?",
+)
+CONFLICT = record(move="u4", signal="i4", weight="f8", on_ring="?")  # the signal is green while it counts
+
+# A link's stop line among human drivers. `slowness` stretches the time in a region at an all-way stop, and is
+# 0 where today's rules need no regions.
+STOP_LINE = record(free_at="f8", slowness="f8")
+
+# What the rules for rings know of a link. A note holds only in the step that it names.
+JAM = record(
+    stalled_at="i4",
+    waits_for="i4",
+    crept_at="i4",
+    crowded_at="i4",
+    wants="i4",
+    exit_blocked_until="i4",
+    tight="?",
+    lit="?",
+    on_ring="?",
+)
+
+# The times at which a set of movements has green: windows[first_window:end_window] in each cycle. For a
+# `live` signal those are only what drivers expect: it is green in `phases`, and has `shown` so much green
+# before `since`.
+SIGNAL = record(
+    cycle="f8",
+    offset="f8",
+    green="f8",
+    first_window="i4",
+    end_window="i4",
+    phases="i8",
+    live="?",
+    shown="f8",
+    since="f8",  # inf while it is red
+)
+WINDOW = record(start="f8", length="f8")
+
+# What chooses the phase of some signals, from the traffic on some links. Sorted by `link`, the first of
+# those.
+CONTROLLER = record(
+    link="i4",
+    kind="i4",
+    first_approach="i4",
+    end_approach="i4",
+    first_signal="i4",
+    end_signal="i4",
+    first_phase="i4",
+    phase_count="i4",
+    always="i8",  # bit k: phase k is never left out
+    phase="i8",
+    green_at="f8",  # when the present phase began, or will after the clearance
+)
+PHASE = record(least="f8", most="f8", clearance="f8", called_at="i4", greens="i4", shown="f8")

@@ -1,0 +1,108 @@
+"""Drivers keep a ring clear.
+
+On a short one-way ring, they leave its last place free and let those on it go first. They take turns with
+them where it is an exit that holds the ring up, and in any case after half a minute.
+
+A ring of queues that passes lights cannot count on creeping, as its greens may never fall together. So nobody
+from outside takes its last places. Those then go round, from green to green.
+
+Both rules look beyond their own node, at notes that are made between two steps.
+"""
+
+import numpy as np
+
+from dta.loading.bits import lowest_bit
+from dta.loading.cells import entrance_capacity, has_places, present_storage
+from dta.loading.queues import is_due, request_tick
+from dta.loading.records import TICKS, Record, Rules, State
+from dta.loading.today.signals import green_share
+from dta.support.jit import inline
+
+_TURN_S = 30.0
+_HELD_UP_S = 2.0  # a front vehicle that has waited this long is held up by more than its own headway
+_REMEMBERED_S = 10.0
+_LONGEST_LOOK = 16  # links along a short ring
+
+
+@inline
+def note_crowding(state: State, rules: Rules, step: int) -> None:
+    """Note, for the coming step, where the front vehicle wants to go on each link that is about half full."""
+    for word in range(len(state.active)):
+        todo = state.active[word]
+        while todo:
+            index = np.uint32(64 * word + lowest_bit(todo))
+            todo &= todo - 1
+            link = state.links[index]
+            inflow = entrance_capacity(state, link)
+            if (
+                link.count
+                and not link.is_origin
+                and 2 * (link.count + inflow + 1) >= present_storage(state, link)
+            ):
+                jam, front = state.jams[index], state.vehicles[link.head]
+                jam.crowded_at, jam.wants = step, state.moves[front.move].to_link
+                jam.tight = not has_places(state, link, int(np.ceil(inflow)))  # a step could fill it
+                waited_s = (step - request_tick(front) / TICKS) * rules.step_s
+                if front.request and waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
+                    jam.exit_blocked_until = step + _REMEMBERED_S / rules.step_s
+
+
+@inline
+def closes_lit_ring(state: State, move: Record, step: int) -> bool:
+    """Tell whether a move comes from outside into a ring of all but full links, with lights on it."""
+    index, mark, count, lit = move.to_link, -1, 0, False
+    while index >= 0 and state.jams[index].crowded_at == step and state.jams[index].tight:
+        if index == move.from_link or index == mark:
+            return False
+        count += 1
+        mark = index if count & (count - 1) == 0 else mark  # Brent's test for a ring further on
+        lit |= state.jams[index].lit
+        index = state.jams[index].wants
+        if index == move.to_link:
+            return lit
+    return False
+
+
+@inline
+def _waits_for_an_exit(state: State, index: int, step: int) -> bool:
+    for _ in range(_LONGEST_LOOK):
+        jam = state.jams[index]
+        if jam.exit_blocked_until > step:
+            return True
+        if jam.crowded_at != step or jam.wants < 0 or not state.jams[jam.wants].on_ring:
+            return False
+        index = jam.wants
+    return False
+
+
+@inline
+def _ring_is_busy(state: State, move: Record, step: int) -> bool:
+    """Tell whether a vehicle on the ring waits for the same exit, or this one would take its last place.
+
+    An entry with the right of way minds such a vehicle only when the ring is half full on both sides.
+    """
+    sign, ahead = state.signs[move.sign], state.links[move.to_link]
+    if ahead.count + ahead.entered > 0 and ahead.count + ahead.entered + 2 > ahead.storage:
+        return True
+    for index in range(sign.first_conflict, sign.end_conflict):
+        other = state.conflicts[index]
+        link = state.links[state.moves[other.move].from_link]
+        if (
+            other.on_ring
+            and (other.weight > 0 or 2 * min(link.count / link.storage, ahead.count / ahead.storage) >= 1)
+            and is_due(state, link.head, step)
+            and state.vehicles[link.head].move == other.move
+            and green_share(state, other.signal, step) > 0
+        ):
+            return True
+    return False
+
+
+@inline
+def keeps_ring_clear(state: State, rules: Rules, move: Record, waited: float, step: int) -> bool:
+    """Tell whether a vehicle that wants to enter a short ring stays out."""
+    return (
+        waited * rules.step_s < _TURN_S
+        and _ring_is_busy(state, move, step)
+        and not _waits_for_an_exit(state, move.to_link, step)
+    )
