@@ -10,7 +10,7 @@ import pytest
 pytest.importorskip("resource")
 
 import dta
-from benchmarks import peer_uxsim
+from benchmarks import junctions, peer_uxsim
 from benchmarks.generated import copies, gravity_demand
 from benchmarks.handover import hand_over
 from benchmarks.peer_sumo import Sumo
@@ -18,8 +18,11 @@ from benchmarks.process import timed
 from benchmarks.speed import differences
 from benchmarks.stages import profile, warm_iterations
 from dta.engine import solve
+from dta.formats.sumo.files import find_files
+from dta.formats.sumo.notes import Notes
 from dta.network.downtown import downtown
 from dta.settings.run import make_settings
+from tests.formats.sumo.scenario import TRIP, imported
 
 
 @pytest.fixture(scope="module")
@@ -80,3 +83,13 @@ def test_a_peer_delivers_light_traffic_at_free_flow(peer, result, tmp_path):
     route_s = np.array([road_s[route].sum() for route in case.routes])
     assert outcome.delivered == outcome.vehicles == result.summary["trips"]
     assert outcome.mean_travel_time_s == pytest.approx(route_s[result.trips["path_id"]].mean(), rel=0.1)
+
+
+def test_sumo_gets_the_cars_of_the_period_alone(tmp_path):
+    bus = '<vType id="b" vClass="bus"/><trip id="bus" type="b" depart="1" from="in" to="on"/>'
+    late = '<trip id="late" depart="99" from="in" to="on"/><flow id="f" from="in" to="on" period="5"/>'
+    imported(tmp_path, TRIP + bus + late, options='<end value="60"/>')
+    files = find_files(*junctions.scenarios(tmp_path), [], Notes())
+    steady, _, trip, flow = junctions.cars_only(files, steady=True)
+    assert 'sigma="0" speedDev="0"' in steady and 'id="t"' in trip and 'end="60.0"' in flow
+    assert [junctions.within_range(s, 200, 100) for s in (84, 86, 229, 231)] == [False, True, True, False]

@@ -227,7 +227,8 @@ class Movements:
             message = f"there are more than {MAX_MOVEMENTS:,} turns"
             raise refuse(message, "Split the largest nodes.", file=self.table.file)
         banned = frozenset((i, j) for i in approaches for j in exits[to_node[i]] if (i, j) not in allowed)
-        if count := sum(from_node[i] != to_node[j] for i, j in banned):
+        road = (~links.connector).tolist()
+        if count := sum(from_node[i] != to_node[j] and road[i] and road[j] for i, j in banned):
             message = (
                 f"turns that are not listed for cars are banned: {counted(count, 'turn')}, besides U-turns"
             )

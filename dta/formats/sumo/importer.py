@@ -18,7 +18,7 @@ from dta.formats.sumo.elements import Element
 from dta.formats.sumo.files import contents, find_files, is_scenario
 from dta.formats.sumo.net import Net, points
 from dta.formats.sumo.notes import Notes
-from dta.formats.sumo.programs import read_lights
+from dta.formats.sumo.programs import read_lights, with_arrivals
 from dta.formats.sumo.trips import Trips
 from dta.formats.sumo.turns import Pair, crossing_lengths, group_ways, junction_control, make_turns
 from dta.formats.sumo.zones import Connector, connect
@@ -71,13 +71,20 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     zones = pd.DataFrame(
         {"zone_id": pd.Series(zone_ids, dtype=str), "node": len(row_of) + np.arange(len(zone_ids))}
     )
+    arrivals = defaultdict(list)
+    for row, connector in enumerate(connectors, len(roads)):
+        arrivals[row_of[connector.junction]] += [
+            (edge, row) for edge in connector.edges if not connector.leaves
+        ]
     network = Network(
         nodes,
         links,
         zones,
         crs=crs,
         banned_turns=_banned(links, turns, connectors, files.net),
-        signal_plans=dict(sorted(lights.plans.items())),
+        signal_plans={
+            node: with_arrivals(lights.plans[node], arrivals[node]) for node in sorted(lights.plans)
+        },
         turns=turns,
     )
     notes.say(

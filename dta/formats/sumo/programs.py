@@ -1,7 +1,7 @@
 """Make signal plans of SUMO's programs, in which a phase has one letter for each connection."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dta.formats.common.intervals import Interval, by_node, plan_of
 from dta.formats.sumo.elements import Element
@@ -60,6 +60,15 @@ def read_lights(
             )
             lights.plans |= by_node(plan, to_node, name)
     return lights
+
+
+def with_arrivals(plan: SignalPlan, arrivals: list[Pair]) -> SignalPlan:
+    """A trip ends before the stop line, so its way off the road has green in every phase."""
+    phases = (
+        replace(phase, movements=(*phase.movements, *arrivals), protected=(*phase.protected, *arrivals))
+        for phase in plan.phases
+    )
+    return replace(plan, phases=tuple(phases))
 
 
 def _in_force(programs: list[Element], notes: Notes) -> dict[str, Element]:
