@@ -1,7 +1,8 @@
 """Small networks for the engine's tests, and short ways to run them."""
 
 import dataclasses
-from itertools import pairwise
+from collections import defaultdict
+from itertools import pairwise, permutations
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 
 from dta.engine import solve
 from dta.network.builder import Builder
+from dta.network.model import CTRL_TYPES
 from dta.network.model import METRES_PER_MILE as MILE
-from dta.network.model import Pocket, Turn
+from dta.network.model import Phase, Pocket, SignalPlan, Turn
 from dta.settings.run import make_settings
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -254,3 +256,37 @@ def unjoined(project):
     """Make the roads differ a little, so that each is a link of its own whose cells can be watched."""
     links = project.network.links
     return changed(project, links=links.assign(capacity_vph=links["capacity_vph"] + links.index))
+
+
+def ring_town(seed, trips=1200):
+    """Short one-way blocks inside a two-way edge, with far more trips than they hold."""
+    random, build = np.random.default_rng(seed), Builder()
+    grid = np.arange(16).reshape(4, 4)
+    for node in grid.flat:
+        build.node(node, *(np.array(divmod(node, 4)) * 100 + random.uniform(-15, 15, 2)))
+    for index, street in enumerate([*grid, *grid.T[::-1]]):
+        for ends in pairwise(street[:: (-1) ** index]):
+            road = {"lanes": int(random.choice([1, 1, 2])), "length_m": float(random.uniform(40, 120))}
+            build.road(*ends, **road, capacity_vph=1800, two_way=index % 4 in (0, 3), reversible=1)
+    for node in grid.flat:
+        build.zone(100 + node, 0, 0, [node])
+    for origin, destination in permutations(range(100, 116), 2):
+        build.flow(origin, destination, trips / 240, 0, 240)
+    return build.project()
+
+
+def with_random_controls(project, seed):
+    """Give nodes random signs and lights. A plan has a phase for each approach, and any offset."""
+    random, network = np.random.default_rng(seed), project.network
+    kinds = random.choice([*CTRL_TYPES, *["signal"] * 5], len(network.nodes))
+    kinds[network.nodes["centroid"]] = ""
+    entries, plans = defaultdict(lambda: defaultdict(list)), {}
+    for turn in turns_of(network):
+        entries[network.links["to_node"][turn[0]]][turn[0]].append(turn)
+    for node in np.flatnonzero((kinds == "signal") & (random.random(len(kinds)) < 0.5)).tolist():
+        phases = tuple(
+            Phase(60 / len(entries[node]) - 4, 4, tuple(turns), min_green_s=6, max_green_s=25)
+            for turns in entries[node].values()
+        )
+        plans[node] = SignalPlan(float(random.uniform(0, 60)), phases, actuated=random.random() < 0.3)
+    return changed(project, nodes=network.nodes.assign(ctrl_type=kinds), signal_plans=plans)
