@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from dta.assignment.equilibrium import Iteration, iterate
+from dta.assignment.equilibrium import Iteration, Stages, iterate
 from dta.assignment.problem import Prepared, prepare
 from dta.assignment.settling import Outcome
 from dta.assignment.warmstart import Earlier, warm_paths
@@ -107,7 +107,7 @@ def _equilibrate(
 
     outcome = Outcome(problem, list(earlier.history) if earlier else [])
     try:
-        for iteration in iterate(problem, start_path, earlier.iterations if earlier else 0):
+        for iteration in iterate(Stages(problem), start_path, earlier.iterations if earlier else 0):
             over = outcome.add(iteration)
             show(iteration)
             outcome.interrupted = bool(outcome.best and stop and stop.is_set())

@@ -5,9 +5,9 @@ A link that the free-flow paths leave half empty can fill only with drivers who 
 
 import numpy as np
 
+from dta.assignment.costs import constant_times
 from dta.assignment.routing import group_vehicles, route
 from dta.assignment.search import Graph
-from dta.assignment.times import constant_times
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
 from dta.loading.records import ADAPTIVE, TICKS, Supply, Tuning

@@ -2,32 +2,25 @@
 
 import numpy as np
 
+from dta.assignment.costs import NO_SPANS, Times
+from dta.assignment.gaps import price_paths
 from dta.assignment.problem import Prepared
-from dta.assignment.routing import group_vehicles, path_time, route
-from dta.assignment.times import ALWAYS_OPEN, Times
-from dta.loading.loader import Routes
+from dta.assignment.routing import group_vehicles, route
 from dta.loading.records import TICKS
 from dta.support.arrays import Array
-from dta.support.jit import lean_kernel
 
 
 def avoid_closures(problem: Prepared, path: Array, times: Times) -> Array:
     """Give the paths, with the shortest for its own departure in place of each that is closed on the way."""
     if not len(times.closures.first):
         return path
-    depart, routes = problem.vehicles.depart_tick, problem.pool.routes(path)
-    waits, free = np.empty((2, len(path)))
-    _price(times, routes, depart, waits)
-    _price(times._replace(closures=ALWAYS_OPEN), routes, depart, free)
-    if not (held := np.flatnonzero(waits != free)).size:
+    trips = problem.pool.routes(path), problem.vehicles.depart_tick / TICKS, np.zeros(len(path), np.float32)
+    held = np.flatnonzero(
+        price_paths(times, *trips) != price_paths(times._replace(closures=NO_SPANS), *trips)
+    )
+    if not held.size:
         return path
-    groups, path = group_vehicles(problem.vehicles.select(held), 1.0), path.copy()
-    path[held[groups.order]] = problem.pool.add(route(problem.graph, times, groups, problem.threads).routes)
+    groups = group_vehicles(problem.vehicles.select(held), 1.0, drivers=problem.drivers.select(held))
+    path = path.copy()
+    path[held[groups.order]] = problem.pool.add(route(problem.routing, times, groups, problem.threads).routes)
     return path
-
-
-@lean_kernel
-def _price(times: Times, routes: Routes, depart_tick: Array, out: Array) -> None:
-    for vehicle in range(len(out)):
-        start, length = routes.start[vehicle], routes.length[vehicle]
-        out[vehicle] = path_time(times, routes.moves, start, length, depart_tick[vehicle] / TICKS)

@@ -3,24 +3,30 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from dta.assignment.costs import Times, constant_times
 from dta.assignment.detours import avoid_closures
 from dta.assignment.expectations import expectations
-from dta.assignment.gaps import relative_gap
-from dta.assignment.methods import Excess, Msa, Seen, draw
-from dta.assignment.problem import Prepared
+from dta.assignment.gaps import GapMeter
+from dta.assignment.methods import Excess, Msa, draw
+from dta.assignment.problem import Prepared, shortest_paths
 from dta.assignment.retiming import RETIMED_AT, Retimer
-from dta.assignment.routing import Groups, group_vehicles
-from dta.assignment.times import Measured, Times, constant_times, fine_times, interval_times
+from dta.assignment.routing import group_vehicles
+from dta.assignment.times import Measured, fine_times
+from dta.layout.today.plans import Timing
 from dta.loading import records
-from dta.loading.loader import Departures, Loading, Routes, load
+from dta.loading.loader import Departures, Loading, load
+from dta.loading.records import TICKS, Supply
 from dta.loading.team import Cores
 from dta.rules.compiler import rule_addresses
 from dta.support.arrays import Array
 from dta.support.errors import refuse
 from dta.support.threads import core_count, side_by_side
+
+_SIDE_BY_SIDE_FROM = 100_000  # traversals
 
 
 @dataclass(frozen=True)
@@ -29,78 +35,131 @@ class Iteration:
 
     number: int
     loading: Loading
+    supply: Supply
+    timings: list[Timing]
     path: Array  # each vehicle's number in the path pool
-    times: Times  # fine
+    measured: Measured
     gap: float
+    gap_estimated: bool
     mean_travel_time_s: float
-    loaded: int  # half of the vehicles in the first iteration of the excess method
     seconds: float = 0.0
+    guided: bool = False
+
+    @property
+    def times(self) -> Times:
+        return self.measured.times
+
+    @property
+    def loaded(self) -> int:
+        """Half of the vehicles in the first iteration of the excess method, and else all."""
+        return self.measured.loaded
 
     @property
     def is_whole(self) -> bool:
-        """Whether all vehicles were loaded."""
         return self.loaded == len(self.path)
 
 
-def assess(
-    problem: Prepared, supply: records.Supply, loading: Loading, groups: Groups, routes: Routes
-) -> tuple[Measured, tuple[float, Routes]]:
-    """Give the fine times of a loading, and its gap with the shortest paths. Neither needs the other."""
+class Stages:
+    """Loads and measures, for one run."""
 
-    def gap() -> tuple[float, Routes]:
-        means = interval_times(loading, supply, problem.interval_ticks / records.TICKS, problem.closures)
-        return relative_gap(problem, means, groups, routes)
+    def __init__(self, problem: Prepared) -> None:
+        at_nodes, on_lanes, at_lights = rule_addresses(*problem.settings.rules)
+        self._rules = problem.rules._replace(
+            priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
+        )
+        self.problem, self._cores = problem, Cores(min(problem.threads, core_count()))
+        self.meter = GapMeter(problem, estimates=problem.settings.method == "excess")
+        self._last: Loading | None = None
 
-    threads = problem.threads if len(loading.journeys.log) > 100_000 else 1
-    return side_by_side(
-        lambda: fine_times(loading, supply, problem.settings.step, problem.closures), gap, threads
+    def load(self, supply: Supply, path: Array, chosen: Array | None = None) -> Loading:
+        """Load all vehicles, or the chosen ones."""
+        problem, rules, expected = self.problem, self._rules, None
+        routes, departures = (
+            problem.pool.routes(path),
+            Departures(problem.vehicles.depart_tick, problem.human),
+        )
+        if chosen is not None:
+            routes, departures = routes.select(chosen), Departures(*(each[chosen] for each in departures))
+        if self._last:
+            expected = expectations(supply, self._last, rules.expectation_steps)
+        loading = load(supply, rules, routes, departures, problem.max_steps, expected, self._cores)
+        if loading.status >= records.BAD_PRIORITY:
+            time_s = (loading.journeys.end_tick / TICKS - 1) * problem.settings.step
+            rule = problem.settings.rules[loading.status - records.BAD_PRIORITY]
+            raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
+        self._last = loading if rules.lane_control == records.MDP_LANES else None
+        return loading
+
+    def threads_for(self, loading: Loading) -> int:
+        return self.problem.threads if len(loading.journeys.log) > _SIDE_BY_SIDE_FROM else 1
+
+    def mean_s(self, loading: Loading) -> float:
+        return float(loading.travel_ticks.mean() * self.problem.settings.step / TICKS)
+
+
+def first_paths(problem: Prepared) -> Array:
+    """Give each vehicle its cheapest path through the empty network."""
+    empty, path = (
+        constant_times(problem.layout.cut.free_ticks / TICKS, tolls=problem.tolls),
+        problem.free_path,
     )
+    if len(problem.tolls.first):
+        groups = group_vehicles(problem.vehicles, problem.interval_ticks, drivers=problem.drivers)
+        path = shortest_paths(problem.routing, empty, groups, problem.pool, problem.threads)
+    return avoid_closures(problem, path, empty._replace(closures=problem.closures))
 
 
-def iterate(problem: Prepared, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
-    """Yield iterations up to the limit. Vehicles move only when the next one is asked for.
+def _measure_and_move(
+    problem: Prepared, loading: Loading, supply: Supply, path: Array, method: Excess | None, age: int
+) -> tuple[Measured, Array | None]:
+    measured = fine_times(problem, loading, supply)
+    return measured, method.next_paths(supply, path, measured, age) if method else None
+
+
+def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
+    """Yield iterations up to the limit.
 
     A warm start gives its paths, and the iterations that it is worth, so that the steps start small.
     """
-    settings, graph, pool = problem.settings, problem.graph, problem.pool
-    at_nodes, on_lanes, at_lights = rule_addresses(*settings.rules)
-    rules = problem.rules._replace(
-        priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
-    )
-    groups = group_vehicles(problem.vehicles, problem.interval_ticks)
-    place = np.argsort(groups.order)
-    random = np.random.default_rng([settings.seed, 2])
-    method = (Excess if settings.method == "excess" else Msa)(problem, random)
-    path = start_path
-    if path is None:
-        empty = constant_times(problem.layout.cut.free_ticks / records.TICKS, problem.closures)
-        path = avoid_closures(problem, problem.free_path, empty)
-    cores, retimer = Cores(min(problem.threads, core_count())), Retimer(problem)
-    expected, started = None, time.perf_counter()
+    problem, settings = stages.problem, stages.problem.settings
+    random, retimer = np.random.default_rng([settings.seed, 2]), Retimer(problem)
+    method = Excess(problem, random) if settings.method == "excess" else Msa(problem, random)
+    place = np.argsort(stages.meter.groups.order)
+    path, started = first_paths(problem) if start_path is None else start_path, time.perf_counter()
     for number in range(1, settings.max_iterations + 1):
-        age = number + head_start
-        routes = loaded = pool.routes(path)
-        departures = Departures(problem.vehicles.depart_tick, problem.human)
+        age, chosen, is_last = number + head_start, None, number == settings.max_iterations
         if number == 1 or age in RETIMED_AT:
             supply = retimer.supply(path)
         # Half of the demand shows the bottlenecks without the gridlock of everyone on a free-flow path.
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
-            stage = np.sort(draw(groups.order, 0.5, random))
-            loaded, departures = routes.select(stage), Departures(*(each[stage] for each in departures))
-        loading = load(supply, rules, loaded, departures, problem.max_steps, expected, cores)
-        if loading.status >= records.BAD_PRIORITY:
-            time_s = (loading.journeys.end_tick / records.TICKS - 1) * settings.step
-            rule = settings.rules[loading.status - records.BAD_PRIORITY]
-            raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
-        measured, (gap, shortest) = assess(problem, supply, loading, groups, routes)
-        mean_s = float(loading.travel_ticks.mean() * settings.step / records.TICKS)
-        iteration = Iteration(number, loading, path, measured.times, gap, mean_s, len(departures.tick))
+            chosen = np.sort(draw(stages.meter.groups.order, 0.5, random))
+        loading = stages.load(supply, path, chosen)
+        # The excess method needs nothing of the gap, so a spare thread measures that while vehicles move.
+        threads = stages.threads_for(loading)
+        mover = method if isinstance(method, Excess) and threads > 1 and not is_last else None
+        gap, (measured, moved) = side_by_side(
+            partial(stages.meter.measure, loading, supply, problem.pool.routes(path), number),
+            partial(_measure_and_move, problem, loading, supply, path, mover, age),
+            threads,
+        )
+        iteration = Iteration(
+            number,
+            loading,
+            supply,
+            retimer.timings,
+            path,
+            measured,
+            gap.value,
+            gap.estimated,
+            stages.mean_s(loading),
+        )
         yield replace(iteration, seconds=time.perf_counter() - started)
 
         started = time.perf_counter()
-        if number == settings.max_iterations:
+        if is_last:
             return
-        path = method.next_paths(supply, path, loading, Seen(measured, shortest.select(place)), age)
-        path = avoid_closures(problem, path, measured.times)
-        if rules.lane_control == records.MDP_LANES:
-            expected = expectations(supply, graph, loading, rules.expectation_steps)
+        if isinstance(method, Msa):
+            moved = method.next_paths(path, measured, gap.shortest.select(place), age)
+        elif moved is None:
+            moved = method.next_paths(supply, path, measured, age)
+        path = avoid_closures(problem, moved, measured.times)

@@ -1,11 +1,12 @@
-"""How far a loading is from user equilibrium."""
+"""How far a loading is from user equilibrium. Costs are those of `costs.py`."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from dta.assignment.costs import NO_GAIN, NO_SPANS, Times, constant_times, price
 from dta.assignment.problem import Prepared
-from dta.assignment.routing import Groups, path_time, route
+from dta.assignment.routing import Groups, group_vehicles, route
 from dta.assignment.search import (
     Graph,
     Workspace,
@@ -15,47 +16,94 @@ from dta.assignment.search import (
     reverse_graph,
     search,
 )
-from dta.assignment.times import ALWAYS_OPEN, Times, constant_times
+from dta.assignment.times import interval_times
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import FINISHED, TICKS
-from dta.support.arrays import Array
+from dta.loading.records import FINISHED, TICKS, Supply
+from dta.support.arrays import Array, spans
+from dta.support.fragments import by_reference
 from dta.support.jit import lean_kernel
 from dta.support.threads import in_parallel
 
 # The experienced gap takes a search per vehicle. Past this many vehicles times links it uses a sample.
 _SEARCH_BUDGET = 500_000_000
 _SMALLEST_SAMPLE = 20_000
-NO_GAIN = 1e-3  # steps; the times are kept in single precision
 _MEMO = 1024  # recently priced paths, since the vehicles of a group share few
+# An estimate of the gap takes one of at most so many parts of the groups, each with so many searches and
+# links.
+_MOST_PARTS, _FEWEST_SEARCHES, _FEWEST_LINKS_SEARCHED = 16, 150, 500_000
 
 
-def relative_gap(problem: Prepared, times: Times, groups: Groups, routes: Routes) -> tuple[float, Routes]:
-    """Give (cost of the used paths - cost of the shortest) / cost of the used, on the interval means.
+class Gap(NamedTuple):
+    value: float
+    estimated: bool
+    shortest: Routes  # in the order of the groups that were measured
 
-    Also give the shortest paths, in the order of the groups.
-    """
-    used = np.empty(len(groups.order))
-    # What a vehicle waited for a closure is in the means; it may not have met it at its group's time.
-    still_open = times._replace(closures=ALWAYS_OPEN)
-    _price_groups(still_open, groups, routes, np.full(_MEMO, -1), np.empty(_MEMO), used)
-    shortest = route(problem.graph, times, groups, problem.threads)
-    excess = used - shortest.steps
-    return float(excess[excess > NO_GAIN].sum() / used.sum()) if used.any() else 0.0, shortest.routes
+
+class GapMeter:
+    """Measures (cost of the used paths - cost of the shortest) / cost of the used, on the interval means."""
+
+    def __init__(self, problem: Prepared, estimates: bool) -> None:
+        self.problem, self._parts = problem, []
+        drivers = problem.drivers._replace(guided=np.zeros_like(problem.drivers.guided))
+        self.groups = groups = group_vehicles(problem.vehicles, problem.interval_ticks, drivers=drivers)
+        count, sizes = len(groups.origin), np.diff(groups.first)
+        parts = min(
+            _MOST_PARTS,
+            count // _FEWEST_SEARCHES,
+            count * len(problem.layout.supply.links) // _FEWEST_LINKS_SEARCHED,
+        )
+        for part in range(parts if estimates and parts > 1 else 0):  # each gets its share of the large groups
+            own = np.sort(np.argsort(sizes, kind="stable")[part::parts])
+            order = groups.order[spans(groups.first[own], sizes[own])]
+            self._parts.append(group_vehicles(problem.vehicles, problem.interval_ticks, order, drivers))
+
+    def measure(self, loading: Loading, supply: Supply, routes: Routes, turn: int | None = None) -> Gap:
+        """With a `turn`, a large problem gives an estimate from the next part of its groups."""
+        problem, times = self.problem, interval_times(self.problem, loading, supply)
+        estimated = bool(self._parts) and turn is not None
+        groups = self._parts[(turn or 0) % len(self._parts)] if estimated else self.groups
+        found = route(problem.routing, times, groups, problem.threads)
+        # What a vehicle waited for a closure is in the means; it may not have met it at its group's time.
+        per_money = problem.drivers.per_money[groups.order]
+        used = _price_groups(
+            times._replace(closures=NO_SPANS), groups, routes.select(groups.order), per_money
+        )
+        excess = used - (
+            _price_groups(times, groups, found.routes, per_money) if per_money.any() else found.steps
+        )
+        return Gap(
+            float(excess[excess > NO_GAIN].sum() / used.sum()) if used.any() else 0.0, estimated, found.routes
+        )
+
+
+def _price_groups(times: Times, groups: Groups, routes: Routes, per_money: Array) -> Array:
+    depart = np.repeat(groups.depart, np.diff(groups.first))
+    return price_paths(times, routes, depart, per_money)
+
+
+def price_paths(times: Times, routes: Routes, depart: Array, per_money: Array) -> Array:
+    """Give each path's cost to its driver."""
+    costs = np.empty(len(depart))
+    _price(times, routes, depart, per_money, np.full((_MEMO, 4), np.nan), costs)
+    return costs
 
 
 @lean_kernel
-def _price_groups(times: Times, groups: Groups, used: Routes, keys: Array, memo: Array, out: Array) -> None:
-    for group in range(len(groups.origin)):
-        for index in range(groups.first[group], groups.first[group + 1]):
-            start, length = used.start[groups.order[index]], used.length[groups.order[index]]
-            key, slot = group << 32 | start, start % _MEMO
-            if keys[slot] != key:
-                keys[slot], memo[slot] = (
-                    key,
-                    path_time(times, used.moves, start, length, groups.depart[group]),
-                )
-            out[index] = memo[slot]
+def _price(
+    all_times: Times, routes: Routes, depart: Array, per_money: Array, memo: Array, out: Array
+) -> None:
+    times = by_reference(all_times)
+    for index in range(len(out)):
+        start, slot = routes.start[index], routes.start[index] % _MEMO
+        if not (
+            memo[slot, 0] == start and memo[slot, 1] == depart[index] and memo[slot, 2] == per_money[index]
+        ):
+            memo[slot, 0], memo[slot, 1], memo[slot, 2] = start, depart[index], per_money[index]
+            memo[slot, 3] = price(
+                times, routes.moves, start, routes.length[index], depart[index], per_money[index]
+            ).own
+        out[index] = memo[slot, 3]
 
 
 class Experienced(NamedTuple):
@@ -63,18 +111,31 @@ class Experienced(NamedTuple):
     trips: int  # on which it was measured
 
 
+def sample(problem: Prepared, among: Array, most: int | None = None) -> Array:
+    """Give some vehicles, or all of them if a search for each is within the budget."""
+    most = most or max(_SEARCH_BUDGET // len(problem.layout.supply.links), _SMALLEST_SAMPLE)
+    if len(among) <= most:
+        return among
+    return among[
+        np.sort(np.random.default_rng([problem.settings.seed, 1]).choice(len(among), most, replace=False))
+    ]
+
+
 def experienced_gap(
-    problem: Prepared, loading: Loading, times: Times, most: int | None = None
+    problem: Prepared, loading: Loading, times: Times, most: int | None = None, among: Array | None = None
 ) -> Experienced:
-    """Give the share of their real trip times that vehicles would save on the best path for their departure.
+    """Give the share of their real trips' cost that vehicles would save on the best path for their departure.
 
     Both paths are priced on the fine `times`. A vehicle in a gridlock would save all of its delay.
     """
-    chosen, count = np.arange(len(problem.free_path)), len(problem.free_path)
-    most = most or max(_SEARCH_BUDGET // len(problem.layout.supply.links), _SMALLEST_SAMPLE)
-    if count > most:
-        chosen = np.sort(np.random.default_rng([problem.settings.seed, 1]).choice(count, most, replace=False))
+    chosen = sample(problem, np.arange(len(problem.free_path)) if among is None else among, most)
     saved, real = savings(problem, loading.routes, times, chosen), loading.travel_ticks[chosen] / TICKS
+    if len(times.tolls.first):
+        own, depart = loading.routes.select(chosen), problem.vehicles.depart_tick[chosen] / TICKS
+        per_money = problem.drivers.per_money[chosen]
+        real = (
+            real + price_paths(times, own, depart, per_money) - price_paths(times, own, depart, 0 * per_money)
+        )
     if loading.status != FINISHED:
         saved = np.minimum(saved, real)
     if loading.status != FINISHED and loading.present_waits.max() >= (problem.rules.patience - 1) * TICKS:
@@ -84,50 +145,58 @@ def experienced_gap(
 
 
 def savings(problem: Prepared, routes: Routes, times: Times, chosen: Array) -> Array:
-    """Give the steps that each of the chosen vehicles would save on its best path."""
-    graph, order = problem.graph, np.argsort(problem.vehicles.destination[chosen], kind="stable")
-    sample, own, saved = (
-        problem.vehicles.select(chosen[order]),
-        routes.select(chosen[order]),
-        np.empty(len(order)),
-    )
+    """Give the steps of their own cost that each of the chosen vehicles would save on its best path."""
+    graph, order = problem.routing, np.argsort(problem.vehicles.destination[chosen], kind="stable")
+    vehicles, per_money = problem.vehicles.select(chosen[order]), problem.drivers.per_money[chosen[order]]
     backward, moves = reverse_graph(graph)
-    least = constant_times(times.steps.min(axis=0)[moves])
+    least, best = constant_times(times.steps.min(axis=0)[moves]), np.empty(len(order))
 
     def work(first: int, end: int) -> None:
         spaces = make_workspace(graph), make_workspace(backward)
-        _savings(graph, backward, times, least, *spaces, sample, own, first, end, saved)
+        _least_costs((graph, backward), (times, least), spaces, vehicles, per_money, first, end, best)
 
     in_parallel(work, len(order), problem.threads)
+    saved = price_paths(times, routes.select(chosen[order]), vehicles.depart_tick / TICKS, per_money) - best
     return np.where(saved > NO_GAIN, saved, 0.0)[np.argsort(order)]
 
 
 @lean_kernel
-def _savings(
-    graph: Graph,
-    backward: Graph,
-    times: Times,
-    least: Times,
-    space: Workspace,
-    back_space: Workspace,
+def _least_costs(
+    graphs: tuple[Graph, Graph],
+    times: tuple[Times, Times],
+    spaces: tuple[Workspace, Workspace],
     vehicles: Vehicles,
-    own: Routes,
+    per_money: Array,
     first: int,
     end: int,
-    saved: Array,
+    costs: Array,
 ) -> None:
     """Run A* for vehicles sorted by destination, guided by the least time to it."""
+    graph, backward, space, back_space = (
+        by_reference(graphs[0]),
+        by_reference(graphs[1]),
+        by_reference(spaces[0]),
+        by_reference(spaces[1]),
+    )
     for vehicle in range(first, end):
         goal = vehicles.destination[vehicle]
         if vehicle == first or goal != vehicles.destination[vehicle - 1]:
             new_search(back_space)
-            search(backward, least, back_space, goal, 0.0, 0)
+            search(backward, by_reference(times[1]), back_space, goal, 0.0, np.int64(0), 0.0, np.bool_(False))
             for link in range(space.links):
                 label = back_space.labels[link]
-                space.labels[link].to_go = label.time if label.search == back_space.searches[0] else np.inf
+                space.labels[link].to_go = label.cost if label.search == back_space.searches[0] else np.inf
         depart = vehicles.depart_tick[vehicle] / TICKS
         new_search(space)
         add_goal(space, goal)
-        search(graph, times, space, vehicles.origin[vehicle], depart, 1)
-        used = path_time(times, own.moves, own.start[vehicle], own.length[vehicle], depart)
-        saved[vehicle] = used - (space.goals[goal].time - depart)
+        search(
+            graph,
+            by_reference(times[0]),
+            space,
+            vehicles.origin[vehicle],
+            depart,
+            np.int64(1),
+            np.float64(per_money[vehicle]),
+            np.bool_(False),
+        )
+        costs[vehicle] = space.goals[goal].cost - depart

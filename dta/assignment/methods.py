@@ -1,29 +1,24 @@
 """The two ways to choose who moves between two loadings."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from dta.assignment.costs import NO_TABLE
 from dta.assignment.problem import Prepared
-from dta.assignment.response import Damping, respond, scale_up
-from dta.assignment.switching import Switcher
+from dta.assignment.response import NO_RESPONSE, Damping, expect_the_rest, respond
+from dta.assignment.switching import SEARCH_BUDGET, Switcher
 from dta.assignment.times import Measured
-from dta.loading.loader import Loading, Routes
+from dta.loading.loader import Routes
 from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array
+from dta.support.jit import lean_kernel
 
+_MSA_SEARCH_BUDGET = 500_000  # searches times links
 _STIFFENING = 0.1  # with each iteration, so that the steps shrink
 _FEWER_ASKED = 0.2
+_FEWER_SEARCHED, _FEWEST_SEARCHED = 0.5, 0.15
 _REMEMBER_FROM = 8  # iterations; the jams before that are those of a bad start
 _JAM_S, _FADING = 10.0, 0.85
 _LEAST_GAIN = 0.002  # of a trip; smaller gains are noise
-
-
-class Seen(NamedTuple):
-    """What a loading showed."""
-
-    measured: Measured
-    shortest: Routes  # by vehicle, on the interval means
 
 
 def draw(vehicles: Array, share: float, random: np.random.Generator) -> Array:
@@ -35,53 +30,66 @@ def draw(vehicles: Array, share: float, random: np.random.Generator) -> Array:
 class Msa:
     """Successive averages: into iteration n, a share 1/n of the vehicles takes its best path."""
 
-    _searches = 500_000, 0.0  # see Switcher
-
     def __init__(self, problem: Prepared, random: np.random.Generator) -> None:
-        self.problem, self.random, self.switcher = problem, random, Switcher(problem, random, *self._searches)
+        self.problem, self.random, self.switcher = problem, random, Switcher(problem, random)
 
-    def next_paths(self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int) -> Array:
-        asked = draw(self.switcher.order, 1 / (age + 1), self.random)
-        response = respond(supply, seen.measured, None, self.problem.settings.step)
-        return self.switcher.switch(path, asked, seen.measured.times, response, seen.shortest, 0.0)
+    def next_paths(self, path: Array, measured: Measured, shortest: Routes, age: int) -> Array:
+        """`shortest` is by vehicle, and serves the groups that get no search of their own."""
+        if not len(asked := draw(self.switcher.groups.order, 1 / (age + 1), self.random)):
+            return path
+        groups = self.switcher.grouped(asked, _MSA_SEARCH_BUDGET / len(self.problem.layout.supply.links))
+        return self.switcher.switch(
+            path, groups, measured.times, NO_RESPONSE, np.full(len(asked), -np.inf), shortest
+        )
 
 
-class Excess(Msa):
+class Excess:
     """Vehicles move for as long as they gain on times that answer to the moves."""
 
-    _searches = 4_000_000, 0.2
-
-    def __init__(self, problem: Prepared, random: np.random.Generator) -> None:
-        super().__init__(problem, random)
+    def __init__(self, problem: Prepared, random: np.random.Generator, guiding: bool = False) -> None:
+        self.problem, self.random, self.switcher = problem, random, Switcher(problem, random, guiding)
         self.damping = Damping(len(problem.layout.supply.links))
-        self._good: tuple[Array, Seen] | None = None
+        self._good: tuple[Array, Measured] | None = None
         self._free = (problem.layout.supply.moves["free_ticks"] / TICKS).astype(np.float32)
-        self._remembered = np.zeros((0, len(problem.graph.to_link)), np.float32)
+        self._remembered = NO_TABLE
 
-    def next_paths(self, supply: Supply, path: Array, loading: Loading, seen: Seen, age: int) -> Array:
-        loaded, share = len(loading.routes.start), 1 / (1 + _FEWER_ASKED * (age - 1))
-        if loading.arrived == len(path):
-            self._good = path, seen
+    def next_paths(self, supply: Supply, path: Array, measured: Measured, age: int) -> Array:
+        share = 1 / (1 + _FEWER_ASKED * (age - 1))
+        if measured.arrived == len(path):
+            self._good = path, measured
         elif self._good and age > 1:  # A gridlock says little about anywhere else: go back, and move fewer.
-            (path, seen), share, self._good = self._good, share / 2, None
-        measured = self._with_memory(seen.measured) if age > _REMEMBER_FROM else seen.measured
+            (path, measured), share, self._good = self._good, share / 2, None
+        if age > _REMEMBER_FROM:
+            measured = self._with_memory(measured)
         stiffness = (1 + _STIFFENING * age) * self.damping.stiffness
-        response = respond(supply, measured, stiffness, self.problem.settings.step)
-        times, least_gain = measured.times._replace(steps=measured.times.steps.copy()), _LEAST_GAIN
-        if loaded < len(path):
-            scale_up(times, response, len(path) / loaded)
-            least_gain = -np.inf
-        asked = draw(self.switcher.order, share, self.random)
-        path = self.switcher.switch(path, asked, times, response, seen.shortest, least_gain)
+        times, response = respond(supply, measured, stiffness, self.problem.settings.step)
+        if not len(asked := draw(self.switcher.groups.order, share, self.random)):
+            return path
+        least_gain = np.full(len(asked), _LEAST_GAIN)
+        if measured.loaded < len(path):
+            response, least_gain[:] = response._replace(halved=True), -np.inf
+            expect_the_rest(times, response)
+        searched = max(1 / (1 + _FEWER_SEARCHED * (age - 1)), _FEWEST_SEARCHED) * len(
+            self.switcher.groups.origin
+        )
+        groups = self.switcher.grouped(asked, max(SEARCH_BUDGET / len(supply.links), searched))
+        path = self.switcher.switch(path, groups, times, response, least_gain)
         self.damping.learn(response)
         return path
 
     def _with_memory(self, measured: Measured) -> Measured:
         """Let a jam fade slowly, so that those who fled it do not all return and make it again."""
-        steps = measured.times.steps.copy()
-        now, before = steps[: len(self._remembered)], self._remembered[: len(steps)]
-        gone, left = before - now, now - self._free
-        # A queue that only grows or shrinks is no such jam.
-        now += np.where(gone > np.maximum(_JAM_S / self.problem.settings.step, 3 * left), _FADING * gone, 0)
+        steps = np.empty_like(measured.times.steps)
+        _fade(measured.times.steps, self._remembered, self._free, _JAM_S / self.problem.settings.step, steps)
         self._remembered = steps
         return measured._replace(times=measured.times._replace(steps=steps))
+
+
+@lean_kernel
+def _fade(now: Array, before: Array, free: Array, jam: float, out: Array) -> None:
+    for knot in range(len(now)):
+        for move in range(len(free)):
+            gone = before[knot, move] - now[knot, move] if knot < len(before) else 0.0
+            # A queue that only grows or shrinks is no such jam.
+            was_jam = gone > max(jam, 3 * (now[knot, move] - free[move]))
+            out[knot, move] = now[knot, move] + was_jam * _FADING * gone

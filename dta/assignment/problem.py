@@ -7,13 +7,21 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.captive import captive_links
+from dta.assignment.costs import NO_SPANS, Spans, Times, constant_times
 from dta.assignment.paths import PathPool
-from dta.assignment.routing import group_vehicles, route
+from dta.assignment.routing import Groups, group_vehicles, route
 from dta.assignment.rules import make_rules
-from dta.assignment.search import Graph, make_graph
+from dta.assignment.search import Graph, make_graph, without_dead_ends
 from dta.assignment.size import TRIP_BYTES, bytes_needed, last_step
 from dta.assignment.stepsize import choose_step
-from dta.assignment.times import Closures, constant_times, find_closures
+from dta.assignment.tolls import (
+    ASSUMED_VALUE_OF_TIME,
+    Drivers,
+    draw_drivers,
+    toll_periods,
+    tolls_by_move,
+    values_of_time,
+)
 from dta.layout.build import Layout, lay_out
 from dta.layout.controls import node_controls
 from dta.layout.mixed import draw_humans
@@ -23,16 +31,18 @@ from dta.layout.timetable import with_changes
 from dta.layout.today.junctions import follows_today
 from dta.layout.today.stated import stated_controls
 from dta.layout.vehicles import Vehicles, make_vehicles
-from dta.loading.records import TICKS, Rules
+from dta.loading.records import TICKS, Rules, Supply
 from dta.network.model import Project
 from dta.settings.run import HUMAN_HOLD_S, Settings
 from dta.support.arrays import Array, offsets, spans
 from dta.support.errors import InputError, Problem
-from dta.support.limits import MAX_TRIPS
+from dta.support.limits import MAX_STEPS, MAX_TRIPS
 from dta.support.memory import check_memory
 from dta.support.threads import core_count
 
 _WARNED_ERROR = 0.05
+_CLOSING_S = 30.0
+_TIMED_AFTER_S = 3600.0  # after the last departure, the fine times go on for this long and the longest trip
 
 
 @dataclass(frozen=True)
@@ -42,11 +52,15 @@ class Prepared:
     project: Project
     settings: Settings  # with the step and the fewest cells that are used
     layout: Layout
-    graph: Graph
+    routing: Graph
     rules: Rules
     vehicles: Vehicles  # those that have a path
     human: Array  # by vehicle
-    closures: Closures
+    drivers: Drivers
+    value_of_time: Array | None  # by vehicle, where there are tolls
+    closures: Spans
+    toll_periods: pd.DataFrame
+    tolls: Spans
     pool: PathPool
     free_path: Array  # each vehicle's shortest path in the empty network
     free_ticks: Array  # and its time
@@ -58,6 +72,16 @@ class Prepared:
     @property
     def interval_ticks(self) -> float:
         return max(self.settings.interval_s / self.settings.step, 1.0) * TICKS
+
+    @property
+    def last_knot_tick(self) -> int:
+        """Later times matter to no choice, and only a jam lasts so long. The paper's model keeps them all."""
+        after = _TIMED_AFTER_S / self.settings.step * TICKS + self.free_ticks.max()
+        return (
+            MAX_STEPS * TICKS
+            if self.settings.geometry == "paper"
+            else int(self.vehicles.depart_tick[-1] + after)
+        )
 
     def seconds(self, ticks: Array) -> Array:
         return ticks * self.settings.step / TICKS
@@ -117,6 +141,15 @@ class Prepared:
             message = f"lanes may reverse every {every_s:g} s, which human drivers could not follow"
             remedy = f"Set reversal_hold_s to {HUMAN_HOLD_S:g} or more, or put tidal lanes in changes."
             notes.append(Problem(message, field="automated_share", remedy=remedy, severity="warning"))
+        if self.value_of_time is not None and not self.settings.value_of_time:
+            stated = self.project.demand.reindex(columns=["value_of_time"])["value_of_time"]
+            message = f"an hour is taken to be worth {ASSUMED_VALUE_OF_TIME:g} in the money of the tolls"
+            remedy = "Set value_of_time."
+            notes += [Problem(message, remedy=remedy, severity="assumption")] * bool(stated.isna().any())
+        for name in ("guided_share", "max_detour") if self.settings.objective == "user" else ():
+            if getattr(self.settings, name) != getattr(Settings, name):
+                remedy = 'It applies with objective = "system".'
+                notes.append(Problem("has no effect here", field=name, remedy=remedy, severity="warning"))
         return notes
 
     def _rounding_note(self) -> Problem:
@@ -153,7 +186,10 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     max_steps = last_step(layout, drawn, settings)
 
     travels, pool = np.flatnonzero(drawn.origin != drawn.destination), PathPool()
-    free_path = _free_paths(graph, layout, drawn.select(travels), pool, threads)
+    free_path = np.zeros(0, np.int32)
+    if len(travels):
+        empty = constant_times(layout.cut.free_ticks / TICKS)
+        free_path = shortest_paths(graph, empty, group_vehicles(drawn.select(travels), np.inf), pool, threads)
     travels, free_path = travels[free_path != NONE], free_path[free_path != NONE]
     paths = pool.routes(np.arange(pool.count))
     moves, first = paths.moves[spans(paths.start, paths.length)], offsets(paths.length)[:-1]
@@ -165,15 +201,27 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     layout.supply.links["captive"] = captive_links(
         layout.supply, graph, vehicles, paths.select(free_path), settings.step, threads
     )
+    closures, periods = _find_closures(layout.supply, settings.step), toll_periods(project.network)
+    human, value_of_time = draw_humans(len(travels), settings), None
+    if len(periods):
+        stated = project.demand.reindex(columns=["value_of_time"])["value_of_time"].to_numpy(float)
+        value_of_time = values_of_time(stated[vehicles.row], settings)
+    # A dead end may be the only place to turn round, for a free-flow path or before a closure or a toll.
+    if settings.geometry == "real" and not len(closures.first) and not len(periods):
+        graph = without_dead_ends(graph, streets.link_node, streets.from_link[moves])
     return Prepared(
         project=project,
         settings=settings,
         layout=layout,
-        graph=graph,
+        routing=graph,
         rules=make_rules(layout, settings),
         vehicles=vehicles,
-        human=draw_humans(len(travels), settings),
-        closures=find_closures(layout.supply, settings.step),
+        human=human,
+        drivers=draw_drivers(value_of_time, human, settings),
+        value_of_time=value_of_time,
+        closures=closures,
+        toll_periods=periods,
+        tolls=tolls_by_move(streets, periods, settings.step),
         pool=pool,
         free_path=free_path,
         free_ticks=ticks,
@@ -191,16 +239,24 @@ def _graph(streets: Streets) -> Graph:
     return make_graph(streets.from_link, streets.to_link, streets.link_origin[origins], origins, *sizes)
 
 
-def _free_paths(graph: Graph, layout: Layout, vehicles: Vehicles, pool: PathPool, threads: int) -> Array:
-    """Put the shortest paths of the empty network into the pool. Give each vehicle's, or NONE."""
-    path = np.full(len(vehicles.origin), NONE, np.int32)
-    if len(path):
-        groups = group_vehicles(vehicles, np.inf)
-        found = route(graph, constant_times(layout.cut.free_ticks / TICKS), groups, threads).routes
-        has_path = np.flatnonzero(found.length > 0)
-        is_new = np.diff(found.start[has_path], prepend=-1) != 0
-        path[groups.order[has_path]] = pool.add(found.select(has_path[is_new]))[np.cumsum(is_new) - 1]
+def shortest_paths(graph: Graph, times: Times, groups: Groups, pool: PathPool, threads: int) -> Array:
+    """Put the groups' shortest paths into the pool. Give each vehicle's, or NONE."""
+    path, found = np.full(len(groups.order), NONE, np.int32), route(graph, times, groups, threads).routes
+    has_path = np.flatnonzero(found.length > 0)
+    is_new = np.diff(found.start[has_path], prepend=-1) != 0
+    path[groups.order[has_path]] = pool.add(found.select(has_path[is_new]))[np.cumsum(is_new) - 1]
     return path
+
+
+def _find_closures(supply: Supply, step_s: float) -> Spans:
+    """Drivers do not try to slip through in the last moments before a closure."""
+    changes = supply.move_changes[np.argsort(supply.move_changes["move"], kind="stable")]
+    goes_on = np.append(changes["move"][1:] == changes["move"][:-1], False)
+    end, shut = np.where(goes_on, np.roll(changes["step"], -1), MAX_STEPS), changes["closed"]
+    if not shut.any():
+        return NO_SPANS
+    first = np.searchsorted(changes["move"][shut], np.arange(len(supply.moves) + 1))
+    return Spans(first, changes["step"][shut] - _CLOSING_S / step_s, end[shut].astype(float), np.zeros(0))
 
 
 def _unassigned(drawn: Vehicles, travels: Array, zone_ids: Array) -> pd.DataFrame:

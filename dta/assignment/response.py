@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.times import Measured, Times, knot_of, time_at
+from dta.assignment.costs import NO_TABLE, Times, knot_of, time_at
+from dta.assignment.times import Measured
 from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array, Whole
 from dta.support.jit import inline, lean_kernel
@@ -23,100 +24,98 @@ _DELAY_POWER = 10.0
 _CROWDING_S = 90.0
 _FEWEST = 2.0  # smaller volumes say too little about a slope
 _QUEUE_S = 4.0  # at this delay, half of what a vehicle adds is still there at the next knot
-_LEARNING, _LOOSEST, _STIFFEST = 0.7, 0.1, 10.0
+_LIGHT_LOAD = 0.3  # of the slope, after half a loading: its short waits are no queues
+_LEARNING, _LEAST_STIFFNESS, _MOST_STIFFNESS = 0.7, 0.1, 10.0
 _BLOCK = 5  # knots whose moves are added up before two iterations are compared
 
 
 class Response(NamedTuple):
-    """The tables are `[knot, link]`. With no rows, times stay as they were measured."""
+    """The tables are `[link, knot]`."""
 
-    measured: Times
-    free: Array  # by move
-    from_link: Array
-    first_move: Array
-    per_vehicle: Array  # by link: the load that one vehicle at a knot makes
-    crowding: Array  # by link
-    load: Array
-    slope: Array
-    lasts: Array  # the share of an added delay that is still there at the next knot
-    added: Array
+    volume: Array
+    delay: Array
     moved: Array  # vehicles, net
+    per_vehicle: Array  # by link: the load that one vehicle at a knot makes
+    stiffness: Array  # by link
+    crowding: float
+    queue: float
+    halved: bool = False  # only half of the vehicles were loaded
+
+
+NO_RESPONSE = Response(NO_TABLE, NO_TABLE, NO_TABLE, np.zeros(0), np.zeros(0), 0.0, 0.0)
 
 
 class Damping:
     """Stiffen a link whose moves are undone in the next iteration, and loosen one whose moves go on."""
 
     def __init__(self, links: int) -> None:
-        self.stiffness, self._moved = np.ones(links), np.zeros((0, links))
+        self.stiffness, self._moved = np.ones(links), np.zeros((links, 0), np.float32)
 
     def learn(self, response: Response) -> None:
-        moved = np.add.reduceat(response.moved, np.arange(0, len(response.moved), _BLOCK))
-        now, before = moved[: len(self._moved)], self._moved[: len(moved)]
-        alike = (now * before).sum(axis=0) / (np.sqrt((now**2).sum(axis=0) * (before**2).sum(axis=0)) + 1)
-        self.stiffness = np.clip(self.stiffness * np.exp(-_LEARNING * alike), _LOOSEST, _STIFFEST)
-        self._moved = moved
+        moved = np.add.reduceat(response.moved, np.arange(0, response.moved.shape[1], _BLOCK), axis=1)
+        now, before = moved[:, : self._moved.shape[1]], self._moved[:, : moved.shape[1]]
+        both, one, other = (
+            np.einsum("ij,ij->i", a, b) for a, b in ((now, before), (now, now), (before, before))
+        )
+        change = np.exp(-_LEARNING * both / (np.sqrt(one * other) + 1))
+        self.stiffness, self._moved = (
+            np.clip(self.stiffness * change, _LEAST_STIFFNESS, _MOST_STIFFNESS),
+            moved,
+        )
 
 
-def respond(supply: Supply, measured: Measured, stiffness: Array | None, step_s: float) -> Response:
-    """Set up the answer of each link, or with no `stiffness` none."""
+def respond(supply: Supply, measured: Measured, stiffness: Array, step_s: float) -> tuple[Times, Response]:
+    """Give the times that answer, and what they answer with."""
     links, moves, times = supply.links, supply.moves, measured.times
     green = np.append(supply.signals["green"] / supply.signals["cycle"], 1.0)[links["signal"]]
-    shape = 0 if stiffness is None else len(times.steps), len(links)
-    response = Response(
-        times,
-        moves["free_ticks"] / TICKS,
-        moves["from_link"].copy(),
-        np.append(links["first_move"], np.uint32(len(moves))),
-        times.per_step / (links["lane_capacity"] * links["lanes"] * green),
-        np.zeros(0) if stiffness is None else stiffness * _CROWDING_S / step_s,
-        *np.zeros((5, *shape), np.float32),
+    added, moved = np.zeros((2, *measured.volume.shape), np.float32)
+    per_vehicle = times.per_step / (links["lane_capacity"] * links["lanes"] * green)
+    free = (moves["free_ticks"] / TICKS).astype(np.float32)
+    return (
+        times._replace(added=added, from_link=moves["from_link"].copy(), free=free),
+        Response(
+            measured.volume,
+            measured.delay,
+            moved,
+            per_vehicle,
+            stiffness,
+            _CROWDING_S / step_s,
+            _QUEUE_S / step_s,
+        ),
     )
-    if stiffness is not None:
-        _measure_links(measured.vehicles, stiffness, _QUEUE_S / step_s, response)
-    return response
-
-
-@lean_kernel
-def _measure_links(vehicles: Array, stiffness: Array, queue: float, response: Response) -> None:
-    times = response.measured
-    for knot in range(len(vehicles)):
-        for link in range(len(stiffness)):
-            volume = delay = 0.0
-            for move in range(response.first_move[link], response.first_move[link + 1]):
-                volume += vehicles[knot, move]
-                delay += vehicles[knot, move] * max(times.steps[knot, move] - response.free[move], 0)
-            delay /= max(volume, 1e-3)
-            response.load[knot, link] = volume * response.per_vehicle[link]
-            queueing = min(_DELAY_POWER * delay, 1 / times.per_step) / max(volume, _FEWEST)
-            response.slope[knot, link] = stiffness[link] * queueing
-            response.lasts[knot, link] = delay / (delay + queue)
 
 
 @inline
-def _crowd(response: Response, link: int, knot: int, load: float) -> float:
-    """Set a link's load, and give the time that this adds."""
-    before, after = min(max(response.load[knot, link], 0.0), 30.0), min(max(load, 0.0), 30.0)
-    response.load[knot, link] = load
-    return response.crowding[link] * ((after * after) ** 2 - (before * before) ** 2)
+def _crowding(response: Response, link: int, before: float, after: float) -> float:
+    """Give the time that a change of a link's volume adds."""
+    before = min(max(before * response.per_vehicle[link], 0.0), 30.0)
+    after = min(max(after * response.per_vehicle[link], 0.0), 30.0)
+    return response.stiffness[link] * response.crowding * ((after * after) ** 2 - (before * before) ** 2)
 
 
 @inline
-def _add_time(times: Times, response: Response, link: int, knot: int, steps: float) -> None:
-    response.added[knot, link] += steps
-    for move in range(response.first_move[link], response.first_move[link + 1]):
-        times.steps[knot, move] = max(
-            response.measured.steps[knot, move] + response.added[knot, link], response.free[move]
-        )
+def _slope(times: Times, response: Response, link: int, knot: Whole) -> float:
+    queueing = min(_DELAY_POWER * response.delay[link, knot], 1 / times.per_step)
+    return response.stiffness[link] * queueing / max(response.volume[link, knot], _FEWEST)
 
 
 @inline
 def _add_vehicles(times: Times, response: Response, link: int, knot: Whole, change: float) -> None:
-    response.moved[knot, link] += change
-    crowding = _crowd(response, link, knot, response.load[knot, link] + change * response.per_vehicle[link])
-    queueing, share = response.slope[knot, link] * change, 1.0
+    volume = (
+        response.volume[link, knot]
+        + response.moved[link, knot]
+        + response.halved * response.volume[link, knot]
+    )
+    response.moved[link, knot] += change
+    queueing, share = (
+        _slope(times, response, link, knot) * change * (_LIGHT_LOAD if response.halved else 1.0),
+        1.0,
+    )
+    times.added[link, knot] += _crowding(response, link, volume, volume + change)
     while share > 0.1 and knot < len(times.steps):
-        _add_time(times, response, link, knot, share * queueing + crowding)
-        share, crowding, knot = share * response.lasts[knot, link], 0.0, knot + 1
+        times.added[link, knot] += share * queueing
+        lasts = response.delay[link, knot] / (response.delay[link, knot] + response.queue)
+        share, knot = share * ((lasts * lasts) ** 2 if response.halved else lasts), knot + 1
 
 
 @inline
@@ -127,28 +126,17 @@ def shift(
     for index in range(start, start + length):
         move = moves[index]
         knot, share = knot_of(times, time)
-        time += time_at(response.measured, move, knot, share)
-        _add_vehicles(times, response, response.from_link[move], np.int64(knot), change * (1 - share))
-        _add_vehicles(times, response, response.from_link[move], np.int64(knot) + 1, change * share)
+        time += time_at(times, move, knot, share)
+        _add_vehicles(times, response, times.from_link[move], np.int64(knot), change * (1 - share))
+        _add_vehicles(times, response, times.from_link[move], np.int64(knot) + 1, change * share)
 
 
 @lean_kernel
-def scale_up(times: Times, response: Response, factor: float) -> None:
-    """Expect the vehicles that were not loaded yet. The short waits of a light load are no queues."""
-    for knot in range(len(response.load)):
-        for link in range(response.load.shape[1]):
-            response.slope[knot, link] *= 0.3
-            response.lasts[knot, link] **= 4
-            more = (
-                response.slope[knot, link]
-                * (factor - 1)
-                * response.load[knot, link]
-                / response.per_vehicle[link]
-            )
-            _add_time(
-                times,
-                response,
-                link,
-                knot,
-                more + _crowd(response, link, knot, factor * response.load[knot, link]),
-            )
+def expect_the_rest(times: Times, response: Response) -> None:
+    """After a loading of half of the vehicles, add the other half."""
+    for link in range(len(response.volume)):
+        for knot in range(len(times.steps)):
+            volume = response.volume[link, knot]
+            if volume > 0:
+                queueing = _LIGHT_LOAD * _slope(times, response, link, knot) * volume
+                times.added[link, knot] = queueing + _crowding(response, link, volume, 2 * volume)

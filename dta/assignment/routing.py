@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dta.assignment.costs import Times
 from dta.assignment.search import (
     Graph,
     Workspace,
@@ -18,17 +19,18 @@ from dta.assignment.search import (
     search,
     write_path,
 )
-from dta.assignment.times import Times, after_closures, knot_of, time_at
+from dta.assignment.tolls import Drivers
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
 from dta.loading.records import TICKS
 from dta.support.arrays import Array
-from dta.support.jit import inline, kernel
+from dta.support.fragments import by_reference
+from dta.support.jit import kernel
 from dta.support.threads import in_parallel
 
 
 class Groups(NamedTuple):
-    """Vehicles sorted by window, origin, destination and departure."""
+    """Vehicles sorted by window, origin, kind of driver, destination and departure."""
 
     order: Array
     destination: Array  # in that order
@@ -36,25 +38,44 @@ class Groups(NamedTuple):
     origin: Array
     window: Array
     depart: Array  # the step from which its search starts; NaN to leave it without paths
+    per_money: Array  # the mean
+    guided: Array
 
 
-def group_vehicles(vehicles: Vehicles, window_ticks: float, order: Array | None = None) -> Groups:
+def group_vehicles(
+    vehicles: Vehicles, window_ticks: float, order: Array | None = None, drivers: Drivers | None = None
+) -> Groups:
     """Group all vehicles, or those of `order`, which is part of that of all. Searches start at the mean."""
-    window = (vehicles.depart_tick / window_ticks + 1e-9).astype(np.int64)
     zones = int(max(vehicles.origin.max(), vehicles.destination.max())) + 1
-    key = window * zones + vehicles.origin
+
+    def keys(chosen: Array | slice) -> tuple[Array, Array]:
+        window = (vehicles.depart_tick[chosen] / window_ticks + 1e-9).astype(np.int64)
+        key = window * zones + vehicles.origin[chosen]
+        return window, (key << 5) + drivers.kind[chosen] + drivers.guided[chosen] if drivers else key
+
     if order is None:
-        order = np.argsort(key * zones + vehicles.destination, kind="stable").astype(np.int32)
-    first = np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
-    depart = np.add.reduceat(vehicles.depart_tick[order] / TICKS, first[:-1]) / np.diff(first)
-    leaders = order[first[:-1]]
+        order = np.argsort(keys(slice(None))[1] * zones + vehicles.destination, kind="stable").astype(
+            np.int32
+        )
+    window, key = keys(order)
+    first = np.flatnonzero(np.diff(key, prepend=-1, append=-1))
+    leaders, sizes = order[first[:-1]], np.diff(first)
     return Groups(
-        order, vehicles.destination[order], first, vehicles.origin[leaders], window[leaders], depart
+        order=order,
+        destination=vehicles.destination[order],
+        first=first,
+        origin=vehicles.origin[leaders],
+        window=window[first[:-1]],
+        depart=np.add.reduceat(vehicles.depart_tick[order] / TICKS, first[:-1]) / sizes,
+        per_money=np.add.reduceat(drivers.per_money[order], first[:-1], dtype=float) / sizes
+        if drivers
+        else 0.0 * sizes,
+        guided=drivers.guided[leaders] if drivers else sizes < 0,
     )
 
 
 class Shortest(NamedTuple):
-    """In the order of the groups: each vehicle's shortest path, of length 0 if it has none, and its time."""
+    """In the order of the groups: each vehicle's shortest path, of length 0 if it has none, and its cost."""
 
     routes: Routes
     steps: Array
@@ -78,21 +99,11 @@ def route(graph: Graph, times: Times, groups: Groups, threads: int, span: range 
     return Shortest(Routes(moves, start, length), steps)
 
 
-@inline
-def path_time(times: Times, moves: Array, start: int, length: int, depart: float) -> float:
-    """Follow a path through the times."""
-    time = depart
-    for index in range(start, start + length):
-        knot, share = knot_of(times, time)
-        move = np.uint32(moves[np.uint32(index)])
-        time = after_closures(times, move, time + time_at(times, move, knot, share))
-    return time - depart
-
-
 @kernel
 def _route(
-    graph: Graph, times: Times, space: Workspace, groups: Groups, first_group: int, end_group: int
+    all_graph: Graph, all_times: Times, all_space: Workspace, groups: Groups, first_group: int, end_group: int
 ) -> tuple[Array, Array, Array, Array]:
+    graph, times, space = by_reference(all_graph), by_reference(all_times), by_reference(all_space)
     base, count = groups.first[first_group], groups.first[end_group] - groups.first[first_group]
     starts, lengths, steps = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
     moves, filled = np.empty(4096, np.int32), 0
@@ -105,7 +116,16 @@ def _route(
                 add_goal(space, groups.destination[index])
                 goals += 1
         if not np.isnan(depart):
-            search(graph, times, space, groups.origin[group], depart, goals)
+            search(
+                graph,
+                times,
+                space,
+                groups.origin[group],
+                depart,
+                goals,
+                groups.per_money[group],
+                groups.guided[group],
+            )
         length = 0
         for index in range(first, end):
             zone = groups.destination[index]
@@ -116,5 +136,5 @@ def _route(
                     moves = np.concatenate((moves, np.empty(filled, np.int32)))
                 write_path(graph, space, zone, moves, filled)
             starts[index - base], lengths[index - base] = filled - length, length
-            steps[index - base] = space.goals[zone].time - depart
+            steps[index - base] = space.goals[zone].cost - depart
     return moves[:filled], starts, lengths, steps

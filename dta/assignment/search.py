@@ -1,6 +1,6 @@
 """Time-dependent shortest paths over movements.
 
-The vertices are links, and a label is the time of entering one, so every move has its own cost and a ban has
+The vertices are links, and a label is the cost of reaching one, so every move has its own cost and a ban has
 none. No road takes less than a step, so buckets one step wide (Dial's method) replace the heap. With a lower
 bound on the time still to go, the same search is A*.
 """
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.times import Times, after_closures, knot_of, time_at
+from dta.assignment.costs import Times, added_at, after_closures, external_at, knot_of, time_at, toll_at
 from dta.loading.records import NOBODY
 from dta.support.arrays import Array, aligned
 from dta.support.jit import inline
@@ -18,12 +18,21 @@ _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when t
 
 _SAME = 1e-5  # steps; rounding does not decide between equal paths
 
-# `to_go` is a lower bound on the time from the start of the link to the goal.
+# `cost` is the time of entering the link, plus what was `paid` on the way beside time. `to_go` is a lower
+# bound on the time from there to the goal.
 _LABEL = np.dtype(
-    [("time", "f8"), ("to_go", "f8"), ("search", "i4"), ("move", "i4"), ("next", "u4"), ("previous", "u4")],
+    [
+        ("cost", "f8"),
+        ("paid", "f4"),
+        ("to_go", "f4"),
+        ("search", "i4"),
+        ("move", "i4"),
+        ("next", "u4"),
+        ("previous", "u4"),
+    ],
     align=True,
 )
-_GOAL = np.dtype([("time", "f8"), ("search", "i4"), ("move", "i4")], align=True)
+_GOAL = np.dtype([("cost", "f8"), ("search", "i4"), ("move", "i4")], align=True)
 
 
 class Graph(NamedTuple):
@@ -47,8 +56,30 @@ def make_graph(from_link: Array, to_link: Array, zone: Array, link: Array, links
         _rows(from_link[moves], links),
         from_link[moves].astype(np.uint32),
         to_link[moves].astype(np.int32),
-        _rows(zone[starts], zones),
+        _rows(zone[starts], zones + 1),  # the last zone is nobody's goal
         link[starts].astype(np.uint32),
+    )
+
+
+def without_dead_ends(graph: Graph, link_node: Array, kept: Array) -> Graph:
+    """Let the moves into dead ends lead nowhere, unless a trip can start or end there or a link is `kept`."""
+    turns, links = np.flatnonzero(graph.to_link >= 0), len(link_node)
+    tail = link_node.copy()
+    tail[graph.to_link[turns]] = link_node[graph.from_link[turns]]
+    nodes, entered = int(link_node.max(initial=0)) + 1, np.flatnonzero(tail != link_node)
+    needed = np.zeros(nodes, bool)
+    needed[link_node[np.concatenate([graph.starts, graph.from_link[graph.to_link < 0], kept])]] = True
+    one, other = np.divmod(
+        np.unique([tail[entered] * nodes + link_node[entered], link_node[entered] * nodes + tail[entered]]),
+        nodes,
+    )
+    dead = np.zeros(nodes, bool)
+    while (leaves := (np.bincount(one, minlength=nodes) == 1) & ~needed).any():
+        dead |= leaves
+        one, other = (end[~(leaves[one] | leaves[other])] for end in (one, other))
+    leads_nowhere = (graph.to_link >= 0) & dead[link_node[np.clip(graph.to_link, 0, links - 1)]]
+    return graph._replace(
+        to_link=np.where(leads_nowhere, np.int32(~(len(graph.first_start) - 2)), graph.to_link)
     )
 
 
@@ -84,14 +115,14 @@ def new_search(space: Workspace) -> None:
 @inline
 def add_goal(space: Workspace, zone: int) -> None:
     goal = space.goals[zone]
-    goal.search, goal.time, goal.move = space.searches[0], np.inf, -1
+    goal.search, goal.cost, goal.move = space.searches[0], np.inf, -1
 
 
 @inline
 def _enqueue(space: Workspace, link: int, base: float, bucket: int) -> None:
     labels = space.labels
     label = labels[link]
-    head = np.uint32(space.links + max(int(min(label.time + label.to_go - base, _BUCKETS)), bucket))
+    head = np.uint32(space.links + max(int(min(label.cost + label.to_go - base, _BUCKETS)), bucket))
     label.next, label.previous = labels[head].next, head
     labels[label.next].previous = link
     labels[head].next = link
@@ -106,14 +137,16 @@ def _dequeue(space: Workspace, link: int) -> None:
 
 
 @inline
-def _relax(space: Workspace, link: int, time: float, move: int, base: float, bucket: int) -> None:
+def _relax(
+    space: Workspace, link: int, cost: float, paid: float, move: int, base: float, bucket: int
+) -> None:
     label = space.labels[link]
     if label.search == space.searches[0]:
-        if time >= label.time - _SAME:
+        if cost >= label.cost - _SAME:
             return
         if label.previous != NOBODY:
             _dequeue(space, link)
-    label.search, label.time, label.move = space.searches[0], time, move
+    label.search, label.cost, label.paid, label.move = space.searches[0], cost, paid, move
     _enqueue(space, link, base, bucket)
 
 
@@ -124,7 +157,7 @@ def _deal_out(space: Workspace) -> float:
     base, first = np.inf, labels[end - 1].next
     link = first
     while link != end:
-        base = min(base, np.floor(labels[link].time + labels[link].to_go))
+        base = min(base, np.floor(labels[link].cost + labels[link].to_go))
         link = labels[link].next
     if base < np.inf:
         labels[end - 1].next = end
@@ -135,13 +168,22 @@ def _deal_out(space: Workspace) -> float:
 
 
 @inline
-def search(graph: Graph, times: Times, space: Workspace, zone: int, depart: float, goals: int) -> None:
+def search(
+    graph: Graph,
+    times: Times,
+    space: Workspace,
+    zone: int,
+    depart: float,
+    goals: int,
+    per_money: float,
+    guided: bool,
+) -> None:
     """Label the links from a zone until all its `goals` are final. With no goals, label all in reach."""
     labels, heads, end = space.labels, space.links, len(space.labels) - 1
     base, latest = np.floor(depart), 0.0
-    open_goals = goals if goals else -1
+    open_goals, pays = goals if goals else -1, per_money > 0 or guided
     for index in range(graph.first_start[zone], graph.first_start[zone + 1]):
-        _relax(space, graph.starts[index], depart, -1, base, 0)
+        _relax(space, np.uint32(graph.starts[index]), depart, 0.0, np.int64(-1), base, np.int64(0))
     bucket = 0
     while base < np.inf and (open_goals or base + bucket < latest):
         link = labels[np.uint32(heads + bucket)].next
@@ -151,21 +193,27 @@ def search(graph: Graph, times: Times, space: Workspace, zone: int, depart: floa
                 base, bucket = _deal_out(space), 0
             continue
         _dequeue(space, link)
-        enter = labels[link].time
+        paid = labels[link].paid
+        enter = labels[link].cost - paid
         knot, share = knot_of(times, enter)
+        added = added_at(times, link, knot, share) if len(times.added) else 0.0
         for move in range(graph.first_move[link], graph.first_move[link + 1]):
-            ahead, time = (
-                graph.to_link[move],
-                after_closures(times, move, enter + time_at(times, move, knot, share)),
-            )
+            ahead, steps, spent = graph.to_link[move], time_at(times, move, knot, share), np.float64(paid)
+            if len(times.added):
+                steps = max(steps + added, times.free[move])
+            if pays:
+                spent += per_money * toll_at(times, move, enter) + guided * external_at(
+                    times, move, knot, share
+                )
+            cost = after_closures(times, move, enter + steps) + spent
             if ahead >= 0:
-                _relax(space, np.uint32(ahead), time, move, base, bucket)  # type: ignore[arg-type]
+                _relax(space, np.uint32(ahead), cost, spent, np.int64(move), base, bucket)  # type: ignore[arg-type]
                 continue
             goal = space.goals[~ahead]
-            if goal.search == space.searches[0] and time < goal.time - _SAME:
+            if goal.search == space.searches[0] and cost < goal.cost - _SAME:
                 open_goals -= goal.move < 0
-                goal.time, goal.move = time, move
-                latest = max(latest, time)
+                goal.cost, goal.move = cost, move
+                latest = max(latest, cost)
     for head in range(heads, end):
         labels[head].next = end
 

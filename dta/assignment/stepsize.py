@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from dta.assignment.costs import constant_times
 from dta.assignment.routing import group_vehicles, route
 from dta.assignment.search import Graph
-from dta.assignment.times import constant_times
 from dta.layout.cells import cut_roads
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
@@ -54,7 +54,9 @@ def _use_of_moves(streets: Streets, graph: Graph, demand: pd.DataFrame, threads:
     keys, pair = np.unique(origin[rows] * len(zones) + destination[rows], return_inverse=True)
     if not len(keys):
         return np.ones(len(graph.to_link))
-    pairs = Vehicles(*(column.astype(np.int32) for column in (*np.divmod(keys, len(zones)), 0 * keys)))
+    pairs = Vehicles(
+        *(column.astype(np.int32) for column in (*np.divmod(keys, len(zones)), 0 * keys, 0 * keys))
+    )
     times = constant_times(np.minimum(streets.true_s, 1e9))
     found = route(graph, times, group_vehicles(pairs, np.inf), threads).routes
     moves = found.moves[spans(found.start, found.length)]

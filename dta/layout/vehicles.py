@@ -19,6 +19,7 @@ class Vehicles(NamedTuple):
     origin: Array
     destination: Array
     depart_tick: Array
+    row: Array  # of the demand
 
     def select(self, chosen: Array) -> "Vehicles":
         return Vehicles(*(column[chosen] for column in self))
@@ -65,7 +66,10 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
     grain = TICKS if settings.geometry == "paper" else 1
     tick = np.floor(depart_s[order] / settings.step * (TICKS // grain) + 1e-6) * grain
     return Vehicles(
-        *(column.astype(np.int32) for column in (origin[row[order]], destination[row[order]], tick))
+        *(
+            column.astype(np.int32)
+            for column in (origin[row[order]], destination[row[order]], tick, row[order])
+        )
     )
 
 

@@ -56,7 +56,7 @@ def in_detail(problem: Prepared, loading: Loading, path: Array) -> Detail:
             done=np.zeros_like(journeys.done),
         )
         is_chain = np.append(np.diff(streets.roads.first_piece) > 1, False)[streets.link_road]
-        _spread(loading.routes, journeys, problem.graph.from_link, is_chain, _points(problem), detailed)
+        _spread(loading.routes, journeys, problem.routing.from_link, is_chain, _points(problem), detailed)
         journeys = detailed
     return Detail(routes, journeys, path_id, paths)
 

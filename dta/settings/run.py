@@ -112,6 +112,12 @@ class Settings(InputSettings):
     automated_reaction_s: float = setting(
         1.0, number(0.05, 3), "Reaction time of an automated vehicle; a human driver's is 1 s."
     )
+    value_of_time: float | None = setting(
+        None, number(0, 1e9, above=True), "Money that an hour is worth, against tolls. Unset: 15."
+    )
+    value_of_time_spread: float = setting(
+        0.0, number(0, 3), "Standard deviation of the drivers' values of time, over their mean."
+    )
 
     # Traffic flow
     step_s: float | str = setting("auto", _step, "Time step, or auto: the largest that keeps errors small.")
@@ -146,6 +152,13 @@ class Settings(InputSettings):
         "auto",
         choice("auto", "msa", "excess"),
         "How vehicles change paths. auto: excess, or msa in the paper's model.",
+    )
+    objective: str = setting(
+        "user", choice("user", "system"), "Each driver's own least cost, or guidance to the least total time."
+    )
+    guided_share: float = setting(1.0, number(0, 1), "Share of the vehicles that follow the guidance.")
+    max_detour: float | None = setting(
+        None, number(0, 100), "Most that guidance may add to a driver's best trip, as a fraction. Unset: any."
     )
     max_iterations: int = setting(500, number(1, 1_000_000, whole=True), "Most iterations.")
     gap: float = setting(0.0036, number(0, 1), "Relative gap that a converged run holds, as a fraction.")

@@ -69,11 +69,13 @@ def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) 
     return imputils.impl_ret_borrowed(context, builder, kind.target[place], field)
 
 
-@extending.intrinsic
-def by_reference(typing_context: Any, fields: Any) -> Any:
+def _by_reference(typing_context: Any, fields: Any) -> Any:
     """Stand in for a named tuple, until the calling kernel returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(fields)(fields), generate
+
+
+by_reference: Any = extending.intrinsic(_by_reference)

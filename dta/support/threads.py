@@ -15,9 +15,9 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_parallel(work: Callable[[int, int], T], count: int, threads: int) -> list[T]:
-    """Call `work(first, end)` on slices of `range(count)`, and give the results in order."""
-    pieces = min(count, 4 * threads if threads > 1 else 1)
+def in_parallel(work: Callable[[int, int], T], count: int, threads: int, each: int = 4) -> list[T]:
+    """Call `work(first, end)` on slices of `range(count)`, `each` to a thread. Give the results in order."""
+    pieces = min(count, each * threads if threads > 1 else 1)
     if pieces <= 1:
         return [work(0, count)]
     with ThreadPoolExecutor(threads) as pool:

@@ -1,0 +1,113 @@
+"""Tolls by the time of day, and what money is worth to each driver."""
+
+from collections import defaultdict
+from itertools import pairwise
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dta.assignment.costs import NO_SPANS, Spans
+from dta.layout.roads import NONE
+from dta.layout.streets import Streets
+from dta.network.model import Network
+from dta.settings.run import Settings
+from dta.support.arrays import Array, spans
+
+ASSUMED_VALUE_OF_TIME = 15.0
+_CLASSES = 8  # of drivers whose values of time are near enough to share a search
+_QUANTILES = 200
+
+
+class Drivers(NamedTuple):
+    """What each vehicle's driver minimises. Those of one `kind` share their searches."""
+
+    per_money: Array  # steps that a unit of money is worth; 0 without tolls
+    guided: Array
+    kind: Array
+
+    def select(self, chosen: Array) -> "Drivers":
+        return Drivers(*(column[chosen] for column in self))
+
+
+def toll_periods(network: Network) -> pd.DataFrame:
+    """List when each link costs what: row, start_s, end_s and money, sorted, and without overlaps."""
+    links, changes, periods = network.links, defaultdict(list), []
+    standing = np.nan_to_num(links["toll"].to_numpy(float)) if "toll" in links else np.zeros(len(links))
+    for change in network.changes:
+        if change.toll is not None:
+            changes[change.row].append(change)
+    for row in sorted({*changes, *np.flatnonzero(standing).tolist()}):
+        times = np.unique(
+            [-np.inf, np.inf, *(t for change in changes[row] for t in (change.start_s, change.end_s))]
+        )
+        money = np.full(len(times) - 1, standing[row])
+        for change in changes[row]:
+            money[slice(*np.searchsorted(times, [change.start_s, change.end_s]))] = change.toll
+        periods += [(row, *span, toll) for span, toll in zip(pairwise(times), money, strict=True) if toll]
+    return (
+        pd.DataFrame(periods, columns=["row", "start_s", "end_s", "money"]).astype(float).astype({"row": int})
+    )
+
+
+def tolls_by_move(streets: Streets, periods: pd.DataFrame, step_s: float) -> Spans:
+    """A move pays for each link of its passage, at the time at which it would reach that link."""
+    if not len(periods):
+        return NO_SPANS
+    table, sizes = streets.movements.iloc[streets.passages], np.diff(streets.first_passage)
+    move, time_s = (
+        np.repeat(np.arange(len(sizes)), sizes),
+        (table["time_s"] + table["penalty_s"]).to_numpy(float),
+    )
+    left_s = np.cumsum(time_s) - (np.cumsum(time_s) - time_s)[streets.first_passage[:-1]][move]
+    last = (table["destination"] != NONE).to_numpy()  # a connector to the zone is entered too
+    entries = {
+        "move": np.append(move, move[last]),
+        "row": np.append(table["from_row"], table["to_row"][last]),
+        "after_s": np.append(left_s - time_s, left_s[last]),
+    }
+    paid = pd.DataFrame(entries).merge(periods, on="row").sort_values("move", kind="stable")
+    start, end = (
+        ((paid[name] - paid["after_s"]) / step_s).to_numpy(float).copy() for name in ("start_s", "end_s")
+    )
+    first = np.searchsorted(paid["move"].to_numpy(), np.arange(len(sizes) + 1))
+    return Spans(first, start, end, paid["money"].to_numpy(float).copy())
+
+
+def tolls_paid(periods: pd.DataFrame, rows: Array, enter_s: Array) -> Array:
+    """Give the toll of each entry into a link."""
+    row, start_s, end_s, money = (periods[name].to_numpy() for name in periods)
+    first = np.searchsorted(row, rows)
+    count = np.searchsorted(row, rows, side="right") - first
+    entry, period = np.repeat(np.arange(len(rows)), count), spans(first, count)
+    applies = (start_s[period] <= enter_s[entry]) & (enter_s[entry] < end_s[period])
+    return np.bincount(entry, money[period] * applies, len(rows))
+
+
+def values_of_time(stated: Array, settings: Settings) -> Array:
+    """Give each driver's money an hour: that of the demand, or else a log-normal draw about the setting."""
+    sigma = np.sqrt(np.log1p(settings.value_of_time_spread**2))
+    normal = np.array([NormalDist().inv_cdf((k + 0.5) / _QUANTILES) for k in range(_QUANTILES)])
+    # Steps of the golden ratio give every stretch of the departures the whole spread.
+    rank = (
+        np.random.default_rng([settings.seed, 5]).random() + np.arange(len(stated)) * 0.6180339887498949
+    ) % 1
+    drawn = np.exp(sigma * normal - sigma**2 / 2)[(rank * _QUANTILES).astype(int)]
+    return np.where(np.isnan(stated), (settings.value_of_time or ASSUMED_VALUE_OF_TIME) * drawn, stated)
+
+
+def draw_drivers(value_of_time: Array | None, human: Array, settings: Settings) -> Drivers:
+    """Without tolls there are no values of time. Automated vehicles are the first to be guided."""
+    count = len(human)
+    per_money, guided, kind = np.zeros(count, np.float32), np.zeros(count, bool), np.zeros(count, np.int8)
+    if value_of_time is not None and count:
+        per_money[:] = 3600 / settings.step / value_of_time
+        limits = np.unique(per_money)
+        if len(limits) > _CLASSES:
+            limits = np.quantile(per_money, np.arange(1, _CLASSES + 1) / _CLASSES)
+        kind[:] = 2 * np.searchsorted(limits, per_money)
+    if settings.objective == "system":
+        lots = np.random.default_rng([settings.seed, 6]).random(count) + human
+        guided[np.argsort(lots)[: round(settings.guided_share * count)]] = True
+    return Drivers(per_money, guided, kind)
