@@ -106,9 +106,9 @@ def plan_changes(streets: Streets, settings: Settings, cut: Cut) -> Timetable:
     link_changes, slowed, shown = [], defaultdict(list), []
     before, after = (streets.movements[end].to_numpy()[streets.passages] for end in ("from_row", "to_row"))
     move_of = np.repeat(np.arange(len(streets.from_link)), np.diff(streets.first_passage))
+    timed = bool(by_row or network.turn_bans)
     into, out_of, moves_of = (
-        pd.Series(rows).groupby(rows).indices if by_row or network.turn_bans else {}
-        for rows in (after, before, streets.from_link)
+        _places(rows if timed else rows[:0]) for rows in (after, before, streets.from_link)
     )
     for row, changes in by_row.items():
         road = roads.of_row[row]
@@ -148,6 +148,11 @@ def plan_changes(streets: Streets, settings: Settings, cut: Cut) -> Timetable:
         np.array(sorted(move_changes), records.MOVE_CHANGE),
         shown,
     )
+
+
+def _places(values: Array) -> dict[int, Array]:
+    """Give the places at which each value stands."""
+    return dict(pd.Series(values).groupby(values).indices)
 
 
 def _step(time_s: float, step_s: float, up: bool = False) -> int:

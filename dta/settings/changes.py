@@ -1,5 +1,6 @@
 """The check of `changes`: a short list of roads and turns that are different for a while."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,7 +24,7 @@ _VALUES = {
     "lanes": number(0, MAX_LANES, whole=True),
     "capacity_vph": number(1, 10_000),
     "speed_kph": number(1, 137),
-    "toll": number(0, 1e9),
+    "toll": number(0, 1_000_000_000),
 }
 _KEYS = {"links": _ids, "turn": _ids, "from": time_of_day(), "to": time_of_day(), **_VALUES}
 
@@ -42,13 +43,20 @@ def check_changes(value: Any) -> list[dict[str, Any]]:
     return checked
 
 
+def _unquoted(value: Any) -> Any:
+    """Times stand in quotes, so people put them around the numbers too."""
+    if isinstance(value, str) and re.fullmatch(r"\d{1,12}(\.\d+)?", value.strip()):
+        return float(value) if "." in value else int(value)
+    return value
+
+
 def _check_entry(entry: Any) -> dict[str, Any]:
     if not isinstance(entry, Mapping):
         raise BadValue(f"{entry!r} is not a table", _EXAMPLE)
     given = {"links" if key == "link" else str(key): item for key, item in entry.items()}
     if unknown := sorted(given.keys() - _KEYS.keys()):
         raise BadValue(f"there is no key {unknown[0]!r}", suggest(unknown[0], _KEYS))
-    change = {key: _KEYS[key](item) for key, item in given.items()}
+    change = {key: _KEYS[key](_unquoted(item) if key in _VALUES else item) for key, item in given.items()}
     if ("links" in change) == ("turn" in change):
         raise BadValue("it needs either links or a turn", _EXAMPLE)
     if not any(change.get(key, False) is not False for key in _VALUES):

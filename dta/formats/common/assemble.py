@@ -203,7 +203,7 @@ def build_network(
     node_table |= {"centroid": nodes.centroid, "control": np.broadcast_to(nodes.control, len(nodes.ids))}
     node_table["ctrl_type"] = np.broadcast_to(np.asarray(nodes.ctrl_type, object), len(nodes.ids))
     if np.any(nodes.actuated):
-        node_table["actuated"] = nodes.actuated
+        node_table["actuated"] = np.asarray(nodes.actuated)
     link_table = {"link_id": links.ids, "name": links.name}
     link_table |= {name: getattr(links, name) for name in ("from_node", "to_node", "length_m")}
     link_table |= {

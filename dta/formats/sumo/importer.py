@@ -71,7 +71,7 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     zones = pd.DataFrame(
         {"zone_id": pd.Series(zone_ids, dtype=str), "node": len(row_of) + np.arange(len(zone_ids))}
     )
-    arrivals = defaultdict(list)
+    arrivals: dict[int, list[Pair]] = defaultdict(list)
     for row, connector in enumerate(connectors, len(roads)):
         arrivals[row_of[connector.junction]] += [
             (edge, row) for edge in connector.edges if not connector.leaves
@@ -137,7 +137,7 @@ def _nodes(
     signs = defaultdict(set)
     for (before, _), turn in turns.items():
         signs[net.edges[before].head].add(turn.ctrl_type)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name in row_of:
         junction, into, out_of = net.junctions[name], net.into.get(name, []), net.out_of.get(name, [])
         neighbours = {net.edges[row].tail for row in into} | {net.edges[row].head for row in out_of}

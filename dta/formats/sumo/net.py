@@ -134,7 +134,7 @@ class Net:
 
     def _requests(self) -> dict[int, int]:
         """Number each junction's connections, lane by lane. Those along pavements have no number."""
-        numbers = {}
+        numbers: dict[int, int] = {}
         for junction in self.junctions.values():
             lanes = dict.fromkeys(junction.get("incLanes").split())
             leaving = (connection for lane in lanes for connection in self._leaving.get(lane, ()))

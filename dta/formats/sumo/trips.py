@@ -70,6 +70,7 @@ class Trips:
         self._routes: dict[str, Element] = {}
         self._groups: dict[object, _Group] = {}
         self._ids: set[tuple[str, str]] = set()
+        self._classes: dict[str, list[tuple[str, float, float]]] = {}
         self._total = 0.0
 
     def add(self, element: Element) -> bool:
@@ -186,6 +187,8 @@ class Trips:
         choice: Choice = defaultdict(float)
         for each, share in _members(route, "route", self._routes):
             edges = each.text("edges").split()
+            if "route" in vehicle and (each.all("stop") or "repeat" in each):
+                self._notes.count("the stops and repeats of routes are not modelled", each)
             first, last = (as_number(vehicle.get(name)) for name in ("departEdge", "arrivalEdge"))
             edges = edges[
                 int(first) if 0 <= first < len(edges) else 0 : int(last) + 1
@@ -199,8 +202,17 @@ class Trips:
         return choice
 
     def classes(self, vehicle: Element) -> list[tuple[str, float, float]]:
-        """Give the class, the share and the length in a queue of each type that a vehicle may have."""
-        name = vehicle.get("type", DEFAULT_TYPE)
+        """Give each class that a vehicle may have, with its share and its mean length in a queue."""
+        if (name := vehicle.get("type", DEFAULT_TYPE)) not in self._classes:
+            sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+            for kind, share, spacing_m in self._types_of(name, vehicle):
+                sums[kind] += share, share * spacing_m
+            self._classes[name] = [
+                (kind, share, metres / share) for kind, (share, metres) in sums.items() if share
+            ]
+        return self._classes[name]
+
+    def _types_of(self, name: str, vehicle: Element) -> list[tuple[str, float, float]]:
         if name not in self.types:
             if name not in _BUILT_IN:
                 raise vehicle.fault(

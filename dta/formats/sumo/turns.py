@@ -36,7 +36,8 @@ def group_ways(net: Net) -> Ways:
 
 def crossing_lengths(net: Net, ways: Ways) -> list[float]:
     """Give the way across the junction before each edge: straight on, else the mean of all but U-turns."""
-    straight, turning = defaultdict(list), defaultdict(list)
+    straight: dict[int, list[float]] = defaultdict(list)
+    turning: dict[int, list[float]] = defaultdict(list)
     for (_, after), connections in ways.items():
         if (direction := connections[0].element.get("dir")) not in ("t", "T"):
             (straight if direction == "s" else turning)[after].append(fmean(c.length_m for c in connections))

@@ -70,7 +70,7 @@ def read(reading: Reading) -> Project:
     flows = None
     with reading.collecting():
         flows = _read_demand(reading, ids[is_zone])
-    links = _read_links(table, *np.searchsorted(numbers, ends), _read_tolls(table, text))
+    links = _read_links(table, _read_tolls(table, text), *np.searchsorted(numbers, ends))
     geographic = _to_si_units(links, nodes, is_zone, text)
     network = assemble.build_network(
         nodes, links, ids[is_zone], np.flatnonzero(is_zone), geographic=geographic
@@ -134,7 +134,7 @@ def _read_tolls(table: Table, text: str) -> np.ndarray:
     return amounts
 
 
-def _read_links(table: Table, from_node: np.ndarray, to_node: np.ndarray, toll: np.ndarray) -> Links:
+def _read_links(table: Table, toll: np.ndarray, from_node: np.ndarray, to_node: np.ndarray) -> Links:
     count, time = len(table), table.durations("free_flow_time", required=True)
     links = Links(
         table,

@@ -129,7 +129,7 @@ def test_the_unit_of_a_tntp_toll(read, title, amount, unit, toll, assumed):
 
 
 def test_a_scenario_sets_tolls(read):
-    changes = [{"links": ["in"], "toll": 2.5, "from": "7:00", "to": "8:00"}, {"links": "on", "toll": 0}]
+    changes = [{"links": ["in"], "toll": 2.5, "from": "7:00", "to": "8:00"}, {"links": "on", "toll": "0"}]
     network = with_changes(read(JUNCTION), make_settings(changes=changes)).network
     assert network.changes[0] == Change(IN, 7 * HOUR, 8 * HOUR, toll=2.5) and network.changes[1].toll == 0
     assert not network.road_changes and not network.links.toll.any()
