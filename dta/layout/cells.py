@@ -65,7 +65,7 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
         )
 
     quickest = np.ones(len(streets.network.links))  # a timetable may raise a speed
-    for change in streets.network.changes:
+    for change in streets.network.road_changes:
         built = streets.network.links["free_speed_mps"].iloc[change.row]
         quickest[change.row] = min(quickest[change.row], built / (change.free_speed_mps or built))
     quickest = quickest[roads.first_row[road]]

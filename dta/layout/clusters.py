@@ -58,7 +58,7 @@ def _may_lie_inside(network: Network, settings: Settings, roads: Roads, ring: Ar
     may &= through[roads.tail] & through[roads.head] & (roads.tail != roads.head)
     own = [*np.flatnonzero(network.links["reversible"].to_numpy() == 1)]
     own += [*np.flatnonzero(listed_reversible(network, settings) == 1)]
-    own += [change.row for change in network.changes]
+    own += [change.row for change in network.road_changes]
     with_lanes = [*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)]
     may &= ~np.isin(roads.last_row, with_lanes) | (neighbours[roads.tail] > 2) | (roads.lanes == 1)
     may &= ~np.isin(np.arange(len(roads)), roads.of_row[own])

@@ -38,7 +38,7 @@ def find_pairs(
     between = defaultdict(list)
     for road, ends in enumerate(zip(roads.tail.tolist(), roads.head.tolist(), strict=True)):
         between[ends].append(road)
-    timed = roads.of_row[[change.row for change in network.changes]]  # a timetable decides their lanes
+    timed = roads.of_row[[change.row for change in network.road_changes]]  # a timetable sets their lanes
     free = (~inside & ~np.isin(np.arange(len(roads)), timed)).tolist()
     pairs, rank = [], id_ranks(links["link_id"].tolist())
     for (tail, head), here in between.items():

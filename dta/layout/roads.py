@@ -150,12 +150,13 @@ def _continuations(network: Network, settings: Settings, kept_nodes: Collection[
 
 def _timetables(network: Network) -> Array:
     """Number the links so that those with the same changes over the day are equal."""
-    changes: dict[int, tuple[object, ...]] = {}
-    for change in network.changes:
+    changes: dict[int, list[object]] = {}
+    for change in network.road_changes:
         values = change.start_s, change.end_s, change.lanes, change.capacity_vph, change.free_speed_mps
-        changes[change.row] = (*changes.get(change.row, ()), values)
-    kinds, numbers = {kind: k + 1 for k, kind in enumerate(changes.values())}, np.zeros(len(network.links))
-    numbers[list(changes)] = [kinds[kind] for kind in changes.values()]
+        changes.setdefault(change.row, []).append(values)
+    kinds: dict[tuple[object, ...], int] = {}
+    numbers = np.zeros(len(network.links))
+    numbers[list(changes)] = [kinds.setdefault(tuple(own), len(kinds) + 1) for own in changes.values()]
     return numbers
 
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import dta
+from dta.layout.streets import find_streets
+from dta.layout.timetable import with_changes
 from dta.network.generators import corridor
 from dta.network.model import TurnBan
+from dta.settings.run import make_settings
 from tests.helpers.networks import CASES, chain, changed, exit_times, flow_vph, run_real, two_routes
 
 
@@ -110,3 +113,10 @@ def test_changes_stand_in_a_scenario_file_and_travel_through_a_sweep(tmp_path):
 def test_a_wrong_change_is_refused(change, message):
     with pytest.raises(dta.InputError, match=message):
         run_real(chain([{}, {}], 10), changes=[change])
+
+
+def test_a_toll_leaves_the_layout_alone():
+    project = chain([{}, {}, {}], 600)
+    plain, tolled = (make_settings(changes=changes) for changes in (None, [{"links": 2, "toll": 1}]))
+    streets = [find_streets(with_changes(project, settings), settings) for settings in (plain, tolled)]
+    assert len(streets[0].roads) == len(streets[1].roads) == 1
