@@ -16,7 +16,8 @@ EXTRAS = {
     "omx": "h5py>=3.10",
     "crs": "pyproj>=3.6",
     "xlsx": "openpyxl>=3.1.3",
-    "osm": "osmium>=4.0",
+    "osm": "osmium>=4.0 shapely>=2.0 opening-hours-py>=2.1 tzfpy>=1.0 tzdata>=2024.1",
+    "gis": "pyogrio>=0.10",
 }
 
 
@@ -96,6 +97,6 @@ def install_advice(*extras: str) -> str:
     """Give a command that works however dta itself was installed."""
     extras = tuple(dict.fromkeys(extras))
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
-    packages = " ".join(f'"{EXTRAS[extra]}"' for extra in extras)
+    packages = " ".join(f'"{package}"' for extra in extras for package in EXTRAS[extra].split())
     in_checkout = f'pip install ".[{",".join(extras)}]"'
     return f"Run: {python} -m pip install {packages} (or, in a dta checkout: {in_checkout})"

@@ -22,7 +22,7 @@ def test_the_advice_names_the_packages_of_each_extra():
         for name, found in project["optional-dependencies"].items()
         if name not in ("dev", "bench")
     }
-    assert {name: [package] for name, package in EXTRAS.items()} == declared
+    assert {name: packages.split() for name, packages in EXTRAS.items()} == declared
     advice = install_advice("omx", "crs")
     assert sys.executable in advice and '-m pip install "h5py>=3.10" "pyproj>=3.6"' in advice
     assert not re.search(r'install "?dta', advice)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from dta.formats.common.assemble import Flows, Links, Nodes, dead_ends, only_connectors
 from dta.formats.demand.files import Demand
-from dta.formats.tables.delimited import read_table
+from dta.formats.tables.delimited import read_optional, read_table
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.table import Table, positions
 
@@ -57,6 +57,22 @@ def read_zones(table: Table, nodes: Nodes) -> Zones:
     listed.reject(ids == "", "zone_id", "the id is blank", "Give every row a zone.")
     new = (rows >= 0) & ~pd.MultiIndex.from_arrays([ids, rows]).duplicated()
     return Zones(ids[new], rows[new])
+
+
+def read_boundaries(reading: Reading, zones: Zones) -> dict[str, str]:
+    """Return the WKT polygons that `zone.csv` gives for the zones."""
+    path = reading.find("zone.csv")
+    if path is None or not re.search(r"(?i)polygon", reading.text(path)):
+        return {}
+    table = read_optional(
+        reading, path.name, {"zone_id": "zoneid id", "boundary": "boundary geometry wkt"}, ()
+    )
+    known = pd.unique(zones.ids)
+    return {
+        known[row]: shape
+        for row, shape in zip(table.look_up("zone_id", known), table.text("boundary"), strict=True)
+        if row >= 0 and re.match(r"(?i)(multi)?polygon", shape)
+    }
 
 
 def _listed_nodes(reading: Reading) -> Table | None:

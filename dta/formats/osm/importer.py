@@ -8,25 +8,33 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dta.formats.common.typical import typical
 from dta.formats.demand.files import SYNTHETIC
-from dta.formats.osm import tags
-from dta.formats.osm.controls import REACH_M, Controls, place_controls
-from dta.formats.osm.extract import read_extract
-from dta.formats.osm.streets import Link, Streets, cut_ways, keeps_left
-from dta.formats.osm.turns import Restrictions, read_restrictions, turn_lanes
-from dta.formats.osm.zones import make_peak, make_zones
+from dta.formats.osm.controls import REACH_M, place_controls
+from dta.formats.osm.extract import Extract, read_extract
+from dta.formats.osm.gateways import Gateway, border_nodes, make_gateways
+from dta.formats.osm.network import build_network, capacity_vph
+from dta.formats.osm.notes import notes, road_notes, tag_notes
+from dta.formats.osm.peak import Ends, make_peak
+from dta.formats.osm.polygons import Polygons, read_polygons
+from dta.formats.osm.restrictions import read_restrictions
+from dta.formats.osm.routes import Routes, backwards, connected, core, find_routes, only, reach
+from dta.formats.osm.side import find_side
+from dta.formats.osm.streets import Link, Streets, cut_ways
+from dta.formats.osm.tags import directions
+from dta.formats.osm.through import bar_through_traffic
+from dta.formats.osm.widths import guess_lanes
+from dta.formats.osm.zones import Sites, Zone, make_zones, place_zones
 from dta.formats.tables.reading import counted
-from dta.network.model import Network, Project, Turn, TurnBan
+from dta.network.model import Network, Project
 from dta.support.errors import Problem, refuse
 
 CREDIT = (
     "Map data © OpenStreetMap contributors, under the Open Database License (openstreetmap.org/copyright)"
 )
 
-_SHORTEST_M = 1.0
-_VPH_PER_MPS = 180
-_MUCH_LOST = 0.3
+# The share of its capacity that a road is taken to carry in a peak.
+_USUAL_LOAD = {"motorway": 0.5, "trunk": 0.5, "primary": 0.4, "secondary": 0.3, "tertiary": 0.2}
+_MINOR_LOAD = 0.05
 
 
 class Imported(NamedTuple):
@@ -37,120 +45,133 @@ class Imported(NamedTuple):
 
 
 def import_map(
-    file: Path, trips: int = 0, zones: int | None = None, driving_side: str | None = None
+    file: Path,
+    trips: int = 0,
+    zones: int | Path | None = None,
+    driving_side: str | None = None,
+    zone_id: str | None = None,
 ) -> Imported:
-    """Read the roads for cars, keep their connected part, and add zones and a synthetic peak of `trips`."""
+    """Read the roads for cars, keep their connected part, and add zones and a synthetic peak of `trips`.
+
+    `zones` is how many to make up, or a file of polygons whose field `zone_id` names them.
+    """
+    given = read_polygons(zones, zone_id) if isinstance(zones, Path) else zones
     extract = read_extract(file)
-    mapped = Streets(cut_ways(extract))
-    rules = read_restrictions(mapped, extract.restrictions)
-    ever_banned = rules.banned | rules.timed.keys()
-    u_turns = mapped.turnarounds(ever_banned) | (rules.u_turns - ever_banned)
-    streets = mapped.connected_part(ever_banned, u_turns)
-    if not streets.links:
-        message = "the map has no roads on which a car can get somewhere and back"
-        raise refuse(message, "Export a larger area, with its nodes and ways.", file=file)
-    controls = place_controls(streets, extract.node_tags)
-    notes = _notes(mapped, streets, rules, controls)
+    found = notes({}, dict.fromkeys(extract.warnings, True))
     if not driving_side:
-        left = keeps_left(mapped)
-        driving_side = "left" if left else "right"
-        why = "the map does not tell the side of the road, so" if left is None else "as the map shows,"
-        notes.append(
-            Problem(
-                f"{why} traffic keeps {driving_side}",
-                remedy="Pass --driving-side to change it.",
-                severity="assumption",
-            )
-        )
-
-    network = _network(streets, controls)
-    row = {link: k for k, link in enumerate(streets.links)}
-    lanes = turn_lanes(streets, rules.banned, driving_side == "left")
-    listed = {
-        *lanes,
-        *u_turns,
-        *((link, other) for link in controls.approaches for other in streets.exits(link)),
-    }
-    # Another street back to the same node is listed, lest it be taken for a U-turn.
-    listed |= {(a, b) for a in streets.links for b in streets.exits(a) if b.nodes[-1] == a.nodes[0]}
-    network = replace(
-        network,
-        zones=make_zones(network, zones),
-        banned_turns=frozenset((row[a], row[b]) for a, b in rules.banned if a in row and b in row),
-        turns={
-            (row[a], row[b]): Turn(lanes=lanes.get((a, b), ()), ctrl_type=controls.approaches.get(a, ""))
-            for a, b in listed - rules.banned
-            if a in row and b in row
-        },
-        turn_bans=tuple(
-            TurnBan((row[a], row[b]), *hours)
-            for (a, b), periods in sorted(rules.timed.items(), key=lambda item: [link.id for link in item[0]])
-            if a in row and b in row and (a, b) not in rules.banned and not a.reverses(b)
-            for hours in periods
-        ),
+        driving_side, why = find_side(extract)
+        remedy = "Pass --driving-side to change it."
+        found.append(Problem(f"{why} traffic keeps {driving_side}", remedy=remedy, severity="assumption"))
+    mapped, crossings = _streets(extract, driving_side == "left", found)
+    rules = read_restrictions(mapped, extract.restrictions.values())
+    routes, gates = find_routes(mapped, rules), border_nodes(mapped, extract)
+    routes.after = only(routes.after, connected(routes.after, gates).__contains__)
+    if not routes.after:
+        message = "the map has no roads on which a car can get somewhere and back"
+        remedy = "Export a larger area, with its nodes and ways."
+        raise refuse("; ".join([message, *extract.warnings]), remedy, file=file)
+    left_open = {link.way for link in bar_through_traffic(routes, gates)}
+    kept = list(dict.fromkeys(link.original for link in routes.after))
+    controls = place_controls(Streets(kept), extract.node_tags)
+    controls.nodes = dict.fromkeys(crossings, "signal") | controls.nodes
+    network = build_network(routes, rules, controls, driving_side == "left")
+    network, ends = _with_zones(
+        network, routes, make_gateways(Streets(list(routes.after)), gates), given, found
     )
-    notes.append(Problem(CREDIT, field="credit", severity="assumption"))
-    if trips:
-        notes.append(Problem(SYNTHETIC, field="synthetic", severity="assumption"))
-    return Imported(Project(network, make_peak(network, trips), tuple(notes)), driving_side)
+    if trips and ends.joined.sum() == np.trace(ends.joined):
+        raise refuse("no two zones are joined by a road", "Give more zones, or leave out --trips.", file=file)
 
-
-def _network(streets: Streets, controls: Controls) -> Network:
-    links = streets.links
-    places = dict(sorted((link.nodes[0], tuple(link.points[0])) for link in links))
-    row = {node: k for k, node in enumerate(places)}
-    nodes = pd.DataFrame(list(places.values()), columns=["x", "y"]).assign(
-        node_id=list(map(str, places)),
-        centroid=False,
-        control="",
-        ctrl_type=[controls.nodes.get(node, "") for node in places],
-    )
-    table = pd.DataFrame(
-        {
-            "link_id": [link.id for link in links],
-            "name": [link.tags.get("name", link.tags.get("ref", "")) for link in links],
-            "from_node": [row[link.nodes[0]] for link in links],
-            "to_node": [row[link.nodes[-1]] for link in links],
-            "length_m": [max(round(link.length_m, 2), _SHORTEST_M) for link in links],
-            "free_speed_mps": [link.direction.free_speed_mps for link in links],
-            "capacity_vph": [_capacity_vph(link) for link in links],
-            "lanes": [link.direction.lanes for link in links],
-            "geometry": pd.Series([link.points for link in links], dtype=object),
-            "facility_type": [link.tags["highway"] for link in links],
-            "roundabout": [tags.is_ring(link.tags) for link in links],
-        }
-    ).assign(wave_speed_mps=np.nan, connector=False, reversible=-1)
-    return Network(nodes, table, pd.DataFrame(), geographic=True, crs="EPSG:4326")
-
-
-def _capacity_vph(link: Link) -> float:
-    """Go by the type of road, and by what a lane can carry at a low speed limit."""
-    return float(
-        min(typical(link.tags["highway"]).capacity, round(_VPH_PER_MPS * link.direction.free_speed_mps))
-    )
-
-
-def _notes(mapped: Streets, streets: Streets, rules: Restrictions, controls: Controls) -> list[Problem]:
-    all_km, kept_km = (sum(link.length_m for link in part.links) / 1000 for part in (mapped, streets))
-    guessed = Counter(what for link in streets.links for what in link.direction.guessed)
-    timed = sum(
-        any(key.endswith(":conditional") and "parking" not in key for key in k.tags) for k in streets.links
-    )
-    stray = controls.stray
-    tolled = sum(link.tags.get("toll") == "yes" for link in streets.links)
-    lost = f"{all_km - kept_km:,.1f} of {all_km:,.1f} km of road are not connected and are left out"
+    copies = len(routes.after) - len(kept)
     assumptions = {
-        lost: all_km * (1 - _MUCH_LOST) <= kept_km < all_km,
-        f"capacities go by the type of road, as do the speed of {counted(guessed['speed'], 'link')} and the "
-        f"lanes of {guessed['lanes']:,}, which the map does not give": True,
-        f"lights and signs over {REACH_M:.0f} m from a junction are left out: {stray:,}": stray,
-        "turn restrictions with hours are those of a Wednesday": rules.timed,
+        f"signs over {REACH_M:.0f} m from a junction are left out: {controls.stray:,}": controls.stray,
+        "hours on the map are those of a Wednesday": network.turn_bans or network.changes,
+        f"links copied for restrictions over several junctions and access-only roads: {copies:,}": copies,
     }
     warnings = {
-        f"{lost}; a larger extract may join them": kept_km < all_km * (1 - _MUCH_LOST),
-        f"turn restrictions over several junctions are not applied in full: {rules.inexact:,}": rules.inexact,
-        f"access and speed limits by time or weather are not read: {counted(timed, 'link')}": timed,
-        f"tolls are not modelled: {counted(tolled, 'link')}": tolled,
+        f"{doubt}: {counted(count, 'turn restriction')}": count for doubt, count in rules.doubts.items()
     }
-    notes = [Problem(message, severity="assumption") for message, holds in assumptions.items() if holds]
-    return notes + [Problem(message, severity="warning") for message, holds in warnings.items() if holds]
+    needed = f"access-only roads that others depend on stay open to all: {counted(len(left_open), 'way')}"
+    found += road_notes(mapped.links, kept) + notes(assumptions, warnings | {needed: len(left_open)})
+    found = sorted(found + tag_notes(extract, kept), key=lambda note: note.severity)
+    found.append(Problem(CREDIT, field="credit", severity="assumption"))
+    if trips:
+        found.append(Problem(SYNTHETIC, field="synthetic", severity="assumption"))
+    return Imported(Project(network, make_peak(ends, trips), tuple(found)), driving_side)
+
+
+def _streets(extract: Extract, keeps_left: bool, found: list[Problem]) -> tuple[Streets, set[int]]:
+    """Cut the ways at junctions and at the lights of crossings, whose nodes are returned too."""
+    doubts: dict[int, set[str]] = {way: set() for way in extract.ways}
+    sides = {way: directions(own.tags, keeps_left, doubts[way]) for way, own in extract.ways.items()}
+    counts = Counter(doubt for own in doubts.values() for doubt in own)
+    found += notes({}, {f"{doubt}: {counted(count, 'way')}": True for doubt, count in sorted(counts.items())})
+    streets = Streets(cut_ways(extract, sides))
+    if crossings := place_controls(streets, extract.node_tags).crossings:
+        streets = Streets(cut_ways(extract, sides, crossings))
+    return guess_lanes(streets), crossings
+
+
+def _with_zones(
+    network: Network,
+    routes: Routes,
+    gateways: list[Gateway],
+    given: Polygons | int | None,
+    found: list[Problem],
+) -> tuple[Network, Ends]:
+    """Put zones on the nodes that can be reached and left all day, and add the gateways."""
+    after = routes.all_day()
+    after = after if core(after) else routes.after
+    hub = core(after)
+    reached, returning = reach(after, hub), reach(backwards(after), hub)
+    row = {int(name): k for k, name in enumerate(network.nodes.node_id)}
+    homes = {link.nodes[-1] for link in reached} & {link.nodes[0] for link in returning}
+    inland = homes - {node for gate in gateways for node in gate.nodes}
+    sites = Sites(
+        network, np.array(sorted(row[node] for node in (inland if len(inland) > 1 else homes)), int)
+    )
+    prefix = "G"
+    while isinstance(given, Polygons) and any(name.upper().startswith(prefix) for name in given.shapes):
+        prefix += "G"
+    outer = [Zone(f"{prefix}{k}", [row[n] for n in gate.nodes]) for k, gate in enumerate(gateways, 1)]
+    enters = [not returning.isdisjoint(gate.entries) for gate in gateways]
+    leaves = [not reached.isdisjoint(gate.exits) for gate in gateways]
+    if isinstance(given, Polygons):
+        two_way = [zone for zone, *ways in zip(outer, enters, leaves, strict=True) if all(ways)]
+        inner, placing = place_zones(sites, given, two_way)
+        found += given.notes + placing
+    else:
+        inner = make_zones(sites, given)
+    zones, count = inner + outer, len(inner)
+    joined = np.ones((len(zones), len(zones)), bool)
+    joined[count:, :count], joined[:count, count:] = np.array(enters)[:, None], leaves
+    for k, gate in enumerate(gateways, count):
+        seen = reach(after, (link for link in gate.entries if link in after))
+        joined[k, count:] = [not seen.isdisjoint(other.exits) for other in gateways]
+    if outer:
+        message = (
+            f"roads that leave the map end in {counted(len(outer), 'gateway')}, the zones from {prefix}1 on"
+        )
+        found.append(Problem(message, severity="assumption"))
+    table = pd.DataFrame(
+        [(zone.id, node) for zone in zones for node in zone.nodes], columns=["zone_id", "node"]
+    )
+    ends = Ends(
+        np.array([zone.id for zone in zones], object),
+        np.array([sites.degrees[zone.nodes].mean(axis=0) for zone in zones]).reshape(-1, 2),
+        np.array([_usual_vph(gate.entries) for gate in gateways]),
+        np.array([_usual_vph(gate.exits) for gate in gateways]),
+        joined,
+    )
+    return replace(
+        network, zones=table, zone_boundaries={z.id: z.boundary for z in zones if z.boundary}
+    ), ends
+
+
+def _usual_vph(links: list[Link]) -> float:
+    flows = (
+        _USUAL_LOAD.get(link.tags["highway"].removesuffix("_link"), _MINOR_LOAD)
+        * link.direction.lanes
+        * capacity_vph(link, link.direction.free_speed_mps)
+        for link in links
+    )
+    return max(flows, default=0.0)

@@ -1,17 +1,17 @@
-"""Cut ways into links from junction to junction, and find the part in which a car can get everywhere."""
+"""Cut ways into links from junction to junction."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from dta.formats.common.shapes import distance
-from dta.formats.osm import tags
+from dta.formats.osm.access import ACCESS_ONLY, CLOSED, Tags, barrier
 from dta.formats.osm.extract import Extract
-from dta.formats.osm.tags import Direction, Tags
+from dta.formats.osm.tags import Direction
 
 _SIGHT_M = 12.0  # a link's heading is taken over this much of its end
 
@@ -29,6 +29,11 @@ class Link:
     points: np.ndarray
     along_m: np.ndarray  # of each node
     ends_way: bool  # in this direction
+    copy_of: "Link | None" = None  # a copy is for the cars that have other turns ahead of them
+
+    @property
+    def original(self) -> "Link":
+        return self.copy_of or self
 
     @property
     def length_m(self) -> float:
@@ -42,44 +47,54 @@ class Link:
 Turn = tuple[Link, Link]
 
 
-def cut_ways(extract: Extract) -> list[Link]:
+def cut_ways(
+    extract: Extract, sides: Mapping[int, Mapping[str, Direction]], crossings: Collection[int] = ()
+) -> list[Link]:
     """Return the links in the order of the ways' ids. A barrier, or a node off the map, is a gap in a way."""
-    blocked = {node for node, own in extract.node_tags.items() if tags.blocks_cars(own)}
-    sides = {way: found for way in sorted(extract.ways) if (found := tags.directions(extract.ways[way].tags))}
+    barriers = {node: barrier(own) for node, own in extract.node_tags.items()}
     runs = {
         way: [
             [node for node, _ in groupby(run)]
             for usable, run in groupby(
-                extract.ways[way].nodes, lambda n: n in extract.places and n not in blocked
+                extract.ways[way].nodes, lambda n: n in extract.places and barriers.get(n) != CLOSED
             )
             if usable
         ]
-        for way in sides
+        for way in sorted(sides)
+        if sides[way]
     }
     visits = Counter(node for own in runs.values() for run in own if len(run) > 1 for node in run)
     links = []
     for way, own in runs.items():
-        pieces = [piece for run in own for piece in _pieces(run, visits)]
-        for number, piece in enumerate(pieces, 1):
+        whole = [piece for run in own for piece in _pieces(run, visits)]
+        pieces = [
+            (f"w{way}-{number}{f'.{part}' * (part > 1)}", piece[first : last + 1])
+            for number, piece in enumerate(whole, 1)
+            for part, (first, last) in enumerate(pairwise(_stops(piece, crossings)), 1)
+        ]
+        for name, piece in pieces:
+            gated = any(barriers.get(node) == ACCESS_ONLY for node in piece)
             for side, direction in sides[way].items():
-                nodes, last = (piece, len(pieces)) if side == "forward" else (piece[::-1], 1)
+                nodes, last = (piece, pieces[-1]) if side == "forward" else (piece[::-1], pieces[0])
                 points = np.array([extract.places[node] for node in nodes])
-                along_m = np.append(0, np.cumsum(distance(points[:-1], points[1:], True)))
-                name = f"w{way}-{number}{'_r' * (side == 'backward')}"
                 links.append(
                     Link(
-                        name,
-                        way,
-                        extract.ways[way].tags,
-                        side,
-                        direction,
-                        nodes,
-                        points,
-                        along_m,
-                        number == last,
+                        id=name + "_r" * (side == "backward"),
+                        way=way,
+                        tags=extract.ways[way].tags,
+                        side=side,
+                        direction=direction._replace(access_only=True) if gated else direction,
+                        nodes=nodes,
+                        points=points,
+                        along_m=np.append(0, np.cumsum(distance(points[:-1], points[1:], True))),
+                        ends_way=name == last[0],
                     )
                 )
     return links
+
+
+def _stops(piece: list[int], crossings: Collection[int]) -> list[int]:
+    return [k for k, node in enumerate(piece) if node in crossings or k in (0, len(piece) - 1)]
 
 
 def _pieces(run: list[int], visits: Counter[int]) -> Iterator[list[int]]:
@@ -113,49 +128,6 @@ class Streets:
         entering = self.entering[node]
         return entering + [link for link in self.leaving[node] if not any(map(link.reverses, entering))]
 
-    def turnarounds(self, banned: Collection[Turn]) -> set[Turn]:
-        """Return the U-turns at dead ends, and where all ways on lead off the map for good."""
-        u_turns = {
-            (a, b)
-            for a in self.links
-            for b in self.leaving[a.nodes[-1]]
-            if b.reverses(a) and (a, b) not in banned
-        }
-        inner = self.connected_part(banned, u_turns)
-        return {(a, b) for a, b in u_turns if all((a, other) in banned for other in inner.exits(a))}
-
-    def connected_part(self, banned: Collection[Turn], u_turns: Collection[Turn]) -> "Streets":
-        """Keep the longest set of links from each of which all others can be reached (Kosaraju's method)."""
-        after = {link: [b for b in self.exits(link) if (link, b) not in banned] for link in self.links}
-        for link, back in u_turns:
-            after[link].append(back)
-        before: dict[Link, list[Link]] = {link: [] for link in self.links}
-        for link, followers in after.items():
-            for follower in followers:
-                before[follower].append(link)
-        seen: set[Link] = set()
-        order = [link for start in self.links for link in _finishing_order(start, after, seen)]
-        seen = set()
-        parts = [_finishing_order(start, before, seen) for start in reversed(order)]
-        kept = set(
-            max((p for p in parts if len(p) > 1), key=lambda p: sum(k.length_m for k in p), default=[])
-        )
-        return Streets([link for link in self.links if link in kept])
-
-
-def _finishing_order(start: Link, following: dict[Link, list[Link]], seen: set[Link]) -> list[Link]:
-    if start in seen:
-        return []
-    seen.add(start)
-    order, stack = [], [(start, iter(following[start]))]
-    while stack:
-        if link := next((other for other in stack[-1][1] if other not in seen), None):
-            seen.add(link)
-            stack.append((link, iter(following[link])))
-        else:
-            order.append(stack.pop()[0])
-    return order
-
 
 def _heading(start: np.ndarray, end: np.ndarray) -> float:
     return math.degrees(math.atan2(end[1] - start[1], (end[0] - start[0]) * math.cos(math.radians(start[1]))))
@@ -169,15 +141,3 @@ def turn_angle(before: Link, after: Link) -> float:
         before.points[behind], before.points[-1]
     )
     return (angle + 180) % 360 - 180
-
-
-def keeps_left(streets: Streets) -> bool | None:
-    """Tell the side of the road from the tags, else from the way that roundabouts go. None if unknown."""
-    stated = Counter(link.tags.get("driving_side") for link in streets.links)
-    if 2 * (stated["left"] + stated["right"]) > len(streets.links):
-        return stated["left"] > stated["right"]
-    rings = [link for link in streets.links if tags.is_ring(link.tags)]
-    bend = sum(
-        turn_angle(link, other) for link in rings for other in streets.exits(link) if tags.is_ring(other.tags)
-    )
-    return bend < 0 if abs(bend) > 30 else None

@@ -39,7 +39,7 @@ def controls(network):
         ("", {"forward": (1, 30), "backward": (1, 30)}),
         ("oneway=-1, lanes=2, maxspeed=25 mph", {"backward": (2, 25 * MPH / KPH)}),
         ("junction=roundabout, maxspeed=DE:urban", {"forward": (1, 50)}),
-        ("highway=motorway, maxspeed=none", {"forward": (2, 130)}),
+        ("highway=motorway, maxspeed=none, lanes=2", {"forward": (2, 130)}),
         (
             "lanes=5, lanes:both_ways=1, lanes:forward=3, maxspeed:backward=20",
             {"forward": (3, 30), "backward": (1, 20)},
@@ -54,7 +54,7 @@ def controls(network):
 )
 def test_directions_lanes_and_speeds(text, wanted):
     found = tags.directions(
-        {"highway": "residential"} | dict(item.split("=") for item in text.split(", ") if item)
+        {"highway": "residential"} | dict(item.split("=") for item in text.split(", ") if item), False, set()
     )
     assert {
         side: (way.lanes, pytest.approx(way.free_speed_mps / KPH)) for side, way in found.items()
@@ -74,11 +74,13 @@ def test_only_the_connected_roads_for_cars_are_kept(imported):
     )
 
 
-def test_lights_move_to_their_junction_and_those_of_a_crossing_go(imported, capsys):
+def test_lights_move_to_their_junction_and_those_of_a_crossing_stay(imported):
     lights = dict.fromkeys((12, 13, 20), "highway=traffic_signals")
     network = imported(osm(PLACES | {20: (0, 150)}, WAYS | {4: [4, 20, 14, 1]}, lights)).network
-    assert controls(network) == {1: "signal"} and "are left out: 1" in capsys.readouterr().err
-    assert not controls(imported(osm(node_tags={12: "highway=traffic_signals, direction=backward"})).network)
+    assert controls(network) == {1: "signal", 20: "signal"}
+    assert {"w4-1", "w4-1.2", "w4-1_r", "w4-1.2_r"} < set(network.links.link_id)
+    away = imported(osm(node_tags={12: "highway=traffic_signals, direction=backward"})).network
+    assert controls(away) == {12: "signal"}
 
 
 def test_signs_belong_to_their_approaches(imported):
@@ -113,14 +115,13 @@ def test_turn_restrictions(imported):
     assert (*by_ways(network, [ban.turn]), ban.start_s, ban.end_s) == ((5, 2), 25_200, 32_400)
 
 
-def test_a_restriction_by_way_of_a_street(imported, capsys):
+def test_a_restriction_by_way_of_a_street_is_a_plain_ban_where_that_says_the_same(imported):
     places = PLACES | {6: (300, 300), 7: (300, -300)}
     ways = WAYS | {6: [3, 6], 7: [3, 7]}
     rule = [(2, [3], 6, "restriction=no_left_turn")]
     network = imported(osm(places, {way: ways[way] for way in (2, 3, 6, 7)}, restrictions=rule)).network
     assert set(by_ways(network, network.banned_turns)) == {(3, 6)}
-    assert not imported(osm(places, ways, restrictions=rule)).network.banned_turns
-    assert "not applied in full: 1" in capsys.readouterr().err
+    assert len(network.links) == 8
 
 
 @pytest.mark.parametrize(("ring", "side"), [([13, 14, 12, 15, 13], "right"), ([13, 15, 12, 14, 13], "left")])
