@@ -37,7 +37,6 @@ def border_nodes(streets: Streets, extract: Extract) -> set[int]:
     inland = shapely.multipoints(points).convex_hull.buffer(-margin)
     box = shapely.box(*extract.bounds) if extract.bounds else None
     cut, stopped = _cut_and_stopped(streets, extract)
-    main = Streets([link for link in streets.links if _rank(link.tags["highway"]) < len(MAIN_ROADS)])
     found, one_way_ends = set(), {}
     for node in {end for link in streets.links for end in (link.nodes[0], link.nodes[-1])}:
         arms, place = streets.arms(node), extract.places[node]
@@ -48,7 +47,7 @@ def border_nodes(streets: Streets, extract: Extract) -> set[int]:
         if rank == len(MAIN_ROADS):
             crosses = beyond and loose and one_way and any(k.tags["highway"] != "service" for k in arms)
         elif beyond:
-            crosses = _rank(cut.get(node, "")) < len(MAIN_ROADS) or _is_loose_end(main, node)
+            crosses = _rank(cut.get(node, "")) < len(MAIN_ROADS) or _main_road_ends(streets, node)
         else:
             crosses = loose and (rank <= MAIN_ROADS.index("trunk") or not shapely.contains_xy(inland, *place))
             if loose and one_way:
@@ -85,6 +84,13 @@ def _cut_and_stopped(streets: Streets, extract: Extract) -> tuple[dict[int, str]
             elif barrier(extract.node_tags.get(beside, {})) == CLOSED:
                 stopped.add(node)
     return cut, stopped
+
+
+def _main_road_ends(streets: Streets, node: int) -> bool:
+    """Whether the highest class of road here ends, whatever ramps and side streets go on."""
+    links = streets.entering[node] + streets.leaving[node]
+    kind = min((link.tags["highway"] for link in links), key=lambda kind: (_rank(kind), kind))
+    return _is_loose_end(Streets([link for link in links if link.tags["highway"] == kind]), node)
 
 
 def _is_loose_end(streets: Streets, node: int) -> bool:

@@ -36,7 +36,11 @@ def count_lanes(tags: Tags, sides: list[str], keeps_left: bool) -> tuple[dict[st
         rest = total - sum(known) if known else (total - sum(reserved.values()) - for_buses) // 2
         for side in sides:
             if counts[side] is None:
-                counts[side] = max(rest, 1) + (0 if known else reserved[side])
+                # With one lane for cars, a direction that has a bus lane by name has no other.
+                fewest = (
+                    0 if not known and not reserved[OPPOSITE[side]] and _for_others(tags, f":{side}") else 1
+                )
+                counts[side] = max(rest, fewest) + (0 if known else reserved[side])
         adds_up = sum(count or 0 for count in counts.values()) + (0 if known else for_buses) == total
     if not alone and not any(reserved.values()) and any(stated.values()):
         reserved = dict.fromkeys(sides, _for_others(tags, "") // 2)

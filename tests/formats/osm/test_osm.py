@@ -1,64 +1,22 @@
 """`dta import`, on maps of a few streets."""
 
 import gzip
+import json
 import sys
 
 import pandas as pd
 import pytest
 
 from dta.cli import main
-from dta.formats.osm import tags
 from dta.scenario import find_scenario
-from tests.formats.osm.maps import PLACES, WAYS, osm
-from tests.formats.samples import KPH, MPH, noted, write
+from tests.formats.osm.maps import PLACES, WAYS, by_ways, needs_extra, osm
+from tests.formats.samples import noted, write
 
-
-@pytest.fixture
-def imported(tmp_path):
-    def run(text, *flags):
-        write(tmp_path, {"map": text})
-        assert main(["import", str(tmp_path / "map"), str(tmp_path / "net"), "--overwrite", *flags]) == 0
-        return find_scenario(tmp_path / "net").read()[0]
-
-    return run
-
-
-def by_ways(network, turns):
-    """Name turns by their two ways, without U-turns."""
-    ways = [int(link[1:].rpartition("-")[0]) for link in network.links.link_id]
-    return {(ways[i], ways[j]): (i, j) for i, j in turns if ways[i] != ways[j]}
+pytestmark = needs_extra
 
 
 def controls(network):
     return {int(node.node_id): node.ctrl_type for node in network.nodes.itertuples() if node.ctrl_type}
-
-
-@pytest.mark.parametrize(
-    ("text", "wanted"),
-    [
-        ("", {"forward": (1, 30), "backward": (1, 30)}),
-        ("oneway=-1, lanes=2, maxspeed=25 mph", {"backward": (2, 25 * MPH / KPH)}),
-        ("junction=roundabout, maxspeed=DE:urban", {"forward": (1, 50)}),
-        ("highway=motorway, maxspeed=none, lanes=2", {"forward": (2, 130)}),
-        (
-            "lanes=5, lanes:both_ways=1, lanes:forward=3, maxspeed:backward=20",
-            {"forward": (3, 30), "backward": (1, 20)},
-        ),
-        ("oneway=yes, lanes=3, lanes:psv=1", {"forward": (2, 30)}),
-        ("oneway=yes, lanes=3, bus:lanes=||designated", {"forward": (2, 30)}),
-        ("oneway=yes, lanes=2, vehicle:lanes=yes|no|yes", {"forward": (2, 30)}),
-        ("motor_vehicle:forward=no, lanes=many", {"backward": (1, 30)}),
-        ("access=no, motorcar=destination, oneway=yes", {"forward": (1, 30)}),
-        ("vehicle=no, bus=yes", {}),
-    ],
-)
-def test_directions_lanes_and_speeds(text, wanted):
-    found = tags.directions(
-        {"highway": "residential"} | dict(item.split("=") for item in text.split(", ") if item), False, set()
-    )
-    assert {
-        side: (way.lanes, pytest.approx(way.free_speed_mps / KPH)) for side, way in found.items()
-    } == wanted
 
 
 def test_only_the_connected_roads_for_cars_are_kept(imported):
@@ -138,7 +96,7 @@ def test_the_peak_is_whole_repeatable_and_called_synthetic(imported):
     pd.testing.assert_frame_equal(demand, second.demand)
     assert demand.trips.sum() == 501 and (demand.origin != demand.destination).all()
     assert (demand.start_s.min(), demand.end_s.max()) == (25_200, 32_400)
-    assert first.network.zones.node.nunique() == 4 and noted(first, "synthetic")
+    assert first.network.zones.zone_id.nunique() == 4 and noted(first, "synthetic")
 
 
 def test_packed_unsorted_and_edited_files(imported):
@@ -172,3 +130,55 @@ def test_other_files_are_never_replaced_and_the_extra_is_named(tmp_path, capsys,
     assert main(["convert", file, str(tmp_path / "net")]) == 2 and "dta import" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "osmium", None)
     assert main(["import", file, str(tmp_path / "net")]) == 2 and "osmium>=" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("place", "side"),
+    [
+        ((-2.19, 53.44), "left"),
+        ((139.7, 35.7), "left"),
+        ((105.85, 21.03), "right"),
+        ((-5.35, 36.14), "right"),
+    ],
+    ids=["Manchester", "Tokyo", "Hanoi", "Gibraltar"],
+)
+def test_the_country_tells_the_side_of_the_road(imported, tmp_path, place, side):
+    imported(osm(at=place))
+    assert find_scenario(tmp_path / "net").read()[1].driving_side == side
+
+
+def test_a_mini_roundabout_and_turns_on_red(imported):
+    assert controls(
+        imported(osm(node_tags={1: "highway=mini_roundabout", 12: "highway=give_way"})).network
+    ) == {1: "roundabout"}
+    network = imported(
+        osm(node_tags={12: "highway=traffic_signals, red_turn:right=yes, red_turn:left:bicycle=yes"})
+    ).network
+    assert set(by_ways(network, [pair for pair, turn in network.turns.items() if turn.on_red])) == {(2, 5)}
+
+
+def test_a_crossing_and_its_stop_lines_are_one_node(imported):
+    lights = dict.fromkeys((20, 22), "highway=traffic_signals") | {21: "crossing=traffic_signals"}
+    places = PLACES | {20: (0, 160), 21: (0, 150), 22: (0, 140)}
+    assert controls(imported(osm(places, WAYS | {4: [4, 20, 21, 22, 14, 1]}, lights)).network) == {
+        21: "signal"
+    }
+
+
+def test_what_is_not_modelled_is_counted(imported, capsys):
+    nodes = {12: "railway=level_crossing", 13: "traffic_calming=hump", 14: "barrier=gate"}
+    rules = [(2, 1, 4, "restriction=no_dancing"), (2, 3, 4, "restriction=no_left_turn")]
+    imported(osm(node_tags=nodes, way_tags={2: "toll=yes", 3: "surface=gravel"}, restrictions=rules))
+    said = capsys.readouterr().err
+    wanted = ["level crossing (1), rough surface (1), traffic_calming (1)", "no prices: 1 way", "be open: 1"]
+    assert [text for text in (*wanted, "not understood", "do not join up") if text not in said] == []
+
+
+def test_the_json_of_overpass(imported):
+    items = [
+        {"type": "node", "id": k, "lon": 10 + x / 111_195, "lat": y / 111_195} for k, (x, y) in PLACES.items()
+    ]
+    items += [{"type": "way", "id": k, "nodes": own, "tags": {"highway": "road"}} for k, own in WAYS.items()]
+    assert imported(json.dumps({"elements": items})).network.links.length_m.sum() == pytest.approx(
+        2400, abs=1
+    )
