@@ -3,8 +3,10 @@
 import dta
 from dta.checking import check
 from dta.cli import main
-from tests.formats.osm.maps import osm
+from tests.formats.osm.maps import needs_extra, osm
 from tests.formats.samples import write
+
+pytestmark = needs_extra
 
 
 def test_a_small_map_runs(tmp_path):

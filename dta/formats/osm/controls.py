@@ -94,10 +94,9 @@ def _turns_on_red(streets: Streets, link: Link, tags: Tags) -> dict[Turn, bool]:
 def _crossings(streets: Streets, node_tags: dict[int, Tags], found: Controls, moved: set[int]) -> set[int]:
     """Choose one node for each set of lights that belongs to no junction: the crossing, else a stop line."""
     lights: dict[int, tuple[bool, np.ndarray]] = {}
-    junctions, near = [], defaultdict(set)
+    near: dict[int, set[int]] = defaultdict(set)
+    junctions = np.array([k.points[-1] for k in streets.links if found.nodes.get(k.nodes[-1]) == "signal"])
     for link in streets.links:
-        if found.nodes.get(link.nodes[-1]) == "signal":
-            junctions.append(link.points[-1])
         for node, point in zip(link.nodes[1:], link.points[1:], strict=True):
             own = node_tags.get(node, {})
             crossing = own.get("crossing") == "traffic_signals" or own.get("crossing:signals") == "yes"
@@ -109,7 +108,7 @@ def _crossings(streets: Streets, node_tags: dict[int, Tags], found: Controls, mo
                 )
     chosen: set[int] = set()
     for node in sorted(lights, key=lambda node: (lights[node][0], node)):
-        others = np.array([*junctions, *(lights[k][1] for k in near[node] & chosen)]).reshape(-1, 2)
+        others = np.append(junctions, [lights[k][1] for k in near[node] & chosen]).reshape(-1, 2)
         if not (distance(others, lights[node][1], True) <= REACH_M).any():
             chosen.add(node)
     return chosen

@@ -142,11 +142,11 @@ def _with_zones(
     else:
         inner = make_zones(sites, given)
     zones, count = inner + outer, len(inner)
-    joined = np.ones((len(zones), len(zones)), bool)
-    joined[count:, :count], joined[:count, count:] = np.array(enters)[:, None], leaves
+    joined = np.outer([True] * count + enters, [True] * count + leaves)
+    bypasses = only(after, lambda link: link not in hub)
     for k, gate in enumerate(gateways, count):
-        seen = reach(after, (link for link in gate.entries if link in after))
-        joined[k, count:] = [not seen.isdisjoint(other.exits) for other in gateways]
+        seen = reach(bypasses, (link for link in gate.entries if link in bypasses))
+        joined[k, count:] = joined[k, count:] | [not seen.isdisjoint(other.exits) for other in gateways]
     if outer:
         message = (
             f"roads that leave the map end in {counted(len(outer), 'gateway')}, the zones from {prefix}1 on"

@@ -116,7 +116,7 @@ def connected(after: Graph, gates: Collection[int]) -> set[Link]:
     useful = reach(after, [*inner, *(link for link in after if link.nodes[0] in gates)])
     useful &= reach(before, [*inner, *(link for link in after if link.nodes[-1] in gates)])
     beside, seen = only({a: after[a] + before[a] for a in after}, useful.__contains__), set[Link]()
-    return _longest(_finishing_order(start, beside, seen) for start in beside)
+    return _longest(_finishing_order(start, beside, seen) for start in inner or beside)
 
 
 def _longest(parts: Iterable[list[Link]]) -> set[Link]:
@@ -137,9 +137,9 @@ def _finishing_order(start: Link, following: Graph, seen: set[Link]) -> list[Lin
     return order
 
 
-def areas(links: Iterable[Link], fence: Collection[int]) -> list[list[Link]]:
+def areas(links: list[Link], fence: Collection[int]) -> list[list[Link]]:
     """Group the links that meet at nodes other than those of `fence`."""
-    links, at = list(links), defaultdict(list)
+    at: dict[int, list[Link]] = defaultdict(list)
     for link in links:
         for node in (link.nodes[0], link.nodes[-1]):
             at[node] += [link] * (node not in fence)

@@ -17,7 +17,7 @@ def bar_through_traffic(routes: Routes, gates: Collection[int]) -> list[Link]:
     public = connected(only(routes.after, lambda link: not link.direction.access_only), gates)
     fence = {node for link in public for node in (link.nodes[0], link.nodes[-1])}
     before, left_open = backwards(routes.after), []
-    for area in areas((link for link in routes.after if link not in public), fence):
+    for area in areas([link for link in routes.after if link not in public], fence):
         entrances = {link.nodes[0] for link in area} & fence
         exits = {link.nodes[-1] for link in area} & fence
         restricted = [link for link in area if link.direction.access_only]

@@ -104,7 +104,7 @@ def place_zones(sites: Sites, polygons: Polygons, gateways: list[Zone]) -> tuple
     streets = sites.plain(sites.rows)
     streets_and_gates = np.array([*streets, *(gate.nodes[0] for gate in gateways)])
     flat = shapely.points(sites.xy)
-    zones, streetless, outside = [], [], []
+    zones, streetless, outside = [], list[str](), list[str]()
     for k, (name, shape) in enumerate(zip(ids, shapes, strict=True)):
         if len(own := np.flatnonzero(owner == k)):
             nodes = sites.spread(own, _FEWEST_ACCESSES)
