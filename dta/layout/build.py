@@ -6,7 +6,7 @@ import numpy as np
 
 from dta.layout.cells import Cut, capacity_notes, cut_roads
 from dta.layout.controls import lane_control_code, node_controls
-from dta.layout.mixed import HUMAN_REACTION_S, capacity_factors, headway_ratio
+from dta.layout.mixed import HUMAN_REACTION_S, capacity_factors, headway_ratio, human_notes
 from dta.layout.regions import regions_of
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
@@ -110,6 +110,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
         region_count=clocks,
     )
     notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *(today.notes if today else ())]
+    notes += human_notes(settings, bool((control >= records.FCFS).any()))
     lights, timings = (with_junctions(supply, today, settings), today.timings) if today else (None, [])
     supply = lights.supply(timings) if lights else supply
     return Layout(supply, streets, cut, control[streets.junction], lights, timings, timetable, notes)

@@ -9,6 +9,7 @@ import numpy as np
 from dta.network.model import METRES_PER_MILE
 from dta.settings.run import Settings
 from dta.support.arrays import Array
+from dta.support.errors import Problem
 
 HUMAN_REACTION_S = 1.0
 
@@ -28,6 +29,14 @@ def capacity_factors(settings: Settings, speed_mps: Array) -> Array:
     return settings.capacity_factor * np.nan_to_num(
         headway_ratio(settings, speed_mps, HUMAN_REACTION_S), nan=1.0
     )
+
+
+def human_notes(settings: Settings, has_reservations: bool) -> list[Problem]:
+    if not has_reservations or settings.automated_share == 1 or settings.humans_follow_lights:
+        return []
+    message = "human drivers reserve their way as machines do, so the gain over today is an upper bound"
+    remedy = 'Set it to "follow" to stop them at lights and signs.'
+    return [Problem(message, field="human_drivers", remedy=remedy, severity="assumption")]
 
 
 def draw_humans(count: int, settings: Settings) -> Array:
