@@ -61,6 +61,8 @@ def _priority(state: State, rules: Rules, control: int, offer: Record, step: int
         return 0.0
     if offer.due > step * TICKS:
         return -np.inf
+    if len(state.stop_lines) and state.human[offer.vehicle]:  # no manager orders those who follow the lights
+        return np.inf
     move = state.moves[offer.move]
     if control == ADAPTIVE:
         return adaptive_priority(state, rules, move, _waited(offer, step))
@@ -133,14 +135,16 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> float:
     if time >= end and not link.mixed:
         return _REFUSED
     (regions, held), takes_turns, automated = _claim(state, rules, link, move, offer), True, True
+    books_ahead = move.books_ahead
     if link.mixed:
         time, automated = max(time, booked_until(state, rules, link, move)), not state.human[offer.vehicle]
-        early = early_pass(state, rules, offer, due, held, step) if automated and time > due else np.inf
-        if early + TICK < time:
+        slowness = state.stop_lines[move.from_link].slowness
+        gains = automated and (time > due or slowness > 0)
+        early = early_pass(state, rules, offer, due, held, step) if gains else np.inf
+        if early + TICK < (np.inf if slowness else time):
             arrive, time, way = due, early, EARLY
         else:
-            held *= max(state.stop_lines[move.from_link].slowness, 1.0)
-            takes_turns = state.stop_lines[move.from_link].slowness > 0
+            held, takes_turns, books_ahead = held * max(slowness, 1.0), slowness > 0, 0.0
         if time >= end:
             return _REFUSED
     at_line, waited = time, _waited(offer, step)
@@ -151,7 +155,7 @@ def _reserve(state: State, rules: Rules, offer: Record, step: int) -> float:
         ahead = state.links[move.to_link]
         free_at = regions_free_at(state, link.first_region, regions * takes_turns)
         room = has_room(state, ahead) and not (rules.keeps_lit_rings and closes_lit_ring(state, move, step))
-        if room & (free_at < end + move.books_ahead):
+        if room & (free_at < end + books_ahead):
             hold_regions(state, link, regions * takes_turns, arrive, held)
             time = max(time, free_at)
         elif stuck:
