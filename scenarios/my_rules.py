@@ -10,6 +10,14 @@ def fullest_first(request):
 
 
 @njit
+def clear_the_queue(phase):
+    """Keep a green while it is in use, for up to a minute. Then serve the phase that has waited longest."""
+    if phase.is_green:
+        return 1000 if phase.called and phase.green_s < 60 else 0
+    return 1 + phase.wait_s if phase.called else -1
+
+
+@njit
 def follow_demand(road, opposite):
     """Keep the built layout until one direction overflows it; then share the lanes by load."""
     load, other = road.vehicles + road.waiting, opposite.vehicles + opposite.waiting

@@ -64,13 +64,16 @@ def _design(lights: Lights, timings: list[Timing], flow: Array, platoons: Platoo
         max(min(need.cycle_s, limit_s), need.least_cycle_s)
         for need, limit_s in zip(needs, limits_s, strict=True)
     ]
-    if lights.settings.signal_timing == "coordinated":
-        return [t._replace(kind=FIXED_TIME) for t in coordinate(lights, needs, cycles_s, platoons, flow)]
     kind = phase_control_code(lights.settings)
-    return [
-        _with_limits(need.timed(cycle_s), need.timed(max(limit_s, cycle_s)))._replace(kind=kind)
+    plans = [
+        _with_limits(need.timed(cycle_s), need.timed(max(limit_s, cycle_s)), need.timing.kind or kind)
         for need, cycle_s, limit_s in zip(needs, cycles_s, limits_s, strict=True)
     ]
+    fixed = [k for k, plan in enumerate(plans) if plan.kind == FIXED_TIME]
+    if lights.settings.signal_timing != "coordinated" or not fixed:
+        return plans
+    waves = coordinate(lights, [needs[k] for k in fixed], [cycles_s[k] for k in fixed], platoons, flow)
+    return [plan for plan in plans if plan.kind != FIXED_TIME] + waves
 
 
 def _longest_cycle_s(lights: Lights, need: Need, onward: dict[int, list[tuple[int, float]]]) -> float:
@@ -80,7 +83,8 @@ def _longest_cycle_s(lights: Lights, need: Need, onward: dict[int, list[tuple[in
     )
 
 
-def _with_limits(timing: Timing, longest: Timing) -> Timing:
+def _with_limits(timing: Timing, longest: Timing, kind: int) -> Timing:
+    """Hand a plan to a kind of controller, with its least and longest greens."""
     stages = (
         stage._replace(
             least_s=LEAST_GREEN_S,
@@ -91,7 +95,7 @@ def _with_limits(timing: Timing, longest: Timing) -> Timing:
         )
         for stage, limit in zip(timing.stages, longest.stages, strict=True)
     )
-    return timing._replace(stages=tuple(stages))
+    return timing._replace(stages=tuple(stages), kind=kind)
 
 
 def _busiest_hour(problem: Prepared) -> tuple[slice, float]:

@@ -2,6 +2,10 @@
 
 Every link of the ring loses one vehicle and gains one, so none holds more than before. All threads find the
 same rings, in notes that each makes of its own links beforehand.
+
+A ring moves when all its lights are green. Where they never are, drivers keep it from filling (see
+`today.rings`). Should it stand for minutes all the same, its front vehicles count as having pulled into their
+junctions during their greens, and clear them together.
 """
 
 import numpy as np
@@ -10,21 +14,27 @@ from dta.loading.bits import lowest_bit
 from dta.loading.cells import entrance_is_full, exit_lanes, push_forward
 from dta.loading.queues import leave, request_tick
 from dta.loading.records import TICKS, Record, Rules, State
-from dta.loading.today.signals import TICK, next_pass, occupy
+from dta.loading.today.signals import TICK, green_time, next_pass, occupy
 from dta.support.jit import inline
+
+_ON_GREEN, _FROM_THE_JUNCTION = 1, 2
+_LOCKED_S = 150.0  # the longest usual cycle
 
 
 @inline
-def _could_creep(state: State, rules: Rules, link: Record, step: int) -> bool:
-    """Tell whether a link is full to its entrance, and its front vehicle has long stood at green."""
+def _ways_to_creep(state: State, rules: Rules, link: Record, step: int) -> int:
+    """Give the rules under which a link could creep: it is full, and its front vehicle has long stood."""
     if not entrance_is_full(state, link) or link.left_at > step * TICKS:
-        return False
+        return 0
     front = state.vehicles[link.head]
-    move = state.moves[front.move]
-    if not front.request or request_tick(front) > (step - rules.creep_steps) * TICKS:
-        return False
+    move, since = state.moves[front.move], request_tick(front) / TICKS
+    if not front.request or since > step - rules.creep_steps or move.to_link < 0 or move.closed:
+        return 0
+    signal = move.signal if move.signal >= 0 else link.signal
     has_green = max(next_pass(state, link, step), next_pass(state, move, step)) <= step + TICK
-    return has_green and move.to_link >= 0 and not move.closed
+    had_green = green_time(state, signal, step) > green_time(state, signal, since) + TICK
+    is_locked = (step - since) * rules.step_s >= _LOCKED_S
+    return _ON_GREEN * has_green | _FROM_THE_JUNCTION * (had_green and is_locked)
 
 
 @inline
@@ -37,8 +47,10 @@ def note_stalls(state: State, rules: Rules, step: int) -> None:
             index = np.uint32(64 * word + lowest_bit(todo))
             todo &= todo - 1
             link = state.links[index]
-            if _could_creep(state, rules, link, step):
+            ways = _ways_to_creep(state, rules, link, step)
+            if ways:
                 jam = state.jams[index]
+                jam.creeps_by = ways
                 jam.stalled_at, jam.waits_for = step, state.moves[state.vehicles[link.head].move].to_link
                 state.stalled[progress.stalled] = index
                 progress.stalled += 1
@@ -61,6 +73,15 @@ def _move_up(state: State, index: int, step: int) -> None:
 
 
 @inline
+def _moves_together(state: State, start: int) -> bool:
+    """Tell whether one rule lets all links of a ring creep."""
+    ways, index = state.jams[start].creeps_by + 0, state.jams[start].waits_for
+    while index != start:
+        ways, index = ways & state.jams[index].creeps_by, state.jams[index].waits_for
+    return ways != 0
+
+
+@inline
 def creep(state: State, step: int) -> None:
     """Follow each stalled link to the one that it waits for. Where that closes a ring, move it up."""
     progress = state.progress[0]
@@ -71,7 +92,7 @@ def creep(state: State, step: int) -> None:
         while state.jams[index].stalled_at == step and state.walked[index] < first_walk:
             state.walked[index] = progress.walks
             index = state.jams[index].waits_for
-        start, closes = index, state.walked[index] == progress.walks
+        start, closes = index, state.walked[index] == progress.walks and _moves_together(state, index)
         while closes:
             if progress.first_link <= index < progress.end_link:
                 _move_up(state, index, step)

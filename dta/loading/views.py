@@ -78,7 +78,7 @@ def user_phase_score(
     view, phase = state.phase_view[0], state.phases[controller.first_phase + number]
     view.time_s, view.phase, view.phases = step * rules.step_s, number, controller.phase_count
     view.is_green, view.called = number == controller.phase, wanted
-    view.green_s = (step - controller.green_at) * rules.step_s * view.is_green
+    view.green_s = max(step - controller.green_at, 0.0) * rules.step_s * view.is_green
     view.wait_s = (step - phase.called_at) * rules.step_s
     view.vehicles, view.pressure = count, weight * 3600 / rules.step_s
     return _call(rules.phases_address, state.phase_view)

@@ -39,7 +39,7 @@ def follows_today(control: Array, settings: Settings) -> Array:
 def find_junctions(streets: Streets, settings: Settings, control: Array) -> Junctions:
     """Give the plans and signs. A node with lights and no reservations gets the control `signals`."""
     ways, as_today = Ways(streets, settings), follows_today(control, settings)
-    stated = stated_controls(streets) if as_today.any() else Stated({}, {}, [])
+    stated = stated_controls(streets) if as_today.any() else Stated({}, {}, [], set())
     at_nodes = streets.moves_by_node(as_today | (control == records.SIGNALS))
     timings, notes = find_timings(ways, settings, at_nodes, control, stated)
     lit = np.isin(np.arange(len(control)), [node for timing in timings for node in timing.nodes])

@@ -41,7 +41,7 @@ class Timing(NamedTuple):
     stages: tuple[Stage, ...]
     by_flow: bool  # its greens follow the assigned flows
     own_phases: bool = False  # and so may its phases
-    kind: int = FIXED_TIME
+    kind: int = FIXED_TIME  # before it is timed from the flows: what the files ask for
 
     @property
     def cycle_s(self) -> float:
@@ -103,7 +103,7 @@ def _given_timing(ways: Ways, node: int, moves: Array, plan: SignalPlan, by_flow
         )
         for p in plan.phases
     )
-    kind = ACTUATED if plan.actuated else FIXED_TIME
+    kind = ACTUATED if plan.actuated and not by_flow else FIXED_TIME
     return Timing((node,), plan.offset_s, tuple(stages), by_flow, kind=kind)
 
 
@@ -127,9 +127,8 @@ def together(timings: list[Timing]) -> Timing:
         )
         for first, *rest in zip(*(timing.stages for timing in timings), strict=True)
     )
-    return timings[0]._replace(
-        nodes=tuple(n for timing in timings for n in timing.nodes), stages=tuple(stages)
-    )
+    nodes = tuple(node for timing in timings for node in timing.nodes)
+    return timings[0]._replace(nodes=nodes, stages=tuple(stages), kind=max(t.kind for t in timings))
 
 
 def find_timings(
@@ -155,7 +154,8 @@ def find_timings(
             if node in chosen or (streets.legs.crossing[node] and not plans):
                 made.append(default_timing(streets, node, moves, cycle_s, by_flow))
         elif node in lights:
-            made.append(default_timing(streets, node, moves, cycle_s, by_flow=True))
+            timing = default_timing(streets, node, moves, cycle_s, by_flow=True)
+            made.append(timing._replace(kind=ACTUATED) if node in stated.actuated and not by_flow else timing)
         elif node in crossings:
             walked.append(_crossing_timing(ways, node, moves, cycle_s))
     given = [together(timings) for timings in by_controller.values()]
@@ -179,8 +179,18 @@ def find_timings(
             k not in served and ways.to_link[k] >= 0 for k in listed
         ),
     }
-    return [*given, *made, *walked], [
+    timings = [*given, *made, *walked]
+    return timings, _unused_timing(settings, timings) + [
         Problem(f"{what}: {count}", remedy=remedy, severity="assumption")
         for (what, remedy), count in notes.items()
         if count
     ]
+
+
+def _unused_timing(settings: Settings, timings: list[Timing]) -> list[Problem]:
+    is_used = any(timing.by_flow and timing.kind == FIXED_TIME for timing in timings)
+    if is_used or settings.signal_timing == Settings.signal_timing:
+        return []
+    message = "it has no effect, as " + ("every light has its plan" if timings else "there are no lights")
+    remedy = "Set retime_signals = true to time them all." if timings else "Mark them in ctrl_type."
+    return [Problem(message, field="signal_timing", remedy=remedy, severity="warning")]

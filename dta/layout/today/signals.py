@@ -18,6 +18,7 @@ from dta.support.arrays import Array
 
 _MOST_PHASES = 62  # of a controller, which keeps them as bits
 LEAST_GREEN_S = 5.0
+_SHORTEST_GREEN_S = 1.0  # after the start-up loss, whatever a plan states
 
 
 @dataclass(frozen=True)
@@ -105,14 +106,20 @@ class Lights:
             for move in own:
                 supply.moves["signal"][move] = NONE if may_go[move] == any_go else signals.add(may_go[move])
                 if signals.live:
-                    passive = sum(bit for bit, stage in stages if move in stage.passive)
-                    supply.streams["phases"][move] = green_in[move] & ~passive or green_in[move]
+                    supply.streams["phases"][move] = self._calls(move, green_in[move], stages)
             for lane in range(link["marked_lanes"]):  # a turn may lose its own lane where lanes change
                 users = (k for k in own if supply.moves["lanes"][k] >> lane & 1 or index in changing)
                 supply.lanes["signal"][link["first_lane"] + lane] = signals.add(
                     _union(may_go[k] for k in users)
                 )
         return green_in
+
+    def _calls(self, move: int, green_in: int, stages: list[tuple[int, Stage]]) -> int:
+        """Give the phases that a move calls and keeps on. One that never has red calls a protected one."""
+        if all(green_in & bit for bit, _ in stages):
+            free = sum(bit for bit, stage in stages if not self.goes_before(move, stage))
+            return 0 if free == green_in else free
+        return green_in & ~sum(bit for bit, stage in stages if move in stage.passive) or green_in
 
     def _add_sign(self, signs: Signs, signals: "_Signals", timing: Timing, move: int, green_in: int) -> None:
         ways, here = self.ways, self.at_nodes[self.ways.node[move]]
@@ -153,7 +160,7 @@ class _Signals:
 
     def __init__(self, settings: Settings) -> None:
         self._step_s, self._loss_s = settings.step, settings.startup_loss
-        self._signals: list[tuple[float, float, float, int, int, int, bool, float, float]] = []
+        self._signals: list[tuple[float, float, float, int, int, int, bool, float, float, float]] = []
         self._windows: list[tuple[float, float]] = []
         self._controllers: list[tuple[float, ...]] = []
         self._phases: list[tuple[float, ...]] = []
@@ -182,7 +189,7 @@ class _Signals:
             start_s += stage.green_s + stage.clearance_s
         cycle, green = start_s / self._step_s, sum(length for _, length in self._windows[first:])
         offset = self._timing.offset_s / self._step_s % cycle - cycle
-        state = (phases, True, 0.0, 0.0 if phases & 1 else np.inf) if self.live else (0, False, 0.0, 0.0)
+        state = phases * self.live, self.live, 0.0, 0.0, np.inf if phases & 1 else 0.0
         self._signals.append((cycle, offset, green, first, len(self._windows), *state))
         return self._known.setdefault(phases, len(self._signals) - 1)
 
@@ -193,9 +200,9 @@ class _Signals:
         for number, stage in enumerate(stages):
             least_s, most_s = green_limits(stage)
             always |= (stage.green_s > 0 and least_s >= most_s) << number
-            self._phases.append(
-                (*(s / self._step_s for s in (least_s, most_s, stage.clearance_s)), 0, 0, 0.0)
-            )
+            least_s = max(least_s, self._loss_s + _SHORTEST_GREEN_S * bool(stage.moves))
+            times_s = least_s, max(least_s, most_s), stage.clearance_s
+            self._phases.append((*(seconds / self._step_s for seconds in times_s), 0))
         self._approaches += links
         spans = len(self._approaches) - len(links), len(self._approaches), self._first, len(self._signals)
         phases = len(self._phases) - len(stages), len(stages)

@@ -16,6 +16,7 @@ class Stated(NamedTuple):
     at_node: dict[int, set[str]]
     on_road: dict[int, str]
     crossings: list[int]  # the nodes of lights that guard no intersection: they are for pedestrians
+    actuated: set[int]  # the intersections whose lights the files call so
 
     @property
     def lights(self) -> set[int]:
@@ -47,7 +48,7 @@ def stated_controls(streets: Streets) -> Stated:
                 todo += [(far_m + max(length_m[k], 0.1), k) for k in onward if far[k] != near[row]]
         return found
 
-    at_node, on_road, crossings = defaultdict(set), {}, []
+    at_node, on_road, crossings, moved_to = defaultdict(set), {}, [], junction.copy()
     kinds, taken = network.nodes["ctrl_type"].tolist(), {*network.signal_plans}
     places = network.nodes[["x", "y"]].to_numpy(float).tolist()
     for node in sorted(
@@ -59,7 +60,8 @@ def stated_controls(streets: Streets) -> Stated:
         ahead = within_reach(node, leaving, tail, head)
         if guarded := [(far_m, int(roads.of_row[row])) for far_m, row in ahead if is_junction[head[row]]]:
             on_road[min(guarded)[1]] = kinds[node]
-            at_node[int(junction[roads.head[min(guarded)[1]]])].add(kinds[node])
+            moved_to[node] = junction[roads.head[min(guarded)[1]]]
+            at_node[int(moved_to[node])].add(kinds[node])
         elif (
             kinds[node] == "signal"
             and len({head[k] for k in leaving[node]} | {tail[k] for k in entering[node]}) > 1
@@ -72,4 +74,5 @@ def stated_controls(streets: Streets) -> Stated:
     for (before, _), turn in network.turns.items():
         if turn.ctrl_type == "signal" and is_junction[head[before]]:
             at_node[int(junction[head[before]])].add("signal")
-    return Stated(at_node, on_road, crossings)
+    actuated = moved_to[np.flatnonzero(network.nodes.get("actuated", False))]
+    return Stated(at_node, on_road, crossings, set(actuated.tolist()))

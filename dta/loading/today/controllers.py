@@ -1,7 +1,7 @@
 """Lights that choose their phase from the traffic. Each keeps its least greens and its clearances.
 
-A phase is called by a vehicle at one of its stop lines. It is in use while its queue discharges, or the next
-vehicle is less than a gap away. A green that nobody else calls for stays on.
+A phase is called by a vehicle at one of its stop lines. It is in use while its queue discharges, a turn waits
+for a gap, or the next vehicle is less than 3 s away. A green that nobody else calls for stays on.
 
 Actuated
     The phases follow in order, without those that nobody calls. A green ends when it is out of use, or at its
@@ -17,6 +17,7 @@ from dta.loading.pressure import pressure
 from dta.loading.queues import is_due
 from dta.loading.records import BAD_PHASE, TICKS, Record, Rules, State
 from dta.loading.today.records import ACTUATED, USER_PHASES
+from dta.loading.today.signals import TICK
 from dta.loading.views import user_phase_score
 from dta.support.jit import inline
 
@@ -27,36 +28,61 @@ _LONGEST_RED_S = 180.0
 
 
 @inline
+def _bit(move: int) -> int:
+    return 1 << (int(np.int64(move)) & 63)
+
+
+@inline
+def _turns_of(state: State, controller: Record, link: Record) -> tuple[int, float]:
+    """Give the turns that a link's vehicles want, as bits, and when one with green last passed."""
+    wanted, passed_at = 0, controller.green_at + 0.0
+    for move in range(link.first_move, link.end_move):
+        wanted |= _bit(move) * (state.moves[move].count > 0)
+        if state.streams[move].phases >> controller.phase & 1:
+            passed_at = max(passed_at, state.streams[move].passed_at)
+    return wanted, passed_at
+
+
+@inline
+def _detect_on(state: State, controller: Record, link: Record, gap: float, step: int) -> tuple[int, bool]:
+    """Look at the first vehicle of each turn. On a road of several lanes, it may be far back in the queue."""
+    called, in_use, follows = 0, False, max(gap, 1.5 / link.lane_capacity)
+    unseen, passed_at = _turns_of(state, controller, link)
+    index, lanes = link.head, link.lanes + link.pockets
+    for place in range(link.count if lanes > 1 else _SEEN_PER_LANE):
+        if not unseen or not is_due(state, index, step + gap):
+            break
+        vehicle = state.vehicles[index]
+        stream, due = state.streams[vehicle.move], vehicle.due / TICKS
+        if unseen & _bit(vehicle.move):
+            has_green = stream.phases >> controller.phase & 1 == 1
+            in_use |= has_green & ((max(passed_at, due) + follows > step) | (stream.waited_at >= step - 1))
+            moves_on = has_green & (max(stream.passed_at, due) + follows > step)
+            if not moves_on and (place < _SEEN_PER_LANE * lanes or vehicle.request > 0):
+                called |= stream.phases
+        unseen &= ~_bit(vehicle.move)
+        index = vehicle.behind
+    return called, in_use
+
+
+@inline
 def _detect(state: State, rules: Rules, controller: Record, step: int) -> tuple[int, bool]:
     """Give the other phases that are called, as bits, and whether the present one is in use."""
-    called, in_use, gap = 0, False, _GAP_S / rules.step_s
+    called, in_use = 0, False
     for place in range(controller.first_approach, controller.end_approach):
         link = state.links[state.approaches[place]]
-        index, follows = link.head, max(gap, 1.5 / link.lane_capacity)
-        for _ in range(_SEEN_PER_LANE * (link.lanes + link.pockets)):
-            if not is_due(state, index, step + gap):
-                break
-            vehicle = state.vehicles[index]
-            stream = state.streams[vehicle.move]
-            if stream.phases >> controller.phase & 1:
-                moving = max(stream.passed_at, controller.green_at, vehicle.due / TICKS) + follows > step
-                in_use |= moving
-                called |= stream.phases * (not moving)
-            else:
-                called |= stream.phases
-            index = vehicle.behind
+        if link.count:
+            calls, uses = _detect_on(state, controller, link, _GAP_S / rules.step_s, step)
+            called, in_use = called | calls, in_use | uses
     return called & ~(1 << controller.phase), in_use
 
 
 @inline
-def _next_in_order(state: State, controller: Record, called: int, in_use: bool, step: int) -> int:
-    phase, count = state.phases[controller.first_phase + controller.phase], controller.phase_count
-    over = step + 0.5 >= controller.green_at + phase.most
-    if (in_use and not over) or not (called or (controller.always and over)):
-        return controller.phase
-    for ahead in range(1, count):
-        if (called | controller.always) >> (controller.phase + ahead) % count & 1:
-            return (controller.phase + ahead) % count
+def _next_in_order(controller: Record, called: int) -> int:
+    for ahead in range(1, controller.phase_count):
+        number = (controller.phase + ahead) % controller.phase_count
+        if called >> number & 1:
+            return number
     return controller.phase
 
 
@@ -76,20 +102,21 @@ def _weigh(state: State, controller: Record, number: int) -> tuple[float, int]:
 
 @inline
 def _best_phase(state: State, rules: Rules, controller: Record, called: int, in_use: bool, step: int) -> int:
+    """Ties go to the present phase, and then to the next in order."""
     best, highest, count = controller.phase + 0, -np.inf, controller.phase_count
     for ahead in range(count):
         number = (controller.phase + ahead) % count
         phase = state.phases[controller.first_phase + number]
         wanted = in_use if ahead == 0 else called >> number & 1 == 1
-        score, vehicles = _weigh(state, controller, number)
-        if not (ahead and wanted):
+        if ahead == 0 or not wanted:
             phase.called_at = step
+        if controller.kind != USER_PHASES and not (called and wanted):
+            continue
+        score, vehicles = _weigh(state, controller, number)
         if controller.kind == USER_PHASES:
             score = user_phase_score(state, rules, controller, number, wanted, score, vehicles, step)
             if np.isnan(score):
                 state.progress[0].status = BAD_PHASE
-        elif not wanted:
-            continue
         elif (step - phase.called_at) * rules.step_s >= _LONGEST_RED_S:
             score = 1e9 + step - phase.called_at
         elif ahead == 0:
@@ -100,35 +127,37 @@ def _best_phase(state: State, rules: Rules, controller: Record, called: int, in_
 
 
 @inline
-def _change(state: State, rules: Rules, controller: Record, number: int, step: int) -> None:
-    controller.green_at = step + state.phases[controller.first_phase + controller.phase].clearance
-    controller.phase = number
+def _change(state: State, rules: Rules, controller: Record, number: int, time: float) -> None:
+    """End the green at a time. The clearance is the longest of its own and those of the phases left out."""
+    clearance = 0.0
+    while controller.phase != number:
+        clearance = max(clearance, state.phases[controller.first_phase + controller.phase].clearance)
+        controller.phase = (controller.phase + 1) % controller.phase_count
+    controller.green_at = time + clearance
     for index in range(controller.first_signal, controller.end_signal):
         signal = state.signals[index]
         if not signal.phases >> number & 1:
-            signal.shown += max(step - signal.since, 0.0)
-            signal.since = np.inf
-        elif signal.since == np.inf:
-            signal.since = controller.green_at + rules.startup_loss
+            signal.until = min(signal.until, time)
+        elif signal.until < np.inf:
+            signal.shown += max(signal.until - signal.since, 0.0)
+            signal.since, signal.until = controller.green_at + rules.startup_loss, np.inf
 
 
 @inline
 def choose_phases(state: State, rules: Rules, step: int) -> None:
-    """Let each of this part's controllers end its green, if it has lasted its least."""
+    """Let each of this part's controllers end its green in this step, once that has lasted its least."""
     progress = state.progress[0]
     for index in range(progress.first_controller, progress.end_controller):
         controller = state.controllers[index]
         phase = state.phases[controller.first_phase + controller.phase]
-        if step + 0.5 < controller.green_at + phase.least or step <= controller.green_at + rules.startup_loss:
+        end = controller.green_at + phase.least
+        if end + TICK >= step + 1:
             continue
         called, in_use = _detect(state, rules, controller, step)
         if controller.kind == ACTUATED:
-            number = _next_in_order(state, controller, called, in_use, step)
-        elif (called := called | controller.always) or controller.kind == USER_PHASES:
-            number = _best_phase(state, rules, controller, called, in_use, step)
+            end = end if called and not in_use else controller.green_at + phase.most
+            number = _next_in_order(controller, called | controller.always)
         else:
-            continue
-        if number != controller.phase:
-            phase.shown += step - controller.green_at
-            phase.greens += 1
-            _change(state, rules, controller, number, step)
+            number = _best_phase(state, rules, controller, called | controller.always, in_use, step)
+        if number != controller.phase and end + TICK < step + 1:
+            _change(state, rules, controller, number, max(end, step))

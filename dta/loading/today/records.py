@@ -12,7 +12,7 @@ STREAM = record(
     queues_until="f8",  # its queue at a light has not cleared before this
     creeps_until="f8",
     free_at="f8",  # its own clock in real time
-    phases="i8",  # bit k: it has green in phase k of its controller
+    phases="i8",  # bit k: it calls phase k of its controller, and keeps it on
     saturation="f4",  # vehicles per step
     stop_ticks="u4",  # the part of its free time that an automated vehicle is spared
     waited_at="i4",  # the last step in which it had green, and waited for a gap
@@ -40,6 +40,7 @@ STOP_LINE = record(free_at="f8", slowness="f8")
 JAM = record(
     stalled_at="i4",
     waits_for="i4",
+    creeps_by="i1",  # bits: the rules under which it could creep
     crept_at="i4",
     crowded_at="i4",
     wants="i4",
@@ -51,7 +52,7 @@ JAM = record(
 
 # The times at which a set of movements has green: windows[first_window:end_window] in each cycle. For a
 # `live` signal those are only what drivers expect: it is green in `phases`, and has `shown` so much green
-# before `since`.
+# before its latest one.
 SIGNAL = record(
     cycle="f8",
     offset="f8",
@@ -61,7 +62,8 @@ SIGNAL = record(
     phases="i8",
     live="?",
     shown="f8",
-    since="f8",  # inf while it is red
+    since="f8",
+    until="f8",  # inf until its controller has ended that green
 )
 WINDOW = record(start="f8", length="f8")
 
@@ -80,4 +82,4 @@ CONTROLLER = record(
     phase="i8",
     green_at="f8",  # when the present phase began, or will after the clearance
 )
-PHASE = record(least="f8", most="f8", clearance="f8", called_at="i4", greens="i4", shown="f8")
+PHASE = record(least="f8", most="f8", clearance="f8", called_at="i4")

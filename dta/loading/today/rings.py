@@ -21,6 +21,7 @@ from dta.support.jit import inline
 _TURN_S = 30.0
 _HELD_UP_S = 2.0  # a front vehicle that has waited this long is held up by more than its own headway
 _REMEMBERED_S = 10.0
+_KEPT_FREE = 0.2  # of each link of a ring with lights, and at least what one step could fill
 _LONGEST_LOOK = 16  # links along a short ring
 
 
@@ -41,7 +42,8 @@ def note_crowding(state: State, rules: Rules, step: int) -> None:
             ):
                 jam, front = state.jams[index], state.vehicles[link.head]
                 jam.crowded_at, jam.wants = step, state.moves[front.move].to_link
-                jam.tight = not has_places(state, link, int(np.ceil(inflow)))  # a step could fill it
+                kept = max(np.ceil(inflow), _KEPT_FREE * present_storage(state, link))
+                jam.tight = not has_places(state, link, int(kept))
                 waited_s = (step - request_tick(front) / TICKS) * rules.step_s
                 if front.request and waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
                     jam.exit_blocked_until = step + _REMEMBERED_S / rules.step_s

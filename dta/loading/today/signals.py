@@ -2,7 +2,7 @@
 
 A signalised stop line keeps its clock in green time, which stands still during red. Its long-run capacity is
 then exactly the saturation flow times the green share, whether or not the phases fit the time step.
-A signal that a controller runs knows only the green that it has shown, and since when it has been green.
+A signal that a controller runs knows only its latest green, and how much it had shown before.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ def green_time(state: State, signal_index: int, time: float) -> float:
         return float(time)
     signal = state.signals[signal_index]
     if signal.live:
-        return signal.shown + max(time - signal.since, 0.0)
+        return signal.shown + max(min(time, signal.until) - signal.since, 0.0)
     cycles = np.floor((time - signal.offset) / signal.cycle)
     into_cycle = time - signal.offset - cycles * signal.cycle
     total = cycles * signal.green
@@ -42,7 +42,8 @@ def _real_time(state: State, signal_index: int, green: float) -> float:
     """Give the first moment of green at which a signal has shown this much."""
     signal = state.signals[signal_index]
     if signal.live:
-        return signal.since + green - signal.shown
+        time = signal.since + green - signal.shown
+        return time if time + TICK < signal.until else np.inf
     cycles = np.floor((green + TICK) / signal.green)
     rest, time = green - cycles * signal.green, signal.offset + cycles * signal.cycle
     for index in range(signal.first_window, signal.end_window):

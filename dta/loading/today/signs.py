@@ -75,7 +75,7 @@ def gap_found_at(state: State, rules: Rules, link: Record, offer: Record, since:
     """Give the time at which a vehicle that has been at the front `since` then has its gap."""
     move = state.moves[offer.move]
     sign, flow = state.signs[move.sign], 0.0
-    since += sign.stop
+    since = max(since, offer.due / TICKS + sign.stop)
     for index in range(sign.first_conflict, sign.end_conflict):
         other = state.conflicts[index]
         stream, green = state.streams[other.move], green_share(state, other.signal, step)
