@@ -78,6 +78,20 @@ class Road:
         budgets = all(b - self.debt[cell, k] - already > DUST for k, b in self.budgets(cell).items())
         return budgets and self.counts[cell] + already < self.most(cell, self.lanes[cell])
 
+    def is_stalled(self, step, period):
+        """Tell whether it is full, and its front vehicle has stood for a period. No turn has a lane here."""
+        if not self.counts[-1] or self.counts[0] < self.most(0, self.lanes[0]):
+            return False
+        request, is_free = self.vehicles[0].request, self.clocks[None] <= step + 1e-6
+        return request and request[0] <= (step - period) * TICKS and self.left_at <= step * TICKS and is_free
+
+    def close_up(self):
+        for cell in range(self.size - 1):
+            if self.counts[cell] <= self.most(cell, self.lanes[cell]):
+                break
+            self.counts[cell] -= 1
+            self.counts[cell + 1] += 1
+
     def next_in_lanes(self, fronts, step):
         """Find the first vehicle that can reach a free lane of its turn. `fronts` holds the lanes in use."""
         numbers = sorted([*self.pockets, *range(1, self.built + 1)])
@@ -140,7 +154,7 @@ class Reference:
         self.masks = dict(
             zip(zip(turns["from_link_id"], turns["to_link_id"], strict=True), turns["regions"], strict=True)
         )
-        self.entries, self.arrivals, self.lane_changes = {}, {}, []
+        self.entries, self.arrivals, self.lane_changes, self.creeps = {}, {}, [], 0
         self.expected = self.expectations(previous) if previous else {}
 
     def physics(self, link, fewest):
@@ -217,8 +231,29 @@ class Reference:
             approaches = defaultdict(list)
             for road in self.everywhere:
                 approaches[road.head].append(road)
-            self.move([grant for roads in approaches.values() for grant in self.reserve(roads, step)], step)
+            crept = self.creep(step)
+            granted = [grant for roads in approaches.values() for grant in self.reserve(roads, step, crept)]
+            self.move(crept + granted, step)
+            for road, *_ in crept:
+                road.close_up()
         return self
+
+    def creep(self, step):
+        """Every 4 s, let the front vehicles go where full roads wait for one another in a ring."""
+        period = math.ceil(4 / self.step_s)
+        if not self.settings["creeping"] or step % period:
+            return []
+        waits_for = {r: r.vehicles[0].wants for r in self.roads.values() if r.is_stalled(step, period)}
+        while ends := [road for road, onto in waits_for.items() if not {onto} <= waits_for.keys()] + [
+            road for road in waits_for if road not in waits_for.values()
+        ]:
+            del waits_for[ends[0]]
+        crept = [(road, road.vehicles[0], step * TICKS) for road in waits_for]
+        for road, vehicle, tick in crept:
+            road.clocks[None] = max(road.clocks[None], step) + 1 / road.carries(-1)
+            road.left_at, vehicle.due = tick, math.inf
+        self.creeps += len(crept)
+        return crept
 
     @property
     def everywhere(self):
@@ -334,11 +369,11 @@ class Reference:
         share = len(self.regions_of(road, onto)) * self.region_time(road, onto) + 1 / receiving
         return pressure(road, onto) / share
 
-    def reserve(self, approaches, step):
+    def reserve(self, approaches, step, crept):
         """Grant greedily among the vehicles at the front of each lane."""
         offers, granted = [], []
         behind = {road: road.due_by(step + 1) for road in approaches}
-        fronts, offered = defaultdict(dict), Counter()
+        fronts, offered = defaultdict(dict), Counter(road for road, *_ in crept)
 
         def step_up(road):
             vehicle, lane = behind[road].pop(0) if behind[road] else None, None
@@ -373,7 +408,7 @@ class Reference:
             time = max([at_line, *(self.regions[region] for region in regions)])
             if at_line >= step + 1 - 1e-6 or time >= step + 1 + ahead - 1e-6:
                 continue
-            if onto and not onto.admits(0, sum(other.wants is onto for _, other, _ in granted)):
+            if onto and not onto.admits(0, sum(other.wants is onto for _, other, _ in crept + granted)):
                 continue
             for gate, headway in headways.items():
                 road.clocks[gate] = road.used[gate] = max(road.clocks[gate], arrive) + headway
@@ -402,7 +437,7 @@ class Reference:
                         break
                     flows[road, cell] += 1
                 for kind, budget in road.budgets(cell).items():
-                    road.debt[cell, kind] = max(road.debt[cell, kind] + flows[road, cell] - budget, 0)
+                    road.debt[cell, kind] = min(max(road.debt[cell, kind] + flows[road, cell] - budget, 0), 1)
         for road in self.roads.values():
             for cell in range(road.size - 1, 0, -1):
                 road.counts[cell] += flows[road, cell]

@@ -9,7 +9,12 @@ SATURATED = crossroads(dict.fromkeys(("NB", "WB", "SB", "EB"), 2400), 2400)
 
 
 def served_vph(**settings):
-    return flow_vph(run_real(SATURATED, **settings).trips["arrive_s"].to_numpy(), 900, 2400) / 4
+    return (
+        flow_vph(
+            run_real(SATURATED, human_drivers="reserve", **settings).trips["arrive_s"].to_numpy(), 900, 2400
+        )
+        / 4
+    )
 
 
 @pytest.mark.parametrize("model", [{}, {"step_s": 1}, {"step_s": 6, "geometry": "paper"}], ids=str)
@@ -22,7 +27,7 @@ def test_road_capacity_follows_the_mean_reaction_time(share, factor, model):
 
 
 @pytest.mark.parametrize("step_s", ["auto", 1])
-def test_human_drivers_reserve_the_regions_of_every_turn(step_s):
+def test_human_drivers_who_reserve_take_the_regions_of_every_turn(step_s):
     humans, half, automated = (served_vph(automated_share=share, step_s=step_s) for share in (0, 0.5, 1))
     assert (humans, automated) == pytest.approx((800, 1263.2), rel=0.005)
     assert humans < half < automated
@@ -55,5 +60,6 @@ def test_human_drivers_are_not_given_lanes_that_reverse_every_few_seconds_withou
         ).summary["notes"]
         return any("reversal_hold_s" in note for note in notes)
 
-    assert warned()
-    assert not (warned(automated_share=1) or warned(policy="fcfs") or warned(reversal_hold_s=900))
+    assert warned(reversal_hold_s=6) and warned(human_drivers="reserve")
+    assert not (warned() or warned(reversal_hold_s=900))
+    assert not (warned(automated_share=1, reversal_hold_s=6) or warned(policy="fcfs", reversal_hold_s=6))

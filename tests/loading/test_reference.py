@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.helpers.networks import changed, random_town, run, unjoined, with_turn_lanes
+from tests.helpers.networks import changed, random_town, ring, ring_town, run, unjoined, with_turn_lanes
 from tests.helpers.reference import Reference
 
 CASES = [
@@ -42,6 +42,16 @@ def test_plain_python_follows_turn_lanes_pockets_penalties_and_capacities(model,
     project = changed(project, turns=turns)
     result = run(project, policy=policy, **model)
     assert_same_loading(Reference(project, result).load(), result)
+
+
+@pytest.mark.parametrize(("policy", "step_s"), [("fcfs", 2), ("max-pressure", 3)])
+@pytest.mark.parametrize("town", [ring(40), ring_town(1, 700)], ids=["ring", "town"])
+def test_plain_python_lets_the_same_rings_creep(town, policy, step_s):
+    project = unjoined(town)
+    result = run(project, policy=policy, geometry="real", step_s=step_s)
+    plain = Reference(project, result).load()
+    assert_same_loading(plain, result)
+    assert plain.creeps > 0 and len(plain.arrivals) == result.summary["trips"]
 
 
 def test_the_mdp_heuristic_expects_the_means_of_the_previous_iteration():

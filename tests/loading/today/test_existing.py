@@ -11,32 +11,8 @@ from dta.engine import prepare
 from dta.network.builder import Builder
 from dta.network.model import Phase, SignalPlan, Turn
 from dta.settings.run import make_settings
-from tests.helpers.networks import CASES, COMPASS, EAST, NORTH, SOUTH, WEST, changed, flow_vph, run_real, star
-
-
-def gap_capacity(vph, critical_s, follow_up_s):
-    return vph * math.exp(-vph * critical_s / 3600) / (1 - math.exp(-vph * follow_up_s / 3600))
-
-
-def crossing(flows, kind="", main="primary", **road):
-    """East-west is the main road. Links 1, 3, 5 and 7 come from the south, east, north and west."""
-    project = star(COMPASS, flows, **{"capacity_vph": 1800} | road)
-    links, nodes = project.network.links.copy(), project.network.nodes.copy()
-    links["facility_type"], nodes.loc[0, "ctrl_type"] = "residential", kind
-    links.loc[[2, 3, 6, 7], "facility_type"] = main
-    return changed(project, links=links, nodes=nodes)
-
-
-def today(project, **settings):
-    return run_real(project, policy="existing", **settings)
-
-
-def served_vph(result, origin):
-    return flow_vph(result.trips.query("origin == 100 + @origin")["arrive_s"].to_numpy(), 900, 3600)
-
-
-def delay_s(result, origin):
-    return result.trips.query("origin == 100 + @origin").eval("travel_time_s - free_flow_s").mean()
+from tests.helpers.junctions import crossing, delay_s, gap_capacity, roundabout, served_vph, today
+from tests.helpers.networks import CASES, EAST, NORTH, SOUTH, WEST, changed
 
 
 @pytest.mark.parametrize(("departures", "step_s"), [("even", 6), ("random", 6), ("random", 1)])
@@ -84,20 +60,6 @@ def test_an_all_way_stop_serves_its_approaches_in_turn():
     assert [served_vph(both, origin) for origin in (SOUTH, WEST)] == pytest.approx([1800 / 3.9] * 2, rel=0.02)
 
 
-def roundabout(flows, radius_m=18):
-    build = Builder()
-    for k, (x, y) in enumerate(COMPASS):
-        build.node(k, x / 800 * radius_m, y / 800 * radius_m)
-        build.node(10 + k, x, y)
-    for k in range(4):
-        build.road(k, (k + 1) % 4, capacity_vph=1800, speed_mph=22, length_m=radius_m * math.pi / 2)
-        build.road(10 + k, k, capacity_vph=1800, two_way=True)
-        build.zone(101 + k, 0, 0, [10 + k])
-    for (start, end), vph in flows.items():
-        build.flow(100 + start, 100 + end, vph, 0, 3600)
-    return build.project()
-
-
 @pytest.mark.parametrize(("departures", "step_s"), [("even", "auto"), ("random", "auto"), ("random", 1)])
 @pytest.mark.parametrize("vph", [0, 300, 600, 900])
 def test_a_roundabout_entry_gives_way_to_the_ring(vph, departures, step_s):
@@ -115,7 +77,7 @@ def test_the_roundabout_that_locks_delivers_every_trip(scale):
 
 def test_advice_on_a_locked_roundabout_names_policies_that_help_and_no_more_iterations():
     folder = CASES / "junctions" / "roundabout-locks"
-    summary = dta.run(folder).summary
+    summary = dta.run(folder, creeping=False).summary
     advice = " ".join(summary["advice"])
     assert summary["gridlock"] and summary["experienced_gap"] > 0.5
     assert "existing" in advice and "adaptive" in advice and "iterations" not in advice
@@ -131,8 +93,11 @@ def test_at_lights_a_left_turn_gives_way_to_oncoming_traffic_that_has_green_with
             today(changed(crossing({(EAST, SOUTH): 1500, (WEST, EAST): 400}), signal_plans={0: plan})), EAST
         )
 
-    assert served((left, oncoming), ((0, 5),)) == pytest.approx(gap_capacity(800, 4.1, 2.2) / 2, rel=0.15)
-    assert served((left,), (oncoming,)) == pytest.approx(3600 / 2 / 2, rel=0.02)
+    green_s = 30 - 1.2
+    queue_s = (60 - green_s) * 400 / (1800 - 400)
+    in_gaps = gap_capacity(400, 4.1, 2.2) * (green_s - queue_s) / 60
+    assert served((left, oncoming), ((0, 5),)) == pytest.approx(in_gaps + 2 * 60, rel=0.15)
+    assert served((left,), (oncoming,)) == pytest.approx(1800 * green_s / 60, rel=0.02)
 
 
 @pytest.mark.parametrize("given", [False, True])
@@ -142,16 +107,16 @@ def test_signals_are_timed_by_webster_from_the_flows(given):
         plan = SignalPlan(0, (Phase(10, 4, ((6, 3),)), Phase(80, 4, ((0, 5),))))
         project, settings = changed(project, signal_plans={0: plan}), {"retime_signals": True}
         assert delay_s(today(project), WEST) > 1000
-    result = today(project, **settings)
-    cycle_s = (1.5 * 8 + 5) / (1 - 0.5 - 0.25)
+    result, lost_s = today(project, signal_timing="fixed", **settings), 2 * (4 + 1.2)
+    cycle_s = (1.5 * lost_s + 5) / (1 - 0.5 - 0.25)
     for link, share in ((7, 2 / 3), (1, 1 / 3)):
         gaps_s = np.diff(np.sort(result.traversals.query(f"link_id == {link}")["exit_s"]))
         reds_s = gaps_s[gaps_s > 15]
         assert len(reds_s) == pytest.approx(3600 / cycle_s, abs=2)
-        assert 0 <= reds_s.min() - (cycle_s - share * (cycle_s - 8)) <= 4
+        assert 0 <= reds_s.min() - (cycle_s - share * (cycle_s - lost_s)) <= 4
 
 
-def test_lights_at_a_stop_line_belong_to_its_junction_and_those_of_a_crossing_to_none():
+def test_lights_at_a_stop_line_belong_to_its_junction_and_those_of_a_crossing_stand_alone():
     def lit(distance_m):
         build = Builder()
         for node, place in enumerate([(0, 0), (-distance_m, 0), (-500, 0), (500, 0), (0, -500), (0, 500)]):
@@ -160,9 +125,9 @@ def test_lights_at_a_stop_line_belong_to_its_junction_and_those_of_a_crossing_to
             build.road(*ends, two_way=True)
         project = build.project()
         project.network.nodes.loc[1, "ctrl_type"] = "signal"
-        return list(prepare(project, make_settings(policy="existing")).layout.timings)
+        return [timing.nodes for timing in prepare(project, make_settings(policy="existing")).layout.timings]
 
-    assert (lit(12), lit(30), lit(200)) == ([0], [0], [])
+    assert (lit(12), lit(30), lit(200)) == ([(0,)], [(0,)], [(1,)])
 
 
 def test_helsinki_delivers_every_trip_and_has_lights_only_near_those_of_its_data(data):

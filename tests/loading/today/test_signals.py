@@ -3,6 +3,7 @@ import pytest
 
 from dta import InputError
 from dta.network.model import Phase, SignalPlan
+from tests.helpers.junctions import mean_delay_s
 from tests.helpers.networks import (
     CELL_M,
     COMPASS,
@@ -31,10 +32,6 @@ def lights(vph, green_s, cycle_s, offsets_s=(0,), lanes=1, duration_s=3600):
         for k, offset_s in enumerate(offsets_s)
     }
     return changed(project, signal_plans=plans)
-
-
-def mean_delay_s(result):
-    return result.summary["mean_travel_time_s"] - result.summary["mean_free_flow_s"]
 
 
 @pytest.mark.parametrize("step_s", [1, 6, 10])
