@@ -11,8 +11,9 @@ from typing import Any
 from tqdm import tqdm
 
 from dta.assignment.equilibrium import Iteration, Stages, iterate
+from dta.assignment.guidance import guide
 from dta.assignment.problem import Prepared, prepare
-from dta.assignment.settling import Outcome
+from dta.assignment.settling import INTERRUPTED, Outcome
 from dta.assignment.warmstart import Earlier, warm_paths
 from dta.network.model import Project
 from dta.results.assemble import assemble
@@ -59,13 +60,15 @@ def solve(project: Project, settings: Settings, earlier: Earlier | None = None) 
 
 def equilibrate(problem: Prepared, *, progress: bool = False) -> Result:
     """Find the equilibrium for a user who is watching: Ctrl-C gives the last whole loading."""
-    layout = "{n_fmt}/{total_fmt} iterations |{bar}| {elapsed}{postfix}"
-    total = problem.settings.max_iterations
-    with _ctrl_c() as stop, tqdm(total=total, bar_format=layout, disable=not progress, delay=1e-9) as bar:
+    layout = "iteration {n_fmt}, {elapsed}{postfix}"
+    with _ctrl_c() as stop, tqdm(bar_format=layout, disable=not progress, delay=1e-9) as bar:
 
         def show(iteration: Iteration) -> None:
-            part = "" if iteration.is_whole else " at half demand"
-            bar.set_postfix_str(f"gap {iteration.gap:.2%}{part}", refresh=False)
+            gap = f"gap {'about ' * iteration.gap_estimated}{iteration.gap:.2%}"
+            state = "guiding" if iteration.guided else gap if iteration.is_whole else f"{gap} at half demand"
+            bar.set_postfix_str(
+                f"mean trip {iteration.mean_travel_time_s / 60:.2f} min, {state}", refresh=False
+            )
             bar.update()
 
         return _equilibrate(problem, None, show, stop)
@@ -105,19 +108,27 @@ def _equilibrate(
         if cold := len(start_path) - warm:
             notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
 
-    outcome = Outcome(problem, list(earlier.history) if earlier else [])
-    try:
-        for iteration in iterate(Stages(problem), start_path, earlier.iterations if earlier else 0):
-            over = outcome.add(iteration)
+    outcome = Outcome(Stages(problem), list(earlier.history) if earlier else [])
+
+    def follow(iterations: Iterator[Iteration], add: Callable[[Iteration], bool]) -> None:
+        for iteration in iterations:
+            over = add(iteration)
             show(iteration)
-            outcome.interrupted = bool(outcome.best and stop and stop.is_set())
-            if over or outcome.interrupted:
-                break
-        outcome.measure()
+            if outcome.best and stop and stop.is_set():
+                outcome.reason = INTERRUPTED
+            if over or outcome.reason == INTERRUPTED:
+                return
+
+    try:
+        follow(iterate(outcome.stages, start_path, earlier.iterations if earlier else 0), outcome.add)
+        if problem.drivers.guided.any() and outcome.reason != INTERRUPTED:
+            outcome.begin_guidance()
+            follow(guide(outcome.stages, outcome.reported, len(outcome.rows) + 1), outcome.add_guided)
+        outcome.finish()
     except KeyboardInterrupt:
         if outcome.best is None or stop is None:
             raise
-        outcome.interrupted = True
+        outcome.reason = INTERRUPTED
     return assemble(problem, outcome, notes, earlier)
 
 

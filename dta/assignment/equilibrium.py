@@ -1,7 +1,7 @@
 """The equilibrium loop: load, measure, route, move some vehicles, and again."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -43,6 +43,8 @@ class Iteration:
     gap_estimated: bool
     mean_travel_time_s: float
     seconds: float = 0.0
+    passes: int = 0  # that the frontier had made through the departures
+    settled: bool = False  # and it stood at their end
     guided: bool = False
 
     @property
@@ -110,10 +112,10 @@ def first_paths(problem: Prepared) -> Array:
 
 
 def _measure_and_move(
-    problem: Prepared, loading: Loading, supply: Supply, path: Array, method: Excess | None, age: int
+    problem: Prepared, loading: Loading, supply: Supply, move: Callable[[Measured], Array] | None
 ) -> tuple[Measured, Array | None]:
     measured = fine_times(problem, loading, supply)
-    return measured, method.next_paths(supply, path, measured, age) if method else None
+    return measured, move(measured) if move else None
 
 
 def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
@@ -125,6 +127,7 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
     random, retimer = np.random.default_rng([settings.seed, 2]), Retimer(problem)
     method = Excess(problem, random) if settings.method == "excess" else Msa(problem, random)
     place = np.argsort(stages.meter.groups.order)
+    gaps: list[float] = []
     path, started = first_paths(problem) if start_path is None else start_path, time.perf_counter()
     for number in range(1, settings.max_iterations + 1):
         age, chosen, is_last = number + head_start, None, number == settings.max_iterations
@@ -134,25 +137,23 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
             chosen = np.sort(draw(stages.meter.groups.order, 0.5, random))
         loading = stages.load(supply, path, chosen)
-        # The excess method needs nothing of the gap, so a spare thread measures that while vehicles move.
+        move, frontier = None, (0, False)
+        if isinstance(method, Excess):
+            move = partial(method.next_paths, supply, path, age=age, gaps=list(gaps))
+            frontier = method.frontier.passes, method.frontier.at_end
+        # The excess method needs nothing of this gap, so a spare thread measures that while vehicles move.
         threads = stages.threads_for(loading)
-        mover = method if isinstance(method, Excess) and threads > 1 and not is_last else None
-        gap, (measured, moved) = side_by_side(
+        gap, both = side_by_side(
             partial(stages.meter.measure, loading, supply, problem.pool.routes(path), number),
-            partial(_measure_and_move, problem, loading, supply, path, mover, age),
+            partial(
+                _measure_and_move, problem, loading, supply, move if threads > 1 and not is_last else None
+            ),
             threads,
         )
-        iteration = Iteration(
-            number,
-            loading,
-            supply,
-            retimer.timings,
-            path,
-            measured,
-            gap.value,
-            gap.estimated,
-            stages.mean_s(loading),
-        )
+        measured, moved = both
+        gaps += [gap.value] * (chosen is None)
+        figures = gap.value, gap.estimated, stages.mean_s(loading), 0.0
+        iteration = Iteration(number, loading, supply, retimer.timings, path, measured, *figures, *frontier)
         yield replace(iteration, seconds=time.perf_counter() - started)
 
         started = time.perf_counter()
@@ -160,6 +161,7 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
             return
         if isinstance(method, Msa):
             moved = method.next_paths(path, measured, gap.shortest.select(place), age)
-        elif moved is None:
-            moved = method.next_paths(supply, path, measured, age)
+        elif moved is None and move:
+            moved = move(measured)
+        assert moved is not None
         path = avoid_closures(problem, moved, measured.times)

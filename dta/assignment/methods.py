@@ -3,6 +3,7 @@
 import numpy as np
 
 from dta.assignment.costs import NO_TABLE
+from dta.assignment.frontier import Frontier
 from dta.assignment.problem import Prepared
 from dta.assignment.response import NO_RESPONSE, Damping, expect_the_rest, respond
 from dta.assignment.switching import SEARCH_BUDGET, Switcher
@@ -14,8 +15,12 @@ from dta.support.jit import lean_kernel
 
 _MSA_SEARCH_BUDGET = 500_000  # searches times links
 _STIFFENING = 0.1  # with each iteration, so that the steps shrink
-_FEWER_ASKED = 0.2
-_FEWER_SEARCHED, _FEWEST_SEARCHED = 0.5, 0.15
+_STIFFNESS = 2.0
+_FEWER_ASKED_BY = (
+    0.1  # with each iteration; the same goes for the groups that get a search, on a large problem
+)
+_FEWER_SEARCHED_BY, _FEWEST_SEARCHED = 0.5, 0.15
+_DOUBT_PER_GAP, _MOST_DOUBT = 2.0, 0.1
 _REMEMBER_FROM = 8  # iterations; the jams before that are those of a bad start
 _JAM_S, _FADING = 10.0, 0.85
 _LEAST_GAIN = 0.002  # of a trip; smaller gains are noise
@@ -49,27 +54,40 @@ class Excess:
     def __init__(self, problem: Prepared, random: np.random.Generator, guiding: bool = False) -> None:
         self.problem, self.random, self.switcher = problem, random, Switcher(problem, random, guiding)
         self.damping = Damping(len(problem.layout.supply.links))
+        self.frontier = Frontier(problem.settings.gap)
         self._good: tuple[Array, Measured] | None = None
         self._free = (problem.layout.supply.moves["free_ticks"] / TICKS).astype(np.float32)
         self._remembered = NO_TABLE
 
-    def next_paths(self, supply: Supply, path: Array, measured: Measured, age: int) -> Array:
-        share = 1 / (1 + _FEWER_ASKED * (age - 1))
+    def next_paths(
+        self, supply: Supply, path: Array, measured: Measured, age: int, gaps: list[float]
+    ) -> Array:
+        """`gaps` are those of the whole loadings before this one."""
+        share, order = 1 / (1 + _FEWER_ASKED_BY * (age - 1)), self.switcher.groups.order
         if measured.arrived == len(path):
             self._good = path, measured
         elif self._good and age > 1:  # A gridlock says little about anywhere else: go back, and move fewer.
             (path, measured), share, self._good = self._good, share / 2, None
-        if age > _REMEMBER_FROM:
+        if measured.loaded == len(path):
+            self.frontier.advance(gaps, age, np.maximum(measured.trip_ticks - self.problem.free_ticks, 0))
+        if age > _REMEMBER_FROM and not self.frontier.has_begun:
             measured = self._with_memory(measured)
-        stiffness = (1 + _STIFFENING * age) * self.damping.stiffness
+        stiffness = _STIFFNESS * (1 + _STIFFENING * age) * self.damping.stiffness
         times, response = respond(supply, measured, stiffness, self.problem.settings.step)
-        if not len(asked := draw(self.switcher.groups.order, share, self.random)):
+        if self.frontier.has_begun:
+            asked = order[self.random.random(len(order)) < self.frontier.chances(order, share)]
+        else:
+            asked = draw(order, share, self.random)
+        if not len(asked):
             return path
-        least_gain = np.full(len(asked), _LEAST_GAIN)
+        # The more a vehicle gains, the likelier it is to move: small gains shake the queues, and close no
+        # gap.
+        doubt = min(_DOUBT_PER_GAP * np.mean(gaps[-3:]), _MOST_DOUBT) if len(gaps) > 3 else 0.0
+        least_gain = _LEAST_GAIN + doubt * self.random.random(len(asked))
         if measured.loaded < len(path):
             response, least_gain[:] = response._replace(halved=True), -np.inf
             expect_the_rest(times, response)
-        searched = max(1 / (1 + _FEWER_SEARCHED * (age - 1)), _FEWEST_SEARCHED) * len(
+        searched = max(1 / (1 + _FEWER_SEARCHED_BY * (age - 1)), _FEWEST_SEARCHED) * len(
             self.switcher.groups.origin
         )
         groups = self.switcher.grouped(asked, max(SEARCH_BUDGET / len(supply.links), searched))

@@ -41,6 +41,7 @@ from dta.support.memory import check_memory
 from dta.support.threads import core_count
 
 _WARNED_ERROR = 0.05
+_SMALL = 5_000_000  # vehicles times moves
 _CLOSING_S = 30.0
 _TIMED_AFTER_S = 3600.0  # after the last departure, the fine times go on for this long and the longest trip
 
@@ -82,6 +83,11 @@ class Prepared:
             if self.settings.geometry == "paper"
             else int(self.vehicles.depart_tick[-1] + after)
         )
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a loading takes a moment, so that many more cost the user nothing."""
+        return len(self.free_path) * len(self.routing.to_link) < _SMALL
 
     def seconds(self, ticks: Array) -> Array:
         return ticks * self.settings.step / TICKS

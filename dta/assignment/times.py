@@ -38,8 +38,12 @@ class Measured(NamedTuple):
     times: Times
     volume: Array  # [link, knot]
     delay: Array  # [link, knot]: the mean of those vehicles
-    loaded: int
+    trip_ticks: Array  # of the vehicles that were loaded
     arrived: int
+
+    @property
+    def loaded(self) -> int:
+        return len(self.trip_ticks)
 
 
 class _Tables(NamedTuple):
@@ -110,7 +114,7 @@ def _measure(
 
     in_parallel(work, len(links), problem.threads if smooth and len(journeys.log) > _SHARED_FROM else 1, 1)
     _follow_speeds(supply, times, tables.volume)
-    return Measured(times, tables.volume, tables.delay, len(loading.routes.start), loading.arrived)
+    return Measured(times, tables.volume, tables.delay, loading.travel_ticks, loading.arrived)
 
 
 def _follow_speeds(supply: Supply, times: Times, volume: Array) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 from dta.cli import INTERRUPTED, NOT_ARRIVED, OK
@@ -9,6 +10,8 @@ from dta.cli.flags import add_settings, add_source, given_settings
 from dta.results.folder import check_target
 from dta.scenario import find_scenario
 from dta.support.errors import refuse
+
+_MOST_PLACES, _MOST_LINKS, _MANY_MOVES = 3, 12, 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +57,7 @@ def _describe(summary: dict[str, Any]) -> list[str]:
         "not measured" if summary["experienced_gap"] is None else f"{summary['experienced_gap']:.2%}"
     )
     span = f"{summary['mean_travel_time_low_s'] / 60:.2f} to {summary['mean_travel_time_high_s'] / 60:.2f}"
-    span = "" if summary["converged"] else f" ({span} in the last loadings)"
+    span = "" if summary["converged"] or "guided_trips" in summary else f" ({span} in the last iterations)"
     error = round(summary["free_flow_error"], 3) + 0  # never "-0.0%"
     lines = [
         f"{summary['policy']}, demand x{summary['demand_scale']:g}, seed {summary['seed']}",
@@ -76,21 +79,63 @@ def _describe(summary: dict[str, Any]) -> list[str]:
         lines.append(
             f"  released     {summary['stuck_releases']:,} times a stuck vehicle moved on regardless"
         )
-    return lines + _ending(summary)
+    return [*lines, *_who_pays(summary), *_places(summary), *_ending(summary)]
+
+
+def _who_pays(summary: dict[str, Any]) -> Iterator[str]:
+    automated_s, human_s = summary["mean_delay_automated_s"], summary["mean_delay_human_s"]
+    if automated_s is not None and human_s is not None:
+        yield f"  delay        {automated_s:.1f} s for an automated vehicle, {human_s:.1f} s for a human
+        driver"
+    if summary["toll_revenue"]:
+        yield f"  tolls        {summary['toll_revenue']:,.2f} in all, {summary['toll_revenue'] /
+        summary['trips']:.2f} a trip"
+    if "guided_trips" in summary:
+        before_s = summary["equilibrium_travel_time_s"]
+        yield (
+            f"  guidance     {summary['mean_travel_time_s'] / max(before_s, 1e-9) - 1:+.1%} against the equilibrium's "
+            f"{before_s / 60:.2f} min; {summary['guided_losing_share']:.0%} of {summary['guided_trips']:,} guided drivers "
+            f"lose, {summary['guided_mean_loss_s']:.0f} s on average and {summary['guided_most_loss_s']:.0f} s at most"
+        )
+
+
+def _ring(ids: list[Any]) -> str:
+    return " -> ".join(map(str, ids[:_MOST_LINKS])) + " -> ..." * (len(ids) > _MOST_LINKS)
+
+
+def _places(summary: dict[str, Any]) -> Iterator[str]:
+    for place in summary["overloads"][:_MOST_PLACES]:
+        where = f"link {place['link_id']}" + f" ({place['name']})" * bool(place["name"])
+        where += f" at node {place['node_id']}" * (place["node_id"] is not None)
+        where += f" into link {place['to_link_id']}" * (place["to_link_id"] is not None)
+        yield (
+            f"  overloaded   {where}: {place['demand_vph']:,.0f} veh/h come and {place['capacity_vph']:,.0f} pass "
+            f"({place['demand_vph'] / place['capacity_vph'] - 1:+.0%}); {place['delay_share']:.0%} of all delay"
+        )
+    if summary["creep_moves"]:
+        yield f"  creeping     {summary['creep_moves']:,} moves in rings of full roads"
+    for ring in summary["creep_rings"][:_MOST_PLACES]:
+        if ring["moves"] >= _MANY_MOVES:
+            yield f"               {ring['moves']:,} on links {_ring(ring['link_ids'])}"
+    if summary["locked_loadings"]:
+        yield f"  locked       {summary['locked_loadings']} of {summary['iterations']} iterations ended in
+        gridlock"
+    for ring in summary["locked_rings"][:_MOST_PLACES]:
+        yield f"               {ring['loadings']} on links {_ring(ring['link_ids'])}"
 
 
 def _ending(summary: dict[str, Any]) -> list[str]:
-    count, settings = summary["iterations"], summary["settings"]
-    if summary["interrupted"]:
-        lines = [f"Interrupted after iteration {count}. This is the last whole loading."]
-    elif summary["converged"]:
-        lines = [f"Converged in iteration {count}, with a target gap of {settings['gap']:.2%}."]
-    elif count == settings["max_iterations"]:
-        lines = [
-            f"Stopped at the iteration limit ({count}) before converging to a gap of {settings['gap']:.2%}."
-        ]
-    else:
-        lines = [f"Stopped after iteration {count}: no vehicle has a better path."]
+    count, target = summary["iterations"], f"{summary['settings']['gap']:.2%}"
+    endings = {
+        "interrupted": f"Interrupted after iteration {count}. This is the last one with all trips.",
+        "converged": f"Converged in iteration {count}, with a target gap of {target}.",
+        "floor": f"Settled in iteration {count}: the mean stands still, and the gap has a floor above {target}.",
+        "no steady state": f"Stopped after iteration {count}: no steady state was found.",
+        "limit": f"Stopped at the iteration limit ({count}) before converging to a gap of {target}.",
+        "no better path": f"Stopped after iteration {count}: no vehicle has a better path.",
+        "best found": f"The least total time of {count} iterations was that of iteration {summary['best_iteration']}.",
+    }
+    lines = [endings[summary["stop_reason"]]]
     if missing := summary["trips"] - summary["arrived"]:
         lines.append(f"{missing:,} vehicles did not arrive; they count up to {summary['end_s']:,.0f} s.")
         lines += [

@@ -3,13 +3,13 @@
 import numpy as np
 
 from dta.assignment.problem import Prepared
-from dta.assignment.settling import Outcome
+from dta.assignment.settling import CONVERGED, FLOOR, GUIDED, INTERRUPTED, UNSTEADY, Outcome
 from dta.loading.records import ADAPTIVE, EXISTING, SIGNALS
 
 
 def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list[str]:
     """Give sentences for the user; none for a run that converged."""
-    if outcome.converged or outcome.interrupted:
+    if outcome.reason in (CONVERGED, INTERRUPTED):
         return []
     if outcome.reported.loading.arrived == len(problem.free_path):
         return [_unsettled(problem, outcome)]
@@ -22,7 +22,9 @@ def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list
         ]
     links, streets = np.concatenate(cycles), problem.layout.streets
     controls = problem.layout.supply.links["control"][links]
-    advice = []
+    advice = ["Set creeping = true, so that the vehicles of a full ring move up together."] * (
+        not problem.settings.creeping
+    )
     if ((streets.ring[streets.link_road[links]] != 0) & (controls != EXISTING)).any():
         advice.append(
             "A roundabout locks when those who enter do not give way. They do under the policy existing."
@@ -41,16 +43,19 @@ def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list
 
 
 def _unsettled(problem: Prepared, outcome: Outcome) -> str:
-    if outcome.oscillates:
+    low_s, high_s = outcome.range_s
+    if outcome.reason == GUIDED:
         return (
-            f"The mean keeps moving between {outcome.low_s:.0f} and {outcome.high_s:.0f} s and the gap has "
-            "stopped falling, so this policy may have no steady state here. Report that range, not one mean."
+            "Guidance finds a good state, not a proven optimum. The gaps say what drivers would save by "
+            "ignoring it, and not how far the optimum is."
         )
-    if (floor := outcome.gap_floor) and floor > problem.settings.gap > 0:
+    if outcome.reason == UNSTEADY:
+        return (
+            f"The last means lie between {low_s:.0f} and {high_s:.0f} s and drivers still have better routes, "
+            "so this policy may have no steady state here. Report that range, not one mean."
+        )
+    if outcome.reason == FLOOR:
         luck = " At lights, the luck of catching a green leaves some gap." * bool(problem.layout.timings)
-        return (
-            f"The mean stands still and the gap stays near {floor:.1%}, so more iterations will change "
-            f"little.{luck} Report the range of the last loadings, or accept a higher gap."
-        )
+        return f"The answer is usable: quote it with the range of the last loadings.{luck}"
     faster = ', or use the method "excess"' if problem.settings.method == "msa" else ""
     return f"The routes have not settled. Raise max_iterations{faster}."

@@ -7,17 +7,20 @@ import pandas as pd
 
 from dta.assignment.flows import Intervals
 from dta.assignment.problem import Prepared
-from dta.assignment.settling import Outcome
+from dta.assignment.settling import CONVERGED, INTERRUPTED, Outcome
 from dta.assignment.warmstart import Earlier
+from dta.loading.gridlock import gridlock_cycles
 from dta.loading.records import TICKS
 from dta.results import network, vehicles
 from dta.results.advice import advise
+from dta.results.bottlenecks import find_heads, overloads
 from dta.results.detail import in_detail
+from dta.results.fairness import cost_of_guidance, delay_by_driver
 from dta.results.ids import Ids
-from dta.results.jams import gridlock_cycles
 from dta.results.lanes import changes_by_row, lane_changes, mean_lanes
 from dta.results.pieces import find_pieces
 from dta.results.result import FORMAT_VERSION, Result
+from dta.results.rings import creeping_rings, locked_rings, ring_ids
 from dta.rules.source import UserRule
 from dta.support.version import __version__, engine_digest
 
@@ -37,15 +40,13 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
     links = network.links(
         problem, flows, intervals, pieces, mean_lanes(problem, changes, pieces, intervals), link_ids
     )
-    roads = network.roads(problem, loading, detail, pieces, link_ids, node_ids)
+    heads = find_heads(problem, loading)
+    roads = network.roads(problem, loading, detail, pieces, heads, link_ids, node_ids)
     zone_ids, zones = Ids(streets.zone_ids), pd.Index(streets.zone_ids, dtype=object)
     ends = {end: zone_ids.at(zones.get_indexer(problem.unassigned[end])) for end in ("origin", "destination")}
 
     facts, delay_s = problem.facts, trips["travel_time_s"] - trips["free_flow_s"]
     cycles = gridlock_cycles(loading, problem.rules.patience)
-    rings = [
-        np.concatenate([streets.roads.rows(road) for road in streets.link_road[cycle]]) for cycle in cycles
-    ]
     user_rules = {str(rule): rule.digest for rule in settings.rules if isinstance(rule, UserRule)}
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -55,13 +56,14 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
         "trips": facts.pop("trips"),
         "arrived": loading.arrived,
         "mean_travel_time_s": best.mean_travel_time_s,
-        "mean_travel_time_low_s": outcome.low_s,
-        "mean_travel_time_high_s": outcome.high_s,
+        "mean_travel_time_low_s": outcome.range_s[0],
+        "mean_travel_time_high_s": outcome.range_s[1],
         "gap": best.gap,
         "experienced_gap": outcome.experienced.gap,
         "iterations": len(outcome.rows),
-        "converged": outcome.converged,
-        "interrupted": outcome.interrupted,
+        "converged": outcome.reason == CONVERGED,
+        "interrupted": outcome.reason == INTERRUPTED,
+        "stop_reason": outcome.reason,
         "best_iteration": best.number,
         "warm_start_iterations": earlier.iterations if earlier else 0,
         "experienced_gap_trips": outcome.experienced.trips,
@@ -72,7 +74,15 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
         "longest_wait_s": float(roads["longest_wait_s"].max()),
         "end_s": loading.journeys.end_tick * settings.step / TICKS,
         "gridlock": bool(cycles),
-        "gridlock_cycles": [link_ids.at(rows).tolist() for rows in rings],
+        "gridlock_cycles": [ring_ids(problem, cycle, link_ids) for cycle in cycles],
+        "locked_loadings": sum(bool(row["locked"]) for row in outcome.rows),
+        "locked_rings": locked_rings(problem, outcome.locks, link_ids),
+        "creep_moves": int(loading.state.creeps.sum()),
+        "creep_rings": creeping_rings(problem, loading, link_ids),
+        "overloads": overloads(problem, heads, link_ids, node_ids),
+        "toll_revenue": float(trips["toll"].sum()) if "toll" in trips else 0.0,
+        **delay_by_driver(trips),
+        **cost_of_guidance(outcome),
         "stuck_releases": int(loading.state.progress["releases"][0]),
         **{name: facts.pop(name) for name in ("demand_trips", "intrazonal_trips", "unroutable_trips")},
         "network": facts | {"geographic": bool(project.network.geographic), "crs": project.network.crs},

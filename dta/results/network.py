@@ -8,11 +8,12 @@ from dta.assignment.problem import Prepared
 from dta.layout.controls import NODE_CODES
 from dta.layout.mixed import capacity_factors
 from dta.layout.roads import NONE
+from dta.loading.gridlock import longest_waits
 from dta.loading.loader import Loading
 from dta.loading.records import TICKS
+from dta.results.bottlenecks import Heads
 from dta.results.detail import Detail
 from dta.results.ids import Ids
-from dta.results.jams import longest_waits
 from dta.results.pieces import Pieces
 from dta.support.arrays import Array
 
@@ -72,12 +73,21 @@ def movements(
 
 
 def roads(
-    problem: Prepared, loading: Loading, detail: Detail, pieces: Pieces, link_ids: Ids, node_ids: Ids
+    problem: Prepared,
+    loading: Loading,
+    detail: Detail,
+    pieces: Pieces,
+    heads: Heads,
+    link_ids: Ids,
+    node_ids: Ids,
 ) -> pd.DataFrame:
     """Give a row for every link of the network, connectors included."""
     streets, links = problem.layout.streets, problem.project.network.links
     is_road, waits = streets.link_road != NONE, np.zeros(len(links))
     waits[streets.roads.last_row[streets.link_road[is_road]]] = longest_waits(loading)[is_road]
+    caused, by_place = np.zeros(len(links)), heads.queue.sum(axis=0).reshape(2, -1) * heads.steps
+    for rows, steps in zip((streets.roads.last_row, streets.roads.first_row), by_place, strict=True):
+        caused[rows[streets.link_road[is_road]]] += steps[is_road] * problem.settings.step
     under_way = detail.journeys.done < detail.routes.length
     at = detail.routes.moves[(detail.routes.start + detail.journeys.done)[under_way]]
     on_roads = streets.movements["from_row"].to_numpy()[at[streets.movements["road"].to_numpy()[at] != NONE]]
@@ -97,6 +107,7 @@ def roads(
             "free_flow_s": pieces.free_s,
             "opposite_link_id": link_ids.or_missing(pieces.opposite),
             "longest_wait_s": problem.seconds(waits),
+            "caused_delay_s": caused,
             "vehicles_left": np.bincount(on_roads, minlength=len(links)).astype(np.int32),
             "geometry": pd.array([_as_wkt(shape) for shape in links["geometry"]], dtype="string"),
         }

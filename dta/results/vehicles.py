@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dta.assignment.problem import Prepared
+from dta.assignment.tolls import tolls_paid
 from dta.layout.roads import NONE
 from dta.loading.loader import Loading, Routes
 from dta.results.detail import Detail
@@ -49,11 +50,17 @@ def trips_and_paths(
         "path_id": path_id,
         "automated": ~problem.human,
     }
+    if problem.value_of_time is not None:
+        vehicle, row, enter, _ = _entries(problem, detail)
+        paid = tolls_paid(problem.toll_periods, row, problem.seconds(enter))
+        trips |= {"toll": np.bincount(vehicle, paid, len(travel)), "value_of_time": problem.value_of_time}
+    if problem.settings.objective == "system":
+        trips["guided"] = problem.drivers.guided
     return pd.DataFrame(trips), paths
 
 
-def traversals(problem: Prepared, detail: Detail, link_ids: Ids) -> pd.DataFrame:
-    """Give one row for each link that a vehicle entered, in path order."""
+def _entries(problem: Prepared, detail: Detail) -> tuple[Array, Array, Array, Array]:
+    """Give the vehicle, the link and the ticks of entering and leaving, for each link entered, in path order."""
     routes, journeys = detail.routes, detail.journeys
     rows, first = _link_rows(problem, routes)
     vehicle, place = np.repeat(np.arange(len(first)), routes.length + 1), places(routes.length + 1)
@@ -61,7 +68,11 @@ def traversals(problem: Prepared, detail: Detail, link_ids: Ids) -> pd.DataFrame
     enter[place > journeys.done[vehicle]] = np.nan
     leave = np.where(place == routes.length[vehicle], enter, np.roll(enter, -1))
     keep = (rows != NONE) & ~np.isnan(enter)
-    columns = {"vehicle_id": vehicle[keep], "link_id": link_ids.at(rows[keep])}
-    return pd.DataFrame(
-        columns | {"enter_s": problem.seconds(enter[keep]), "exit_s": problem.seconds(leave[keep])}
-    )
+    return vehicle[keep], rows[keep], enter[keep], leave[keep]
+
+
+def traversals(problem: Prepared, detail: Detail, link_ids: Ids) -> pd.DataFrame:
+    """Give one row for each link that a vehicle entered."""
+    vehicle, rows, enter, leave = _entries(problem, detail)
+    columns = {"vehicle_id": vehicle, "link_id": link_ids.at(rows)}
+    return pd.DataFrame(columns | {"enter_s": problem.seconds(enter), "exit_s": problem.seconds(leave)})

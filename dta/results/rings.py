@@ -1,0 +1,45 @@
+"""The rings of roads that locked or had to creep, as the summary names them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dta.assignment.problem import Prepared
+from dta.loading.loader import Loading
+from dta.results.ids import Ids
+
+_MOST_NAMED = 10
+
+
+def ring_ids(problem: Prepared, links: Sequence[int], link_ids: Ids) -> list[Any]:
+    streets = problem.layout.streets
+    rows = np.concatenate([streets.roads.rows(road) for road in streets.link_road[list(links)]])
+    return list(link_ids.at(rows).tolist())
+
+
+def locked_rings(
+    problem: Prepared, locks: Mapping[tuple[int, ...], int], link_ids: Ids
+) -> list[dict[str, Any]]:
+    """List the rings that locked in the most loadings."""
+    worst = sorted(locks, key=lambda ring: -locks[ring])[:_MOST_NAMED]
+    return [{"link_ids": ring_ids(problem, ring, link_ids), "loadings": locks[ring]} for ring in worst]
+
+
+def creeping_rings(problem: Prepared, loading: Loading, link_ids: Ids) -> list[dict[str, Any]]:
+    """List the rings with the most creeping moves. Rings that share a road count as one."""
+    creeps, streets = loading.state.creeps, problem.layout.streets
+    onward: dict[int, list[int]] = {}
+    for move in np.flatnonzero(creeps).tolist():
+        onward.setdefault(int(streets.from_link[move]), []).append(move)
+    rings = []
+    while onward:
+        links, moves = [min(onward)], 0
+        for link in links:
+            for move in onward.pop(link):
+                moves += int(creeps[move])
+                ahead = int(streets.to_link[move])
+                links += [ahead] * (ahead in onward and ahead not in links)
+        rings.append((moves, links))
+    worst = sorted(rings, key=lambda ring: -ring[0])[:_MOST_NAMED]
+    return [{"link_ids": ring_ids(problem, links, link_ids), "moves": moves} for moves, links in worst]
