@@ -14,6 +14,8 @@ import sys
 from collections.abc import Sequence
 
 from dta.support.errors import InputError
+from dta.support.memory import memory_advice
+from dta.support.swaps import recover
 from dta.support.version import __version__
 
 OK, FAILED, BAD_INPUT, NOT_ARRIVED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -78,6 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args, unknown = parser.parse_known_args(words)
         if unknown:
             parser.error(f"unrecognized arguments: {' '.join(unknown)}{_set_hint(args, unknown)}")
+        for word in words[1:]:  # any of them may name a folder that a killed command left half written
+            recover(word)
         return int(args.execute(args))
     except InputError as error:
         for problem in error.problems:
@@ -90,8 +94,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
         return BAD_INPUT
-    except MemoryError:
-        print("error: out of memory. Lower demand_scale or raise step_s.", file=sys.stderr)
+    except MemoryError as error:
+        print(f"error: out of memory{memory_advice(error)}", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

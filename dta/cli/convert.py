@@ -1,24 +1,20 @@
 """`dta convert`: write a network in our GMNS form."""
 
 import argparse
-import dataclasses
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dta.cli import OK
 from dta.cli.flags import add_source, given_settings
-from dta.formats.tables.toml import toml_text
-from dta.results.folder import check_target, replacing
-from dta.scenario import FOLDER_SETTINGS, find_scenario
-from dta.settings.reading import InputSettings
+from dta.results.folder import check_own_folder
+from dta.scenario import find_scenario
+from dta.studies.networks import ALWAYS_WRITTEN, READING_SETTINGS, write_folder
 from dta.support.errors import refuse
+from dta.support.outputs import Output
 
 if TYPE_CHECKING:
     from dta.network.model import Project
-
-# These are spent in reading: the new files state their units and times.
-_SPENT_SETTINGS = {field.name for field in dataclasses.fields(InputSettings)} - {"turn_bans"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +30,7 @@ def execute(args: argparse.Namespace) -> int:
     target = check_network_target(args.folder, args.overwrite)
     project, _ = scenario.read()
     sys.stderr.writelines(f"{note.severity}: {note}\n" for note in project.notes)
-    settings = {name: value for name, value in scenario.given.items() if name not in _SPENT_SETTINGS}
+    settings = {name: value for name, value in scenario.given.items() if name not in READING_SETTINGS}
     written = write_network(project, settings, target)
     network, trips = project.network, project.demand.trips.sum()
     print(f"{len(network.nodes):,} nodes, {len(network.links):,} links and {trips:,.0f} trips")
@@ -44,7 +40,13 @@ def execute(args: argparse.Namespace) -> int:
 
 def check_network_target(folder: str, overwrite: bool) -> Path:
     """Make sure that the folder is new, empty, or an earlier conversion that may be replaced."""
-    return check_target(folder, overwrite, "a network that dta wrote", _is_conversion)
+    target = check_own_folder(folder, overwrite, "a network that dta wrote", _is_conversion)
+    _output(target).check(ALWAYS_WRITTEN)
+    return target
+
+
+def _output(target: Path) -> Output:
+    return Output(target, "network", earlier=_is_conversion)
 
 
 def _is_conversion(folder: Path) -> bool:
@@ -54,10 +56,4 @@ def _is_conversion(folder: Path) -> bool:
 
 def write_network(project: "Project", settings: dict[str, Any], target: Path) -> list[str]:
     """Put a network folder in place whole, and list the files that were written."""
-    from dta.formats.gmns.writer import FILES, write_gmns
-
-    with replacing(target, (*FILES, FOLDER_SETTINGS)) as draft:
-        write_gmns(project, draft)
-        if settings:
-            (draft / FOLDER_SETTINGS).write_text(toml_text(settings), encoding="utf-8")
-        return sorted(file.name for file in draft.iterdir())
+    return write_folder(_output(target), project, settings)

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only", default="csv,geojson,skims", metavar="KINDS", help="some of %(default)s, with commas"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace files of the same names")
+    parser.add_argument("--overwrite", action="store_true", help="replace the files of an earlier export")
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -10,7 +10,9 @@ from dta.support.errors import refuse, suggest
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help=f"{', '.join(NETWORKS)}; none lists them")
-    parser.add_argument("--overwrite", action="store_true", help="replace cached files that were changed")
+    parser.add_argument(
+        "--overwrite", action="store_true", help="set changed files aside, and fetch them again"
+    )
     parser.add_argument("--mirror", default=HOST, metavar="URL", help=f"a server to use instead of {HOST}")
 
 

@@ -30,9 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="tiles to draw under the roads, as https://HOST/{z}/{x}/{y}.png; the page then fetches them",
     )
     parser.add_argument("--base-map-credit", metavar="TEXT", help="the credit that those tiles require")
-    parser.add_argument(
-        "--overwrite", action="store_true", help="replace earlier figures, or a page that is not a report"
-    )
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier figures")
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from dta.analysis.seeds.robustness import robustness
 from dta.analysis.seeds.statistics import summarise
-from dta.export.files import Writer, check_free, write_files
 from dta.export.geojson import reference_system, write_layer
 from dta.export.sheets import MOST_COLUMNS, MOST_ROWS, write_csv
 from dta.export.skim import as_matrix, skims
@@ -21,6 +20,8 @@ from dta.results.shapes import link_shapes
 from dta.results.sweep import MANIFEST, load_sweep, read_manifest, unsettled_range
 from dta.results.totals import node_totals, road_totals
 from dta.support.errors import refuse, suggest
+from dta.support.outputs import Output, Writer
+from dta.support.swaps import recover
 
 KINDS = ("csv", "geojson", "skims")
 _MOST_MATRIX_CELLS = 25_000_000
@@ -35,6 +36,7 @@ class Export(NamedTuple):
 
 def is_sweep(folder: Path) -> bool:
     """Tell the folder of a sweep from that of a run, and refuse any other."""
+    recover(folder)
     if not (folder / MANIFEST).is_file() and not (folder / SUMMARY).is_file():
         fault = f"this has neither {SUMMARY} nor {MANIFEST}" if folder.exists() else "there is no such folder"
         raise refuse(fault, "Name the --out folder of dta run or dta sweep.", file=folder)
@@ -83,12 +85,19 @@ def export_folder(
         if len(table) > MOST_ROWS
     ]
     target = source / "export" if out is None else Path(out).expanduser()
-    writers: dict[Path, Writer] = {
-        target / f"{name}.csv": partial(write_csv, t) for name, t in tables.items()
-    }
-    writers |= {target / f"{name}.geojson": writer for name, writer in layers.items()}
-    check_free(writers, overwrite)
-    return Export(write_files(writers), notes)
+    writers: dict[str, Writer] = {f"{name}.csv": partial(write_csv, t) for name, t in tables.items()}
+    writers |= {f"{name}.geojson": writer for name, writer in layers.items()}
+    return Export(Output(target, "export", overwrite, _is_export).write(writers, adding=True), notes)
+
+
+def _is_export(folder: Path) -> bool:
+    signs = [
+        ("summary.csv", "trips.csv"),
+        ("sweep.csv", "comparison.csv"),
+        ("skims.csv", "skims_by_interval.csv"),
+        ("roads.geojson", "nodes.geojson"),
+    ]
+    return any(all((folder / name).is_file() for name in names) for names in signs)
 
 
 def _run_tables(result: Result, roads: pd.DataFrame, nodes: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -1,16 +1,15 @@
-"""Put a result folder in place whole, and never over something else."""
+"""The folder of a result, or of another output that has a folder to itself."""
 
-import contextlib
 import json
 import os
-import secrets
-import shutil
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 from dta.support.errors import printable, refuse
+from dta.support.outputs import Output, entries
 
-SUMMARY = "summary.json"
+SUMMARY, PAGE = "summary.json", "report.html"
+_SIGNATURE = b'<meta name="generator" content="dta report'
 
 
 def _is_result(folder: Path) -> bool:
@@ -31,53 +30,37 @@ def path_to_write(folder: object) -> Path:
     return target
 
 
-def check_target(
-    folder: str | Path, overwrite: bool, kind: str = "a result", is_own: Callable[[Path], bool] = _is_result
-) -> Path:
-    """Make sure that a result, or another `kind` of folder, can be written here, before it is computed."""
-    target, other = path_to_write(folder), "Choose another folder."
-    if target.exists():
-        if not target.is_dir():
-            raise refuse("this is a file, not a folder", other, file=folder)
-        if Path.cwd().is_relative_to(target) or os.path.ismount(target):
-            raise refuse(
-                "the current folder or a mount point cannot be replaced", "Name one inside.", file=folder
-            )
-        if any(target.iterdir()):
-            if not is_own(target):
-                raise refuse(f"this folder holds files that are not {kind}", other, file=folder)
-            if not overwrite:
-                remedy = f"Pass --overwrite to replace it. Or: {other.lower()}"
-                raise refuse(f"{kind} is already here", remedy, file=folder)
-    parent = next(path for path in target.parents if path.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
-        raise refuse(f"no folder can be made in {parent}", other, file=folder)
+def is_report(file: Path) -> bool:
+    """Whether a file began as a page that dta wrote."""
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return _SIGNATURE in stream.read(500)
+
+
+def check_target(folder: str | Path, overwrite: bool) -> Path:
+    """Make sure that a result can be written here, before it is computed."""
+    target = check_own_folder(folder, overwrite, "a result", _is_result)
+    earlier = Output(target, "result")
+    earlier.check(earlier.edited())
     return target
 
 
-@contextlib.contextmanager
-def replacing(target: Path, own_files: Collection[str]) -> Iterator[Path]:
-    """Give a hidden folder to fill, then rename it to `target`. What else the user kept there stays."""
-    token = secrets.token_hex(4)
-    draft, old = (target.with_name(f".{target.name[:100]}.{token}.{kind}") for kind in ("partial", "old"))
-    draft.mkdir(parents=True)
-    try:
-        yield draft
-        for file in draft.iterdir():
-            with file.open("rb+") as stream:
-                os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copytree(
-                target,
-                draft,
-                symlinks=True,
-                ignore=lambda folder, _: own_files if Path(folder) == target else (),
-                dirs_exist_ok=True,
-            )
-            target.rename(old)
-        draft.rename(target)
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        for leftover in (draft, old):
-            shutil.rmtree(leftover, ignore_errors=True)
+def check_own_folder(folder: str | Path, overwrite: bool, kind: str, is_own: Callable[[Path], bool]) -> Path:
+    """Accept a folder that is new or empty, or with `overwrite` one that holds an output of this `kind`."""
+    target, other = path_to_write(folder), "Choose another folder."
+    used = entries(target)
+    if target.exists():
+        if not target.is_dir():
+            raise refuse("this is a file, not a folder", other, file=folder)
+        if Path.cwd().is_relative_to(target):
+            raise refuse("the current folder cannot be replaced", "Name one inside.", file=folder)
+        if used and not is_own(target):
+            raise refuse(f"this folder holds files that are not {kind}", other, file=folder)
+        if used and not overwrite:
+            remedy = f"Pass --overwrite to replace it. Or: {other.lower()}"
+            raise refuse(f"{kind} is already here", remedy, file=folder)
+    home = next(path for path in (target, *target.parents) if path.exists())
+    if not home.is_dir() or not os.access(home, os.W_OK | os.X_OK):
+        raise refuse(f"no folder can be made in {home}", other, file=folder)
+    return target

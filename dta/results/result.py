@@ -9,8 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from dta.results.folder import SUMMARY, check_target, replacing
+from dta.results.folder import PAGE, SUMMARY, check_target, is_report
 from dta.support.errors import refuse
+from dta.support.outputs import Output
+from dta.support.swaps import recover, say
 
 FORMAT_VERSION = 1
 _NOTEBOOK_VIEW = "dta.report.notebook:result_html"  # a plug-in: nothing here depends on what draws
@@ -45,20 +47,24 @@ class Result:
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier result."""
         target = check_target(folder, overwrite)
-        with replacing(target, _FILES) as draft:
+        page = Output(target, "report", trusted=[PAGE] * is_report(target / PAGE)).own([PAGE])
+        with Output(target, "result", trusted=_FILES).drafting(spent=page) as draft:
             for name in _TABLES:
                 if (table := getattr(self, name)) is not None:
                     table.to_parquet(draft / f"{name}.parquet", index=False)
             text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
             (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        if is_report(target / PAGE):
+            say(target / PAGE, "this page has been edited, so it stays; it shows the earlier run")
 
 
 _TABLES = {field.name: field.default is not None for field in fields(Result)[1:]}  # and whether required
-_FILES = {SUMMARY, "report.html", *(f"{name}.parquet" for name in _TABLES)}
+_FILES = {SUMMARY, *(f"{name}.parquet" for name in _TABLES)}
 
 
 def load_summary(folder: str | Path) -> dict[str, Any]:
     """Read the summary of a result folder, and check that this version can read the rest."""
+    recover(folder)
     file = Path(folder).expanduser() / SUMMARY
     if not file.is_file():
         raise refuse(

@@ -20,6 +20,7 @@ from dta.settings.run import check_settings
 from dta.studies.answers import check_answer_folder, write_answer
 from dta.studies.names import short_names
 from dta.support.errors import refuse
+from dta.support.swaps import recover
 
 Run = Result | str | Path
 _COUNT_SETTINGS = ("encoding", "decimal_mark", "time_unit")
@@ -125,6 +126,7 @@ def _is_result(side: object) -> bool:
         raise refuse(
             f"a {type(side).__name__} cannot be compared", "Give a Result, its folder or a scenario."
         )
+    recover(side)
     if (Path(side).expanduser() / MANIFEST).is_file():
         raise refuse("this is a sweep", "Name the folder of one of its runs.", file=side)
     return (Path(side).expanduser() / SUMMARY).is_file()

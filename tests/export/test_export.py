@@ -127,7 +127,9 @@ def test_nothing_is_overwritten_unasked(bottleneck, tmp_path, capsys):
     assert main(command) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert [file.read_text() for file in mine.parent.iterdir()] == ["mine"]
-    assert main([*command, "--overwrite"]) == 0
+    assert main([*command, "--overwrite"]) == 2 and mine.read_text() == "mine"
+    mine.unlink()
+    assert [main(command), main(command), main([*command, "--overwrite"])] == [0, 2, 0]
     assert cells(mine)[0][0] == "node_id"
 
 

@@ -2,8 +2,6 @@
 
 import hashlib
 import http.client
-import os
-import tempfile
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -12,6 +10,8 @@ from tqdm import tqdm
 
 from dta.formats.fetch.catalogue import PublicNetwork
 from dta.support.errors import refuse
+from dta.support.outputs import Output
+from dta.support.swaps import say
 
 HOST = "https://raw.githubusercontent.com"
 
@@ -28,17 +28,20 @@ def download(
     if not host.startswith(("https://", "http://")):
         raise refuse(f"{host!r} is not a web address", "Start it with https:// or http://.")
     folder = target if target.exists() else target.with_name(f".{target.name}.partial")
+    if folder != target and folder.exists():
+        say(target, "an earlier download was stopped, and goes on from there")
+    output = Output(folder, "fetch", insists=True)
     wanted = [name for name, (_, digest) in network.files.items() if not _has_digest(folder / name, digest)]
     edited = [name for name in wanted if (target / name).exists()]
     if edited and not overwrite:
         message = f"these files differ from the published ones: {', '.join(edited)}"
-        raise refuse(message, "Pass --overwrite to replace them.", file=target)
+        raise refuse(message, "Pass --overwrite to set them aside and fetch them again.", file=target)
     total = sum(network.files[name][0] for name in wanted)
     with tqdm(total=total, unit="B", unit_scale=True, disable=None if progress and wanted else True) as bar:
         for name in wanted:
             url = f"{host.rstrip('/')}/{network.repository}/{network.commit}/{network.folder}/{name}"
             data = _get(url, *network.files[name])
-            _store(data, folder / name)
+            output.write({name: data}, adding=True)
             bar.update(len(data))
     if folder != target:
         folder.rename(target)
@@ -64,11 +67,3 @@ def _get(url: str, size: int, digest: str) -> bytes:
         remedy = "The file was not kept. Check for a proxy or a mirror that alters it."
         raise refuse(f"the SHA-256 is {found} instead of {digest}", remedy, file=url)
     return data
-
-
-def _store(data: bytes, file: Path) -> None:
-    file.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=file.parent, prefix=".") as scratch:
-        draft = Path(scratch) / file.name
-        draft.write_bytes(data)
-        os.replace(draft, file)

@@ -13,6 +13,7 @@ from dta.formats.tables.packed import is_data, plain_name
 from dta.formats.tables.text import decode
 from dta.settings.reading import InputSettings
 from dta.support.errors import InputError, Problem, printable, refuse
+from dta.support.swaps import recover
 
 GIVEN_DEMAND = "<demand>.csv"  # among the given files, it replaces the demand of the network
 
@@ -24,6 +25,7 @@ class Reading:
         self, folder: Path, options: InputSettings, given: Mapping[str, bytes] | None = None
     ) -> None:
         """`folder` may be a zip archive or a workbook. `given` holds files that are only in memory."""
+        recover(folder)
         self.folder, self.options = folder, options
         self.problems: list[Problem] = []
         self.hashes: dict[str, str] = {}

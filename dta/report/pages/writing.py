@@ -2,27 +2,26 @@
 
 import os
 from collections.abc import Collection, Iterable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from string import Template
 from urllib.parse import quote
 
 import pandas as pd
 
-from dta.export.files import Writer, check_free, write_files
 from dta.export.folder import is_sweep
 from dta.report.maps.basemap import BaseMap, check_base_map
 from dta.report.markup import Page, asset, join
 from dta.report.pages.run import run_page
 from dta.report.pages.sweep import sweep_page
 from dta.report.style import FORMATS, render
+from dta.results.folder import PAGE, is_report
 from dta.results.result import load
 from dta.results.sweep import load_sweep, read_manifest
 from dta.support.errors import InputError, refuse, suggest
+from dta.support.outputs import Output
 from dta.support.version import __version__
 
-_PAGE = "report.html"
-_SIGNATURE = b'<meta name="generator" content="dta report'
 _FEW_RUNS = 12  # a sweep of no more gets the pages of its runs unasked
 
 
@@ -42,7 +41,7 @@ def write_report(
 
     `figures` names formats in which to write each figure into `figures/` beside the page. `links` is the road
     of the time-space diagram. `runs` gives each run of a sweep its page, however many. `base_map` is an
-    address of tiles. An earlier report is replaced; any other file only with `overwrite`.
+    address of tiles. An earlier page is replaced unless it was edited; earlier figures need `overwrite`.
     """
     source, formats = Path(folder).expanduser(), [figures] if isinstance(figures, str) else figures
     for kind in formats:
@@ -51,9 +50,10 @@ def write_report(
     sweep, tiles = is_sweep(source), check_base_map(base_map, base_map_credit)
     if sweep and links is not None:
         raise refuse("a sweep has no time-space diagram", "Name the folder of one of its runs.", file=folder)
-    file = source / _PAGE if out is None else Path(out).expanduser()
-    file = file / _PAGE if out is not None and file.is_dir() else file
-    check_free([file], overwrite or _is_report(file))
+    file = source / PAGE if out is None else Path(out).expanduser()
+    file = file / PAGE if out is not None and file.is_dir() else file
+    output = _output(file)
+    replace(output, overwrite=overwrite or is_report(file)).check([file.name])
 
     if sweep:
         table, swept = load_sweep(source)
@@ -65,15 +65,15 @@ def write_report(
     else:
         page = run_page(load(source), links, bool(formats), tiles)
     drawn = {
-        file.parent / "figures" / f"{name}.{kind}": (figure, kind)
-        for name, figure in page.figures.items()
-        for kind in formats
+        f"figures/{name}.{kind}": (figure, kind) for name, figure in page.figures.items() for kind in formats
     }
-    check_free(drawn, overwrite)
-    contents = {file: page_bytes(page, title or source.resolve().name, None if sweep else tiles)}
-    contents |= {path: render(*what) for path, what in drawn.items()}
-    writers: dict[Path, Writer] = {path: partial(Path.write_bytes, data=d) for path, d in contents.items()}
-    return write_files(writers)
+    replace(output, overwrite=overwrite).check(drawn)
+    contents = {file.name: page_bytes(page, title or source.resolve().name, None if sweep else tiles)}
+    return output.write(contents | {name: render(*what) for name, what in drawn.items()}, adding=True)
+
+
+def _output(page: Path) -> Output:
+    return Output(page.parent, "report", earlier=lambda _: is_report(page))
 
 
 def page_bytes(page: Page, title: str, tiles: BaseMap | None = None) -> bytes:
@@ -102,7 +102,8 @@ def _run_folders(sweep: Path, table: pd.DataFrame) -> dict[str, Path]:
 def _write_run_pages(folders: Iterable[Path], tiles: BaseMap | None, again: bool) -> None:
     """Write the pages that are missing. A damaged run stops only a user who asked for every page."""
     for folder in folders:
-        if not (file := folder / _PAGE).exists() or (again and _is_report(file)):
+        output = _output(file := folder / PAGE)
+        if not file.exists() or (again and is_report(file) and PAGE not in output.edited()):
             try:
                 result = load(folder)
             except InputError:
@@ -110,19 +111,12 @@ def _write_run_pages(folders: Iterable[Path], tiles: BaseMap | None, again: bool
                     raise
                 continue
             data = page_bytes(run_page(result, None, False, tiles), folder.name.rpartition("_")[0], tiles)
-            write_files({file: partial(Path.write_bytes, data=data)})
+            output.write({PAGE: data}, adding=True)
 
 
 def _address(run: Path, page: Path) -> str:
-    target = (run / _PAGE if (run / _PAGE).is_file() else run).resolve()
+    target = (run / PAGE if (run / PAGE).is_file() else run).resolve()
     try:
         return quote(Path(os.path.relpath(target, page.resolve().parent)).as_posix())
     except ValueError:  # it is on another drive
         return target.as_uri()
-
-
-def _is_report(file: Path) -> bool:
-    if not file.is_file():
-        return False
-    with file.open("rb") as stream:
-        return _SIGNATURE in stream.read(500)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from dta.engine import run
-from dta.export.files import write_files
 from dta.export.sheets import write_csv
 from dta.settings.run import PAPER_POLICIES
 from dta.studies.paper import experiments
 from dta.studies.sweeps.study import plan_sweep, sweep
 from dta.support.errors import refuse, require_all
+from dta.support.outputs import Output, entries
 from dta.support.version import __version__, engine_digest
 
 if TYPE_CHECKING:
@@ -51,20 +51,22 @@ def reproduce(
     from dta.report.style import render
 
     folder = _check_folder(out)
+    output = Output(folder, "reproduction", True, lambda _: (folder / MANIFEST).is_file(), [MANIFEST])
+    output.check([f"figure{number}.{kind}" for number in chosen for kind in ("csv", "png")])
     settings = AUSTIN_SWEEP | dict(sweep_settings or {})
     if austin is not None:
         plan_sweep(austin, settings)
-    folder.mkdir(parents=True, exist_ok=True)
     manifest = {"format_version": FORMAT_VERSION, "version": __version__, "engine": engine_digest()}
-    (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
+    output.write({MANIFEST: (json.dumps(manifest, indent=2) + "\n").encode()}, adding=True)
     for number in chosen:
         if austin is not None and number in AUSTIN_FIGURES:
             table, figure = _map(austin) if number == 9 else _curves(austin, folder, settings, progress)
         else:
             table, figure = _test_network_figure(number)
         plot = folder / f"figure{number}.png"
-        picture = partial(Path.write_bytes, data=render(figure, "png"))
-        write_files({plot.with_suffix(".csv"): partial(write_csv, table), plot: picture})
+        output.write(
+            {plot.name: render(figure, "png"), f"{plot.stem}.csv": partial(write_csv, table)}, adding=True
+        )
         yield plot, table
 
 
@@ -84,7 +86,7 @@ def _check_folder(out: str | Path) -> Path:
     folder, other = Path(out).expanduser(), "Choose another folder."
     if folder.exists() and not folder.is_dir():
         raise refuse("this is a file, not a folder", other, file=out)
-    if folder.exists() and any(folder.iterdir()) and not (folder / MANIFEST).is_file():
+    if entries(folder) and not (folder / MANIFEST).is_file():
         raise refuse("this folder holds files that are not a reproduction", other, file=out)
     return folder
 

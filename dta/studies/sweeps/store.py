@@ -2,28 +2,27 @@
 
 import contextlib
 import json
-import os
 import re
 import secrets
-import shutil
-import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 
 from dta.results.folder import path_to_write
 from dta.results.result import Result, load
-from dta.results.sweep import FORMAT_VERSION, MANIFEST, TABLE, read_manifest
+from dta.results.sweep import FORMAT_VERSION, MANIFEST, TABLE, make_table, read_manifest
 from dta.studies.sweeps.plan import Plan, Run, key_of
 from dta.support.errors import InputError, refuse
+from dta.support.outputs import Output, entries
+from dta.support.swaps import HIDDEN, lock, recover
 from dta.support.version import __version__, engine_digest
 
 RUNS = "runs"
-_LOCK, _DRAFT = ".sweep.lock", ".sweep.partial"
+_LOCK = ".sweep.lock"
+_DRAFT = ".sweep.partial"  # of earlier releases
 _RUN_NAME = r".+_seed\d+_[0-9a-f]{12}"
-_LEFTOVER = re.compile(rf"\.({_RUN_NAME})\.[0-9a-f]{{8}}\.(partial|old)")
 
 
 def check_folder(folder: str | Path) -> Path:
@@ -31,7 +30,7 @@ def check_folder(folder: str | Path) -> Path:
     target, other = path_to_write(folder), "Choose another folder."
     if target.exists() and not target.is_dir():
         raise refuse("this is a file, not a folder", other, file=folder)
-    names = {path.name for path in target.iterdir()} if target.exists() else set()
+    names = entries(target)
     if MANIFEST in names:
         read_manifest(folder)
     elif names - {_LOCK, _DRAFT}:
@@ -44,11 +43,13 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._output = Output(folder, "sweep", trusted=(MANIFEST, TABLE), insists=True)
 
     def describe(self, plan: Plan) -> None:
-        """Write the manifest. A table with other swept columns goes first, so that the two always agree."""
+        """Write the manifest, and with it an empty table if the columns change, so that the two agree."""
+        files = {}
         if (self.folder / MANIFEST).exists() and read_manifest(self.folder)["swept"] != plan.swept:
-            (self.folder / TABLE).unlink(missing_ok=True)
+            files[TABLE] = make_table([], plan.swept).to_parquet(index=False)
         manifest = {
             "format_version": FORMAT_VERSION,
             "swept": plan.swept,
@@ -58,10 +59,10 @@ class Store:
             "version": __version__,
             "engine": engine_digest(),
         }
-        self._replace(MANIFEST, (json.dumps(manifest, indent=2) + "\n").encode())
+        self._output.write(files | {MANIFEST: (json.dumps(manifest, indent=2) + "\n").encode()}, adding=True)
 
     def write_table(self, table: pd.DataFrame) -> None:
-        self._replace(TABLE, table.to_parquet(index=False))
+        self._output.write({TABLE: table.to_parquet(index=False)}, adding=True)
 
     def finished(self, run: Run) -> dict[str, Any] | None:
         """Give the summary of this very run, if its folder is there and every table can be read."""
@@ -79,9 +80,9 @@ class Store:
             return None
 
     def save(self, run: Run, result: Result) -> None:
-        """Write a run's folder. Anything there that is not this run is set aside, not deleted."""
+        """Write a run's folder. One that is damaged or edited is set aside, not deleted."""
         target = self.folder / RUNS / run.name
-        if target.exists() and self.finished(run) is None:
+        if target.exists() and (self.finished(run) is None or Output(target, "result").edited()):
             target.rename(target.with_name(f"{run.name}.damaged-{secrets.token_hex(4)}"))
         result.save(target, overwrite=True)
 
@@ -94,19 +95,8 @@ class Store:
         """Clear up after a sweep that was killed while it wrote."""
         (self.folder / _DRAFT).unlink(missing_ok=True)
         for path in list(self.folder.glob(f"{RUNS}/.*")):
-            if found := _LEFTOVER.fullmatch(path.name):
-                if found[2] == "old" and not path.with_name(found[1]).exists():
-                    path.rename(path.with_name(found[1]))
-                else:
-                    shutil.rmtree(path, ignore_errors=True)
-
-    def _replace(self, name: str, data: bytes) -> None:
-        draft = self.folder / _DRAFT
-        with draft.open("wb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(self.folder / name)
+            if found := HIDDEN.fullmatch(path.name):
+                recover(path.with_name(found[1]))
 
 
 @contextlib.contextmanager
@@ -115,22 +105,9 @@ def open_store(folder: str | Path) -> Iterator[Store]:
     target = check_folder(folder)
     target.mkdir(parents=True, exist_ok=True)
     with (target / _LOCK).open("ab") as stream:
-        try:
-            _lock(stream)
-        except (BlockingIOError, PermissionError) as error:
+        if not lock(stream):
             remedy = "Wait for it to end, or choose another folder."
-            raise refuse("another sweep is writing to this folder", remedy, file=folder) from error
+            raise refuse("another sweep is writing to this folder", remedy, file=folder)
         store = Store(target)
         store.tidy()
         yield store
-
-
-def _lock(stream: IO[bytes]) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -2,6 +2,7 @@
 
 import hashlib
 import http.server
+import shutil
 import threading
 
 import pytest
@@ -10,6 +11,7 @@ from dta.cli import main
 from dta.formats.fetch.catalogue import NETWORKS, PublicNetwork, fetched_folder
 from dta.scenario import find_scenario
 from tests.formats.samples import AVDTA
+from tests.helpers.kills import contents, each_kill
 
 FILES = {name: text.encode() for name, text in AVDTA.items()}
 LINKS = "network/links.txt"
@@ -85,6 +87,17 @@ def test_an_edited_file_is_replaced_only_on_request(server):
     file.write_text("mine")
     assert server.fetch() == 2 and file.read_text() == "mine"
     assert server.fetch("--overwrite") == 0 and file.read_bytes() == FILES[LINKS]
+    assert (fetched_folder("town") / "replaced-1" / LINKS).read_text() == "mine"
+
+
+def test_a_download_that_is_killed_at_any_rename_resumes(server):
+    def start():
+        shutil.rmtree(fetched_folder("town"), ignore_errors=True)
+
+    for _ in each_kill(start, server.fetch):
+        assert server.fetch() == 0
+        assert contents(fetched_folder("town"), records=False) == FILES
+        assert list(fetched_folder("town").parent.iterdir()) == [fetched_folder("town")]
 
 
 def test_a_mistyped_name(server, capsys):

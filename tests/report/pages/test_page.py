@@ -82,9 +82,10 @@ def test_a_report_replaces_only_a_report(bottleneck, tmp_path):
     folder = saved(bottleneck, tmp_path)
     (folder / "report.html").write_text("mine")
     with pytest.raises(dta.InputError, match="already exists"):
-        write_report(folder)
+        write_report(folder, overwrite=True)
     assert (folder / "report.html").read_text() == "mine"
-    first = write_report(folder, overwrite=True)[0].read_bytes()
+    (folder / "report.html").unlink()
+    first = write_report(folder)[0].read_bytes()
     assert write_report(folder)[0].read_bytes() == first
 
 
