@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from dta.analysis.answer import Answer, doubts
-from dta.analysis.usage import passes
+from dta.analysis.usage import passes, planned_passes, turns_made
 from dta.formats.demand.counts import Counts
 from dta.formats.tables.reading import some
 from dta.formats.tables.table import MOST_LISTED
 from dta.results.result import Result
-from dta.results.totals import by_period
+from dta.results.totals import by_period, road_rows
 from dta.support.errors import Problem, refuse
 
 GOOD_GEH = 5.0
 _ROUND_S = 300  # the period of the demand is taken to start and end at a multiple of this
+_PAUSE_S = 1800  # so long without a departure, and the demand has stopped
+_MOST_UNCOVERED = 0.05  # of a count's period
 
 
 def fit_counts(result: Result, counts: Counts) -> Answer:
@@ -36,8 +38,14 @@ def fit_counts(result: Result, counts: Counts) -> Answer:
             "assumption: some periods cut an interval of the run, whose volume is then shared out evenly. "
             "Run with --trace for exact volumes"
         )
-    others = {"unmatched": len(counts.unmatched), "over_capacity": int(table["over_capacity"].sum())}
-    return Answer(measure(table) | others | {"notes": notes}, {"fit": table, "unmatched": counts.unmatched})
+    summary = measure(table) | tally(counts, table) | {"notes": notes}
+    return Answer(summary, {"fit": table, "unmatched": counts.unmatched})
+
+
+def tally(counts: Counts, table: pd.DataFrame) -> dict[str, int]:
+    """Give the number of turning counts, and of each kind of doubtful count."""
+    doubtful = {name: int(table[name].sum()) for name in ("over_capacity", "beyond_demand")}
+    return {"turns": int(table["to_link_id"].notna().sum()), "unmatched": len(counts.unmatched)} | doubtful
 
 
 def within_run(result: Result, counts: Counts) -> Counts:
@@ -66,18 +74,51 @@ def observed(result: Result, counts: Counts) -> pd.DataFrame:
     depart_s, table, members = result.trips["depart_s"], counts.table, counts.members
     demand_s = (depart_s.max() // _ROUND_S + 1 - depart_s.min() // _ROUND_S) * _ROUND_S
     hours = (table["end_s"] - table["start_s"]).fillna(demand_s) / 3600
-    roads = result.roads.iloc[members["road"]].set_axis(members["count"].to_numpy())
-    capacity = (roads["capacity_vph"] * roads["lanes"]).groupby(level=0).sum() * hours
-    count = table["count"] * (hours if counts.per_hour else 1)
-    first = roads.loc[~roads.index.duplicated(), ["link_id", "name", "from_node_id", "to_node_id"]]
-    return first.join(table[["line", "start_s", "end_s"]]).assign(
-        hours=hours, capacity=capacity, over_capacity=count > capacity * (1 + 1e-9), count=count
+    first, last = (
+        result.roads.iloc[[route[end] for route in counts.routes()]].set_axis(members["count"].to_numpy())
+        for end in (0, -1)
     )
+
+    def capacity_vph(roads: pd.DataFrame) -> pd.Series:
+        once = roads[~roads.set_index("link_id", append=True).index.duplicated()]
+        return (once["capacity_vph"] * once["lanes"]).groupby(level=0).sum()
+
+    capacity = np.minimum(capacity_vph(first), capacity_vph(last)) * hours
+    count, one = table["count"] * (hours if counts.per_hour else 1), ~first.index.duplicated()
+    exits = last["link_id"].convert_dtypes().where(members["road"].to_numpy() < 0)[one]
+    described = first.loc[one, ["link_id", "name", "from_node_id", "to_node_id"]]
+    return described.join(table[["line", "start_s", "end_s"]]).assign(
+        hours=hours,
+        capacity=capacity,
+        over_capacity=count > capacity * (1 + 1e-9),
+        count=count,
+        to_link_id=exits,
+        beyond_demand=_beyond_demand(depart_s.to_numpy(float), table),
+    )
+
+
+def _beyond_demand(depart_s: np.ndarray, table: pd.DataFrame) -> np.ndarray:
+    """Mark the counts whose period has a part in which no trips depart."""
+    slots_s = np.unique(depart_s // _ROUND_S) * _ROUND_S
+    covers_s = np.diff(slots_s, append=np.inf)
+    covers_s[covers_s > _PAUSE_S] = _ROUND_S
+    edges_s = np.column_stack([slots_s, slots_s + covers_s]).ravel()
+    so_far_s = np.column_stack([np.cumsum(covers_s) - covers_s, np.cumsum(covers_s)]).ravel()
+    start_s, end_s = table[["start_s", "end_s"]].to_numpy(float).T
+    covered_s = np.interp(end_s, edges_s, so_far_s) - np.interp(start_s, edges_s, so_far_s)
+    headway_s = covers_s.sum() / len(depart_s)  # a thin demand starts late and ends early by chance
+    return end_s - start_s - covered_s > np.maximum(_MOST_UNCOVERED * (end_s - start_s), 3 * headway_s)
+
+
+def counted_roads(counts: Counts) -> np.ndarray:
+    """List the roads whose passes the counts need."""
+    return np.unique([road for route in counts.routes() for road in route])
 
 
 def counted_passes(made: pd.DataFrame, counts: Counts) -> pd.DataFrame:
     """Give `trip` and `count` for each of the passes that a count sees."""
     seen = []
+    made = pd.concat([made, turns_made(made, counts.turns)]) if counts.turns else made
     for (start_s, end_s), group in counts.table.groupby(["start_s", "end_s"], dropna=False):
         within = made if math.isnan(start_s) else made[made["enter_s"].between(start_s, end_s, "left")]
         seen.append(within.merge(counts.members[counts.members["count"].isin(group.index)], on="road"))
@@ -85,17 +126,41 @@ def counted_passes(made: pd.DataFrame, counts: Counts) -> pd.DataFrame:
 
 
 def volumes(result: Result, counts: Counts) -> np.ndarray:
-    """Give the vehicles that entered the road of each count in its period."""
+    """Give the vehicles that entered the road of each count, or made its turn, in its period."""
     table, (count, road) = counts.table, counts.members.to_numpy().T
     if result.traversals is not None:
-        return np.bincount(counted_passes(passes(result, road), counts)["count"], minlength=len(table))
+        return np.bincount(
+            counted_passes(passes(result, counted_roads(counts)), counts)["count"], minlength=len(table)
+        )
     periods = by_period(result)
-    so_far = np.pad(np.cumsum(periods.volume, axis=1), ((0, 0), (1, 0)))
+    turning = _turning(result, counts, periods.edges_s)[::-1]  # so that the row ~k is that of turn k
+    so_far = np.pad(np.cumsum(np.vstack([periods.volume, turning]), axis=1), ((0, 0), (1, 0)))
     ends_s = table[["start_s", "end_s"]].fillna({"start_s": -np.inf, "end_s": np.inf}).to_numpy()
     entered = [
         np.ptp(np.interp(ends_s[c], periods.edges_s, so_far[r])) for c, r in zip(count, road, strict=True)
     ]
     return np.bincount(count, entered, len(table))
+
+
+def _turning(result: Result, counts: Counts, edges_s: np.ndarray) -> np.ndarray:
+    """Give `[turn, period]`. One through a divided junction gets its paths' share of its first movement."""
+    volume, moves = np.zeros((len(counts.turns), len(edges_s) - 1)), result.movements
+    if not counts.turns:
+        return volume
+    moves = moves.dropna(subset=["from_link_id", "to_link_id"])
+    ends = {end: road_rows(result, moves[f"{end}_link_id"]) for end in ("from", "to")}
+    wanted = pd.DataFrame([turn[:2] for turn in counts.turns], columns=list(ends)).reset_index()
+    found = moves.assign(**ends).merge(wanted, on=list(ends))
+    period = np.clip(np.searchsorted(edges_s, found["start_s"], "right") - 1, 0, len(edges_s) - 2)
+    np.add.at(volume, (found["index"].to_numpy(), period), found["volume"].to_numpy())
+    if any(len(turn) > 2 for turn in counts.turns):
+        planned = planned_passes(result, counted_roads(counts))
+        whole, begun = (
+            np.bincount(~turns_made(planned, turns)["road"], minlength=len(turns))
+            for turns in (counts.turns, [turn[:2] for turn in counts.turns])
+        )
+        volume *= (whole / np.maximum(begun, 1))[:, None]
+    return volume
 
 
 def with_volumes(table: pd.DataFrame, volume: np.ndarray) -> pd.DataFrame:
@@ -136,4 +201,11 @@ def count_notes(counts: Counts, table: pd.DataFrame) -> list[str]:
     if len(over) > MOST_LISTED:
         message = f"{len(over) - MOST_LISTED:,} more counts exceed their road's capacity; see over_capacity"
         notes.append(Problem(message, counts.file, severity="warning"))
+    if lines := table["line"][table["beyond_demand"]].unique().tolist():
+        message = (
+            "the count covers times at which the demand has no trips, so the run falls short of it and "
+            f"calibration does not follow it (lines {some(lines)})"
+        )
+        remedy = "Give counts for the demand's own hours, or a demand for all the counted ones."
+        notes.append(Problem(message, counts.file, remedy=remedy, severity="warning"))
     return [f"{note.severity}: {note}" for note in notes]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dta.analysis.answer import Answer, doubts
 from dta.analysis.usage import passes
+from dta.formats.demand.count_places import Roads
 from dta.formats.tables.table import positions
 from dta.results.result import Result
 from dta.results.totals import road_totals, travel_totals
@@ -56,6 +57,8 @@ def select_trips(result: Result, rows: np.ndarray, every: bool) -> Answer:
         return table.sort_values("trips", ascending=False, kind="stable", ignore_index=True)
 
     notes = list(doubts(result.summary))
+    if message := Roads(result.roads).one_way_only(rows.tolist()):
+        notes.append(f"warning: {message}. Name both to select both")
     if result.traversals is None and trips["arrive_s"].isna().any():
         notes.append("warning: without a trace, a vehicle that did not arrive counts on its whole path")
     summary = {

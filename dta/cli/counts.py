@@ -10,7 +10,7 @@ from dta.cli.answers import add_output, only_settings, tell
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="the folder of a run")
-    parser.add_argument("file", metavar="FILE", help="link_id,count or from_node_id,to_node_id,count")
+    parser.add_argument("file", metavar="FILE", help="link_id,count, or for turns link_id,to_link_id,count")
     add_output(parser, "write the tables and the page here")
     parser.add_argument(
         "--set",
@@ -41,6 +41,11 @@ def describe_fit(fit: Mapping[str, Any]) -> str:
 
 
 def describe_doubts(summary: Mapping[str, Any]) -> list[str]:
-    """Say how many counts are doubtful."""
-    kinds = {"over_capacity": "Counts above their road's capacity", "unmatched": "Rows left out"}
+    """Say how many counts are of turns, and how many are doubtful."""
+    kinds = {
+        "turns": "Turning counts",
+        "over_capacity": "Counts above their road's capacity",
+        "beyond_demand": "Counts that go beyond the demand's hours",
+        "unmatched": "Rows left out",
+    }
     return [f"{words}: {summary[name]:,}" for name, words in kinds.items() if summary[name]]

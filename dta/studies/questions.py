@@ -14,6 +14,7 @@ from dta.analysis.selection import Links, link_rows, select_trips
 from dta.formats.demand.counts import CountSource, read_counts
 from dta.results.folder import SUMMARY
 from dta.results.result import Result, as_result, load
+from dta.results.shapes import link_shapes
 from dta.results.sweep import MANIFEST, VARIANT
 from dta.settings.reading import InputSettings
 from dta.settings.run import check_settings
@@ -106,7 +107,11 @@ def counts(
         if name not in _COUNT_SETTINGS:
             raise refuse("counts are not read with this", f"Set {', '.join(_COUNT_SETTINGS)}.", field=name)
     run = as_result(result)
-    observed = read_counts(counts, run.roads, dataclasses.replace(InputSettings(), **checked))
+    options, geographic = (
+        dataclasses.replace(InputSettings(), **checked),
+        run.summary["network"].get("geographic"),
+    )
+    observed = read_counts(counts, run.roads, options, lambda: (link_shapes(run), bool(geographic)))
     answer = fit_counts(run, observed)
 
     def draw() -> bytes:

@@ -12,6 +12,7 @@ from dta.cli import main
 from dta.engine import solve
 from dta.formats import read_project
 from dta.studies import answers
+from dta.studies.reversal import trials
 from dta.studies.sweeps import runner
 from dta.support.outputs import Output
 from tests.formats.osm.maps import osm
@@ -66,7 +67,13 @@ def out(inputs, tmp_path, monkeypatch):
     def files_with_plain_page(answer, kind, draw, real=answers.answer_files):
         return real(answer, kind, lambda: b"page")
 
+    def calibration_run(project, settings):
+        key = tuple(project.demand["trips"])
+        return made.get(key) or made.setdefault(key, solve(project, settings))
+
     monkeypatch.setattr(runner, "run_locally", run_here)
+    monkeypatch.setattr("dta.studies.calibration.study.solve", calibration_run)
+    monkeypatch.setattr("os.fsync", lambda _: None)
     for module in ("answers", "reversal.folder"):
         monkeypatch.setattr(f"dta.studies.{module}.answer_files", files_with_plain_page)
     monkeypatch.setattr("dta.report.style.render", lambda *_: b"picture")
@@ -100,7 +107,15 @@ def test_an_edited_file_outlives_overwrite(name, out, capsys):
 
 @pytest.mark.parametrize("replacing", [False, True], ids=["new", "replacing"])
 @pytest.mark.parametrize("name", COMMANDS)
-def test_a_kill_at_each_rename_is_finished_or_undone(name, replacing, out, capsys):
+def test_a_kill_at_each_rename_is_finished_or_undone(name, replacing, out, capsys, monkeypatch):
+    if name == "streets":  # its sweeps are written as those of `sweep` are, so they are made only once
+        made, real = {}, trials.Bench._carry_out
+
+        def once(bench, stage, title, runs):
+            key = tuple(run.key for run in runs.values())
+            return made.get(key) or made.setdefault(key, real(bench, stage, title, runs))
+
+        monkeypatch.setattr(trials.Bench, "_carry_out", once)
     assert call(name) == 0
     (out / "notes.txt").write_text("mine")
     whole = out.rename(out.with_name("whole"))
@@ -110,7 +125,7 @@ def test_a_kill_at_each_rename_is_finished_or_undone(name, replacing, out, capsy
         shutil.rmtree(out, ignore_errors=True)
         if replacing:
             shutil.copytree(whole, out)
-        elif name == "streets":  # its sweeps are those of the other commands
+        elif name == "streets":
             shutil.copytree(whole / "sweeps", out / "sweeps")
 
     for _ in each_kill(start, lambda: call(name, again=replacing and name != "streets")):

@@ -26,7 +26,7 @@ _NODE_COLUMNS = ("node_id", "type", "x_coord", "y_coord")
 _LINK_COLUMNS = ("link_id", "type", "from", "to", "length", "free_speed", "wave_speed", "capacity", "lanes")
 _DEMAND_COLUMNS = {  # in order of preference
     "dynamic_od": ("id", "type", "origin", "destination", "interval", "trips"),
-    "demand": ("id", "type", "origin", "destination", "departure"),
+    "demand": ("id", "type", "origin", "destination", "departure", "value_of_time"),
     "static_od": ("id", "type", "origin", "destination", "trips"),
 }
 _ZONE = "a zone in nodes.txt"
@@ -53,7 +53,7 @@ def read(reading: Reading) -> Project:
 
 
 def _table(reading: Reading, path: Path, names: tuple[str, ...]) -> Table:
-    return split_rows(reading, path, reading.text(path), names)
+    return split_rows(reading, path, reading.text(path), names, len(names) - ("value_of_time" in names))
 
 
 def _read_links(table: Table, nodes: Nodes) -> tuple[Links, bool]:

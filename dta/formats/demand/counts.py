@@ -1,4 +1,4 @@
-"""Read observed counts, by link or by a pair of nodes, with or without periods, and find their roads."""
+"""Read observed counts, of roads or of turns, with or without periods, and find their places."""
 
 import os
 from dataclasses import replace
@@ -8,27 +8,24 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from dta.formats.demand.files import SPELLINGS as _DEMAND_SPELLINGS
-from dta.formats.demand.files import read_times
-from dta.formats.tables import times
+from dta.formats.demand import count_periods, count_places
+from dta.formats.demand.count_places import Roads, Route, Shapes
 from dta.formats.tables.delimited import parse_table, read_table
 from dta.formats.tables.frames import csv_of
-from dta.formats.tables.reading import Reading
+from dta.formats.tables.reading import Reading, some
 from dta.formats.tables.table import MOST_LISTED, Table
 from dta.settings.reading import InputSettings
 from dta.support.errors import Problem, refuse
 
 CountSource: TypeAlias = str | Path | pd.DataFrame
 
-_NODES = ("from_node_id", "to_node_id")
 _SPELLINGS = {
-    "from_node_id": "fromnodeid (from|start|a|i|u|upstream)node(id|no)? from a",
-    "to_node_id": "tonodeid (to|end|b|j|v|downstream)node(id|no)? to b",
-    "count": "counts? (obs|observed|measured|traffic|link)(counts?|volume|flow) observed obs counted "
-    "volume vol flow vehicles value total",
-    "link_id": "linkid (link|road|edge)(id|no)?",
+    "link_id": count_places.SPELLINGS["link_id"],
+    "count": "counts? (obs|observed|measured|traffic|link|turn|turning)(counts?|volume|flow) observed obs "
+    "counted volume vol flow vehicles value total",
     "rate": "(counts?|volume|flow|rate)?(vph|vehh|vehperh(our)?)",
-    **{name: _DEMAND_SPELLINGS[name] for name in ("start", "end", "duration", "period")},
+    **count_places.SPELLINGS,
+    **count_periods.SPELLINGS,
 }
 
 
@@ -38,22 +35,34 @@ class Counts(NamedTuple):
     file: str
     table: pd.DataFrame  # line, start_s and end_s (NaN for the whole run), count
     per_hour: bool  # `count` is a rate
-    members: (
-        pd.DataFrame
-    )  # `count`, a row of `table`, and `road`: several where parallel roads join two nodes
+    # `count`, a row of `table`, and `road`: a row of the roads, or `~k` for the turn `turns[k]`. A count
+    # has several where roads are parallel.
+    members: pd.DataFrame
     unmatched: pd.DataFrame  # line, reason
     notes: list[Problem]
+    turns: list[Route]
+
+    def routes(self) -> list[Route]:
+        """Give the roads that a vehicle of each member takes, one after another."""
+        return [(road,) if road >= 0 else self.turns[~road] for road in self.members["road"].tolist()]
 
 
-def read_counts(source: CountSource, roads: pd.DataFrame, options: InputSettings) -> Counts:
+def read_counts(
+    source: CountSource, roads: pd.DataFrame, options: InputSettings, shapes: Shapes | None = None
+) -> Counts:
     """Read a CSV or parquet file or a DataFrame. `roads` has link_id, both node ids and `connector`."""
     reading = Reading(Path.cwd(), options)
     with reading.collecting():
-        table = _read(reading, source)
+        network = Roads(roads, shapes)
+        table = count_periods.with_times(
+            count_places.one_turn_a_row(_read(reading, source)), network.node_ids
+        )
+        _check_columns(table)
         name = "count" if "count" in table else "rate"
-        values, (start_s, end_s) = table.numbers(name, high=1e9), _periods(table)
+        values, found = table.numbers(name, high=1e9), network.find(table)
+        place = pd.factorize(np.array(list(map(str, found)), object))[0]
+        start_s, end_s, timed_by = count_periods.read_periods(table, place)
         reading.stop_on_errors()
-        found = _find(table, roads)
         reasons = [
             "the count is blank" if np.isnan(value) else rows if isinstance(rows, str) else ""
             for value, rows in zip(values, found, strict=True)
@@ -65,13 +74,15 @@ def read_counts(source: CountSource, roads: pd.DataFrame, options: InputSettings
             remedy = "Give rows such as 17,1250 under the header link_id,count, with the network's own ids."
             raise refuse("no count belongs to a road of this network", remedy, file=table.file)
         counts = pd.DataFrame({"line": table.lines, "start_s": start_s, "end_s": end_s, "count": values})
-        again = counts[["start_s", "end_s"]].assign(roads=list(map(str, found))).duplicated().to_numpy()
-        message = "the road already has a count for this time; each is compared with the road's whole volume"
+        again = counts[["start_s", "end_s"]].assign(place=place).duplicated().to_numpy()
+        message = "this place already has a count for this time; each is compared with its whole volume"
         table.note(again & used, None, message, "Add up counts of single lanes or kinds of vehicle.")
-        members = pd.Series([rows for rows, kept in zip(found, used, strict=True) if kept]).explode()
-        pairs = pd.DataFrame({"count": members.index, "road": members.to_numpy(np.int64)})
-        kept = counts[used].reset_index(drop=True)
-        return Counts(table.file, kept, name == "rate", pairs, unmatched, reading.problems)
+        _note_unused(table, [name, *timed_by, *count_places.SPELLINGS], used)
+        placed = [own for own, kept in zip(found, used, strict=True) if kept and isinstance(own, list)]
+        turns = {turn: k for k, turn in enumerate(sorted({r for own in placed for r in own if len(r) > 1}))}
+        pairs = [(k, ~turns[r] if r in turns else r[0]) for k, own in enumerate(placed) for r in own]
+        members, kept = pd.DataFrame(pairs, columns=["count", "road"]), counts[used].reset_index(drop=True)
+        return Counts(table.file, kept, name == "rate", members, unmatched, reading.problems, list(turns))
     raise reading.failure()
 
 
@@ -88,62 +99,24 @@ def _read(reading: Reading, source: CountSource) -> Table:
         raise refuse("there is no such file of counts", "Check the path.", file=source)
     else:
         table = read_table(reading, path, _SPELLINGS, ())
-    if "count" not in table and "rate" not in table:
-        raise refuse("the column is missing", "Give the vehicles counted.", file=table.file, field="count")
-    if "link_id" not in table and not all(name in table for name in _NODES):
-        remedy = "Add it, or from_node_id and to_node_id."
-        raise refuse("the column is missing", remedy, file=table.file, field="link_id")
     return table
 
 
-def _periods(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    if "start" in table and ("end" in table or "duration" in table):
-        last = "end" if "end" in table else "duration"
-        start_s, end_s = read_times(table, ["start", last])
-        table.reject(np.isnan(start_s) != np.isnan(end_s), last, "a time is missing", "Give both or neither.")
-        end_s = end_s if last == "end" else start_s + end_s
-    elif "start" in table or "end" in table:
-        missing = "end_s" if "start" in table else "start_s"
-        raise refuse("the column is missing", "Give start_s and end_s.", file=table.file, field=missing)
-    else:
-        last, (start_s, end_s) = "period", times.read_periods(table, "period")
-        unread = np.isnan(start_s) & (table.text("period") != "")
-        message = "the period has no times, so the count is taken for the whole run"
-        table.note(unread, last, message, "Write it as 0700_0800.", "assumption")
-    remedy = "Put the end after the start, and go on with 25:30 after midnight."
-    table.reject(end_s <= start_s, last, "the period does not end after it starts", remedy)
-    return start_s, end_s
+def _check_columns(table: Table) -> None:
+    if "count" not in table and "rate" not in table:
+        raise refuse("the column is missing", "Give the vehicles counted.", file=table.file, field="count")
+    ways = (["link_id"], ["from_link_id"], ["from_node_id", "to_node_id"], ["via_node_id", "turn"])
+    if not any(all(name in table for name in names) for names in ways):
+        remedy = "Add it, or from_node_id and to_node_id."
+        raise refuse("the column is missing", remedy, file=table.file, field="link_id")
 
 
-def _find(table: Table, roads: pd.DataFrame) -> list[list[int] | str]:
-    """Give each count its rows of `roads`, or the reason why it has none. Its nodes win over its link."""
-    connector = roads["connector"].to_numpy(bool)
-    codes, node_ids = pd.factorize(pd.concat([roads[name].astype(str) for name in _NODES]))
-    between: dict[tuple[int, int], list[int]] = {}
-    for row, (start, end) in enumerate(codes.reshape(2, -1).T.tolist()):
-        between.setdefault((start, end), []).append(row)
-    link = table.look_up("link_id", roads["link_id"].astype(str).tolist()).tolist()
-    starts, ends = (table.look_up(name, node_ids.tolist()).tolist() for name in _NODES)
-    written = table.ids("link_id"), table.ids(_NODES[0]), table.ids(_NODES[1])
-
-    def find(row: int) -> list[int] | str:
-        rows = between.get((starts[row], ends[row]), [])
-        if link[row] >= 0 and (link[row] in rows or not rows):
-            rows = [link[row]]
-        named, start, end = (words[row] for words in written)
-        what = f"link {named!r}" if named else f"the link from node {start!r} to {end!r}"
-        if not rows:
-            return f"{what} is not in the network" if named or start or end else "the row names no link"
-        return [each for each in rows if not connector[each]] or f"{what} is a connector, not a road"
-
-    found = [find(row) for row in range(len(table))]
-    apart = [
-        row >= 0 and isinstance(rows, list) and row not in rows for row, rows in zip(link, found, strict=True)
-    ]
-    table.note(
-        np.array(apart, bool), "link_id", "the link does not run between these nodes; the nodes are used"
-    )
-    return found
+def _note_unused(table: Table, read: list[str], rows: np.ndarray) -> None:
+    full, used = table.with_others().take(rows), table.reading.used_columns
+    names = [name for name in full.columns if name not in read and not full.is_blank(name)]
+    if headers := [full.headers[name] for name in names if (table.file, full.headers[name]) not in used]:
+        remedy = "If one of them matters, see docs/counts.md."
+        table.reading.assume(f"not used: {some(headers, 12)}", remedy, table.file)
 
 
 def _left_out(file: str, unmatched: pd.DataFrame) -> list[Problem]:

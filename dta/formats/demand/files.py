@@ -42,6 +42,7 @@ SPELLINGS = {
     "departure": f"(departure|depart|dep)(time)?{_UNIT} dtime time{_UNIT}",
     "period": "timeperiod timeday demandperiod period",
     "synthetic": "synthetic",
+    "value_of_time": "(valueoftime|vot)(perh(our)?)?",
 }
 _USUAL_NAMES = [
     f"{stem}.{suffix}"
@@ -104,6 +105,15 @@ def match_ends(
     )
     table.note(lost, None, message, remedy or "Correct the id, or add what it names.")
     return Flows([*zone_ids, *strangers], ends[0], ends[1], start_s, end_s, trips)
+
+
+def values_of_time(table: Table) -> np.ndarray | None:
+    """Give each row's money an hour, with NaN for a blank, or None if no row has any."""
+    if "value_of_time" not in table:
+        return None
+    values = table.numbers("value_of_time", high=1e9)
+    table.note(values == 0, "value_of_time", "a value of time of 0 is read as blank", "Give one above 0.")
+    return np.where(values > 0, values, np.nan) if (values > 0).any() else None
 
 
 def find_demand_file(reading: Reading) -> Path | None:

@@ -159,7 +159,8 @@ def _warn_of_sums(table: Table, judged: set[str]) -> None:
             example = f"{table.headers[name]}={table.text(name)[0]}"
             remedy = f'To load only some, set demand_rows to "{example}".'
             table.note(again, name, "rows that differ in this column are added up", remedy)
-    rows["volume"] = table.codes("volume")
+    for name in {"volume", "value_of_time"} & table.columns.keys():
+        rows[name] = table.codes(name)
     if "departure" not in table and not table.reading.converted:
         message = "the row repeats an earlier one, and their trips are added up"
         table.note(rows.duplicated().to_numpy(), None, message, "Remove it if it is a slip.")

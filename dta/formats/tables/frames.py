@@ -43,15 +43,27 @@ def csv_of(frame: Any, name: str) -> bytes:
         raise refuse(f"this is of type {type(frame).__name__}, not a table", remedy, field=name)
     if frame.columns.nlevels > 1:
         raise refuse("the columns have several levels", "Give each column one name.", field=name)
-    labels = {str(label) for label in frame.columns}
-    matrix = name == "demand" and frame.index.nlevels == 1 and len(labels) > 1
-    matrix = matrix and (all(map(str.isdigit, labels)) or not labels.isdisjoint(map(str, frame.index[:1000])))
+    matrix = name == "demand" and _index_holds_origins(frame)
     named = [level for level in frame.index.names if level is not None and level not in frame.columns]
     table = pd.DataFrame(frame).reset_index(named) if named and not matrix else pd.DataFrame(frame).copy()
     for place, kind in enumerate(table.dtypes):
         if kind.kind == "m":
             table.isetitem(place, table.iloc[:, place].dt.total_seconds().map(_clock, na_action="ignore"))
     return table.to_csv(index=matrix, index_label="zone", lineterminator="\n").encode(errors="replace")
+
+
+def _index_holds_origins(frame: pd.DataFrame) -> bool:
+    """Tell a matrix with its origins in the index from one with them in a column, and from a long table."""
+    labels, origins = [str(label) for label in frame.columns], set(map(str, frame.index[:1000]))
+    if frame.index.nlevels > 1 or len(set(labels)) < 2:
+        return False
+    if not all(map(str.isdigit, labels)):
+        first_is_zone = labels[0].isdigit() or not pd.api.types.is_integer_dtype(frame.index)
+        return first_is_zone and not origins.isdisjoint(labels)
+    if frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))) and "0" not in labels:
+        remedy = "Put the origins into the index, or into a first column named zone."
+        raise refuse("the rows of the matrix are numbered from 0, and name no zones", remedy, field="demand")
+    return True
 
 
 def _clock(seconds: float) -> str:

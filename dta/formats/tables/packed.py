@@ -1,44 +1,60 @@
-"""Unpack tables from gzip files, zip archives and Excel workbooks."""
+"""Unpack tables from gzip files and zip archives."""
 
-import csv
-import datetime
 import gzip
 import io
-import warnings
+import lzma
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
-from dta.support.errors import refuse, require
+from dta.support.errors import refuse
+from dta.support.limits import MAX_UNPACKED_BYTES
+from dta.support.memory import memory_limit
 
 Members = dict[str, Callable[[], bytes]]  # by relative name; each is unpacked when it is needed
 
-_LARGEST_BYTES = 2**31
-_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_HELD_BYTES = 2**27  # of a file that may yet prove too large
+_COPIES = 4  # of a table that are in memory while it is read
+# zipfile unpacks at once all that it reads of these, so it may read only so many bytes.
+_READ_BYTES = {zipfile.ZIP_BZIP2: 64, zipfile.ZIP_LZMA: 4096}
 
 
-def _unpack(opener: Callable[[], IO[bytes] | gzip.GzipFile], file: Path) -> bytes:
-    parts: list[bytes] = []
+def _unpack(parts: Callable[[], Iterator[bytes]], file: Path, stated_size: int = 0) -> bytes:
+    """Measure a large file before keeping it, whatever size it states."""
+    limit, size, held = min(MAX_UNPACKED_BYTES, memory_limit() / _COPIES), 0, []
     try:
-        with opener() as stream:
-            while part := stream.read(1 << 24):
-                parts.append(part)
-                if len(parts) << 24 > _LARGEST_BYTES:
-                    break
+        for part in parts() if stated_size <= limit else ():
+            if (size := size + len(part)) > limit:
+                break
+            if size <= _HELD_BYTES:
+                held.append(part)
+        if max(size, stated_size) <= limit:
+            return b"".join(held if size <= _HELD_BYTES else parts())
     except _DAMAGE as error:
         remedy = "Pack it again without a password, or unpack it yourself."
         raise refuse(f"the file cannot be unpacked ({error})", remedy, file=file) from error
-    if part:
-        raise refuse("the file unpacks to more than 2 GiB", "Give a smaller table.", file=file)
-    return b"".join(parts)
+    raise refuse(f"the file unpacks to more than {limit / 2**30:.2g} GiB", "Give a smaller table.", file=file)
+
+
+def _gzip_parts(data: bytes) -> Iterator[bytes]:
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        yield from iter(partial(stream.read, 1 << 20), b"")
+
+
+def _zip_parts(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Iterator[bytes]:
+    stream: Any
+    with archive.open(info) as stream:
+        stream.MIN_READ_SIZE = step = _READ_BYTES.get(info.compress_type, 1 << 20)
+        yield from iter(partial(stream.read1, step), b"")
 
 
 def gunzip(data: bytes, file: Path) -> bytes:
     """Unpack a `.gz` file. One that a browser has unpacked on the way is taken as it is."""
-    return _unpack(lambda: gzip.GzipFile(fileobj=io.BytesIO(data)), file) if data[:2] == b"\x1f\x8b" else data
+    return _unpack(partial(_gzip_parts, data), file) if data[:2] == b"\x1f\x8b" else data
 
 
 def zip_members(file: Path) -> Members:
@@ -63,7 +79,9 @@ def zip_members(file: Path) -> Members:
             break
         paths = {parts[1:]: info for parts, info in paths.items() if len(parts) > 1}
     return {
-        "/".join(parts): partial(_unpack, partial(archive.open, info), file.joinpath(*parts))
+        "/".join(parts): partial(
+            _unpack, partial(_zip_parts, archive, info), file.joinpath(*parts), info.file_size
+        )
         for parts, info in paths.items()
     }
 
@@ -81,51 +99,3 @@ def is_data(name: str) -> bool:
     return path.suffix in kinds and not path.name.startswith(
         ("readme", "licen", "notes", "credit", "copying")
     )
-
-
-def sheets(data: bytes, file: Path) -> dict[str, str]:
-    """Return each sheet of a workbook that is not empty as CSV text, with a line for each row."""
-    openpyxl = require("openpyxl", "xlsx")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            values, written = (_cells(openpyxl, data, results) for results in (True, False))
-    except Exception as error:  # the library passes on whatever its zip and XML readers raise
-        remedy = "Save it again as .xlsx, or as CSV."
-        raise refuse(f"this is not a sound Excel workbook ({error})", remedy, file=file) from error
-    texts = {}
-    for name, rows in values.items():
-        for line, (row, formulas) in enumerate(zip(rows, written[name], strict=True), 1):
-            if any(cell is None and formula for cell, formula in zip(row, formulas, strict=True)):
-                message = f"a formula in the sheet {name!r} has no stored result"
-                raise refuse(message, "Open the workbook in a spreadsheet and save it.", file=file, line=line)
-        width = max((k + 1 for row in rows for k, cell in enumerate(row) if cell is not None), default=0)
-        if width:
-            text = io.StringIO()
-            cells = ([*map(_cell_text, row), *[""] * width][:width] for row in rows)
-            csv.writer(text, lineterminator="\n").writerows(cells)
-            texts[name] = text.getvalue()
-    return texts
-
-
-def _cells(openpyxl: Any, data: bytes, results: bool) -> dict[str, list[list[Any]]]:
-    """Return the value of each cell, or whether it is a formula."""
-    book, found = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results), {}
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()
-        found[sheet.title] = [
-            [
-                ("" if c.value is None and c.data_type in ("s", "str") else c.value)
-                if results
-                else c.data_type == "f"
-                for c in row
-            ]
-            for row in sheet.iter_rows()
-        ]
-    return found
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else " ".join(str(value).splitlines())

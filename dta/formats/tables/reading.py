@@ -11,6 +11,7 @@ from typing import Any
 from dta.formats.tables import packed
 from dta.formats.tables.packed import is_data, plain_name
 from dta.formats.tables.text import decode
+from dta.formats.tables.workbooks import Sheet, sheets
 from dta.settings.reading import InputSettings
 from dta.support.errors import InputError, Problem, printable, refuse
 from dta.support.swaps import recover
@@ -34,7 +35,7 @@ class Reading:
         self.used_columns: set[tuple[str, str]] = set()  # those of them that are accounted for: file, header
         self.converted = False  # the files were written by `write_gmns`
         members = {name: partial(bytes, data) for name, data in (given or {}).items()}
-        self._members = {folder / name: unpack for name, unpack in (_members(folder) | members).items()}
+        self._members = {folder / name: unpack for name, unpack in (self._packed(folder) | members).items()}
         if not self._members and not os.path.isdir(folder):
             raise refuse("there is no such network folder", "Check the path.", file=folder)
         self.demand_file = GIVEN_DEMAND if GIVEN_DEMAND in members else options.demand_file
@@ -106,21 +107,40 @@ class Reading:
         return packed.gunzip(data, path) if path.suffix.lower() == ".gz" else data
 
     def text(self, path: Path) -> str:
-        """Read and decode a file. A workbook gives the sheet of its own name, else its first."""
+        """Read and decode a file. A workbook gives the sheet of its own name, else its first visible one."""
         if path.suffix.lower() == ".xlsx":
-            sheets = packed.sheets(self.data(path), path)
-            name = next(
-                (name for name in sheets if name.lower() == path.stem.lower()), next(iter(sheets), "")
-            )
-            if len(sheets) > 1:
-                self.assume(
-                    f"only the sheet {name!r} is read", f"Name another {path.stem!r} to read it.", path
-                )
-            return sheets.get(name, "")
+            found = sheets(self.data(path), path)
+            name = min(found, key=lambda n: (found[n].hidden, n.lower() != path.stem.lower()), default="")
+            if len(found) > 1:
+                remedy = f"To read another, make it visible and name it {path.stem!r}."
+                self.assume(f"only the sheet {name!r} is read", remedy, path)
+            return self._sheet_text(found[name], path) if found else ""
         text, note = decode(self.data(path), str(path), self.options.encoding)
         if note:
             self.problems.append(note)
         return text
+
+    def _sheet_text(self, sheet: Sheet, path: Path) -> str:
+        if sheet.hidden:
+            self.warn("a hidden sheet is read", "Delete it if it is out of date.", path)
+        if sheet.stray_row:
+            self.warn(f"cells far outside the table are left out, from row {sheet.stray_row:,}", None, path)
+        return sheet.text
+
+    def _packed(self, file: Path) -> packed.Members:
+        """List the files of a zip archive, or the sheets of a workbook as files."""
+        if not is_packed_network(file):
+            return {}
+        if file.suffix.lower() == ".zip":
+            return packed.zip_members(file)
+
+        def content(name: str, sheet: Sheet) -> bytes:
+            return self._sheet_text(sheet, file / name).encode()
+
+        found = {
+            f"{n.strip().removesuffix('.csv')}.csv": s for n, s in sheets(file.read_bytes(), file).items()
+        }
+        return {name: partial(content, name, sheet) for name, sheet in found.items()}
 
     def warn(self, message: str, remedy: str | None = None, file: object = None) -> None:
         """Record something odd that does not stop the run."""
@@ -152,16 +172,6 @@ class Reading:
         """End the reading if an error has been recorded."""
         if self.failed:
             raise self.failure()
-
-
-def _members(file: Path) -> packed.Members:
-    """List the files of a zip archive, or the sheets of a workbook as files."""
-    if not is_packed_network(file):
-        return {}
-    if file.suffix.lower() == ".zip":
-        return packed.zip_members(file)
-    sheets = packed.sheets(file.read_bytes(), file)
-    return {name.strip().removesuffix(".csv") + ".csv": text.encode for name, text in sheets.items()}
 
 
 def is_packed_network(path: Path) -> bool:

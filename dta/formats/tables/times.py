@@ -32,6 +32,8 @@ def split_clock(table: Table, name: str, *, required: bool = False) -> tuple[np.
     clock_s = np.array([clock_seconds(word) for word in words], float)[codes]
     on_clock = np.array([":" in word for word in words])[codes]
     remedy = "Write it as 07:30 or 07:30:15, and go on with 25:30 after midnight."
+    if len({found[1] for found in dated if found}) > 1:
+        remedy = f"The column has several dates: keep one day, or give the mean of the days. {remedy}"
     table.reject(on_clock & np.isnan(clock_s), name, "{} is not a time of day", remedy)
     numbers = replace(table, columns=table.columns | {name: pc.if_else(on_clock, "0", cells)})
     return clock_s, np.where(on_clock, np.nan, numbers.numbers(name, required=required))
@@ -70,11 +72,15 @@ def read_days(table: Table, name: str) -> np.ndarray:
 
 
 def read_periods(table: Table, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Read `0700_0800` or `07:00-08:00` as start and end in seconds, with NaN for anything else."""
+    """Read `0700_0800`, `07:00-08:00` or `7:00 AM to 8:00 AM` as seconds, with NaN for anything else."""
     codes, words = table.distinct(name)
     bounds = np.full((len(words), 2), np.nan)
     for code, word in enumerate(words):
         if found := _PERIOD.fullmatch(word):
             clocks = [f"{found[i]}:{found[i + 1]}{found[i + 2] or ''}" for i in (1, 4)]
             bounds[code] = np.array([clock_seconds(clock) for clock in clocks], float)
+        elif len(clocks := re.split(r"\s*(?:[-\u2013\u2014]|to)\s*", word)) == 2:
+            ends = np.array([clock_seconds(clock) for clock in clocks], float)
+            if not np.isnan(ends).any() and clocks[0][-1].isdigit() == clocks[1][-1].isdigit():
+                bounds[code] = ends
     return bounds[codes, 0], bounds[codes, 1]

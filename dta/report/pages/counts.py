@@ -153,7 +153,7 @@ def _layers(fit: pd.DataFrame, plane: Plane) -> list[Layer]:
         "width": "",
         "widest": 2,
         "without": "no count",
-        "note": "A road shows its worst count.",
+        "note": "A road shows its worst count, or that of a turn from it.",
     }
     off = 100 * (volume - counted) / np.maximum(counted, 1)
     return [
@@ -171,7 +171,9 @@ def _worst(fit: pd.DataFrame) -> Html:
         (
             join(
                 place(row["link_id"], row["mapped"], data_road=row["link_id"]),
+                None if pd.isna(row["to_link_id"]) else f" to {row['to_link_id']}",
                 named(row["name"]),
+                badge("warn", "beyond the demand") if row["beyond_demand"] else None,
                 badge("warn", "above capacity") if row["over_capacity"] else None,
             ),
             *["whole run" if pd.isna(row["start_s"]) else f"{clock(row['start_s'])} to {clock(row['end_s'])}"]
@@ -182,7 +184,11 @@ def _worst(fit: pd.DataFrame) -> Html:
         )
         for row in fit.nlargest(_MOST_ROWS, "geh").to_dict("records")
     ]
-    listing = table(["Link", *["Period"] * timed], ["Counted", "Modelled", "GEH"], rows)
+    listing = table(
+        ["Link or turn" if fit["to_link_id"].notna().any() else "Link", *["Period"] * timed],
+        ["Counted", "Modelled", "GEH"],
+        rows,
+    )
     return section("Worst counts", "GEH weighs a difference against the size of the hourly flow.", listing)
 
 

@@ -50,9 +50,9 @@ class _Round(NamedTuple):
     @property
     def rank(self) -> tuple[float, float]:
         """Less is better: the share of vehicles left behind, then the mean GEH against what roads carry."""
-        summary, table = self.result.summary, self.fit
+        summary, table = self.result.summary, self.fit[~self.fit["beyond_demand"]]
         misfit = fit.geh(table["volume"], np.minimum(table["count"], table["capacity"]), table["hours"])
-        return 1 - summary["arrived"] / summary["trips"], float(misfit.mean())
+        return 1 - summary["arrived"] / summary["trips"], float(misfit.mean()) if len(table) else 0.0
 
 
 def calibrate(
@@ -81,7 +81,7 @@ def calibrate(
     project, chosen = scenario.read()
     if "max_iterations" not in scenario.given:
         chosen = dataclasses.replace(chosen, max_iterations=_MOST_ITERATIONS)
-    observed = read_counts(counts, _roads(project.network), chosen)
+    observed = read_counts(counts, _roads(project.network), chosen, partial(_shapes, project.network))
     demand = project.demand.assign(trips=project.demand["trips"] * chosen.demand_scale)
     chosen = dataclasses.replace(
         chosen, demand_scale=1.0, trace=bool(observed.table["start_s"].notna().any())
@@ -124,6 +124,13 @@ def _roads(network: Network) -> pd.DataFrame:
     return links.assign(from_node_id=node_ids[links["from_node"]], to_node_id=node_ids[links["to_node"]])
 
 
+def _shapes(network: Network) -> tuple[list[np.ndarray | None], bool]:
+    links = network.links
+    lines = network.nodes[["x", "y"]].to_numpy(float)[links[["from_node", "to_node"]].to_numpy()]
+    shapes = [line if own is None else own for own, line in zip(links["geometry"], lines, strict=True)]
+    return shapes, network.geographic
+
+
 class _Study:
     """The run of the given demand, the counts that it can be held against, and the rounds that follow."""
 
@@ -132,8 +139,10 @@ class _Study:
         result = solve(project, settings)
         self.counts = fit.within_run(result, counts)
         self.table = fit.observed(result, self.counts)
-        self.held = _held_out(self.table, hold_out, settings.seed)
-        self.edges_s = _edges(self.table)
+        self.usable = ~self.table["beyond_demand"].to_numpy()
+        self.held = np.zeros(len(self.table), bool)
+        self.held[self.usable] = _held_out(self.table[self.usable], hold_out, settings.seed)
+        self.edges_s = _edges(self.table[self.usable])
         self.demand = split_at(project.demand, self.edges_s)
         self.first = self._round(0, self.demand["trips"].to_numpy(), result)
 
@@ -146,9 +155,9 @@ class _Study:
         terms, done = Terms(rows, spread), self.first
         of_rows, values = terms.of(rows), np.zeros(len(terms.variance))
         # Demand beyond a road's capacity would only make a queue.
-        target = np.minimum(self.table["count"], self.table["capacity"]).to_numpy()
+        target = np.minimum(self.table["count"], self.table["capacity"]).where(self.usable).to_numpy()
         yield done
-        for place in range(1, count + 1):
+        for place in range(1, count + 1) if self.usable.any() else ():
             aim = np.where(self.held & (place <= count // 2), np.nan, target)
             better = adjust(values, terms.variance, self._sightings(done.result, terms), aim)
             values = better if place == 1 else values + _DAMPING * (better - values)
@@ -166,10 +175,10 @@ class _Study:
 
     def _sightings(self, result: Result, terms: Terms) -> Sightings:
         """Find the vehicles of each count, with those stuck on their way: a jam is no lack of demand."""
-        roads = self.counts.members["road"].to_numpy()
+        roads = fit.counted_roads(self.counts)
         made = passes(result, roads)
         if result.traversals is not None and result.summary["arrived"] < result.summary["trips"]:
-            made = planned_passes(result, roads).merge(made.drop_duplicates(["trip", "road"]), how="left")
+            made = planned_passes(result, roads).merge(made, how="left")
             made["enter_s"] = made["enter_s"].fillna(made["trip"].map(result.trips["depart_s"]))
         seen = fit.counted_passes(made, self.counts)
         of_trips = terms.of(self._keys(result.trips, "depart_s"))
@@ -177,7 +186,9 @@ class _Study:
 
 
 def _held_out(table: pd.DataFrame, share: float, seed: int) -> np.ndarray:
-    """Draw whole streets: both directions and all periods, as one of them would give away the others."""
+    """Draw whole streets: both directions, all turns and all periods, as one would give away the others."""
+    if table.empty:
+        return np.zeros(0, bool)
     ends = np.sort(table[["from_node_id", "to_node_id"]].to_numpy(str), axis=1)
     streets, street = np.unique(ends, axis=0, return_inverse=True)
     drawn = np.random.default_rng([seed, 3]).permutation(len(streets))[: int(share * len(streets) + 1e-9)]
@@ -215,7 +226,9 @@ def _answer(study: _Study, first: _Round, trial: _Round, best: _Round, rounds: p
     table, held = best.fit, study.held
     notes = [*first.result.summary["notes"], *fit.count_notes(study.counts, table)]
     notes += doubts(best.result.summary, "the run of the calibrated demand")
-    if best is first and best.rank[1] > 1:
+    if not study.usable.any():
+        notes.append("warning: no count lies within the demand's hours, so the demand is unchanged")
+    elif best is first and best.rank[1] > 1:
         notes.append("warning: no round met the counts better than the given demand, which is kept")
     if bound := int((np.abs(np.log(ratio.clip(lower=1e-9))) > 0.9 * np.log(MOST_FACTOR)).sum()):
         notes.append(
@@ -237,8 +250,7 @@ def _answer(study: _Study, first: _Round, trial: _Round, best: _Round, rounds: p
         "least_factor": float(ratio.min()),
         "most_factor": float(ratio.max()),
         "best_round": best.number,
-        "unmatched": len(study.counts.unmatched),
-        "over_capacity": int(table["over_capacity"].sum()),
+        **fit.tally(study.counts, table),
         "notes": notes,
     }
     table = table.assign(volume_before=first.fit["volume"], geh_before=first.fit["geh"], held_out=held)
