@@ -127,7 +127,7 @@ def _move(file: Path, to: Path) -> None:
     shutil.move(file, to)
 
 
-def recover(place: str | Path) -> None:
+def recover(place: str | os.PathLike[str]) -> None:
     """Finish or undo what a killed command was writing to this folder, or to this file's, and say so."""
     try:
         path = Path(place).expanduser().resolve()

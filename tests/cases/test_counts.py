@@ -116,6 +116,9 @@ def test_times_under_other_names(crossing, name):
         ("time 07:00 07:05", 5),
         ("time 0700 0730", 30),
         ("hour 7", 60),
+        ("timestamp 45413.2916666667 45413.3020833333", 15),
+        ("timestamp 2024/5/1T07:00 2024/5/1T07:10", 10),
+        ("timestamp 1-May-2024T07:00 1-May-2024T07:10", 10),
         ("period_ending 7:10 7:20", 10),
         ("time 7:00am\u20137:20am", 20),
     ],
@@ -123,6 +126,11 @@ def test_times_under_other_names(crossing, name):
 def test_one_time_for_each_count(crossing, text, minutes):
     fit = dta.counts(crossing, frame(text).assign(link_id=21, count=1)).fit
     assert (fit["start_s"][0], fit["end_s"][0]) == (25_200, 25_200 + 60 * minutes)
+
+
+def test_from_and_to_that_are_neither_nodes_nor_times(crossing):
+    answer = dta.counts(crossing, frame("link_id,from,to,count 21,Mill,5216,700"))
+    assert answer.fit["volume"].tolist() == [700] and "'from' names no nodes" in said(answer)
 
 
 def test_unused_columns_are_named(crossing):

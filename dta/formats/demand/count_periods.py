@@ -26,13 +26,17 @@ _USUAL_S, _LONGEST_S = 900, 3600  # of a count in a series
 
 
 def with_times(table: Table, node_ids: list[str]) -> Table:
-    """Take the columns `from` and `to` for times where they name no nodes."""
+    """Take the columns `from` and `to` for times where they are on the clock, and name no nodes."""
     columns, headers = dict(table.columns), dict(table.headers)
     for node, time in (("from_node_id", "start"), ("to_node_id", "end")):
         if squeeze(headers.get(node, "")) in ("from", "to") and time not in table:
             strange = (table.look_up(node, node_ids) < 0).all()
-            if strange and ("link_id" in table or "from_link_id" in table):
+            if strange and any(re.search(r"\d:\d\d|^0\d{3}$", word) for word in table.distinct(node)[1]):
                 columns[time], headers[time] = columns.pop(node), headers.pop(node)
+            elif strange and "link_id" in table and not table.is_blank(node):
+                message = f"the column {headers.pop(node)!r} names no nodes, and is not used"
+                table.reading.warn(message, f"If it holds times, name it {time}_s.", table.file)
+                del columns[node]
     return replace(table, columns=columns, headers=headers)
 
 
@@ -74,16 +78,25 @@ def read_periods(table: Table, place: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _times(table: Table, names: list[str]) -> list[np.ndarray]:
-    """Also read a column `hour`, and times such as 0715, whose zero shows that they are on the clock."""
+    """Also read a column `hour`, a spreadsheet's dates, and 0715, whose zero shows it to be on the clock."""
     columns, headers = dict(table.columns), dict(table.headers)
     words = [word for name in names if name != "duration" for word in table.distinct(name)[1] if word]
     packed = all(re.fullmatch(r"\d\d?[0-5]\d", w) for w in words) and any(w[0] == "0" for w in words)
     for name in names:
         if packed and name != "duration":
             columns[name] = pa.array([w and f"{w[:-2]}:{w[-2:]}" for w in table.text(name)], pa.string())
+        elif name != "duration" and _are_serial(words):
+            of_day_s = np.round(table.numbers(name) % 1 * 86_400)
+            columns[name], headers[name] = pa.array(of_day_s, from_pandas=True), f"{headers[name]} (s)"
         elif squeeze(headers[name]).startswith("hour"):
             headers[name] += " (h)"
     return read_times(replace(table, columns=columns, headers=headers), names)
+
+
+def _are_serial(words: list[str]) -> bool:
+    """Whether these are times of one day as a spreadsheet counts them, in days since 1900."""
+    days = [re.fullmatch(r"([3-6]\d{4})([.,]\d+)?", word) for word in words]
+    return all(days) and len({day[1] for day in days if day}) == 1 and any(day[2] for day in days if day)
 
 
 def _lengths(table: Table, name: str, time_s: np.ndarray, place: np.ndarray) -> np.ndarray:

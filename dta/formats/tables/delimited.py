@@ -4,6 +4,7 @@ import csv
 import difflib
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +36,7 @@ _QUOTED_COMMA = re.compile(r'"[+-]?[\d.]+,\d+"')
 
 def squeeze(header: str) -> str:
     """Reduce `From Node ID` and `from_node_id` to `fromnodeid`."""
-    return re.sub(r"[\W_]", "", header.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
 
 
 def plain_spellings(*names: str) -> dict[str, str]:

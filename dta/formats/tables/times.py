@@ -10,7 +10,12 @@ import pyarrow.compute as pc
 from dta.formats.tables.table import Table
 from dta.settings.reading import LATEST_S, clock_seconds
 
-_DATED = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4})[ T](.+?)(?:Z|[+-]\d\d:?\d\d)?")
+_MONTH = r"[^\W\d]{3,9}\.?"
+_DATE = (
+    rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
+    rf"|\d\d?\.?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
+)
+_DATED = re.compile(rf"({_DATE}),?[ T](.+?)(?:Z|[+-]\d\d:?\d\d)?")
 _PACKED = r"(\d\d?):?(\d\d)(:\d\d)?"
 _DAYS = re.compile(r"([01]{7,9})_")
 _PERIOD = re.compile(rf"(?:[01]{{7,9}}_)?{_PACKED}\s*[_-]\s*{_PACKED}")
