@@ -34,7 +34,7 @@ class Frontier:
         return self.has_begun and self._made >= self._length
 
     def advance(self, gaps: list[float], age: int, delay: Array) -> None:
-        """Move on by one iteration. `gaps` are those so far, and `delay` is by vehicle in order of departure."""
+        """Move on by one iteration. `gaps` are those so far, and `delay` is by vehicle."""
         now = float(np.mean(gaps[-3:])) if gaps else 0.0
         if self.has_begun:
             begins = self._made > self._length + 2 and now > max(UNSETTLED_GAP, self._target)

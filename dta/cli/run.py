@@ -85,17 +85,17 @@ def _describe(summary: dict[str, Any]) -> list[str]:
 def _who_pays(summary: dict[str, Any]) -> Iterator[str]:
     automated_s, human_s = summary["mean_delay_automated_s"], summary["mean_delay_human_s"]
     if automated_s is not None and human_s is not None:
-        yield f"  delay        {automated_s:.1f} s for an automated vehicle, {human_s:.1f} s for a human
-        driver"
-    if summary["toll_revenue"]:
-        yield f"  tolls        {summary['toll_revenue']:,.2f} in all, {summary['toll_revenue'] /
-        summary['trips']:.2f} a trip"
+        yield f"  delay        {automated_s:.1f} s in an automated vehicle, {human_s:.1f} s with a driver"
+    if revenue := summary["toll_revenue"]:
+        yield f"  tolls        {revenue:,.2f} in all, {revenue / summary['trips']:.2f} a trip"
     if "guided_trips" in summary:
         before_s = summary["equilibrium_travel_time_s"]
+        change = summary["mean_travel_time_s"] / before_s - 1 if before_s else 0.0
+        yield f"  guidance     {change:+.1%} against the equilibrium's {before_s / 60:.2f} min"
         yield (
-            f"  guidance     {summary['mean_travel_time_s'] / max(before_s, 1e-9) - 1:+.1%} against the equilibrium's "
-            f"{before_s / 60:.2f} min; {summary['guided_losing_share']:.0%} of {summary['guided_trips']:,} guided drivers "
-            f"lose, {summary['guided_mean_loss_s']:.0f} s on average and {summary['guided_most_loss_s']:.0f} s at most"
+            f"               {summary['guided_losing_share']:.0%} of {summary['guided_trips']:,} guided "
+            f"drivers lose against their best path: {summary['guided_mean_loss_s']:.0f} s on average, "
+            f"{summary['guided_most_loss_s']:.0f} s at most"
         )
 
 
@@ -108,18 +108,18 @@ def _places(summary: dict[str, Any]) -> Iterator[str]:
         where = f"link {place['link_id']}" + f" ({place['name']})" * bool(place["name"])
         where += f" at node {place['node_id']}" * (place["node_id"] is not None)
         where += f" into link {place['to_link_id']}" * (place["to_link_id"] is not None)
+        come, go = place["demand_vph"], place["capacity_vph"]
         yield (
-            f"  overloaded   {where}: {place['demand_vph']:,.0f} veh/h come and {place['capacity_vph']:,.0f} pass "
-            f"({place['demand_vph'] / place['capacity_vph'] - 1:+.0%}); {place['delay_share']:.0%} of all delay"
+            f"  overloaded   {where}: {come:,.0f} veh/h come and {go:,.0f} pass ({come / go - 1:+.0%}); "
+            f"{place['delay_share']:.0%} of all delay"
         )
     if summary["creep_moves"]:
         yield f"  creeping     {summary['creep_moves']:,} moves in rings of full roads"
     for ring in summary["creep_rings"][:_MOST_PLACES]:
         if ring["moves"] >= _MANY_MOVES:
             yield f"               {ring['moves']:,} on links {_ring(ring['link_ids'])}"
-    if summary["locked_loadings"]:
-        yield f"  locked       {summary['locked_loadings']} of {summary['iterations']} iterations ended in
-        gridlock"
+    if locked := summary["locked_loadings"]:
+        yield f"  locked       {locked} of {summary['iterations']} iterations ended in gridlock"
     for ring in summary["locked_rings"][:_MOST_PLACES]:
         yield f"               {ring['loadings']} on links {_ring(ring['link_ids'])}"
 
@@ -129,11 +129,11 @@ def _ending(summary: dict[str, Any]) -> list[str]:
     endings = {
         "interrupted": f"Interrupted after iteration {count}. This is the last one with all trips.",
         "converged": f"Converged in iteration {count}, with a target gap of {target}.",
-        "floor": f"Settled in iteration {count}: the mean stands still, and the gap has a floor above {target}.",
+        "floor": f"Settled in iteration {count}: the mean is steady, the gap at a floor above {target}.",
         "no steady state": f"Stopped after iteration {count}: no steady state was found.",
         "limit": f"Stopped at the iteration limit ({count}) before converging to a gap of {target}.",
         "no better path": f"Stopped after iteration {count}: no vehicle has a better path.",
-        "best found": f"The least total time of {count} iterations was that of iteration {summary['best_iteration']}.",
+        "best found": f"Iteration {summary['best_iteration']} of {count} had the least total time.",
     }
     lines = [endings[summary["stop_reason"]]]
     if missing := summary["trips"] - summary["arrived"]:

@@ -51,7 +51,7 @@ def _unsettled(problem: Prepared, outcome: Outcome) -> str:
         )
     if outcome.reason == UNSTEADY:
         return (
-            f"The last means lie between {low_s:.0f} and {high_s:.0f} s and drivers still have better routes, "
+            f"The last means lie between {low_s:.0f} and {high_s:.0f} s and better routes remain, "
             "so this policy may have no steady state here. Report that range, not one mean."
         )
     if outcome.reason == FLOOR:

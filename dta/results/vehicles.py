@@ -60,7 +60,7 @@ def trips_and_paths(
 
 
 def _entries(problem: Prepared, detail: Detail) -> tuple[Array, Array, Array, Array]:
-    """Give the vehicle, the link and the ticks of entering and leaving, for each link entered, in path order."""
+    """Give the vehicle, the link and the ticks of entering and leaving each link, in path order."""
     routes, journeys = detail.routes, detail.journeys
     rows, first = _link_rows(problem, routes)
     vehicle, place = np.repeat(np.arange(len(first)), routes.length + 1), places(routes.length + 1)
