@@ -23,6 +23,7 @@ _ID_FIELDS = (
     r"id|no|nr|code",
     r"(taz|geoid)\w*|[lm]soa\d*cd",
 )
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 _FORMATS = "Give a GeoJSON file, a GeoPackage or an unpacked shapefile of polygons."
 _IN_DEGREES = "Save it with its coordinate system, or in longitude and latitude (EPSG:4326)."
 
@@ -77,25 +78,22 @@ def _read_json(shapely: Any, file: Path, data: bytes, notes: list[Problem]) -> _
         content = json.loads(text, strict=False)
         features = [content] if content.get("type") == "Feature" else content["features"]
         rows = [{"id": feature.get("id")} | (feature.get("properties") or {}) for feature in features]
-        shapes = [own and shapely.geometry.shape(own) for own in (each.get("geometry") for each in features)]
         crs = ((content.get("crs") or {}).get("properties") or {}).get("name")
     except json.JSONDecodeError as error:
         raise refuse(
             f"this is not sound JSON ({error.msg})", _FORMATS, file=file, line=error.lineno
         ) from error
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        RecursionError,
-        shapely.errors.ShapelyError,
-    ) as error:
+    except _MALFORMED as error:
         raise refuse(f"this is no GeoJSON collection of features ({error})", _FORMATS, file=file) from error
+    shapes = []
+    for number, feature in enumerate(features, 1):
+        try:
+            shapes.append(shapely.geometry.shape(feature["geometry"]) if feature.get("geometry") else None)
+        except (*_MALFORMED, shapely.errors.ShapelyError) as error:
+            message = f"the shape of feature {number} cannot be read ({error})"
+            raise refuse(message, "Give closed rings of numbers.", file=file, field="geometry") from error
     names = dict.fromkeys(name for row in rows for name, value in row.items() if value is not None)
-    return _Layer(
-        [own or None for own in shapes], {k: [row.get(k) for row in rows] for k in names}, crs and str(crs)
-    )
+    return _Layer(shapes, {name: [row.get(name) for row in rows] for name in names}, crs and str(crs))
 
 
 def _read_gis(shapely: Any, file: Path) -> _Layer:

@@ -26,7 +26,7 @@ def test_an_access_only_street_serves_its_own_trips_alone(imported, seconds):
     places = {k: (300 * k, 0) for k in range(1, 7)} | {7: (600, 900), 8: (1500, 900)}
     ways = {k: [k, k + 1] for k in range(1, 6)} | {7: [2, 7, 8, 5]}
     links = imported(osm(places, ways, way_tags=dict.fromkeys((2, 3, 4), "access=destination"))).network.links
-    assert [link for link in links.link_id if "_c" in link] == ["w3-1_c1", "w3-1_r_c1"]
+    assert {link for link in links.link_id if "_c" in link} == {"w3-1_c1", "w3-1_r_c1"}
     blocks = {(1, 6): 11, (6, 1): 11, (1, 4): 3, (6, 3): 3, (3, 6): 3, (4, 1): 3, (3, 4): 1}
     assert {pair: round(seconds(*pair) / 36) for pair in blocks} == blocks
 

@@ -111,6 +111,7 @@ def test_projected_layers(imported, tmp_path, name):
         (collection(feature(0, 900, a=1, b=2)), [], "--zone-id"),
         (collection(HALVES[0], feature(0, 900, TAZ=None)), [], "feature 2 has no id"),
         (collection(HALVES[0] | {"geometry": None}), [], "no polygon"),
+        (collection(*HALVES).replace("]]]", ', "n/a"]]]'), [], "shape of feature 1"),
         (collection(feature(9e4, 1e5, id=1)), [], "no zone lies on"),
         (collection(feature(9e8, 1e9, id=1)), [], "not longitudes"),
     ],
