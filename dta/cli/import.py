@@ -1,4 +1,4 @@
-"""`dta import`: make a network from an OpenStreetMap extract."""
+"""`dta import`: make a network from an OpenStreetMap extract or a SUMO scenario."""
 
 import argparse
 import re
@@ -20,7 +20,7 @@ _IN_SUMMARY = ("credit", "synthetic")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an .osm or .osm.pbf file")
+    parser.add_argument("file", metavar="FILE", help="an .osm or .osm.pbf file, a .sumocfg or a SUMO net")
     parser.add_argument("folder", metavar="DIR", help="the network folder to write")
     parser.add_argument(
         "--trips", type=int, metavar="N", help="add a synthetic peak of N trips, 07:00 to 09:00"
@@ -34,6 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--zone-id", metavar="FIELD", help="the field of those polygons that holds their ids")
     parser.add_argument(
         "--driving-side", choices=("right", "left"), help="Default: by the map and its country"
+    )
+    parser.add_argument(
+        "--routes",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="a SUMO net's route files. Default: those beside it",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier import in DIR")
 
@@ -51,14 +58,26 @@ def execute(args: argparse.Namespace) -> int:
         raise refuse("there is no file of zones", "Pass --zones FILE too.", field="--zone-id")
     target = check_network_target(args.folder, args.overwrite)
 
-    from dta.formats.osm.importer import import_map
+    from dta.formats.sumo.importer import import_scenario, is_scenario
 
     file = Path(args.file).expanduser()
-    project, side = import_map(file, args.trips or 0, zones, args.driving_side, args.zone_id)
+    if is_scenario(file):
+        for name in ("trips", "zones", "driving_side"):
+            if getattr(args, name) is not None:
+                message = "it is for maps, and a SUMO scenario brings its own"
+                raise refuse(message, "Leave it out.", field=f"--{name.replace('_', '-')}")
+        project, settings = import_scenario(file, args.routes)
+    elif args.routes:
+        raise refuse("route files go with a SUMO net, not with a map", "Leave them out.", field="--routes")
+    else:
+        from dta.formats.osm.importer import import_map
+
+        project, side = import_map(file, args.trips or 0, zones, args.driving_side, args.zone_id)
+        settings = {"driving_side": side} if side == "left" else {}
     sys.stderr.writelines(
         f"{note.severity}: {note}\n" for note in project.notes if note.field not in _IN_SUMMARY
     )
-    write_network(project, {"driving_side": side} if side == "left" else {}, target)
+    write_network(project, settings, target)
     print(*_summary(project), f"Wrote the network to {args.folder}", sep="\n")
     return OK
 

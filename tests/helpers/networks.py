@@ -10,9 +10,8 @@ import pandas as pd
 
 from dta.engine import solve
 from dta.network.builder import Builder
-from dta.network.model import CTRL_TYPES
+from dta.network.model import CTRL_TYPES, Phase, Pocket, SignalPlan, Turn
 from dta.network.model import METRES_PER_MILE as MILE
-from dta.network.model import Phase, Pocket, SignalPlan, Turn
 from dta.settings.run import make_settings
 
 CASES = Path(__file__).parents[1] / "cases"

@@ -97,6 +97,7 @@ def read(reading: Reading) -> Project:
             timetable = Timetable(reading, flows, demand.day if demand else None)
             links, details = read_details(nodes, index, units, uses, link_tod, timetable)
             details["geographic"] = units.geographic
+    details["zone_boundaries"] = gmns_zones.read_boundaries(reading, zones)
     network = assemble.build_network(nodes, links, *zones, crs=config.lengths.crs, **details)
     read_optional(reading, "location.csv", LOCATION, ())
     warn_of_unread(reading)
