@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="FILE",
-        help="a SUMO net's route files. Default: those beside it",
+        help="the routes of a SUMO net",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier import in DIR")
 
