@@ -14,6 +14,7 @@ import pandas as pd
 DUST = 1e-9
 MILE = 1609.344
 TICKS = 600
+VEHICLE = 2**20  # the budgets of cells are whole numbers of this fraction of a vehicle
 
 
 @dataclass(eq=False)
@@ -68,14 +69,21 @@ class Road:
     def carries(self, cell):
         return self.capacity * self.lanes[cell]
 
+    def holds(self, cell):
+        return self.storage * self.lanes[cell] + sum(self.pockets.values()) * (cell == self.size - 1)
+
+    def receiving(self):
+        return min(self.carries(0), self.wave * max(self.holds(0) - self.counts[0], 0))
+
     def budgets(self, cell):
-        """The capacity and wave terms of (26), for the flow into a cell."""
-        storage = self.storage * self.lanes[cell] + sum(self.pockets.values()) * (cell == self.size - 1)
-        wave = self.wave * max(storage - self.counts[cell], 0)
-        return {"capacity": min(map(self.carries, {cell, max(cell - 1, 0)})), "wave": wave}
+        """The capacity and wave terms of (26), for the flow into a cell, rounded down."""
+        capacity = math.floor(min(map(self.carries, {cell, max(cell - 1, 0)})) * VEHICLE + 1e-4)
+        wave = math.floor(self.wave * self.holds(cell) * VEHICLE + 1e-4)
+        wave -= math.ceil(self.wave * VEHICLE - 1e-4) * self.counts[cell]
+        return {"capacity": capacity, "wave": max(wave, 0)}
 
     def admits(self, cell, already):
-        budgets = all(b - self.debt[cell, k] - already > DUST for k, b in self.budgets(cell).items())
+        budgets = all(b - self.debt[cell, k] > already * VEHICLE for k, b in self.budgets(cell).items())
         return budgets and self.counts[cell] + already < self.most(cell, self.lanes[cell])
 
     def next_in_lanes(self, fronts, step):
@@ -330,7 +338,7 @@ class Reference:
             return -math.inf
         if onto is None:
             return pressure(road, onto) / DUST
-        receiving = max(min(onto.budgets(0).values()), DUST)
+        receiving = max(onto.receiving(), DUST)
         share = len(self.regions_of(road, onto)) * self.region_time(road, onto) + 1 / receiving
         return pressure(road, onto) / share
 
@@ -402,7 +410,9 @@ class Reference:
                         break
                     flows[road, cell] += 1
                 for kind, budget in road.budgets(cell).items():
-                    road.debt[cell, kind] = max(road.debt[cell, kind] + flows[road, cell] - budget, 0)
+                    road.debt[cell, kind] = max(
+                        road.debt[cell, kind] + flows[road, cell] * VEHICLE - budget, 0
+                    )
         for road in self.roads.values():
             for cell in range(road.size - 1, 0, -1):
                 road.counts[cell] += flows[road, cell]
