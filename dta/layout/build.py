@@ -16,7 +16,6 @@ from dta.layout.today.plans import Timing
 from dta.layout.today.signals import Lights
 from dta.layout.turnlanes import mark_lanes
 from dta.loading import records
-from dta.loading.cells import fill_cells
 from dta.loading.records import Supply
 from dta.loading.today.records import (
     CONFLICT,
@@ -29,11 +28,13 @@ from dta.loading.today.records import (
     STREAM,
     WINDOW,
 )
+from dta.loading.vectors import WIDTH
 from dta.settings.run import Settings
-from dta.support.arrays import Array
+from dta.support.arrays import Array, spans
 from dta.support.errors import Problem
 
 PAPER_STEP_S = 6.0  # what the paper counts in steps lasts this long at any step
+_SEAMS = 16
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,8 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     moves["books_ahead"][np.isin(streets.from_link, streets.from_link[timetable.moves["move"]])] = 0
     moves["limited"][timetable.moves["move"]] = True
 
-    cells = np.zeros(cut.cells.sum(), records.CELL)
-    fill_cells(links, cells, settings.geometry == "paper")
+    cells = np.zeros(int(links["last_cell"].max(initial=0)) + 1, np.int16)
+    cells[spans(links["first_cell"], cut.cells)] = np.repeat(cut.lanes, cut.cells)
     reversing = streets.pairs[: None if lane_control_code(settings) != records.FIXED_LANES else 0]
     jams = np.zeros(len(links), JAM)
     jams["stalled_at"] = jams["crept_at"] = jams["crowded_at"] = NONE
@@ -132,6 +133,14 @@ def _speeds(streets: Streets) -> Array:
     return np.append(speed, 0.0)[streets.link_road]
 
 
+def _first_cells(cells: Array, node: Array) -> Array:
+    """Lay the links' cells end to end. Some nodes begin a new block, so that threads can part there."""
+    first, starts = np.cumsum(cells) - cells, np.flatnonzero(np.diff(node, prepend=NONE))
+    for seam in starts[:: len(starts) // _SEAMS + 1]:
+        first[seam:] += -first[seam] % WIDTH
+    return first
+
+
 def _links(streets: Streets, settings: Settings, cut: Cut) -> Array:
     links = np.zeros(len(streets.link_road), records.LINK)
     links["node"], links["is_origin"], links["signal"] = streets.link_node, streets.link_road == NONE, NONE
@@ -139,12 +148,8 @@ def _links(streets: Streets, settings: Settings, cut: Cut) -> Array:
     for name in ("free_steps", "lanes", "lane_capacity", "lane_storage", "wave_ratio"):
         links[name] = getattr(cut, name)
     links["storage"] = cut.lane_storage * cut.lanes * cut.cells
-    links["last_cell"] = np.cumsum(cut.cells) - 1
-    links["first_cell"] = links["last_cell"] - cut.cells + 1
-    near_cells = np.ceil(
-        near_steps(settings.step) * cut.cells / np.maximum(cut.free_steps, 1) - records.EPSILON
-    )
-    links["near_cell"] = links["last_cell"] + 1 - np.minimum(near_cells, cut.cells)
+    links["first_cell"] = _first_cells(cut.cells, streets.link_node)
+    links["last_cell"] = links["first_cell"] + cut.cells - 1
     links["first_move"] = np.searchsorted(streets.from_link, np.arange(len(links)))
     links["end_move"] = np.searchsorted(streets.from_link, np.arange(len(links)), side="right")
     for name in ("head_share", "tail_share"):

@@ -16,7 +16,7 @@ Hold
 import numpy as np
 
 from dta.loading.bits import lowest_bit
-from dta.loading.cells import has_room, wave_flow
+from dta.loading.cells import has_room, is_backed_up
 from dta.loading.pressure import supply_share
 from dta.loading.records import TICKS, Record, Rules, State
 from dta.support.jit import inline
@@ -54,16 +54,15 @@ def note_refusal(state: State, rules: Rules, offer: Record, step: int) -> None:
     """Mark the exit of a refused vehicle if its capacity is what holds up a queue with others in it."""
     move = state.moves[offer.move]
     link, ahead = state.links[move.from_link], state.links[move.to_link]
-    entrance = state.cells[ahead.first_cell]
     queued = link.count > move.count and (step + 1) * TICKS - offer.due >= rules.near_steps * TICKS
-    at_capacity = ahead.free_steps * entrance.capacity
+    at_capacity = ahead.free_steps * ahead.entrance_capacity
     saturated = ahead.count >= rules.tuning.saturation * at_capacity  # not just a burst in this step
     if (
         queued
         and saturated
         and not ahead.captive
         and not has_room(state, ahead)
-        and wave_flow(ahead, entrance) >= entrance.capacity
+        and not is_backed_up(state, ahead)
     ):
         ahead.blocks = True
 

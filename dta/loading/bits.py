@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -52,4 +53,9 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 @inline
 def add(words: Array, member: int) -> None:
-    words[member >> 6] |= 1 << (member & 63)
+    words[np.uint32(member >> 6)] |= 1 << (member & 63)
+
+
+@inline
+def remove_if(words: Array, member: int, condition: bool) -> None:
+    words[np.uint32(member >> 6)] &= ~(int(condition) << (member & 63))

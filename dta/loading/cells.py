@@ -7,163 +7,243 @@ carried into the next step, and a surplus is never kept. The storage N is a hard
 
 A cell is at least a step long. The cells count vehicles, and each vehicle's own clock keeps it on the road
 for the rest of its free-flow time, so that time need not be a whole number of steps.
+
+The cells of all links lie end to end, in blocks of sixteen that are updated at once. Budgets are whole
+multiples of a small fraction of a vehicle, rounded down, so no limit is exceeded and all processors agree.
 """
 
 import numpy as np
 
-from dta.loading.bits import lowest_bit
+from dta.loading import bits, vectors
 from dta.loading.records import EPSILON, Record, Rules, State
-from dta.support.arrays import Array
-from dta.support.jit import inline, lean_kernel
+from dta.loading.vectors import WIDTH, Vector, ahead, behind, positive, read, write
+from dta.support.arrays import Array, Whole
+from dta.support.jit import inline
+
+# Where the columns of a block begin. Terms and budgets belong to the flow into a cell in the coming step.
+(
+    COUNT,
+    ROOM,  # the whole vehicles that it can take
+    ENTERED,  # a link's first cell: the vehicles that came from the intersection. Any other: _INNER.
+    _CAPACITY_BUDGET,
+    _WAVE_BUDGET,
+    _CAPACITY,
+    _EMPTY_WAVE,  # w/u N
+    _WAVE_RATIO,
+    _MOST,  # whole vehicles; the fractions of the cells of a road add up
+    BLOCK_SIZE,
+) = range(0, 10 * WIDTH, WIDTH)
+_INNER = -1
+_FINEST, _WIDEST = 20, 30  # bits of a budget: after the binary point, and in all
+_DUST = 1e-4  # of the smallest fraction
+
+
+def fraction_bits(links: Array) -> int:
+    """Give the bits after the binary point that leave room for the largest cell."""
+    storage = links["lane_storage"] * links["most_lanes"] + links["pocket_storage"]
+    largest = int(storage[~links["is_origin"]].max(initial=0)) + 2
+    return max(min(_WIDEST - largest.bit_length(), _FINEST), 0)
 
 
 @inline
-def wave_flow(link: Record, cell: Record) -> float:
-    """Give the last term of (26)."""
-    return link.wave_ratio * max(cell.storage - cell.count, 0.0)
+def place(cell: Whole) -> int:
+    """Give the index of a cell's count in State.cells. Add a column for its other numbers."""
+    return (np.int64(cell) >> 4) * BLOCK_SIZE + (np.int64(cell) & WIDTH - 1)
+
+
+@inline
+def cell_count(state: State, cell: Whole) -> int:
+    return state.cells[np.uint32(place(cell))]
+
+
+@inline
+def wave_flow(state: State, link: Record) -> float:
+    """Give the last term of (26) for a link's first cell."""
+    pockets = link.pocket_storage if link.first_cell == link.last_cell else 0.0
+    storage = link.lane_storage * link.entrance_lanes + pockets
+    return link.wave_ratio * max(storage - cell_count(state, link.first_cell), 0.0)
 
 
 @inline
 def receiving_flow(state: State, link: Record) -> float:
     """Give the flow that a link's first cell can take in this step."""
-    cell = state.cells[link.first_cell]
-    return min(cell.capacity, wave_flow(link, cell))
+    return min(link.entrance_capacity, wave_flow(state, link))
 
 
 @inline
 def exit_lanes(state: State, link: Record) -> int:
     """Give the lanes at a link's stop line, without its pockets."""
-    return state.cells[link.last_cell].lanes
+    return link.exit_lanes
 
 
 @inline
 def entrance_capacity(state: State, link: Record) -> float:
-    return state.cells[link.first_cell].capacity
+    return link.entrance_capacity
 
 
 @inline
 def present_storage(state: State, link: Record) -> float:
     """Give what a link would store with the lanes that its entrance has now."""
-    return link.lane_storage * state.cells[link.first_cell].lanes * (link.last_cell - link.first_cell + 1)
+    return link.lane_storage * link.entrance_lanes * (link.last_cell - link.first_cell + 1)
 
 
 @inline
 def is_backed_up(state: State, link: Record) -> bool:
     """Tell whether a link's queue, and not its capacity, limits what can enter."""
-    return receiving_flow(state, link) < entrance_capacity(state, link)
+    return wave_flow(state, link) < link.entrance_capacity
+
+
+@inline
+def _free_places(state: State, cell: Whole) -> int:
+    return state.cells[np.uint32(place(cell) + _MOST)] - cell_count(state, cell)
 
 
 @inline
 def entrance_is_full(state: State, link: Record) -> bool:
-    return state.cells[link.first_cell].count >= state.cells[link.first_cell].most
+    return _free_places(state, link.first_cell) <= 0
 
 
 @inline
 def has_places(state: State, link: Record, more_than: int) -> bool:
     """Tell whether a whole link has more than so many free places."""
-    places, index = 0, link.first_cell + 0
-    while index <= link.last_cell and places <= more_than:
-        places += max(state.cells[index].most - state.cells[index].count, 0)
-        index += 1
+    places, cell = 0, link.first_cell + 0
+    while cell <= link.last_cell and places <= more_than:
+        places += max(_free_places(state, cell), 0)
+        cell += 1
     return places > more_than
-
-
-@inline
-def push_forward(state: State, link: Record) -> None:
-    """Pass a vehicle that has entered a full cell on to the first free place."""
-    index = link.first_cell + 0
-    while index < link.last_cell and state.cells[index].count > state.cells[index].most:
-        state.cells[index].count -= 1
-        state.cells[index + 1].count += 1
-        index += 1
-
-
-@inline
-def _room(cell: Record, capacity: float, wave: float) -> float:
-    """Give a number above n if the cell takes more than n vehicles in this step."""
-    budget = min(capacity - cell.capacity_debt, wave - cell.wave_debt) - EPSILON
-    return min(budget, cell.most - cell.count - 1 + EPSILON)
 
 
 @inline
 def has_room(state: State, link: Record) -> bool:
     """Tell whether one more vehicle may enter a link in this step."""
-    cell = state.cells[link.first_cell]
-    return _room(cell, cell.capacity, wave_flow(link, cell)) > link.entered
+    return state.cells[np.uint32(place(link.first_cell) + ROOM)] > link.entered
 
 
 @inline
-def _charge(cell: Record, flow: int, capacity: float, wave: float) -> float:
-    """Carry a cell's overdrafts. Only a released stuck vehicle could make one larger than a vehicle."""
-    cell.capacity_debt = min(max(cell.capacity_debt + flow - capacity, 0.0), 1.0)
-    cell.wave_debt = min(max(cell.wave_debt + flow - wave, 0.0), 1.0)
-    return cell.capacity_debt + cell.wave_debt
+def enter_cells(state: State, link: Record) -> None:
+    state.cells[np.uint32(place(link.first_cell) + ENTERED)] += 1
+    bits.add(state.blocks_in_use, link.first_cell // WIDTH)
 
 
 @inline
-def _flow_through(state: State, link: Record) -> tuple[int, bool]:
-    """Apply (25) to one link. Give the moves, and whether it is still in use."""
-    cell = state.cells[link.first_cell]
-    inflow = link.entered
-    moved = 0
-    debts = _charge(cell, inflow, cell.capacity, wave_flow(link, cell))
-    for index in range(link.first_cell + 1, link.last_cell + 1):
-        ahead = state.cells[index]
-        capacity, wave = min(cell.capacity, ahead.capacity), wave_flow(link, ahead)
-        flow = max(min(cell.count, int(np.ceil(_room(ahead, capacity, wave)))), 0)
-        debts += _charge(ahead, flow, capacity, wave)
-        cell.count += inflow - flow
-        moved += flow
-        cell, inflow = ahead, flow
-    cell.count += inflow - link.left
-    link.entered = link.left = 0
-    return moved, (link.count > 0) | (debts > 0)
+def count_at_exit(state: State, link: Record, change: int) -> None:
+    state.cells[np.uint32(place(link.last_cell))] += change
 
 
 @inline
-def flow_cells(state: State) -> int:
-    """Move vehicles from cell to cell on all links in use, and return how many moved."""
-    moved = 0
-    for word in range(len(state.active)):
-        todo, active, ready = state.active[word], 0, 0
+def _wave(empty_wave: Whole, ratio: Whole, count: Whole, point: int) -> Whole:
+    return max(empty_wave - ratio * min(count, 1 << _WIDEST - point), 0)
+
+
+@inline
+def _room(capacity_budget: Whole, wave_budget: Whole, free_places: Whole, point: int) -> Whole:
+    return max(min((min(capacity_budget, wave_budget) + ((1 << point) - 1)) >> point, free_places), 0)
+
+
+@inline
+def _flow_block(cells: Array, at: int, outflow_before: Vector, point: int) -> tuple[Vector, int, int]:
+    """Apply (25) to a block. Give its outflows, whether it stays in use, and whether it feeds the next."""
+    count, entered, following = read(cells, at + COUNT), read(cells, at + ENTERED), at + BLOCK_SIZE
+    goes_on = ahead(entered, read(cells, following + ENTERED)) >> 31  # all ones where the link does
+    outflow = min(count, ahead(read(cells, at + ROOM), read(cells, following + ROOM))) & goes_on
+    inflow = behind(outflow_before, outflow) + max(entered, 0)
+    count = count + inflow - outflow
+
+    # Only a released stuck vehicle could make an overdraft larger than a vehicle.
+    used = min(inflow, 1 << _WIDEST - point) << point
+    capacity_debt = min(max(used - read(cells, at + _CAPACITY_BUDGET), 0), 1 << point)
+    wave_debt = min(max(used - read(cells, at + _WAVE_BUDGET), 0), 1 << point)
+    capacity = read(cells, at + _CAPACITY) - capacity_debt
+    wave = _wave(read(cells, at + _EMPTY_WAVE), read(cells, at + _WAVE_RATIO), count, point) - wave_debt
+
+    write(cells, at + COUNT, count)
+    write(cells, at + ROOM, _room(capacity, wave, read(cells, at + _MOST) - count, point))
+    write(cells, at + ENTERED, min(entered, 0))
+    write(cells, at + _CAPACITY_BUDGET, capacity)
+    write(cells, at + _WAVE_BUDGET, wave)
+    in_use = positive(count | capacity_debt | wave_debt) != 0
+    return outflow, int(in_use), positive(count & goes_on) >> WIDTH - 1
+
+
+@inline
+def flow_cells(state: State) -> bool:
+    """Move vehicles from cell to cell in all blocks in use, and tell whether any moved."""
+    outflow = moved = vectors.zeros()
+    fed = 0  # the first block of the next word
+    for word in range(len(state.blocks_in_use)):
+        todo, in_use, feeding = state.blocks_in_use[word], 0, 0
         while todo:
-            bit = lowest_bit(todo)
+            bit = bits.lowest_bit(todo)
             todo &= todo - 1
-            link = state.links[np.uint32(64 * word + bit)]
-            moved_here, in_use = _flow_through(state, link)
-            moved += moved_here
-            active |= int(in_use) << bit
-            ready |= int(state.cells[link.last_cell].count > 0) << bit
-        state.active[word], state.ready[word] = active, ready
-    return moved
+            outflow, stays, feeds = _flow_block(
+                state.cells, (64 * word + bit) * BLOCK_SIZE, outflow, state.point
+            )
+            moved = moved | outflow
+            in_use |= stays << bit
+            feeding |= feeds << bit
+        state.blocks_in_use[word], fed = in_use | feeding << 1 | fed, int(feeding < 0)
+    return positive(moved) != 0
 
 
 @inline
-def set_lanes(state: State, rules: Rules, link: Record, index: int, lanes: int) -> None:
-    """Give a cell its lanes and their storage."""
-    cell = state.cells[index]
-    cell.lanes = lanes
-    cell.storage, cell.most = cell_storage(rules.whole_steps, link, index, lanes)
+def _revise(state: State, at: int, count: int, empty_wave: int) -> None:
+    """Change a cell between two steps. It keeps its overdrafts."""
+    cells, ratio, point = state.cells, state.cells[at + _WAVE_RATIO], state.point
+    wave_debt = _wave(cells[at + _EMPTY_WAVE], ratio, cells[at], point) - cells[at + _WAVE_BUDGET]
+    wave = _wave(np.int32(empty_wave), ratio, np.int32(count), point) - wave_debt
+    cells[at], cells[at + _EMPTY_WAVE], cells[at + _WAVE_BUDGET] = count, empty_wave, wave
+    cells[at + ROOM] = _room(cells[at + _CAPACITY_BUDGET], wave, cells[at + _MOST] - count, point)
 
 
 @inline
-def cell_storage(whole_steps: bool, link: Record, index: int, lanes: int) -> tuple[float, int]:
+def push_forward(state: State, link: Record) -> None:
+    """Pass a vehicle that has entered a full cell on to the first free place."""
+    cell, carried = link.first_cell + 0, 0
+    while carried or cell == link.first_cell:
+        passed = int(cell < link.last_cell and _free_places(state, cell) < carried)
+        at = place(cell)
+        _revise(state, at, state.cells[at] + carried - passed, state.cells[at + _EMPTY_WAVE] + 0)
+        bits.add(state.blocks_in_use, min(cell + 1, link.last_cell) // WIDTH)
+        cell, carried = cell + 1, passed
+
+
+@inline
+def cell_storage(rules: Rules, link: Record, cell: int, lanes: int) -> tuple[float, int]:
     """Give what a cell would store with these lanes, and the whole vehicles that fit."""
-    each, place = link.lane_storage * lanes, index - link.first_cell
-    if whole_steps:
+    each, number = link.lane_storage * lanes, cell - link.first_cell
+    if rules.whole_steps:
         most = np.floor(each + EPSILON)
     else:
-        most = np.floor(each * (place + 1) + 0.5) - np.floor(each * place + 0.5)
-    pockets = link.pocket_storage if index == link.last_cell else 0.0
-    return each + pockets, int(min(most + pockets, 2.0**30))
+        most = np.floor(each * (number + 1) + 0.5) - np.floor(each * number + 0.5)
+    pockets = link.pocket_storage if cell == link.last_cell else 0.0
+    return each + pockets, int(min(most + pockets, 2.0**_WIDEST))
 
 
-@lean_kernel
-def fill_cells(links: Array, cells: Array, whole_steps: bool) -> None:
-    """Give every cell the lanes with which its link was built."""
-    for number in range(len(links)):
-        link = links[number]
-        for index in range(link.first_cell, link.last_cell + 1):
-            cell = cells[index]
-            cell.lanes, cell.capacity = link.lanes, link.lane_capacity * link.lanes
-            cell.storage, cell.most = cell_storage(whole_steps, link, index, link.lanes)
+@inline
+def _budget(vehicles: float, point: int) -> int:
+    return max(int(min(vehicles * (1 << point) + _DUST, 2.0**_WIDEST - 1)), 1)
+
+
+@inline
+def set_lanes(
+    state: State, rules: Rules, link: Record, first: int, middle: int, last: int, loss: float
+) -> None:
+    """Give a link's cells their lanes. Those that change lose a share of their capacity."""
+    cells, point, before = state.cells, state.point, np.inf
+    ratio = np.ceil(link.wave_ratio * (1 << point) - _DUST)
+    for cell in range(link.first_cell, link.last_cell + 1):
+        at, lanes = (
+            place(cell),
+            first if cell == link.first_cell else last if cell == link.last_cell else middle,
+        )
+        capacity = link.lane_capacity * lanes * (1.0 - loss * (lanes != state.cell_lanes[cell]))
+        if cell == link.first_cell:
+            link.entrance_lanes, link.entrance_capacity = lanes, capacity
+        else:
+            cells[at + ENTERED] = _INNER
+        state.cell_lanes[cell] = link.exit_lanes = lanes
+        term, before = _budget(min(capacity, before), point), capacity
+        cells[at + _CAPACITY_BUDGET] += term - cells[at + _CAPACITY]
+        cells[at + _CAPACITY], cells[at + _WAVE_RATIO] = term, ratio
+        storage, cells[at + _MOST] = cell_storage(rules, link, cell, lanes)
+        _revise(state, at, cells[at] + 0, _budget(link.wave_ratio * storage, point))

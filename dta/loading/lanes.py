@@ -9,7 +9,7 @@ last cell. A turn bay makes `last` one more than `middle`; the opposite link's b
 
 import numpy as np
 
-from dta.loading.cells import cell_storage, set_lanes
+from dta.loading.cells import cell_count, cell_storage, set_lanes
 from dta.loading.lanerules import bay_value, best_lanes, entrance_lanes, mdp_lanes
 from dta.loading.pressure import link_pressure
 from dta.loading.records import (
@@ -29,13 +29,13 @@ from dta.support.jit import inline
 @inline
 def _holds(state: State, rules: Rules, link: Record, cell: int, lanes: int) -> bool:
     """Check (34)."""
-    return state.cells[cell].count <= cell_storage(rules.whole_steps, link, cell, lanes)[1]
+    return cell_count(state, cell) <= cell_storage(rules, link, cell, lanes)[1]
 
 
 @inline
 def _end_allows(state: State, rules: Rules, total: int, link: Record, opposite: Record, lanes: int) -> bool:
     """Tell whether a link's last cell may have `lanes`, with the rest for the opposite first cell."""
-    change = lanes - state.cells[link.last_cell].lanes
+    change = lanes - link.exit_lanes
     if change == 0:
         return True
     if abs(change) > 1 or not 0 < lanes < total:
@@ -110,16 +110,11 @@ def _lose_green(state: State, rules: Rules, gate: Record, step: int) -> None:
 @inline
 def _lay_out(state: State, rules: Rules, link: Record, first: int, middle: int, last: int, step: int) -> None:
     """Give a link's cells their lanes. Those that change lose a share of their capacity for a while."""
-    if rules.reversal_loss > 0 and last != state.cells[link.last_cell].lanes:
+    if rules.reversal_loss > 0 and last != link.exit_lanes:
         _lose_green(state, rules, link, step)
         for lane in range(link.first_lane, link.first_lane + link.marked_lanes):
             _lose_green(state, rules, state.lanes[lane], step)
-    for index in range(link.first_cell, link.last_cell + 1):
-        cell = state.cells[index]
-        lanes = first if index == link.first_cell else last if index == link.last_cell else middle
-        cell.capacity = link.lane_capacity * lanes * (1.0 - rules.reversal_loss * (lanes != cell.lanes))
-        if lanes != cell.lanes:
-            set_lanes(state, rules, link, index, lanes)
+    set_lanes(state, rules, link, first, middle, last, rules.reversal_loss)
 
 
 @inline

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.loading import barrier, records
+from dta.loading import barrier, cells, records
 from dta.loading.records import Rules, State, Supply
 from dta.loading.step import advance
 from dta.loading.team import Cores, load_together, share_out
+from dta.loading.vectors import WIDTH
 from dta.rules.views import PHASE_VIEW, REQUEST_VIEW, ROAD_VIEW
-from dta.support.arrays import Array, aligned
+from dta.support.arrays import Array, aligned, aligned_zeros
 from dta.support.jit import lean_kernel
 
 _LINK_STEPS_PER_SLICE = 5_000_000
@@ -93,12 +94,12 @@ def initial_state(
     """Give an empty network and vehicles that have yet to leave."""
     count = len(departures.tick)
     ends = np.cumsum(routes.length, dtype=np.int64)
-    vehicles = aligned(np.zeros(count, records.VEHICLE))
+    vehicles = aligned_zeros(count, records.VEHICLE)
     vehicles["log_at"] = ends - routes.length
     log = np.empty(ends[-1], np.int32)
     _write_paths(routes, log)
     words = len(supply.links) // 64 + 1
-    links = supply.links
+    links, blocks = supply.links, len(supply.cells) // WIDTH + 2  # the last one is only looked at
     lanes = np.bincount(links["node"], links["most_lanes"] + links["pockets"]).max()
     progress = np.zeros(1, records.PROGRESS)
     ends_of = {
@@ -111,7 +112,9 @@ def initial_state(
         progress[f"end_{name}"] = len(table)
     return State(
         links=aligned(links),
-        cells=aligned(supply.cells),
+        cells=aligned_zeros(blocks * cells.BLOCK_SIZE, np.int32),
+        point=cells.fraction_bits(links),
+        cell_lanes=supply.cells.copy(),
         moves=aligned(supply.moves),
         lanes=supply.lanes.copy(),
         pairs=supply.pairs.copy(),
@@ -141,8 +144,11 @@ def initial_state(
         barrier=np.zeros(barrier.SIZE, np.int64),
         part=0,
         leavers=np.arange(count, dtype=np.uint32),
+        blocks_in_use=np.zeros(blocks // 64 + 1, np.int64),
         active=np.zeros(words, np.int64),
+        front_due=aligned(np.full(64 * words, records.NEVER, np.int32)),
         ready=np.zeros(words, np.int64),
+        due_links=np.zeros(len(links), np.uint32),
         offers=np.zeros(int(lanes) + 1, records.OFFER),
         crossings=np.zeros(count, records.CROSSING),
         lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),

@@ -33,10 +33,10 @@ def link_pressure(state: State, link: Record) -> float:
 def region_time(state: State, move: Record, charge_narrower: bool) -> float:
     """Give the share of a step for which one vehicle holds each of its conflict regions, from (4)."""
     link = state.links[move.from_link]
-    time = link.head_share / (link.lane_capacity * (state.cells[link.last_cell].lanes + link.pockets))
+    time = link.head_share / (link.lane_capacity * (link.exit_lanes + link.pockets))
     if charge_narrower and move.to_link >= 0:
         ahead = state.links[move.to_link]
-        time = max(time, ahead.tail_share / (ahead.lane_capacity * state.cells[ahead.first_cell].lanes))
+        time = max(time, ahead.tail_share / (ahead.lane_capacity * ahead.entrance_lanes))
     return time
 
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from dta.loading import bits
 from dta.loading.bits import pick
-from dta.loading.records import NOBODY, REQUEST_SHIFT, TICKS, Record, Rules, State
+from dta.loading.cells import cell_count, count_at_exit
+from dta.loading.records import EPSILON, NEVER, NOBODY, REQUEST_SHIFT, TICKS, Record, Rules, State
+from dta.loading.vectors import WIDTH, positive, read, zeros
 from dta.support.jit import inline
 
 
 @inline
-def join(state: State, index: int, tick: int) -> int:
+def join(state: State, index: int, tick: int) -> Record:
     """Put a vehicle on the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
     vehicle.move = state.log[vehicle.log_at]
@@ -30,7 +33,9 @@ def join(state: State, index: int, tick: int) -> int:
     link.count += 1
     link.squares += 2 * move.count + 1
     move.count += 1
-    return move.from_link
+    state.front_due[move.from_link] = min(state.front_due[move.from_link], vehicle.due + 0)
+    bits.add(state.active, move.from_link)
+    return link
 
 
 @inline
@@ -54,6 +59,8 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     """Let a vehicle cross at a tick, but not before the one ahead in its lanes."""
     link, vehicle, progress = state.links[from_link], state.vehicles[index], state.progress[0]
     _unlink(state, link, index)
+    front = state.vehicles[pick(link.head == NOBODY, np.uint32(index), link.head)]
+    state.front_due[from_link] = pick(link.head == NOBODY, NEVER, front.due + 0)
     link.left += 1
     link.left_at = max(tick, link.left_at)
     tick = tick if link.marked_lanes else link.left_at + 0
@@ -70,6 +77,25 @@ def uncount(state: State, move: Record) -> None:
     link.count -= 1
     move.count -= 1
     link.squares -= 2 * move.count + 1
+    link.left = 0
+    count_at_exit(state, link, -1)
+    bits.remove_if(state.active, move.from_link, (link.count == 0) & (link.hold == 0))
+
+
+@inline
+def find_due_links(state: State, step: int) -> None:
+    """Find the links whose first vehicle can be at the stop line in this step."""
+    progress, end, found = state.progress[0], zeros() + (step + 1) * TICKS, 0
+    for word in range(progress.first_link >> 6, (progress.end_link + 63) >> 6):
+        due = 0
+        for bit in range(0, 64, WIDTH):
+            due |= positive(end - read(state.front_due, 64 * word + bit)) << bit
+        state.ready[word] = due
+        while due:
+            state.due_links[np.uint32(found)] = 64 * word + bits.lowest_bit(due)
+            due &= due - 1
+            found += 1
+    progress.due_links = found
 
 
 @inline
@@ -95,9 +121,10 @@ def count_waiting(state: State, rules: Rules, step: int) -> None:
         if link.is_origin:
             state.links[state.moves[link.first_move].to_link].waiting += link.count
             continue
-        there, index = 0, link.head
-        for cell in range(link.near_cell, link.last_cell + 1):
-            there += state.cells[cell].count
+        there, index, cells = 0, link.head, np.int64(link.last_cell - link.first_cell) + 1
+        near_cells = int(np.ceil(rules.near_steps * cells / max(link.free_steps, 1.0) - EPSILON))
+        for back in range(min(near_cells, cells)):
+            there += cell_count(state, link.last_cell - back)
         while link.near < there and is_due(state, index, step + rules.near_steps):
             wanted = state.moves[state.vehicles[index].move].to_link
             if wanted >= 0:

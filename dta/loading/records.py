@@ -13,13 +13,13 @@ from dta.support.arrays import Array
 Record: TypeAlias = Any  # one element of a structured array, with its fields as attributes
 
 NOBODY = 2**32 - 1
+NEVER = 2**31 - 1  # a tick
 EPSILON = 1e-9  # a budget this close to zero is zero
 TICKS = 600  # in a step. A vehicle's own clock counts these, so its trip need not last whole steps.
 # A request packs its tick + 1 and its order within that tick: first those at the stop line when the step
 # begins, by departure, then those that step up, as they do.
 REQUEST_SHIFT, STEPPED_UP = 32, 1 << 31
 BLOCK = 4  # short lists are handled this many at a time: a loop of varying length defeats the processor
-CACHED_LINKS = 4096  # a network up to this size stays in the cache, and fetching ahead only costs time
 
 # Intersection controls. Those before MAX_PRESSURE serve in the order of requests; FCFS on are reservations.
 SIGNALS, UNCONTROLLED, EXISTING, FCFS, MAX_PRESSURE, ADAPTIVE, USER = range(7)
@@ -44,50 +44,42 @@ LINK = record(
     left="i4",  # in this step
     node="i4",
     squares="i8",  # sum over j of x_ij squared
-    wave_ratio="f8",  # cells that the backward wave crosses in a step
-    busy_until="f8",  # the stop line's clock, in green time where there is a signal
-    lane_capacity="f8",
     next_offer="u4",  # while a node is served: the vehicle that steps up next
     unoffered="i4",
+    aside="u4",  # while a node is served: the turn whose vehicles wait in one lane, and let the others by
     left_at="i4",  # the tick at which the last vehicle left
-    first_region="u4",
-    signal="i4",
+    hold="f4",  # steps for which adaptive control keeps each vehicle longer
     is_origin="?",
     control="i1",
-    blocks="?",  # in this step its entrance held up vehicles that want other links
     marked_lanes="u1",  # its records in State.lanes; 0 where every turn may use every lane
-    pockets="i4",
+    mixed="?",  # it ends at reservations, where human drivers follow lights and signs
+    busy_until="f8",  # the stop line's clock, in green time where there is a signal
+    lane_capacity="f8",
+    head_share="f8",  # of the capacity of the parallel roads that reach its node by the same leg
+    first_region="u4",
+    signal="i4",
+    exit_lanes="i2",
+    pockets="i2",
+    lanes="i2",  # as built
+    most_lanes="i2",  # that reversal or a timetable can give it
     first_lane="u4",
     first_move="u4",
     end_move="u4",
-    lanes="i4",  # as built
-    waiting="i4",  # vehicles near the stop lines upstream that want this link
-    head_share="f8",  # of the capacity of the parallel roads that reach its node by the same leg
-    tail_share="f8",
-    near_cell="u4",  # where the stretch begins in which lane control sees a vehicle as waiting
-    near="i4",  # vehicles there, at the last look
-    free_steps="f8",
-    lane_storage="f8",  # of one cell
-    pocket_storage="f8",
-    storage="f8",  # of the whole link as built
-    most_lanes="i4",  # that reversal or a timetable can give it
     all_regions="u4",  # of all its turns together, which a human driver reserves
     human_time="f4",  # a human driver's headway over the mean of all vehicles
     automated_time="f4",
-    hold="f4",  # steps for which adaptive control keeps each vehicle longer
-    aside="u4",  # while a node is served: the turn whose vehicles wait in one lane, and let the others by
-    mixed="?",  # it ends at reservations, where human drivers follow lights and signs
+    entrance_capacity="f8",
+    wave_ratio="f8",  # cells that the backward wave crosses in a step
+    tail_share="f8",
+    free_steps="f8",
+    lane_storage="f8",  # of one cell
+    storage="f8",  # of the whole link as built
+    pocket_storage="f4",
+    waiting="i4",  # vehicles near the stop lines upstream that want this link
+    near="i4",  # vehicles near its own, at the last look of the lane control
+    entrance_lanes="i2",
+    blocks="?",  # in this step its entrance held up vehicles that want other links
     captive="?",  # its drivers have no way round, so it never holds them
-)
-
-CELL = record(
-    count="i4",
-    lanes="i4",
-    most="i4",  # whole vehicles; the fractions of the cells of a road add up
-    capacity="f8",
-    storage="f8",
-    capacity_debt="f8",  # both debts belong to the flow into this cell
-    wave_debt="f8",
 )
 
 # A turning movement. `to_link` is negative for an arrival, and then `~to_link` is the zone.
@@ -157,6 +149,7 @@ EXPECTATION = record(inflow="f4", outflow="f4")
 # One thread's part of the network: the links, pairs and watched links from `first` up to `end`.
 PROGRESS = record(
     step="i8",
+    opened="i8",  # its roads have their cells
     first_link="i8",
     end_link="i8",
     first_pair="i8",
@@ -165,6 +158,7 @@ PROGRESS = record(
     end_watched="i8",
     first_controller="i8",
     end_controller="i8",
+    due_links="i8",  # filled part of State.due_links
     stalled="i8",  # filled part of State.stalled
     walks="i8",
     departed="i8",  # of State.leavers
@@ -196,7 +190,7 @@ class Supply(NamedTuple):
     """An empty network."""
 
     links: Array
-    cells: Array
+    cells: Array  # the lanes of each
     moves: Array
     lanes: Array
     pairs: Array
@@ -266,7 +260,9 @@ class State(NamedTuple):
     """Everything that a loading reads and changes. From `leavers` on, each thread has its own."""
 
     links: Array
-    cells: Array
+    cells: Array  # in the blocks and columns of cells.py
+    point: int  # bits after the binary point of their budgets
+    cell_lanes: Array
     moves: Array
     lanes: Array
     pairs: Array
@@ -296,8 +292,11 @@ class State(NamedTuple):
     barrier: Array
     part: int
     leavers: Array  # the vehicles that start in this part
-    active: Array  # bit set: links with vehicles or debts
-    ready: Array  # bit set: links with vehicles in the last cell
+    blocks_in_use: Array  # bit set: those whose cells may change in this step
+    active: Array  # bit set: links with vehicles
+    front_due: Array  # by link: the tick at which its first vehicle is due
+    ready: Array  # bit set: links on which that is before the end of the step
+    due_links: Array  # the same as a list
     offers: Array
     crossings: Array  # the vehicles granted a reservation in this step
     lane_changes: Array

@@ -14,16 +14,14 @@ serves the same. The vehicle's own clock then says when it crosses.
 
 import numpy as np
 
-from dta.loading import bits
 from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick, prefetch
-from dta.loading.cells import has_room
+from dta.loading.cells import cell_count, has_room, place
 from dta.loading.pressure import pressure, region_time, supply_share
 from dta.loading.queues import is_due, leave, request_tick
 from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
-    CACHED_LINKS,
     FCFS,
     MAX_PRESSURE,
     NOBODY,
@@ -196,50 +194,29 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
 
 
 @inline
-def _fetch_ahead(state: State, word: int) -> None:
-    """Ask for the memory that later links need.
-
-    Two words ahead these are the front vehicles; one word ahead, those behind them and their exits.
-    """
-    for distance in range(1, min(3, len(state.ready) - word)):
-        todo = state.ready[word + distance]
-        while todo:
-            link = state.links[np.uint32(64 * (word + distance) + bits.lowest_bit(todo))]
-            todo &= todo - 1
-            if distance == 2:
-                prefetch(state.vehicles, link.head)
-                prefetch(state.moves, link.first_move)
-                prefetch(state.cells, link.last_cell)
-            else:
-                front = state.vehicles[link.head]
-                prefetch(state.vehicles, pick(front.behind == NOBODY, link.head, front.behind))
-                prefetch(state.cells, state.links[max(state.moves[front.move].to_link, 0)].first_cell)
+def _fetch_ahead(state: State, position: int, last: int) -> None:
+    """Ask for the memory that later links need. Each stage reads what the one before has fetched."""
+    prefetch(state.links, state.due_links[np.uint32(min(position + 16, last))])
+    link = state.links[state.due_links[np.uint32(min(position + 12, last))]]
+    prefetch(state.vehicles, link.head)
+    prefetch(state.cells, place(link.last_cell))
 
 
 @inline
 def serve_intersections(state: State, rules: Rules, step: int) -> None:
     """Collect the offers of each node that has any, and grant them."""
-    node, count = -1, 0
-    word, todo = 0, state.ready[0]
-    while True:
-        while not todo and word + 1 < len(state.ready):
-            word += 1
-            todo = state.ready[word]
-            if len(state.links) > CACHED_LINKS:
-                _fetch_ahead(state, word)
-        link = state.links[64 * word + bits.lowest_bit(todo) if todo else 0]
-        if count and (not todo or link.node != node):
-            grant_reservations(state, rules, count, step)
-            count = 0
-        if not todo:
-            return
-        todo &= todo - 1
-        node = link.node
-        cell = state.cells[link.last_cell]
-        link.next_offer, link.unoffered, link.aside = link.head, cell.count - link.left, NOBODY
+    count, last = 0, state.progress[0].due_links - 1
+    for position in range(last + 1):
+        _fetch_ahead(state, position, last)
+        link = state.links[state.due_links[position]]
+        link.next_offer, link.aside = link.head, NOBODY
+        link.unoffered = cell_count(state, link.last_cell) - link.left
         if link.marked_lanes:
             clear_lanes(state, link)
-        for _ in range(cell.lanes + link.pockets):
+        for _ in range(link.exit_lanes + link.pockets):
             if not _step_up(state, rules, link, state.offers[np.uint32(count)], step, 0):
                 break
             count += 1
+        if position == last or state.links[state.due_links[position + 1]].node != link.node:
+            grant_reservations(state, rules, count, step)
+            count = 0

@@ -10,10 +10,10 @@ import numpy as np
 from dta.loading import bits
 from dta.loading.adaptive import update_holds
 from dta.loading.barrier import meet
-from dta.loading.cells import flow_cells
+from dta.loading.cells import count_at_exit, enter_cells, flow_cells, set_lanes
 from dta.loading.creeping import close_up, creep, note_stalls
 from dta.loading.lanes import reverse_lanes
-from dta.loading.queues import count_waiting, join, uncount
+from dta.loading.queues import count_waiting, find_due_links, join, uncount
 from dta.loading.records import (
     FINISHED,
     FIXED_LANES,
@@ -35,6 +35,15 @@ _STALLS = 16  # after so many, the loader checks whether the threads are getting
 
 
 @inline
+def _open_roads(state: State, rules: Rules) -> None:
+    progress = state.progress[0]
+    for index in range(progress.first_link, progress.end_link):
+        lanes = state.links[index].lanes + 0
+        set_lanes(state, rules, state.links[index], lanes, lanes, lanes, 0.0)
+    progress.opened = True
+
+
+@inline
 def _depart(state: State, step: int) -> None:
     """Put the vehicles that leave in this step in their origins' queues."""
     progress = state.progress[0]
@@ -43,10 +52,7 @@ def _depart(state: State, step: int) -> None:
         progress.departed < len(state.leavers) and state.depart_tick[state.leavers[progress.departed]] < end
     ):
         vehicle = state.leavers[progress.departed]
-        index = join(state, vehicle, state.depart_tick[vehicle])
-        state.cells[state.links[index].last_cell].count += 1
-        bits.add(state.active, index)
-        bits.add(state.ready, index)
+        count_at_exit(state, join(state, vehicle, state.depart_tick[vehicle]), 1)
         progress.departed += 1
         progress.last_motion = step
 
@@ -67,7 +73,9 @@ def _drive_on(state: State, crossing: Record, to_link: int) -> None:
     state.log[vehicle.log_at] = crossing.tick
     vehicle.log_at += 1
     if to_link >= 0:
-        bits.add(state.active, join(state, crossing.vehicle, crossing.tick))
+        link = join(state, crossing.vehicle, crossing.tick)
+        enter_cells(state, link)
+        link.entered = 0
     else:
         state.progress[0].arrived += 1
 
@@ -148,11 +156,18 @@ def advance(state: State, rules: Rules, until: int) -> None:
 @inline
 def _advance(state: State, rules: Rules, until: int) -> None:
     progress, going = state.progress[0], True
+    if not progress.opened and progress.step < until:
+        _open_roads(state, rules)
+        going = meet(state, rules)
     while going and progress.step < until:
         step = progress.step
         follow_timetable(state, rules, step)
+        # A controller reads the capacities of its approaches, which may belong to several parts.
+        if len(state.controllers) and len(state.link_changes) and not meet(state, rules):
+            return
         choose_phases(state, rules, step)
         _depart(state, step)
+        find_due_links(state, step)
         looks = rules.lane_control != FIXED_LANES and step % rules.look_steps == 0
         if looks:
             count_waiting(state, rules, step)
@@ -178,7 +193,7 @@ def _advance(state: State, rules: Rules, until: int) -> None:
         _cross(state)
         if rules.any_adaptive:
             update_holds(state, rules)
-        if flow_cells(state) + progress.crossings:
+        if flow_cells(state) or progress.crossings:
             progress.last_motion = step
         close_up(state, step)
         if rules.watches_rings:

@@ -8,6 +8,7 @@ import numpy as np
 from dta.loading import barrier, records
 from dta.loading.records import Rules, State
 from dta.loading.step import advance
+from dta.loading.vectors import WIDTH
 from dta.support.arrays import Array, aligned, spans
 
 WORK_PER_PART = 150.0  # crossings in a step; with fewer, meeting costs more than it saves
@@ -43,6 +44,7 @@ def share_out(state: State, length: Array, threads: int) -> Array:
     work = np.cumsum(flow + in_use * (links["last_cell"] - links["first_cell"] + 5) / _CELLS_PER_CROSSING)
     parts = int(np.clip(work[-1] / WORK_PER_PART, 1, threads))
     starts = np.flatnonzero(np.diff(links["node"], prepend=-1))
+    starts = starts[links["first_cell"][starts] % WIDTH == 0]  # a block of cells has one owner
     inner = np.searchsorted(np.append(0, work)[starts], work[-1] * np.arange(1, parts) / parts)
     return np.unique([0, *starts[inner[inner < len(starts)]], len(links)])
 
@@ -65,7 +67,7 @@ def _part(state: State, number: int, first: int, end: int, origin: Array) -> Sta
         "request_view",
         "road_views",
     )
-    own += ("phase_view", "stalled", "walked")
+    own += ("blocks_in_use", "front_due", "due_links", "phase_view", "stalled", "walked")
     leavers = np.flatnonzero((first <= origin) & (origin < end)).astype(np.uint32)
     arrays = {name: aligned(getattr(state, name)) for name in own}
     return state._replace(part=number, leavers=leavers, progress=aligned(progress), **arrays)
@@ -120,9 +122,10 @@ def load_together(
 
 def _gather(state: State, parts: list[State]) -> None:
     each = np.concatenate([part.progress for part in parts])
-    for name in ("step", "status", "last_motion", "link_changes", "move_changes"):
+    for name in ("step", "opened", "status", "last_motion", "link_changes", "move_changes"):
         state.progress[name] = each[name].max()
     for name in ("departed", "arrived", "releases"):
         state.progress[name] = each[name].sum()
-    for name in ("active", "ready"):
+    for name in ("active", "blocks_in_use"):
         getattr(state, name)[:] = np.bitwise_or.reduce([getattr(part, name) for part in parts])
+    state.front_due[:] = np.minimum.reduce([part.front_due for part in parts])

@@ -16,9 +16,7 @@ def follow_timetable(state: State, rules: Rules, step: int) -> None:
         link = state.links[change.link]
         if progress.first_link <= change.link < progress.end_link:
             link.lane_capacity = change.lane_capacity
-            for index in range(link.first_cell, link.last_cell + 1):
-                set_lanes(state, rules, link, index, change.lanes)
-                state.cells[index].capacity = change.lane_capacity * change.lanes
+            set_lanes(state, rules, link, change.lanes + 0, change.lanes + 0, change.lanes + 0, 0.0)
         progress.link_changes += 1
         progress.last_motion = step
     while progress.move_changes < len(state.move_changes):

@@ -32,7 +32,7 @@ def _present_lanes(state: State, link: Record) -> tuple[int, int]:
 
     Reversal adds and takes lanes at the centre of the road.
     """
-    present, inner, left = 0, 0, state.cells[link.last_cell].lanes + 0
+    present, inner, left = 0, 0, link.exit_lanes + 0
     for number in range(link.marked_lanes - 1, -1, -1):
         if _lane(state, link, number).is_pocket:
             present |= 1 << number

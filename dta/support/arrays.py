@@ -27,10 +27,16 @@ def offsets(length: Array) -> Array:
     return np.append(0, np.cumsum(length, dtype=np.int64))
 
 
-def aligned(array: Array) -> Array:
-    """Copy a row of records into cache lines of its own, from the start of one."""
-    memory = np.empty(array.nbytes + 2 * _CACHE_LINE, np.uint8)
+def aligned_zeros(count: int, dtype: Any) -> Array:
+    """Give a row of zeros in cache lines of its own, from the start of one."""
+    size = count * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 2 * _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
-    copy = memory[start : start + array.nbytes]
-    copy[:] = array.view(np.uint8)
-    return copy.view(array.dtype)
+    return memory[start : start + size].view(dtype)
+
+
+def aligned(array: Array) -> Array:
+    """Copy a row into such lines."""
+    copy = aligned_zeros(len(array), array.dtype)
+    copy.view(np.uint8)[:] = array.view(np.uint8)
+    return copy

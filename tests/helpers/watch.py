@@ -6,7 +6,8 @@ from unittest import mock
 import numpy as np
 
 from dta.engine import prepare
-from dta.loading import loader
+from dta.loading import cells, loader
+from dta.loading.vectors import WIDTH
 from dta.settings.run import make_settings
 from tests.helpers.networks import PAPER, run
 
@@ -19,6 +20,11 @@ class Cells(NamedTuple):
     link: np.void
 
 
+def _cells(state):
+    counts = state.cells.reshape(-1, cells.BLOCK_SIZE)[:, cells.COUNT : cells.COUNT + WIDTH]
+    return counts.flatten(), state.cell_lanes.copy()
+
+
 def watch(project, **settings):
     """Run one step at a time. Give the result, the step of each vehicle's moves, and `Cells` by road."""
     advance, states, loadings, made = loader.advance, [], [], []
@@ -28,9 +34,9 @@ def watch(project, **settings):
         if not states or states[-1] is not state:
             states.append(state)
             made.append([state.vehicles["log_at"].copy()] * (step + 1))
-            loadings.append([(state.cells["count"].copy(), state.cells["lanes"].copy())] * step)
+            loadings.append([_cells(state)] * step)
         advance(state, rules, step + 1)
-        loadings[-1].append((state.cells["count"].copy(), state.cells["lanes"].copy()))
+        loadings[-1].append(_cells(state))
         made[-1].append(state.vehicles["log_at"].copy())
 
     with mock.patch.object(loader, "advance", one_step):
