@@ -18,7 +18,7 @@ from dta.formats.sumo.elements import Element
 from dta.formats.sumo.files import contents, find_files, is_scenario
 from dta.formats.sumo.net import Net, points
 from dta.formats.sumo.notes import Notes
-from dta.formats.sumo.programs import read_lights
+from dta.formats.sumo.programs import read_lights, with_arrivals
 from dta.formats.sumo.trips import Trips
 from dta.formats.sumo.turns import Pair, crossing_lengths, group_ways, junction_control, make_turns
 from dta.formats.sumo.zones import Connector, connect
@@ -71,13 +71,20 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     zones = pd.DataFrame(
         {"zone_id": pd.Series(zone_ids, dtype=str), "node": len(row_of) + np.arange(len(zone_ids))}
     )
+    arrivals: dict[int, list[Pair]] = defaultdict(list)
+    for row, connector in enumerate(connectors, len(roads)):
+        arrivals[row_of[connector.junction]] += [
+            (edge, row) for edge in connector.edges if not connector.leaves
+        ]
     network = Network(
         nodes,
         links,
         zones,
         crs=crs,
         banned_turns=_banned(links, turns, connectors, files.net),
-        signal_plans=dict(sorted(lights.plans.items())),
+        signal_plans={
+            node: with_arrivals(lights.plans[node], arrivals[node]) for node in sorted(lights.plans)
+        },
         turns=turns,
     )
     notes.say(
@@ -130,7 +137,7 @@ def _nodes(
     signs = defaultdict(set)
     for (before, _), turn in turns.items():
         signs[net.edges[before].head].add(turn.ctrl_type)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name in row_of:
         junction, into, out_of = net.junctions[name], net.into.get(name, []), net.out_of.get(name, [])
         neighbours = {net.edges[row].tail for row in into} | {net.edges[row].head for row in out_of}
