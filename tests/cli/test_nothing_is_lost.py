@@ -112,8 +112,8 @@ def test_a_kill_at_each_rename_is_finished_or_undone(name, replacing, out, capsy
         made, real = {}, trials.Bench._carry_out
 
         def once(bench, stage, title, runs):
-            key = tuple(run.key for run in runs.values())
-            return made.get(key) or made.setdefault(key, real(bench, stage, title, runs))
+            key = tuple((label, run.key) for label, run in runs.items())
+            return dict(made.get(key) or made.setdefault(key, real(bench, stage, title, runs)))
 
         monkeypatch.setattr(trials.Bench, "_carry_out", once)
     assert call(name) == 0
