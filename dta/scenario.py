@@ -15,6 +15,7 @@ from dta.formats.tables.toml import read_toml
 from dta.rules.source import UserRule
 from dta.settings.run import FIELDS, Settings, check_settings, settings_for
 from dta.support.errors import InputError, Problem, refuse, suggest
+from dta.support.swaps import recover
 
 if TYPE_CHECKING:
     from dta.network.model import Project
@@ -79,7 +80,7 @@ def find_scenario(source: Source) -> Scenario:
             'Give a path, a built-in name, or DataFrames as {"node": nodes, "link": links, "demand": trips}.'
         )
         raise refuse(f"the source is of type {type(source).__name__}", remedy)
-    path = Path(os.path.expanduser(name))
+    recover(path := Path(os.path.expanduser(name)))
     if is_packed_network(path):
         return _folder_scenario(path.resolve())
     if os.path.isfile(path):
@@ -99,6 +100,7 @@ def find_scenario(source: Source) -> Scenario:
 
 def _find_folder(name: str, base: Path) -> Path | None:
     path, public = base / os.path.expanduser(name), public_name(name)
+    recover(path)
     if public and not holds_network(path):
         path = fetched_folder(public)
     return path.resolve() if os.path.isdir(path) or is_packed_network(path) else None

@@ -230,6 +230,7 @@ class Flows:
     start_s: np.ndarray | float
     end_s: np.ndarray | float
     trips: np.ndarray
+    value_of_time: np.ndarray | None = None
 
 
 def default_period(reading: Reading, file: object) -> tuple[float, float]:
@@ -253,6 +254,8 @@ def build_project(
     demand = {"origin": zones.take(flows.origin[used]), "destination": zones.take(flows.destination[used])}
     for name in ("start_s", "end_s", "trips"):
         demand[name] = np.broadcast_to(getattr(flows, name), len(used))[used].astype(float, copy=False)
+    if flows.value_of_time is not None:
+        demand["value_of_time"] = flows.value_of_time[used]
     _note_unused(reading)
     notes = tuple(dict.fromkeys(reading.problems))
     return Project(network, pd.DataFrame(demand, copy=False), notes, reading.hashes, defaults or {})
