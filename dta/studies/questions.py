@@ -14,12 +14,14 @@ from dta.analysis.selection import Links, link_rows, select_trips
 from dta.formats.demand.counts import CountSource, read_counts
 from dta.results.folder import SUMMARY
 from dta.results.result import Result, as_result, load
+from dta.results.shapes import link_shapes
 from dta.results.sweep import MANIFEST, VARIANT
 from dta.settings.reading import InputSettings
 from dta.settings.run import check_settings
 from dta.studies.answers import check_answer_folder, write_answer
 from dta.studies.names import short_names
 from dta.support.errors import refuse
+from dta.support.swaps import recover
 
 Run = Result | str | Path
 _COUNT_SETTINGS = ("encoding", "decimal_mark", "time_unit")
@@ -105,7 +107,11 @@ def counts(
         if name not in _COUNT_SETTINGS:
             raise refuse("counts are not read with this", f"Set {', '.join(_COUNT_SETTINGS)}.", field=name)
     run = as_result(result)
-    observed = read_counts(counts, run.roads, dataclasses.replace(InputSettings(), **checked))
+    options, geographic = (
+        dataclasses.replace(InputSettings(), **checked),
+        run.summary["network"].get("geographic"),
+    )
+    observed = read_counts(counts, run.roads, options, lambda: (link_shapes(run), bool(geographic)))
     answer = fit_counts(run, observed)
 
     def draw() -> bytes:
@@ -125,6 +131,7 @@ def _is_result(side: object) -> bool:
         raise refuse(
             f"a {type(side).__name__} cannot be compared", "Give a Result, its folder or a scenario."
         )
+    recover(side)
     if (Path(side).expanduser() / MANIFEST).is_file():
         raise refuse("this is a sweep", "Name the folder of one of its runs.", file=side)
     return (Path(side).expanduser() / SUMMARY).is_file()
