@@ -156,7 +156,7 @@ class _Audit:
 
     def cells_keep_their_limits(self, row):
         """(26), (28a) and (34)."""
-        road, (count, lanes, link), before = self.roads[row], self.cells[row], self._counts_before(row)
+        road, (count, lanes, link, crept), before = self.roads[row], self.cells[row], self._counts_before(row)
         jam = self.settings["jam_density_vpmpl"] / MILE
         if self.settings["geometry"] == "paper":
             lane_storage, ratio = (
@@ -183,6 +183,7 @@ class _Audit:
         assert (before <= most + DUST).all(), "a lane was taken from under its vehicles"
         assert (count <= most + DUST).all(), "a cell overflowed"
         inflow, capacity = self._flows(row)[:, :-1], self._capacity_left(row)
+        inflow = np.maximum(inflow - crept[:, None], 0)  # one that creeps takes the place of the one ahead
         capacity[:, 1:] = np.minimum(capacity[:, 1:], capacity[:, :-1])
         assert (_debt(inflow, capacity) < 1 + DUST).all(), "flow above capacity"
         wave = ratio * np.maximum(storage - before, 0)
@@ -248,7 +249,9 @@ class _Audit:
             for region in range(32):
                 if turn.regions >> region & 1:
                     key = turn.node_id, region
-                    use[key] += self._per_step(self.leave[made]) / capacity
+                    use[key] += (
+                        np.maximum(self._per_step(self.leave[made]) - self.cells[before].crept, 0) / capacity
+                    )
                     dearest[key] = max(dearest[key], 1 / capacity.min())
         ahead = max(6 / self.step_s - 1, 0) * (self.settings["geometry"] == "real")
         for key, time in use.items():

@@ -18,11 +18,13 @@ class Cells(NamedTuple):
     count: np.ndarray
     lanes: np.ndarray
     link: np.void
+    crept: np.ndarray  # by step: 1 where it moved up with a full ring
 
 
 def _cells(state):
     counts = state.cells.reshape(-1, cells.BLOCK_SIZE)[:, cells.COUNT : cells.COUNT + WIDTH]
-    return counts.flatten(), state.cell_lanes.copy()
+    creeps = np.bincount(state.moves["from_link"], state.creeps, len(state.links))
+    return counts.flatten(), state.cell_lanes.copy(), creeps
 
 
 def watch(project, **settings):
@@ -42,13 +44,14 @@ def watch(project, **settings):
     with mock.patch.object(loader, "advance", one_step):
         result = run(project, **settings)
     assert len(loadings) == result.summary["iterations"]
-    count, lanes = map(np.array, zip(*loadings[result.summary["best_iteration"] - 1], strict=True))
+    count, lanes, creeps = map(np.array, zip(*loadings[result.summary["best_iteration"] - 1], strict=True))
     # A vehicle may reserve ahead, so the step in which it moves can be before the time in the tables.
     log_at = np.array(made[result.summary["best_iteration"] - 1])
     step, vehicle = np.nonzero(np.diff(log_at, axis=0))
     steps = step[np.argsort(vehicle, kind="stable")]
     missing = round(result.summary["end_s"] / result.summary["step_s"]) - len(count)
-    count, lanes = (np.pad(table, ((0, missing), (0, 0)), "edge") for table in (count, lanes))
+    count, lanes, creeps = (np.pad(each, ((0, missing), (0, 0)), "edge") for each in (count, lanes, creeps))
+    crept = np.diff(creeps, axis=0, prepend=0).T
     layout = prepare(project, make_settings(**{"policy": "fcfs"} | PAPER | settings)).layout
     assert not result.summary["network"]["roads_joined"] + result.summary["network"]["roads_inside_junctions"]
     spans = (slice(link["first_cell"], link["last_cell"] + 1) for link in layout.supply.links)
@@ -56,8 +59,10 @@ def watch(project, **settings):
         result,
         steps,
         {
-            int(layout.streets.roads.first_row[road]): Cells(count[:, span], lanes[:, span], link)
-            for road, span, link in zip(layout.streets.link_road, spans, layout.supply.links, strict=True)
+            int(layout.streets.roads.first_row[road]): Cells(count[:, span], lanes[:, span], link, own)
+            for road, span, link, own in zip(
+                layout.streets.link_road, spans, layout.supply.links, crept, strict=True
+            )
             if road >= 0
         },
     )
