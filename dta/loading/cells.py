@@ -104,16 +104,6 @@ def entrance_is_full(state: State, link: Record) -> bool:
 
 
 @inline
-def has_places(state: State, link: Record, more_than: int) -> bool:
-    """Tell whether a whole link has more than so many free places."""
-    places, cell = 0, link.first_cell + 0
-    while cell <= link.last_cell and places <= more_than:
-        places += max(_free_places(state, cell), 0)
-        cell += 1
-    return places > more_than
-
-
-@inline
 def has_room(state: State, link: Record) -> bool:
     """Tell whether one more vehicle may enter a link in this step."""
     return state.cells[np.uint32(place(link.first_cell) + ROOM)] > link.entered

@@ -35,7 +35,7 @@ from dta.loading.records import (
 )
 from dta.loading.regions import hold_regions, regions_free_at
 from dta.loading.stopline import EARLY, pass_stop_line, pass_those_aside, reach_stop_line, waits_aside
-from dta.loading.today.humans import booked_until, early_pass, note_crossing
+from dta.loading.today.humans import booked_until, early_pass, note_crossing, serve_in_order
 from dta.loading.today.rings import closes_lit_ring
 from dta.loading.today.signals import TICK
 from dta.loading.today.signs import note_creeping, note_pass
@@ -59,8 +59,6 @@ def _priority(state: State, rules: Rules, control: int, offer: Record, step: int
         return 0.0
     if offer.due > step * TICKS:
         return -np.inf
-    if len(state.stop_lines) and state.human[offer.vehicle]:  # no manager orders those who follow the lights
-        return np.inf
     move = state.moves[offer.move]
     if control == ADAPTIVE:
         return adaptive_priority(state, rules, move, _waited(offer, step))
@@ -178,6 +176,8 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
     """Serve the first `count` offers, which belong to one node, greedily."""
     offers, granted = state.offers, 0
     while count:
+        if len(state.stop_lines):
+            serve_in_order(state, count)
         offer = offers[np.uint32(_best_offer(state, count))]
         time = _reserve(state, rules, offer, step)
         move = state.moves[offer.move]

@@ -9,7 +9,7 @@ import numpy as np
 
 from dta.layout.roads import NONE
 from dta.layout.today.plans import Stage, Timing
-from dta.layout.today.signs import ACROSS_FROM_MAIN, KERB_SIDE, NO_GAPS, STOP_S, Signs
+from dta.layout.today.signs import ACROSS_FROM_MAIN, KERB_SIDE, NO_GAPS, Signs
 from dta.layout.today.ways import Ways
 from dta.loading.records import Supply
 from dta.loading.today.records import CONTROLLER, FIXED_TIME, PHASE, SIGNAL, WINDOW
@@ -148,7 +148,9 @@ class Lights:
             conflicts.append((other, signals.add(shown), 0.0, True))
         gaps_s = NO_GAPS if not yields_in else KERB_SIDE if on_red else ACROSS_FROM_MAIN
         lanes = ways.lanes_abreast(move, here) if yields_in else ways.lanes[ways.from_link[move]]
-        signs.add(move, gaps_s, conflicts, lanes, signals.add(yields_in), STOP_S * bool(on_red))
+        signs.add(
+            move, gaps_s, conflicts, lanes, signals.add(yields_in), signals.add(green_in if on_red else 0)
+        )
 
 
 def _union(phases: Iterable[int]) -> int:

@@ -43,7 +43,7 @@ class Signs:
     def __init__(self, step_s: float) -> None:
         self.step_s = step_s
         self.moves: list[int] = []
-        self._signs: list[tuple[float, float, float, int, int, int, int, bool]] = []
+        self._signs: list[tuple[float, float, float, int, int, int, int, int, bool]] = []
         self._conflicts: list[Conflict] = []
 
     def add(
@@ -53,15 +53,15 @@ class Signs:
         conflicts: Iterable[Conflict],
         lanes: int,
         signal: int = NONE,
-        stop_s: float = 0.0,
+        own_green: int = NONE,
     ) -> None:
         first = len(self._conflicts)
         self._conflicts += conflicts
         enters_ring = any(on_ring for *_, on_ring in self._conflicts[first:])
-        critical, follow_up, stop = (seconds / self.step_s for seconds in (*gaps_s, stop_s))
+        critical, follow_up, stop = (seconds / self.step_s for seconds in (*gaps_s, STOP_S))
         self.moves.append(move)
         self._signs.append(
-            (critical, follow_up, stop, first, len(self._conflicts), lanes, signal, enters_ring)
+            (critical, follow_up, stop, first, len(self._conflicts), lanes, signal, own_green, enters_ring)
         )
 
     def added_to(self, supply: Supply) -> Supply:

@@ -20,6 +20,16 @@ _MARGIN_S = 1.0  # between an early vehicle's leaving a region and a human drive
 
 
 @inline
+def serve_in_order(state: State, count: int) -> None:
+    """While a human driver is among the offers of a node, no control ranks them: the first to come goes."""
+    for index in range(count):
+        if state.human[state.offers[index].vehicle]:
+            for other in range(count):
+                state.offers[other].priority = 0.0
+            return
+
+
+@inline
 def booked_until(state: State, rules: Rules, link: Record, move: Record) -> float:
     return regions_free_at(state, link.first_region + rules.booked_regions, move.regions)
 
@@ -76,4 +86,5 @@ def note_crossing(
     lanes = exit_lanes(state, link) + link.pockets
     line.free_at = max(line.free_at, at_line) + 1 / (link.lane_capacity * lanes)
     stream.free_at = max(stream.free_at, at_line) + move.headway
-    keep_regions(state, link.first_region + rules.booked_regions * early, move.regions, clear)
+    if early or not line.slowness:  # else it has taken its turn in them already
+        keep_regions(state, link.first_region + rules.booked_regions * early, move.regions, clear)

@@ -28,6 +28,7 @@ SIGN = record(
     end_conflict="u4",
     lanes="i4",  # in which its vehicles wait side by side, where lanes are not marked
     signal="i4",  # green while it gives way
+    own_green="i4",  # of a turn on red, which stops and gives way at all other times
     enters_ring="?",
 )
 CONFLICT = record(move="u4", signal="i4", weight="f8", on_ring="?")  # the signal is green while it counts
@@ -45,7 +46,7 @@ JAM = record(
     crowded_at="i4",
     wants="i4",
     exit_blocked_until="i4",
-    tight="?",
+    spare="f4",  # free places beyond those that a ring with lights keeps
     lit="?",
     on_ring="?",
 )

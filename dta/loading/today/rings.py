@@ -12,7 +12,7 @@ Both rules look beyond their own node, at notes that are made between two steps.
 import numpy as np
 
 from dta.loading.bits import lowest_bit
-from dta.loading.cells import entrance_capacity, has_places, present_storage
+from dta.loading.cells import entrance_capacity, present_storage
 from dta.loading.queues import is_due, request_tick
 from dta.loading.records import TICKS, Record, Rules, State
 from dta.loading.today.signals import green_share
@@ -21,7 +21,7 @@ from dta.support.jit import inline
 _TURN_S = 30.0
 _HELD_UP_S = 2.0  # a front vehicle that has waited this long is held up by more than its own headway
 _REMEMBERED_S = 10.0
-_KEPT_FREE = 0.2  # of each link of a ring with lights, and at least what one step could fill
+_KEPT_FREE = 0.2  # of a ring with lights, and at least what one step could fill
 _LONGEST_LOOK = 16  # links along a short ring
 
 
@@ -34,16 +34,12 @@ def note_crowding(state: State, rules: Rules, step: int) -> None:
             index = np.uint32(64 * word + lowest_bit(todo))
             todo &= todo - 1
             link = state.links[index]
-            inflow = entrance_capacity(state, link)
-            if (
-                link.count
-                and not link.is_origin
-                and 2 * (link.count + inflow + 1) >= present_storage(state, link)
-            ):
+            inflow, storage = entrance_capacity(state, link), present_storage(state, link)
+            if link.count and not link.is_origin and 2 * (link.count + inflow + 1) >= storage:
                 jam, front = state.jams[index], state.vehicles[link.head]
                 jam.crowded_at, jam.wants = step, state.moves[front.move].to_link
-                kept = max(np.ceil(inflow), _KEPT_FREE * present_storage(state, link))
-                jam.tight = not has_places(state, link, int(kept))
+                kept = max(np.ceil(inflow), _KEPT_FREE * storage)
+                jam.spare = storage - 0.5 + link.pocket_storage - link.count - kept
                 waited_s = (step - request_tick(front) / TICKS) * rules.step_s
                 if front.request and waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
                     jam.exit_blocked_until = step + _REMEMBERED_S / rules.step_s
@@ -52,16 +48,17 @@ def note_crowding(state: State, rules: Rules, step: int) -> None:
 @inline
 def closes_lit_ring(state: State, move: Record, step: int) -> bool:
     """Tell whether a move comes from outside into a ring of all but full links, with lights on it."""
-    index, mark, count, lit = move.to_link, -1, 0, False
-    while index >= 0 and state.jams[index].crowded_at == step and state.jams[index].tight:
+    index, mark, count, spare, lit = move.to_link, -1, 0, 0.0, False
+    while index >= 0 and state.jams[index].crowded_at == step:
         if index == move.from_link or index == mark:
             return False
         count += 1
         mark = index if count & (count - 1) == 0 else mark  # Brent's test for a ring further on
         lit |= state.jams[index].lit
+        spare += state.jams[index].spare
         index = state.jams[index].wants
         if index == move.to_link:
-            return lit
+            return lit and spare <= 0
     return False
 
 

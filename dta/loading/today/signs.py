@@ -23,9 +23,17 @@ _AFTER_GREEN_S = 2.0  # for which they can still go
 
 
 @inline
+def _turns_on_red(state: State, sign: Record, step: int) -> bool:
+    return sign.own_green >= 0 and green_share(state, sign.own_green, step) == 0
+
+
+@inline
 def gives_way(state: State, move: Record, step: int) -> bool:
     """Tell whether a move has to look for gaps in this step."""
-    return move.sign >= 0 and green_share(state, state.signs[move.sign].signal, step) > 0
+    if move.sign < 0:
+        return False
+    sign = state.signs[move.sign]
+    return green_share(state, sign.signal, step) > 0 or _turns_on_red(state, sign, step)
 
 
 @inline
@@ -75,7 +83,8 @@ def gap_found_at(state: State, rules: Rules, link: Record, offer: Record, since:
     """Give the time at which a vehicle that has been at the front `since` then has its gap."""
     move = state.moves[offer.move]
     sign, flow = state.signs[move.sign], 0.0
-    since = max(since, offer.due / TICKS + sign.stop)
+    if _turns_on_red(state, sign, step):
+        since = max(since, offer.due / TICKS + sign.stop)
     for index in range(sign.first_conflict, sign.end_conflict):
         other = state.conflicts[index]
         stream, green = state.streams[other.move], green_share(state, other.signal, step)
