@@ -64,8 +64,8 @@ def _critical_ratios(lights: Lights, timing: Timing, flow: Array) -> list[float]
     """Give each phase's highest ratio.
 
     A move with green in several phases needs of the later ones only what the others leave unserved. One with
-    a phase of its own is served there. One that always gives way counts as many vehicles as its waits would
-    have let pass, and waits for the oncoming queue first.
+    a phase of its own is served there, unless others block its lane. One that gives way counts as many
+    vehicles as its waits would have let pass, and waits for the oncoming queue first.
     """
     links, moves, stages = lights.bare.links, lights.bare.moves, timing.stages
     groups, ratios = defaultdict(list), [0.0] * len(stages)
@@ -78,6 +78,8 @@ def _critical_ratios(lights: Lights, timing: Timing, flow: Array) -> list[float]
         headway = max(1 / link["lane_capacity"], moves["headway"][move])
         time[move], alone[move] = flow[move] * headway, 0.0
         free = frozenset(k for k, others in rivals.items() if not others)
+        if len(free) < len(rivals) and _is_blocked(lights, timing, flow, move, free):
+            rivals, free = {k: others for k, others in rivals.items() if others}, frozenset()
         if rivals and not free and flow[move]:
             others = min(rivals.values(), key=lambda others: flow[others].sum())
             time[move], alone[move] = _giving_way(lights, flow, move, others, headway)
@@ -96,6 +98,15 @@ def _critical_ratios(lights: Lights, timing: Timing, flow: Array) -> list[float]
             for k in green_in:
                 ratios[k] += missing / len(green_in)
     return ratios
+
+
+def _is_blocked(lights: Lights, timing: Timing, flow: Array, move: int, phases: frozenset[int]) -> bool:
+    """Tell whether most vehicles in a move's lanes have red in these phases, and so stand in its way."""
+    link, lanes = lights.bare.links[lights.ways.from_link[move]], lights.bare.moves["lanes"]
+    own = range(link["first_move"], link["end_move"])
+    beside = [k for k in own if (lanes[k] & lanes[move] if link["marked_lanes"] else link["lanes"] == 1)]
+    held = [k for k in beside if not any(k in timing.stages[number].moves for number in phases)]
+    return bool(2 * flow[held].sum() > flow[beside].sum())
 
 
 def _giving_way(
