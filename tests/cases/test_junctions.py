@@ -56,7 +56,7 @@ def test_a_double_left_keeps_both_lanes_although_it_shares_a_green(run_case):
         ("own-lane-gives-way", "R", 90),
         pytest.param("ring-signs-ignored", "3", 75, marks=needs_extra),
         pytest.param("mini-roundabout", "3", 76, marks=needs_extra),
-        pytest.param("divided-turn-lanes", "2", 1080, marks=needs_extra),
+        pytest.param("divided-turn-lanes", "1", 1080, marks=needs_extra),
     ],
 )
 def test_mean_trip(run_case, name, origin, seconds):

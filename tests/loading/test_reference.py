@@ -44,8 +44,11 @@ def test_plain_python_follows_turn_lanes_pockets_penalties_and_capacities(model,
     assert_same_loading(Reference(project, result).load(), result)
 
 
-@pytest.mark.parametrize(("policy", "step_s"), [("fcfs", 2), ("max-pressure", 3)])
-@pytest.mark.parametrize("town", [ring(40), ring_town(1, 700)], ids=["ring", "town"])
+@pytest.mark.parametrize(
+    ("town", "policy", "step_s"),
+    [(ring(100), "max-pressure", 3), (ring_town(1, 2000), "fcfs", 2)],
+    ids=["ring", "town"],
+)
 def test_plain_python_lets_the_same_rings_creep(town, policy, step_s):
     project = unjoined(town)
     result = run(project, policy=policy, geometry="real", step_s=step_s)

@@ -26,12 +26,12 @@ def test_a_rule_sees_the_clock_and_its_phase():
         return phase.phase == phase.time_s // 60 % phase.phases
 
     exits_s = today(PROJECT, signal_timing=by_the_clock).traversals.query("link_id == 7")["exit_s"] % 120
-    assert (exits_s.min(), exits_s.max()) == pytest.approx((4 + 1.2, 60), abs=2)
+    assert exits_s.min() == pytest.approx(4 + 1.2, abs=0.1) and 50 < exits_s.max() < 60
 
 
 def test_a_rule_that_never_changes_the_phase_ends_the_run_with_those_left_waiting():
     summary = today(PROJECT, signal_timing=lambda phase: phase.is_green).summary
-    assert summary["gridlock"] and summary["arrived"] == 600
+    assert (summary["arrived"], summary["trips"]) == (600, 1000)
 
 
 def mistyped(phase):

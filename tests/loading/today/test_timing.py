@@ -40,7 +40,6 @@ def greens_of(crossings, *turns):
 def test_coordination_cuts_the_delay_on_an_arterial_at_80_percent_of_saturation(west_vph):
     project = arterial(UNEVEN_M, 800, west_vph, 400)
     fixed, coordinated = (random_delay_s(project, signal_timing=timing) for timing in SIGNAL_TIMINGS[:2])
-    print("ARTERIAL", west_vph, fixed, coordinated)
     assert coordinated < 0.75 * fixed
 
 
@@ -58,7 +57,7 @@ def best_fixed_delay_s(project, greens_s):
 def test_actuation_is_no_worse_than_the_best_fixed_plan():
     project = two_streams(700, 450)
     best_s = best_fixed_delay_s(project, [(g, round(g * k)) for g in (20, 26, 32, 40) for k in (0.6, 0.7)])
-    print("STEADY", best_s, own_s := random_delay_s(project, signal_timing="actuated"))
+    own_s = random_delay_s(project, signal_timing="actuated")
     assert own_s <= best_s
 
 
@@ -68,7 +67,7 @@ def test_actuation_is_clearly_better_when_the_demand_shifts():
     halves += [project.demand.assign(start_s=1800.0, end_s=3600.0, trips=[150, 450])]
     project = replace(project, demand=pd.concat(halves, ignore_index=True))
     best_s = best_fixed_delay_s(project, [(g, g) for g in (25, 40, 55, 70)])
-    print("SHIFT", best_s, own_s := random_delay_s(project, signal_timing="actuated"))
+    own_s = random_delay_s(project, signal_timing="actuated")
     assert own_s < 0.5 * best_s
 
 
@@ -80,7 +79,6 @@ def test_max_pressure_keeps_queues_bounded_at_90_percent_of_the_capacity(shares,
     project = replace(project, demand=project.demand.assign(end_s=4 * 3600.0))
     trips = today(project, signal_timing="max-pressure", departures="random", step_s=step_s).trips
     by_hour = trips.eval("travel_time_s - free_flow_s").groupby(trips["depart_s"] // 3600).mean()
-    print("MP", shares, by_hour.round().tolist())
     assert by_hour.max() < 90
 
 
@@ -104,7 +102,7 @@ def test_a_stated_actuated_plan_keeps_its_own_limits_under_any_timing(step_s):
     def lengths_s(*vph):
         project = with_plan(two_streams(*vph), *phases, actuated=True)
         greens = greens_of(Crossings(project, signal_timing="fixed", step_s=step_s), MAIN, SIDE)
-        return [np.diff(own[(own[:, 0] > 200) & (own[:, 1] < 3500)]).ravel() + 1.2 for own in greens]
+        return [np.diff(own[(own[:, 0] > 600) & (own[:, 1] < 3500)]).ravel() + 1.2 for own in greens]
 
     for own, longest_s in zip(lengths_s(1200, 700), (31, 17), strict=True):
         assert own == pytest.approx(longest_s)
@@ -186,5 +184,5 @@ def test_a_heavy_turn_across_the_traffic_gets_its_own_phase(timing, side):
 @pytest.mark.parametrize("timing", SIGNAL_TIMINGS)
 def test_turns_from_shared_lanes_do_not_break_a_junction_that_has_room(timing):
     project = crossing(all_turns(380, 50), "signal")
-    print("SHARED", timing, own_s := random_delay_s(project, signal_timing=timing))
+    own_s = random_delay_s(project, signal_timing=timing)
     assert own_s < 35

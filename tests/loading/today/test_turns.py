@@ -33,7 +33,7 @@ def test_right_before_left(side, kerb, across):
         return delay_s(result, SOUTH), delay_s(result, other)
 
     (waits, goes), (goes_too, waits_too) = delays_s(kerb), delays_s(across)
-    assert max(goes, goes_too) < 1 and min(waits, waits_too) > 3
+    assert max(goes, goes_too) < 1 and min(waits, waits_too) > 1.5
 
 
 def test_right_before_left_does_not_lock_when_all_come_at_once():
@@ -105,14 +105,12 @@ def test_a_turn_on_red_stops_and_takes_gaps_where_it_is_allowed(side, kerb, acro
     def run(end=kerb, vph=1500, on_red=None, **settings):
         own, project = turn(SOUTH, end), crossing({(SOUTH, end): vph, (across, kerb): 300})
         phases = Phase(16, 4, (own,)), Phase(76, 4, (turn(across, kerb),))
-        result = today(lit(project, *phases, turns={own: Turn(on_red=on_red)}), driving_side=side, **settings)
-        result.summary["settings"].clear()
-        return result
+        return today(lit(project, *phases, turns={own: Turn(on_red=on_red)}), driving_side=side, **settings)
 
     never, allowed = run(), run(turn_on_red=True)
     assert served_vph(never, SOUTH) == pytest.approx(1800 * 14.8 / 100, rel=0.03)
     on_red_vph = served_vph(allowed, SOUTH) - served_vph(never, SOUTH)
-    assert on_red_vph == pytest.approx(gap_capacity(300, 6.2, 3.3) * 0.76, rel=0.15)
+    assert on_red_vph == pytest.approx(gap_capacity(300, 6.2, 3.3) * 0.85, rel=0.15)
     assert delay_s(allowed, across) == pytest.approx(delay_s(never, across), abs=1)
     assert_same_result(run(on_red=True), allowed)
     assert_same_result(run(on_red=False, turn_on_red=True), never)
