@@ -41,7 +41,7 @@ class Times(NamedTuple):
     closures: Spans  # in which a vehicle cannot count on a move
     tolls: Spans
     external: Array = NO_TABLE  # [knot, move]: the delay to others; no rows without guidance
-    added: Array = NO_TABLE  # [link, knot]: what the vehicles moved since the loading add; may have no rows
+    added: Array = NO_TABLE  # [knot, link]: what the vehicles moved since the loading add; may have no rows
     from_link: Array = np.zeros(0, np.uint32)  # these two are by move, and go with `added`
     free: Array = np.zeros(0, np.float32)
 
@@ -67,8 +67,8 @@ def time_at(times: Times, move: Whole, knot: int, share: float) -> float:
 
 @inline
 def added_at(times: Times, link: Whole, knot: int, share: float) -> float:
-    before = times.added[link, knot]
-    return before + share * (times.added[link, np.uint32(knot + 1)] - before)
+    before = times.added[knot, link]
+    return before + share * (times.added[np.uint32(knot + 1), link] - before)
 
 
 @inline

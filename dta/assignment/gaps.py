@@ -144,6 +144,16 @@ def experienced_gap(
     return Experienced(min(float(saved.sum() / real.sum()), 1.0) if real.any() else 0.0, len(chosen))
 
 
+def detours(problem: Prepared, loading: Loading, times: Times, chosen: Array) -> tuple[Array, Array]:
+    """Give what the chosen vehicles lose against their best paths: in steps, and as shares of those."""
+    lost, depart = (
+        savings(problem, loading.routes, times, chosen),
+        problem.vehicles.depart_tick[chosen] / TICKS,
+    )
+    own = price_paths(times, loading.routes.select(chosen), depart, problem.drivers.per_money[chosen])
+    return lost, lost / np.maximum(own - lost, 1.0)
+
+
 def savings(problem: Prepared, routes: Routes, times: Times, chosen: Array) -> Array:
     """Give the steps of their own cost that each of the chosen vehicles would save on its best path."""
     graph, order = problem.routing, np.argsort(problem.vehicles.destination[chosen], kind="stable")

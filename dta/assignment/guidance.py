@@ -14,20 +14,23 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dta.assignment.costs import NO_TABLE
 from dta.assignment.detours import avoid_closures
 from dta.assignment.equilibrium import Iteration, Stages
 from dta.assignment.methods import Excess
+from dta.assignment.problem import Prepared
 from dta.assignment.times import Measured, fine_times, red_waits
 from dta.loading.loader import Loading
 from dta.loading.records import Supply
 from dta.support.arrays import Array, spans
 
-_QUEUE_S = 20.0  # at this delay beyond the red time, a queue is as likely to outlast a minute as not
+_QUEUE_S = 5.0  # at this delay beyond the red time, a queue is as likely to outlast a minute as not
 _BACKED_UP = 0.5  # of its storage: the queue on such a link has its head further on
-_MEAN_OF = 4.0  # the first loading counts as one of so many
-_FIRST_AGE = 3
+_MEAN_OF = 12.0  # the first loading counts as one of so many
+_AGEING = 3  # the steps shrink this much faster than toward an equilibrium, as the costs jump
+_DEALT_OVER_S = 60.0
 
 
 class _Rivals(NamedTuple):
@@ -103,6 +106,26 @@ def external_costs(
     return np.ascontiguousarray(np.take_along_axis(cost, leaves[from_link], axis=1).T)
 
 
+def _dealt_evenly(problem: Prepared, path: Array) -> Array:
+    """Let the guided vehicles that make one trip in one minute take its paths by turns, not in bunches."""
+    vehicles, guided = problem.vehicles, np.flatnonzero(problem.drivers.guided)
+    minute = (problem.seconds(vehicles.depart_tick[guided]) // _DEALT_OVER_S).astype(np.int64)
+    trip = pd.DataFrame(
+        {"from": vehicles.origin[guided], "to": vehicles.destination[guided], "minute": minute}
+    )
+    trip = (
+        trip.assign(kind=problem.drivers.kind[guided])
+        .groupby([*trip, "kind"], sort=False)
+        .ngroup()
+        .to_numpy()
+    )
+    same = pd.Series(trip << 32 | path[guided]).groupby(trip << 32 | path[guided], sort=False)
+    turn = ((same.cumcount() + 0.5) / same.transform("size")).to_numpy()
+    dealt = path.copy()
+    dealt[guided[np.argsort(trip, kind="stable")]] = path[guided[np.argsort(trip + turn, kind="stable")]]
+    return dealt
+
+
 def guide(stages: Stages, start: Iteration, first_number: int) -> Iterator[Iteration]:
     """Yield loadings without end, with the signal plans of the equilibrium."""
     problem, iteration, supply = stages.problem, start, start.supply
@@ -114,8 +137,8 @@ def guide(stages: Stages, start: Iteration, first_number: int) -> Iterator[Itera
         before, mean = mean[: len(cost)], cost / (count + _MEAN_OF - 1)
         mean[: len(before)] += before * (1 - 1 / (count + _MEAN_OF - 1)) if len(before) else 0
         measured = measured._replace(times=measured.times._replace(external=mean))
-        path = method.next_paths(supply, iteration.path, measured, _FIRST_AGE + count, [])
-        path = avoid_closures(problem, path, measured.times)
+        path = method.next_paths(supply, iteration.path, measured, _AGEING * count + 1, [])
+        path = avoid_closures(problem, _dealt_evenly(problem, path), measured.times)
         loading = stages.load(supply, path)
         gap = stages.meter.measure(loading, supply, problem.pool.routes(path), count)
         iteration = replace(

@@ -6,16 +6,15 @@ from dta.assignment.costs import NO_TABLE
 from dta.assignment.frontier import Frontier
 from dta.assignment.problem import Prepared
 from dta.assignment.response import NO_RESPONSE, Damping, expect_the_rest, respond
-from dta.assignment.switching import SEARCH_BUDGET, Switcher
+from dta.assignment.switching import Switcher
 from dta.assignment.times import Measured
 from dta.loading.loader import Routes
 from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array
 from dta.support.jit import lean_kernel
 
-_MSA_SEARCH_BUDGET = 500_000  # searches times links
-_STIFFENING = 0.1  # with each iteration, so that the steps shrink
-_STIFFNESS = 2.0
+_MSA_SEARCH_BUDGET, _SEARCH_BUDGET = 500_000, 1_200_000  # searches times links
+_STIFFENING = 0.3  # with each iteration, so that the steps shrink
 _FEWER_ASKED_BY = (
     0.1  # with each iteration; the same goes for the groups that get a search, on a large problem
 )
@@ -72,12 +71,14 @@ class Excess:
             self.frontier.advance(gaps, age, np.maximum(measured.trip_ticks - self.problem.free_ticks, 0))
         if age > _REMEMBER_FROM and not self.frontier.has_begun:
             measured = self._with_memory(measured)
-        stiffness = _STIFFNESS * (1 + _STIFFENING * age) * self.damping.stiffness
+        stiffness = (1 + _STIFFENING * (age - 1)) * self.damping.stiffness
         times, response = respond(supply, measured, stiffness, self.problem.settings.step)
         if self.frontier.has_begun:
-            asked = order[self.random.random(len(order)) < self.frontier.chances(order, share)]
+            chance = self.frontier.chances(order, share)
+            is_asked = self.random.random(len(order)) < chance
+            asked, urgency = order[is_asked], chance[is_asked] ** 2
         else:
-            asked = draw(order, share, self.random)
+            asked, urgency = draw(order, share, self.random), None
         if not len(asked):
             return path
         # The more a vehicle gains, the likelier it is to move: small gains shake the queues, and close no
@@ -90,7 +91,7 @@ class Excess:
         searched = max(1 / (1 + _FEWER_SEARCHED_BY * (age - 1)), _FEWEST_SEARCHED) * len(
             self.switcher.groups.origin
         )
-        groups = self.switcher.grouped(asked, max(SEARCH_BUDGET / len(supply.links), searched))
+        groups = self.switcher.grouped(asked, max(_SEARCH_BUDGET / len(supply.links), searched), urgency)
         path = self.switcher.switch(path, groups, times, response, least_gain)
         self.damping.learn(response)
         return path

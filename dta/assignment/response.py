@@ -68,7 +68,7 @@ def respond(supply: Supply, measured: Measured, stiffness: Array, step_s: float)
     """Give the times that answer, and what they answer with."""
     links, moves, times = supply.links, supply.moves, measured.times
     green = np.append(supply.signals["green"] / supply.signals["cycle"], 1.0)[links["signal"]]
-    added, moved = np.zeros((2, *measured.volume.shape), np.float32)
+    added, moved = (np.zeros(shape, np.float32) for shape in (measured.volume.T.shape, measured.volume.shape))
     per_vehicle = times.per_step / (links["lane_capacity"] * links["lanes"] * green)
     free = (moves["free_ticks"] / TICKS).astype(np.float32)
     return (
@@ -111,9 +111,9 @@ def _add_vehicles(times: Times, response: Response, link: int, knot: Whole, chan
         _slope(times, response, link, knot) * change * (_LIGHT_LOAD if response.halved else 1.0),
         1.0,
     )
-    times.added[link, knot] += _crowding(response, link, volume, volume + change)
+    times.added[knot, link] += _crowding(response, link, volume, volume + change)
     while share > 0.1 and knot < len(times.steps):
-        times.added[link, knot] += share * queueing
+        times.added[knot, link] += share * queueing
         lasts = response.delay[link, knot] / (response.delay[link, knot] + response.queue)
         share, knot = share * ((lasts * lasts) ** 2 if response.halved else lasts), knot + 1
 
@@ -139,4 +139,4 @@ def expect_the_rest(times: Times, response: Response) -> None:
             volume = response.volume[link, knot]
             if volume > 0:
                 queueing = _LIGHT_LOAD * _slope(times, response, link, knot) * volume
-                times.added[link, knot] = queueing + _crowding(response, link, volume, 2 * volume)
+                times.added[knot, link] = queueing + _crowding(response, link, volume, 2 * volume)

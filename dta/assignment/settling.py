@@ -12,7 +12,7 @@ import numpy as np
 
 from dta.assignment.equilibrium import Iteration, Stages
 from dta.assignment.frontier import UNSETTLED_GAP
-from dta.assignment.gaps import Experienced, experienced_gap, savings
+from dta.assignment.gaps import Experienced, detours, experienced_gap, sample, savings
 from dta.assignment.problem import Prepared
 from dta.loading.gridlock import gridlock_cycles
 
@@ -28,6 +28,7 @@ _STALLED = 0.85  # the gaps of the last third of a run over those of the third b
 _FIRST_FLOOR, _FIRST_UNSTEADY, _LAST_UNSTEADY = 30, 60, 100  # iterations
 _GUIDED_LEAST, _GUIDED_MOST, _GUIDED_PATIENCE = 20, 1.6, 12  # loadings; times those of the equilibrium
 _WORTH_GOING_ON = 0.002
+_NOISE, _FEW = 0.01, 0.002  # of a trip, in the measure of a detour; of the guided
 
 Row = dict[str, float]
 
@@ -193,21 +194,15 @@ class Outcome:
         self.equilibrium, self.equilibrium_reason, self.reason = self.reported, self.reason, GUIDED
 
     def add_guided(self, iteration: Iteration) -> bool:
-        """Keep the least total time at which the others are about as settled as in the equilibrium."""
-        assert self.equilibrium is not None
+        """Take in a loading under guidance, and tell whether the search is over."""
         self._note(iteration)
-        best, selfish = self.reported, np.flatnonzero(~self.problem.drivers.guided)
-        if (iteration.loading.arrived, -iteration.mean_travel_time_s) > (
+        best = self.reported
+        is_better = (iteration.loading.arrived, -iteration.mean_travel_time_s) > (
             best.loading.arrived,
             -best.mean_travel_time_s,
-        ):
-            gap = (
-                experienced_gap(self.problem, iteration.loading, iteration.times, _QUICK_SAMPLE, selfish).gap
-                if len(selfish)
-                else 0
-            )
-            if (gap or 0) <= max(2 * self.equilibrium.gap, _allowance(self.problem.settings.gap, 3)):
-                self.best, self.experienced = iteration, Experienced(None, 0)
+        )
+        if is_better and self._is_fair(iteration):
+            self.best, self.experienced = iteration, Experienced(None, 0)
         means = [row["mean_travel_time_s"] for row in self.rows if row["guided"]]
         if len(means) >= max(_GUIDED_LEAST, _GUIDED_MOST * (len(self.rows) - len(means))) * (
             1 + 3 * self.problem.is_small
@@ -217,6 +212,25 @@ class Outcome:
         return len(means) > patience and min(means[-patience:]) > (1 - _WORTH_GOING_ON) * min(
             means[:-patience]
         )
+
+    def _is_fair(self, iteration: Iteration) -> bool:
+        """Tell whether the unguided are about as settled as in the equilibrium, and detours keep the cap."""
+        assert self.equilibrium is not None
+        problem, guided = self.problem, self.problem.drivers.guided
+        if not guided.all():
+            others = experienced_gap(
+                problem, iteration.loading, iteration.times, _QUICK_SAMPLE, np.flatnonzero(~guided)
+            )
+            if (others.gap or 0) > max(2 * self.equilibrium.gap, _allowance(problem.settings.gap, 3)):
+                return False
+        if (cap := problem.settings.max_detour) is None:
+            return True
+        chosen = sample(problem, np.flatnonzero(guided), _QUICK_SAMPLE)
+        now, before = (
+            np.mean(detours(problem, each.loading, each.times, chosen)[1] > cap + _NOISE)
+            for each in (iteration, self.equilibrium)
+        )
+        return bool(now <= before + _FEW)
 
     def _whole_gap(self) -> float:
         """Replace an estimate of the reported loading's gap by the gap itself."""

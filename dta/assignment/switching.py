@@ -16,6 +16,7 @@ from dta.assignment.costs import NO_GAIN, Priced, Times, price
 from dta.assignment.problem import Prepared
 from dta.assignment.response import Response, shift
 from dta.assignment.routing import Groups, group_vehicles, route
+from dta.loading.bits import prefetch
 from dta.loading.loader import Routes
 from dta.loading.records import TICKS
 from dta.support.arrays import Array
@@ -23,32 +24,33 @@ from dta.support.fragments import by_reference
 from dta.support.jit import inline, lean_kernel
 
 _WINDOWS_S = (60.0, 120.0, 300.0, 900.0)
-SEARCH_BUDGET = 4_000_000  # searches times links, which the shortest window of a group must stay within
+_WINDOW_BUDGET = 4_000_000  # searches times links, which the shortest window of a group must stay within
 _NEIGHBOURS = 6
 _SEARCHED, _SPARE = -1, -2  # in place of a path's number
+_WITHIN_THE_CAP = 0.75  # of `max_detour` is aimed at, as the next loading will differ a little
 _OVER_THE_CAP = 1000.0  # the weight of a guided driver's loss beyond `max_detour`
 
 
-class _Trips(NamedTuple):
-    """The vehicles sorted by origin, destination and departure, and then what is known of each."""
+class _Offered(NamedTuple):
+    """The vehicles of one window in order of departure, and the paths that they do not know yet."""
 
-    order: Array
-    pair: Array  # of zones, in that order
-    place: Array  # of each vehicle in that order
-    depart_tick: Array
+    place: Array  # among all vehicles, sorted by origin, destination and departure
+    depart: Array
     per_money: Array
     guided: Array
-
-
-class _Offered(NamedTuple):
-    """The vehicles of one window, and by their places the paths that they do not know yet."""
-
-    vehicles: Array
-    turn: Array  # their places, by departure
     least_gain: Array  # a share of the trip
     found: Routes  # empty where the group was not searched
     spare: Routes  # may be empty too
     max_detour: float  # with a limit, `spare` is each driver's own best path
+
+
+class _Known(NamedTuple):
+    """By place, each vehicle's pair of zones and its path; and the pool's paths."""
+
+    pair: Array
+    path: Array
+    moves: Array
+    starts: Array
 
 
 class Switcher:
@@ -64,23 +66,25 @@ class Switcher:
             searches = min(
                 origins * (np.ptp(vehicles.depart_tick) / self.window_ticks + 1), len(vehicles.origin)
             )
-            if searches * len(problem.layout.supply.links) <= SEARCH_BUDGET:
+            if searches * len(problem.layout.supply.links) <= _WINDOW_BUDGET:
                 break
         self.groups = group_vehicles(vehicles, self.window_ticks, drivers=drivers)
         pair = vehicles.origin.astype(np.int64) << 32 | vehicles.destination
-        order, place = np.argsort(pair, kind="stable").astype(np.int32), np.empty(len(pair), np.int32)
-        place[order] = np.arange(len(pair))
-        self._trips = _Trips(
-            order, pair[order], place, vehicles.depart_tick, drivers.per_money, drivers.guided
-        )
+        self._by_pair, self._place = np.argsort(pair, kind="stable"), np.empty(len(pair), np.int32)
+        self._place[self._by_pair] = np.arange(len(pair))
+        self._pair = np.cumsum(np.diff(pair[self._by_pair], prepend=-1) != 0, dtype=np.int32)
 
-    def grouped(self, asked: Array, searches: float) -> Groups:
-        """Group some of `groups.order`. About so many groups get a search, from one of their departures."""
+    def grouped(self, asked: Array, searches: float, urgency: Array | None = None) -> Groups:
+        """Group some of `groups.order`. About so many groups get a search, from one of their departures.
+
+        With the `urgency` of each asked vehicle, a group's chance of a search follows that.
+        """
         groups = group_vehicles(self.problem.vehicles, self.window_ticks, asked, self._drivers)
         lots = self.random.random((2, len(groups.origin)))
-        leader = asked[groups.first[:-1] + (lots[0] * np.diff(groups.first)).astype(int)]
-        depart = self.problem.vehicles.depart_tick[leader] / TICKS
-        return groups._replace(depart=np.where(lots[1] < searches / len(groups.origin), depart, np.nan))
+        leader = groups.first[:-1] + (lots[0] * np.diff(groups.first)).astype(int)
+        weight = np.ones(len(leader)) if urgency is None or searches >= len(leader) else urgency[leader]
+        depart = self.problem.vehicles.depart_tick[asked[leader]] / TICKS
+        return groups._replace(depart=np.where(lots[1] < searches * weight / weight.sum(), depart, np.nan))
 
     def switch(
         self,
@@ -92,109 +96,120 @@ class Switcher:
         spare: Routes | None = None,
     ) -> Array:
         """Give every vehicle's next path. `least_gain` is in the groups' order, and `spare` by vehicle."""
-        problem, pool, path = self.problem, self.problem.pool, path.copy()
+        problem, pool, path, drivers = self.problem, self.problem.pool, path[self._by_pair], self._drivers
         bounds = np.flatnonzero(np.diff(groups.window, prepend=-1, append=-1))
         for first, end in pairwise(bounds if times.added.size else bounds[[0, -1]]):
-            found = route(problem.routing, times, groups, problem.threads, range(first, end)).routes
-            own = slice(groups.first[first], groups.first[end])
-            vehicles = groups.order[own]
+            own, span = slice(groups.first[first], groups.first[end]), range(first, end)
+            turn = np.argsort(groups.order[own])
+            vehicles = groups.order[own][turn]
+            found = route(problem.routing, times, groups, problem.threads, span).routes.select(turn)
             if self._max_detour is not None:
                 selfish = groups._replace(guided=np.zeros_like(groups.guided))
-                other = route(problem.routing, times, selfish, problem.threads, range(first, end)).routes
+                other = route(problem.routing, times, selfish, problem.threads, span).routes.select(turn)
             else:
                 other = (
                     spare.select(vehicles) if spare else found._replace(length=np.zeros_like(found.length))
                 )
-            cap = np.inf if self._max_detour is None else self._max_detour
-            offered = _Offered(vehicles, np.argsort(vehicles), least_gain[own], found, other, cap)
-            _switch(times, response, self._trips, offered, pool.moves, pool.starts, path)
+            place, depart = self._place[vehicles], problem.vehicles.depart_tick[vehicles] / TICKS
+            cap = np.inf if self._max_detour is None else _WITHIN_THE_CAP * self._max_detour
+            tastes = drivers.per_money[vehicles], drivers.guided[vehicles], least_gain[own][turn]
+            known = _Known(self._pair, path, pool.moves, pool.starts)
+            _switch(
+                times,
+                response,
+                _Offered(place, depart, *tastes, found, other, cap),
+                known,
+                np.zeros(2 * _NEIGHBOURS + 3, np.int64),
+            )
             for kind, routes in ((_SEARCHED, found), (_SPARE, other)):
-                if (moving := np.flatnonzero(path[vehicles] == kind)).size:
-                    path[vehicles[moving]] = pool.add(routes.select(moving))
-        return path
+                if (moving := np.flatnonzero(path[place] == kind)).size:
+                    path[place[moving]] = pool.add(routes.select(moving))
+        return path[self._place]
 
 
 @inline
-def _others(priced: Priced, guided: bool, most_own: float) -> float:
+def _beyond_own(priced: Priced, guided: bool, most_own: float) -> float:
     """Give what a vehicle counts beyond its own cost."""
     return priced.external + _OVER_THE_CAP * max(priced.own - most_own, 0.0) if guided else 0.0
 
 
 @inline
-def _choose(
-    times: Times, trips: _Trips, offered: _Offered, index: int, moves: Array, starts: Array, path: Array
-) -> tuple[int, float]:
-    """Give a vehicle's best path, and the share of its trip that this gains on the measured times."""
-    vehicle = offered.vehicles[index]
-    depart, per_money, guided = (
-        trips.depart_tick[vehicle] / TICKS,
-        trips.per_money[vehicle],
-        trips.guided[vehicle],
-    )
-    best, place, found, spare = path[vehicle] + 0, trips.place[vehicle], offered.found, offered.spare
-    now = price(times, moves, starts[best], starts[best + 1] - starts[best], depart, per_money)
-    most_own, capped = np.inf, guided and offered.max_detour < np.inf
-    if capped and spare.length[index]:
-        own = price(times, spare.moves, spare.start[index], spare.length[index], depart, per_money).own
-        most_own = (1 + offered.max_detour) * min(own, now.own)
-    before = now.measured + _others(now, guided, most_own)
-    least, measured, tried = now.own + _others(now, guided, most_own) - NO_GAIN, before, 1 << (best & 63)
-    last = min(place + _NEIGHBOURS + 1, len(path))
-    for other in range(max(place - _NEIGHBOURS, 0), last + 2):
-        if other < last:
-            if trips.pair[other] != trips.pair[place]:
-                continue
-            number = path[trips.order[other]]
-            if number < 0 or tried >> (number & 63) & 1:
-                continue
-            tried |= 1 << (number & 63)
-            new, start, length = moves, starts[number], starts[number + 1] - starts[number]
-        elif other == last:
-            number, new, start, length = _SEARCHED, found.moves, found.start[index], found.length[index]
-        else:
-            number, new, start = _SPARE, spare.moves, spare.start[index]
-            length = spare.length[index] if capped or not found.length[index] else 0
-        if length and not (number < 0 and _same(new, start, length, moves, starts, path[vehicle])):
-            priced = price(times, new, start, length, depart, per_money)
-            others = _others(priced, guided, most_own)
-            if priced.own + others < least:
-                best, least, measured = number + 0, priced.own + others - NO_GAIN, priced.measured + others
-    return best, (before - measured) / max(now.measured, NO_GAIN)
+def _path(offered: _Offered, known: _Known, index: int, number: int) -> tuple[Array, int, int]:
+    """Give the moves, the start and the length of a path of the pool, or of one that is offered."""
+    if number >= 0:
+        return known.moves, known.starts[number] + 0, known.starts[number + 1] - known.starts[number]
+    routes = offered.found if number == _SEARCHED else offered.spare
+    return routes.moves, routes.start[index] + 0, routes.length[index] + 0
 
 
 @inline
-def _same(new: Array, start: int, length: int, moves: Array, starts: Array, number: int) -> bool:
-    same, k = length == starts[number + 1] - starts[number], 0
-    while same and k < length:
-        same, k = new[start + k] == moves[starts[number] + k], k + 1
-    return same
+def _list_others(offered: _Offered, known: _Known, index: int, capped: bool, others: Array) -> int:
+    """List the paths that a vehicle could take in place of its own, and count them."""
+    place, count = offered.place[index], 0
+    tried = 1 << (known.path[place] & 63)
+    for other in range(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(known.path))):
+        number = known.path[other]
+        if known.pair[other] == known.pair[place] and number >= 0 and not tried >> (number & 63) & 1:
+            tried |= 1 << (number & 63)
+            others[count], count = number, count + 1
+    own, own_start, own_length = _path(offered, known, index, np.int64(known.path[place]))
+    for number in range(_SEARCHED, _SPARE - int(capped or not offered.found.length[index]), -1):
+        moves, start, length = _path(offered, known, index, number)
+        same, k = length == own_length, 0
+        while same and k < length:
+            same, k = moves[start + k] == own[own_start + k], k + 1
+        others[count], count = number, count + (length > 0 and not same)
+    return count
+
+
+@inline
+def _priced(times: Times, offered: _Offered, known: _Known, index: int, number: int) -> Priced:
+    moves, start, length = _path(offered, known, index, number)
+    return price(times, moves, start, length, offered.depart[index], offered.per_money[index])
+
+
+@inline
+def _choose(times: Times, offered: _Offered, known: _Known, index: int, others: Array) -> int:
+    """Give the path that a vehicle takes."""
+    own, guided = np.int64(known.path[offered.place[index]]), offered.guided[index]
+    capped = guided and offered.max_detour < np.inf
+    count = _list_others(offered, known, index, capped, others)
+    if not count:
+        return own
+    now, most_own = _priced(times, offered, known, index, own), np.inf
+    if capped and offered.spare.length[index]:
+        most_own = (1 + offered.max_detour) * min(
+            _priced(times, offered, known, index, np.int64(_SPARE)).own, now.own
+        )
+    beyond = _beyond_own(now, guided, most_own)
+    best, least, gain, before = own, now.own + beyond - NO_GAIN, 0.0, now.measured + beyond
+    for place in range(count):
+        priced = _priced(times, offered, known, index, others[place])
+        beyond = _beyond_own(priced, guided, most_own)
+        if priced.own + beyond < least:
+            best, least, gain = (
+                others[place],
+                priced.own + beyond - NO_GAIN,
+                before - priced.measured - beyond,
+            )
+    return best if gain / max(now.measured, NO_GAIN) > offered.least_gain[index] else own
 
 
 @lean_kernel
 def _switch(
-    all_times: Times,
-    all_response: Response,
-    all_trips: _Trips,
-    all_offered: _Offered,
-    moves: Array,
-    starts: Array,
-    path: Array,
+    all_times: Times, all_response: Response, all_offered: _Offered, all_known: _Known, others: Array
 ) -> None:
-    """`moves` and `starts` are the pool's."""
     times, response = by_reference(all_times), by_reference(all_response)
-    trips, offered = by_reference(all_trips), by_reference(all_offered)
-    for index in offered.turn:
-        vehicle = offered.vehicles[index]
-        own, (best, gain) = path[vehicle], _choose(times, trips, offered, index, moves, starts, path)
-        if best == own or gain <= offered.least_gain[index]:
-            continue
-        path[vehicle] = best
-        if not len(times.added):
-            continue
-        for change in range(-1, 2, 2):
-            number = best if change > 0 else own
-            routes = offered.found if number == _SEARCHED else offered.spare
-            new, start, length = routes.moves, routes.start[index], routes.length[index]
-            if number >= 0:
-                new, start, length = moves, starts[number], starts[number + 1] - starts[number]
-            shift(times, response, new, start, length, trips.depart_tick[vehicle] / TICKS, change)
+    offered, known = by_reference(all_offered), by_reference(all_known)
+    last = len(offered.place) - 1
+    for index in range(last + 1):
+        prefetch(known.pair, offered.place[min(index + 12, last)])
+        prefetch(known.path, offered.place[min(index + 12, last)])
+        prefetch(known.starts, known.path[offered.place[min(index + 8, last)]])
+        prefetch(known.moves, known.starts[max(known.path[offered.place[min(index + 4, last)]], 0)])
+        own, best = np.int64(known.path[offered.place[index]]), _choose(times, offered, known, index, others)
+        known.path[offered.place[index]] = best
+        if best != own and len(times.added):
+            for change in range(-1, 2, 2):
+                moves, start, length = _path(offered, known, index, best if change > 0 else own)
+                shift(times, response, moves, start, length, offered.depart[index], change)

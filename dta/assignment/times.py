@@ -14,6 +14,7 @@ import numpy as np
 from dta.assignment.costs import NO_TABLE, Times, knot_of
 from dta.assignment.problem import Prepared
 from dta.layout.today.signals import signal_of
+from dta.loading.bits import prefetch
 from dta.loading.loader import Journeys, Loading, Routes
 from dta.loading.records import TICKS, Supply
 from dta.support.arrays import Array
@@ -147,6 +148,9 @@ def _tally(routes: Routes, journeys: Journeys, tables: _Tables, times: Times, fi
     first_move, end_move = tables.first_move[first], tables.first_move[end]
     row = first_move + 0
     for vehicle in range(len(routes.start)):
+        ahead = routes.start[min(vehicle + 6, len(routes.start) - 1)]
+        prefetch(routes.moves, ahead)
+        prefetch(routes.moves, ahead + 16)
         tick, done = journeys.depart_tick[vehicle], journeys.done[vehicle]
         path, log = routes.start[vehicle], journeys.log_start[vehicle]
         for k in range(min(done + 1, routes.length[vehicle])):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dta.assignment.gaps import sample, savings
+from dta.assignment.gaps import detours, sample
 from dta.assignment.settling import Outcome
 
 _NOTICED_S, _NOTICED_SHARE = 5.0, 0.01  # a loss under either is within the noise of the times
@@ -27,9 +27,9 @@ def cost_of_guidance(outcome: Outcome) -> dict[str, Any]:
         return {}
     guided = np.flatnonzero(problem.drivers.guided)
     chosen = sample(problem, guided)
-    loss_s = savings(problem, best.loading.routes, best.times, chosen) * problem.settings.step
-    trip_s = problem.seconds(best.loading.travel_ticks[chosen])
-    loses = loss_s > np.maximum(_NOTICED_S, _NOTICED_SHARE * trip_s)
+    lost, share = detours(problem, best.loading, best.times, chosen)
+    loss_s = lost * problem.settings.step
+    loses = (loss_s > _NOTICED_S) & (share > _NOTICED_SHARE)
     return {
         "equilibrium_travel_time_s": outcome.equilibrium.mean_travel_time_s,
         "equilibrium_stop_reason": outcome.equilibrium_reason,
@@ -37,7 +37,5 @@ def cost_of_guidance(outcome: Outcome) -> dict[str, Any]:
         "guided_losing_share": float(loses.mean()),
         "guided_mean_loss_s": float(loss_s[loses].mean()) if loses.any() else 0.0,
         "guided_most_loss_s": float(loss_s.max()),
-        "guided_most_detour": float(
-            (loss_s / np.maximum(trip_s - loss_s, problem.seconds(problem.free_ticks[chosen]).clip(1))).max()
-        ),
+        "guided_most_detour": float(share.max()),
     }
