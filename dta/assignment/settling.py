@@ -24,6 +24,7 @@ _HELD = 3  # loadings for which the gap must hold
 _RELAPSE = 3.0  # times the lowest gap so far and the target
 _QUICK_SAMPLE = 3000
 _STILL = 0.015  # the range of a mean that stands still at a floor
+_SWINGING, _HIGH_GAP = 0.03, 0.04
 _STALLED = 0.85  # the gaps of the last third of a run over those of the third before; 1 / n makes 0.6
 _FIRST_FLOOR, _FIRST_UNSTEADY, _LAST_UNSTEADY = 30, 60, 100  # iterations
 _GUIDED_LEAST, _GUIDED_MOST, _GUIDED_PATIENCE = 20, 1.6, 12  # loadings; times those of the equilibrium
@@ -186,8 +187,12 @@ class Outcome:
         stalled = count >= _FIRST_FLOOR and gaps[-third:].mean() > _STALLED * gaps[-2 * third : -third].mean()
         if stalled and is_still(third) and self.measure() <= UNSETTLED_GAP:
             return FLOOR
-        swings = np.ptp(means[-_LONGEST_WINDOW:]) > 2 * _STILL * means[-1]
-        return UNSTEADY if swings and count >= (_FIRST_UNSTEADY if stalled else _LAST_UNSTEADY) else LIMIT
+        # Under successive averages a long queue swings for hundreds of iterations, but ever less.
+        swing, before = (np.ptp(means[-k * third :][:third]) / means[-1] for k in (1, 2))
+        is_high = gaps[-third:].mean() > _HIGH_GAP and swing > _SWINGING
+        if count >= _LAST_UNSTEADY:
+            return UNSTEADY if is_high or swing > max(_SWINGING, before) else LIMIT
+        return UNSTEADY if is_high and stalled and count >= _FIRST_UNSTEADY else LIMIT
 
     def begin_guidance(self) -> None:
         self.measure()

@@ -123,6 +123,7 @@ class Switcher:
             )
             for kind, routes in ((_SEARCHED, found), (_SPARE, other)):
                 if (moving := np.flatnonzero(path[place] == kind)).size:
+                    moving = moving[np.argsort(turn[moving])]
                     path[place[moving]] = pool.add(routes.select(moving))
         return path[self._place]
 

@@ -220,11 +220,14 @@ def _estimate_move(tables: _Tables, times: Times, link: int, move: int, end: flo
         tables.slots[move].free,
         tables.red[move],
     )
-    stuck_since, per_knot = tables.stuck[link], 1 / times.per_step
+    stuck_since = tables.stuck[link]
     lanes_clear = move_clears = 0.0
     doubt = _PRIOR_AT_RED if red > 0 else _PRIOR
     for knot in range(work.shape[1]):
-        now, tally = times.start + (knot + 0.5 * (not times.smooth)) * per_knot, tables.tallies[row, knot]
+        now, tally = (
+            times.start + (knot + 0.5 * (not times.smooth)) / times.per_step,
+            tables.tallies[row, knot],
+        )
         own, shared = tally.vehicles, work[0, knot]
         # Where nobody entered, a vehicle queues behind those who did before, so a jam never looks empty.
         delay = red + work[4, knot] / (work[3, knot] + doubt)

@@ -13,9 +13,10 @@ _MOST_NAMED = 10
 
 
 def ring_ids(problem: Prepared, links: Sequence[int], link_ids: Ids) -> list[Any]:
+    """Name a ring's links in order, from the one that comes first in the files."""
     streets = problem.layout.streets
     rows = np.concatenate([streets.roads.rows(road) for road in streets.link_road[list(links)]])
-    return list(link_ids.at(rows).tolist())
+    return list(link_ids.at(np.roll(rows, -rows.argmin())).tolist())
 
 
 def locked_rings(

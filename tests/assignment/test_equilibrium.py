@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dta
-from dta.assignment.equilibrium import iterate
+from dta.assignment.equilibrium import Iteration, Stages, iterate
 from dta.assignment.gaps import Experienced, experienced_gap
 from dta.assignment.settling import Outcome
 from dta.engine import prepare
@@ -50,7 +50,7 @@ def test_two_routes_and_a_growing_queue_meet_the_closed_form(method, interval_s)
 
 def test_nobody_has_a_choice_so_both_gaps_are_zero():
     summary = dta.run(CASES / "junctions" / "signals-row-order-2", policy="signals").summary
-    assert (summary["gap"], summary["experienced_gap"], summary["iterations"]) == (0, 0, 1)
+    assert (summary["gap"], summary["experienced_gap"], summary["iterations"]) == (0, 0, 2)  # half, then all
     assert summary["converged"] and summary["mean_travel_time_s"] > 1.2 * summary["mean_free_flow_s"]
     assert (
         summary["mean_travel_time_low_s"]
@@ -106,7 +106,7 @@ def all_paths(graph, link, zone, seen=()):
 
 def brute_force_gap(problem, iteration):
     """Move one vehicle at a time to each other path and load again. Give the share of time that they gain."""
-    graph, vehicles, real = problem.graph, problem.vehicles, iteration.loading.travel_ticks
+    graph, vehicles, real = problem.routing, problem.vehicles, iteration.loading.travel_ticks
     chosen, gained = np.arange(0, len(real), 2), 0
     for vehicle in chosen:
         origin, best = vehicles.origin[vehicle], real[vehicle]
@@ -135,7 +135,7 @@ def test_the_experienced_gap_is_what_vehicles_gain_by_brute_force(network, itera
     project = two_routes(2400, 600) if network == "two routes" else ladder("lights" in network)
     policy = "signals" if "lights" in network else "fcfs"
     problem = prepare(project, make_settings(policy=policy, method="excess", max_iterations=iterations))
-    *_, last = iterate(problem)
+    *_, last = iterate(Stages(problem))
     reported, true = experienced_gap(problem, last.loading, last.times).gap, brute_force_gap(problem, last)
     # Brute force also counts the luck of single gaps and greens, which no driver can plan on.
     assert reported == pytest.approx(true, rel=0.3, abs=0.01)
@@ -166,13 +166,17 @@ def test_a_converged_run_has_held_its_gap_and_its_mean(method):
 
 
 def stops_at(monkeypatch, gaps, means=None, experienced=0.004):
-    """Feed made-up iterations to the rule. Give the one at which it converges, and the outcome."""
+    """Feed made-up iterations of successive averages to the rule. Give the one at which it stops, and why."""
     monkeypatch.setattr("dta.assignment.settling.experienced_gap", lambda *_: Experienced(experienced, 9))
-    outcome = Outcome(SimpleNamespace(free_path=range(9), settings=make_settings(gap=0.01)))
+    problem = SimpleNamespace(free_path=range(9), settings=make_settings(gap=0.01, method="msa"))
+    outcome, loading = (
+        Outcome(SimpleNamespace(problem=problem)),
+        SimpleNamespace(arrived=9, state=SimpleNamespace(creeps=np.zeros(1))),
+    )
     for number, gap in enumerate(gaps, 1):
         mean_s = means[number - 1] if means else 200 / (1 - gap)
-        values = {"number": number, "gap": gap, "mean_travel_time_s": mean_s, "loaded": 9, "is_whole": True}
-        if outcome.add(SimpleNamespace(**values, loading=SimpleNamespace(arrived=9), seconds=0, times=None)):
+        measured = SimpleNamespace(loaded=9, times=None)
+        if outcome.add(Iteration(number, loading, None, [], range(9), measured, gap, False, mean_s)):
             return number, outcome
     return None, outcome
 
@@ -184,15 +188,59 @@ def test_no_lucky_stop(monkeypatch):
     assert stops_at(monkeypatch, [0.005, 0.2] + [0.005] * 20)[0] == 12
 
 
-def test_a_run_that_keeps_relapsing_is_said_to_oscillate(monkeypatch):
-    number, outcome = stops_at(monkeypatch, ([0.004] * 4 + [0.2]) * 8 + [0.004] * 7)
-    assert number is None and outcome.oscillates
-    assert (outcome.low_s, outcome.high_s) == pytest.approx((200.8, 250), abs=0.1)
+def test_a_run_that_keeps_relapsing_ends_with_no_steady_state(monkeypatch):
+    number, outcome = stops_at(monkeypatch, ([0.004] * 4 + [0.2]) * 40)
+    assert (number, outcome.reason) == (60, "no steady state")
+    assert outcome.range_s == pytest.approx((200.8, 250), abs=0.1)
 
 
 def test_a_gap_that_stays_above_its_target_beside_a_still_mean_is_a_floor(monkeypatch):
     number, outcome = stops_at(monkeypatch, [0.015, 0.016] * 20, experienced=0.015)
-    assert number is None and not outcome.oscillates
-    assert outcome.gap_floor == 0.016
-    falling = [0.05 * 0.97**k for k in range(40)]
-    assert stops_at(monkeypatch, falling, means=[200] * 40, experienced=0.015)[1].gap_floor is None
+    assert (number, outcome.reason) == (30, "floor")
+    falling = [1 / k for k in range(2, 90)]
+    assert stops_at(monkeypatch, falling, means=[200] * 90, experienced=0.015)[0] is None
+
+
+def test_the_method_follows_the_model_unless_it_is_stated():
+    used = [
+        each(two_routes(), **given).summary["settings"]["method"]
+        for each in (run, run_real)
+        for given in ({}, {"method": "msa"}, {"method": "excess"})
+    ]
+    assert used == ["msa", "msa", "excess", "excess", "msa", "excess"]
+
+
+@pytest.fixture(scope="module")
+def jammed():
+    return run_real(random_town(9, 2200, side=4), policy="existing", max_iterations=500, gap=1e-4)
+
+
+def test_a_jammed_town_ends_by_itself_at_a_floor_and_is_not_called_converged(jammed):
+    summary = jammed.summary
+    assert (summary["stop_reason"], summary["converged"], summary["arrived"]) == ("floor", False, 2200)
+    assert summary["iterations"] <= 60 and "usable" in summary["advice"][0]
+    assert summary["mean_travel_time_high_s"] <= 1.015 * summary["mean_travel_time_low_s"]
+
+
+def test_settling_the_departures_in_order_lowers_the_gap_that_moves_everywhere_leave(jammed, monkeypatch):
+    monkeypatch.setattr("dta.assignment.frontier.Frontier.advance", lambda *_: None)
+    count = jammed.summary["iterations"]
+    plain = run_real(random_town(9, 2200, side=4), policy="existing", max_iterations=count, gap=0)
+    assert jammed.summary["experienced_gap"] < 0.8 * plain.summary["experienced_gap"]
+
+
+def test_estimates_of_the_gap_are_marked_and_the_reported_gap_is_whole(monkeypatch):
+    town, settings = random_town(4, 1500, side=4), {"max_iterations": 5, "gap": 0, "interval_s": 10}
+    whole = run_real(town, **settings).convergence
+    monkeypatch.setattr("dta.assignment.gaps._FEWEST_LINKS_SEARCHED", 1)
+    monkeypatch.setattr("dta.assignment.gaps._FEWEST_SEARCHES", 50)
+    sampled = run_real(town, **settings).convergence
+    assert sampled["gap_estimated"].tolist() == [True] * 4 + [False] and not whole["gap_estimated"].any()
+    assert sampled["gap"][1:].tolist() == pytest.approx(whole["gap"][1:].tolist(), rel=0.35)
+
+
+def test_a_lock_in_any_iteration_is_counted():
+    result = run(random_town(14, 2500), max_iterations=6, gap=0)
+    locked = result.convergence["arrived"] < 2500
+    assert 0 < locked.sum() == result.summary["locked_loadings"] < 6 and not result.summary["gridlock"]
+    assert locked.equals(result.convergence["locked"]) and result.summary["locked_rings"][0]["link_ids"]

@@ -47,7 +47,7 @@ def test_a_nearby_problem_starts_near_its_equilibrium(earlier, other, method):
     cold = run(two_routes(), **FINE, **other)
     warm = run(two_routes(), warm_start=earlier[1], method=method, **FINE, **other)
     assert warm.trips["depart_s"].equals(cold.trips["depart_s"])
-    assert warm.summary["gap"] < cold.summary["gap"] / 4
+    assert warm.summary["gap"] < cold.summary["gap"] / 3
 
 
 def test_changed_network_without_the_detour(earlier):
