@@ -70,6 +70,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     np.maximum.at(links["most_lanes"], timetable.links["link"], timetable.links["lanes"])
 
     moves = _moves(streets, settings, cut)
+    moves["exit_cell"] = links["first_cell"][np.maximum(streets.to_link, 0)]
     has_regions = control != records.UNCONTROLLED
     if today:
         has_regions &= ~today.as_today | today.in_turn | (control >= records.FCFS)

@@ -35,12 +35,13 @@ def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> An
 
 
 @intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start to fetch an element into the cache. It is never read, so the index may be out of bounds."""
+def prefetch(typing_context: Any, array: Any, index: Any, line: Any) -> Any:
+    """Start to fetch one cache line of an element. It is never read, so the index may be out of bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        address = builder.gep(address, [builder.mul(arguments[2], arguments[2].type(64))])
         hints = [cgutils.int32_t(value) for value in (0, 3, 1)]  # to read, to keep, data
         kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
         builder.call(
@@ -48,7 +49,7 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         )
         return context.get_dummy_value()
 
-    return types.void(array, types.int64), generate
+    return types.void(array, types.int64, types.int64), generate
 
 
 @inline

@@ -1,21 +1,26 @@
 """Set up one loading, run it in slices that Ctrl-C can come between, and hand back its record."""
 
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dta.loading import barrier, cells, records
+from dta.loading import barrier, cells, fetching, records
+from dta.loading.plain import plain_links
 from dta.loading.records import Rules, State, Supply
 from dta.loading.step import advance
-from dta.loading.team import Cores, load_together, share_out
+from dta.loading.team import Cores, Team, share_out
 from dta.loading.vectors import WIDTH
 from dta.rules.views import PHASE_VIEW, REQUEST_VIEW, ROAD_VIEW
-from dta.support.arrays import Array, aligned, aligned_zeros
+from dta.support.arrays import Array, aligned, aligned_zeros, spans
 from dta.support.jit import lean_kernel
 
 _LINK_STEPS_PER_SLICE = 5_000_000
 _LANE_LOG_ROWS = 1 << 16
+_FEWEST_STEPS = 8  # of a timed slice
+_SAMPLE = 2000  # vehicles whose paths show where the work is
 
 
 class Routes(NamedTuple):
@@ -89,7 +94,7 @@ def _write_paths(routes: Routes, log: Array) -> None:
 
 
 def initial_state(
-    supply: Supply, routes: Routes, departures: Departures, expected: Array | None = None
+    supply: Supply, rules: Rules, routes: Routes, departures: Departures, expected: Array | None = None
 ) -> State:
     """Give an empty network and vehicles that have yet to leave."""
     count = len(departures.tick)
@@ -110,7 +115,7 @@ def initial_state(
     }
     for name, table in ends_of.items():
         progress[f"end_{name}"] = len(table)
-    return State(
+    state = State(
         links=aligned(links),
         cells=aligned_zeros(blocks * cells.BLOCK_SIZE, np.int32),
         point=cells.fraction_bits(links),
@@ -139,6 +144,7 @@ def initial_state(
         log=log,
         longest_wait=np.zeros(len(links), np.int32),
         creeps=np.zeros(len(supply.moves), np.int32),
+        plain=np.zeros(0, bool),
         reports=np.zeros(1, records.REPORT),
         outboxes=np.zeros((1, 0), records.CROSSING),
         barrier=np.zeros(barrier.SIZE, np.int64),
@@ -149,7 +155,8 @@ def initial_state(
         front_due=aligned(np.full(64 * words, records.NEVER, np.int32)),
         ready=np.zeros(words, np.int64),
         due_links=np.zeros(len(links), np.uint32),
-        offers=np.zeros(int(lanes) + 1, records.OFFER),
+        fetched=np.zeros(fetching.MOST_VEHICLES + 1, records.FETCHED),
+        offers=np.zeros(int(lanes) + records.BLOCK, records.OFFER),
         crossings=np.zeros(count, records.CROSSING),
         lane_changes=np.zeros(_LANE_LOG_ROWS + len(supply.pairs), records.LANE_CHANGE),
         request_view=np.zeros(1, REQUEST_VIEW),
@@ -159,6 +166,58 @@ def initial_state(
         walked=np.zeros(len(links), np.int64),
         progress=progress,
     )
+    return state._replace(plain=plain_links(state, rules))
+
+
+def _as_declared(values: Any) -> Any:
+    """Give each field of a named tuple its declared type. Any other would be compiled anew."""
+    kinds = type(values).__annotations__.values()
+    return values._make(
+        _as_declared(value) if isinstance(value, tuple) else kind(value)
+        for kind, value in zip(kinds, values, strict=True)
+    )
+
+
+def _advance_alone(state: State, rules: Rules, until: int) -> Array:
+    """Simulate up to a step, and give the lane changes."""
+    state.progress["lane_changes"] = 0
+    advance(state, rules, until)
+    return state.lane_changes[: state.progress[0]["lane_changes"]].copy()
+
+
+def _bounds(state: State, routes: Routes, threads: int) -> Array:
+    stride = max(len(routes.length) // _SAMPLE, 1)
+    sample = routes.moves[spans(routes.start[::stride], routes.length[::stride])]
+    return share_out(state, stride * np.bincount(sample, minlength=len(state.moves)), threads)
+
+
+def _slices(state: State, rules: Rules, routes: Routes, max_steps: int, cores: Cores) -> Iterator[Array]:
+    """Run the loading, and give the lane changes of each slice."""
+    progress, most_steps = state.progress[0], _LINK_STEPS_PER_SLICE // len(state.links) + 1
+    bounds = _bounds(state, routes, cores.threads) if cores.threads > 1 else np.zeros(0)
+    team, step_s = None, np.inf
+    cores.begin_loading()
+    try:
+        while progress["status"] == records.RUNNING and (step := int(progress["step"])) < max_steps:
+            if len(bounds) <= 2:
+                yield _advance_alone(state, rules, min(step + most_steps, max_steps))
+                continue
+            together, seconds = cores.next_slice()
+            if together and not team:
+                team = Team(state, rules, bounds, state.moves["from_link"][routes.moves[routes.start]])
+            until = min(step + min(max(int(seconds / step_s), _FEWEST_STEPS), most_steps), max_steps)
+            started = time.perf_counter()
+            if together and team:
+                changes, had_cores = team.advance(until)
+            else:
+                changes, had_cores = _advance_alone(state, rules, until), True
+            seconds, steps = time.perf_counter() - started, int(progress["step"]) - step
+            cores.note(seconds, steps, had_cores)
+            step_s = max(seconds / steps, 1e-9)
+            yield changes
+    finally:
+        if team:
+            team.close()
 
 
 def load(
@@ -171,23 +230,15 @@ def load(
     cores: Cores | None = None,
 ) -> Loading:
     """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
-    state = initial_state(supply, routes, departures, expected)
+    rules = _as_declared(rules)
+    state = initial_state(supply, rules, routes, departures, expected)
     log_start = state.vehicles["log_at"].astype(np.int32)
     progress = state.progress[0]
     if rules.lane_control != records.USER_LANES:  # which may go by the clock alone
         progress["step"] = (
             departures.tick[0] // records.TICKS // rules.expectation_steps * rules.expectation_steps
         )
-    steps_per_slice = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
-    changes: list[Array] = []
-    if cores and len(bounds := share_out(state, routes.length, cores.available())) > 2:
-        changes, had_cores = load_together(state, rules, bounds, max_steps, steps_per_slice)
-        if not had_cores:
-            cores.were_short()
-    while progress["status"] == records.RUNNING and progress["step"] < max_steps:
-        advance(state, rules, min(int(progress["step"]) + steps_per_slice, max_steps))
-        changes.append(state.lane_changes[: progress["lane_changes"]].copy())
-        progress["lane_changes"] = 0
+    changes = list(_slices(state, rules, routes, max_steps, cores or Cores(1)))
     done = state.vehicles["log_at"].astype(np.int32) - log_start
     last_step = max(int(progress["step"]), int(state.links["left_at"].max()) // records.TICKS + 1)
     journeys = Journeys(departures.tick, state.log, log_start, done, last_step * records.TICKS)

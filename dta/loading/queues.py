@@ -55,6 +55,22 @@ def request_tick(asking: Record) -> int:
 
 
 @inline
+def make_request(state: State, link: Record, offer: Record, index: int, step: int, order: int) -> None:
+    """Fill an offer with a vehicle of a link. Order 0 is that of departure."""
+    vehicle = state.vehicles[index]
+    stamp = (max(step * TICKS, np.int64(vehicle.due)) + 1) << REQUEST_SHIFT | (order or np.int64(index))
+    vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
+    offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
+    link.next_offer = vehicle.behind
+    link.unoffered -= 1
+
+
+@inline
+def crossing_tick(move: Record, time: float, step: int) -> int:
+    return min(int(time * TICKS + 0.5), int((step + 1 + move.books_ahead) * TICKS) - 1)
+
+
+@inline
 def leave(state: State, from_link: int, index: int, tick: int) -> None:
     """Let a vehicle cross at a tick, but not before the one ahead in its lanes."""
     link, vehicle, progress = state.links[from_link], state.vehicles[index], state.progress[0]
@@ -67,6 +83,7 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - request_tick(vehicle))
     crossing = state.crossings[np.uint32(progress.crossings)]
     crossing.vehicle, crossing.move, crossing.tick = index, vehicle.move, tick
+    crossing.log_at = vehicle.log_at
     progress.crossings += 1
 
 

@@ -100,6 +100,7 @@ MOVE = record(
     headway="f4",
     busy_until="f8",  # in green time
     sign="i4",  # its row in State.signs, if it gives way or must stop
+    exit_cell="u4",  # the first of `to_link`
 )
 
 # From `step` on, a link or a move is like this.
@@ -139,7 +140,8 @@ VEHICLE = record(
 )
 
 OFFER = record(priority="f8", request="i8", vehicle="u4", move="u4", due="u4", lane="u4")
-CROSSING = record(vehicle="u4", move="u4", tick="u4")
+CROSSING = record(vehicle="u4", move="u4", tick="u4", log_at="u4")
+FETCHED = record(vehicle="u4", move="u4", followers="i8")
 
 LANE_CHANGE = record(step="i4", pair="i4", first="i4", middle="i4", last="i4")
 
@@ -257,7 +259,7 @@ class Rules(NamedTuple):
 
 
 class State(NamedTuple):
-    """Everything that a loading reads and changes. From `leavers` on, each thread has its own."""
+    """Everything that a loading reads and changes. From `part` on, each thread has its own."""
 
     links: Array
     cells: Array  # in the blocks and columns of cells.py
@@ -287,6 +289,7 @@ class State(NamedTuple):
     log: Array  # each vehicle's movements; one that it has taken gives way to the tick at which it did
     longest_wait: Array  # at each link's stop line, in ticks
     creeps: Array  # by move
+    plain: Array  # by link: it ends at a node that plain.py can serve
     reports: Array  # by part
     outboxes: Array  # [part, place]: crossings into other parts
     barrier: Array
@@ -297,6 +300,7 @@ class State(NamedTuple):
     front_due: Array  # by link: the tick at which its first vehicle is due
     ready: Array  # bit set: links on which that is before the end of the step
     due_links: Array  # the same as a list
+    fetched: Array
     offers: Array
     crossings: Array  # the vehicles granted a reservation in this step
     lane_changes: Array

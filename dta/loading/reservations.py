@@ -15,17 +15,18 @@ serves the same. The vehicle's own clock then says when it crosses.
 import numpy as np
 
 from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
-from dta.loading.bits import pick, prefetch
-from dta.loading.cells import cell_count, has_room, place
+from dta.loading.bits import pick
+from dta.loading.cells import cell_count, has_room
+from dta.loading.fetching import LINKS_AT_ONCE, fetch_for_links, needs_fetching
+from dta.loading.plain import serve_plain_node
 from dta.loading.pressure import pressure, region_time, supply_share
-from dta.loading.queues import is_due, leave, request_tick
+from dta.loading.queues import crossing_tick, is_due, leave, make_request, request_tick
 from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
     FCFS,
     MAX_PRESSURE,
     NOBODY,
-    REQUEST_SHIFT,
     STEPPED_UP,
     TICKS,
     USER,
@@ -72,7 +73,7 @@ def _priority(state: State, rules: Rules, control: int, offer: Record, step: int
 
 @inline
 def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int, order: int) -> bool:
-    """Fill an offer with the link's next vehicle, if one is there. Order 0 is that of departure."""
+    """Fill an offer with the link's next vehicle, if one is there."""
     if not link.unoffered:
         return False
     if link.aside != NOBODY:
@@ -86,14 +87,8 @@ def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int,
         index = state.lanes[offer.lane].front
     elif not is_due(state, index, step + 1):
         return False
-    vehicle = state.vehicles[index]
-    there: Whole = max(step * TICKS, vehicle.due + 0)
-    stamp = (there + 1) << REQUEST_SHIFT | (order or np.int64(index))
-    vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
-    offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
+    make_request(state, link, offer, index, step, order)
     offer.priority = _priority(state, rules, link.control, offer, step)
-    link.next_offer = vehicle.behind
-    link.unoffered -= 1
     return True
 
 
@@ -179,8 +174,7 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
         move = state.moves[offer.move]
         link, lane_is_free = state.links[move.from_link], time < _REFUSED
         if lane_is_free:
-            tick = min(int(time * TICKS + 0.5), int((step + 1 + move.books_ahead) * TICKS) - 1)
-            leave(state, move.from_link, offer.vehicle, tick)
+            leave(state, move.from_link, offer.vehicle, crossing_tick(move, time, step))
         elif move.limited and not rules.whole_steps and waits_aside(state, link, move, step):
             lane_is_free, link.aside = link.aside == offer.move, offer.move
             link.unoffered += lane_is_free
@@ -194,21 +188,11 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
 
 
 @inline
-def _fetch_ahead(state: State, position: int, last: int) -> None:
-    """Ask for the memory that later links need. Each stage reads what the one before has fetched."""
-    prefetch(state.links, state.due_links[np.uint32(min(position + 16, last))])
-    link = state.links[state.due_links[np.uint32(min(position + 12, last))]]
-    prefetch(state.vehicles, link.head)
-    prefetch(state.cells, place(link.last_cell))
-
-
-@inline
-def serve_intersections(state: State, rules: Rules, step: int) -> None:
-    """Collect the offers of each node that has any, and grant them."""
-    count, last = 0, state.progress[0].due_links - 1
-    for position in range(last + 1):
-        _fetch_ahead(state, position, last)
-        link = state.links[state.due_links[position]]
+def _serve_node(state: State, rules: Rules, first: int, end: int, step: int) -> None:
+    """Collect the offers of the links `due_links[first:end]`, and grant them."""
+    count = 0
+    for position in range(first, end):
+        link = state.links[state.due_links[np.uint32(position)]]
         link.next_offer, link.aside = link.head, NOBODY
         link.unoffered = cell_count(state, link.last_cell) - link.left
         if link.marked_lanes:
@@ -217,6 +201,25 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
             if not _step_up(state, rules, link, state.offers[np.uint32(count)], step, 0):
                 break
             count += 1
-        if position == last or state.links[state.due_links[position + 1]].node != link.node:
-            grant_reservations(state, rules, count, step)
-            count = 0
+    grant_reservations(state, rules, count, step)
+
+
+@inline
+def serve_intersections(state: State, rules: Rules, step: int) -> None:
+    """Serve each node at which a vehicle is due."""
+    first, due_links = 0, state.progress[0].due_links
+    fetched = 0 if needs_fetching(state) else due_links
+    while first < due_links:
+        if first >= fetched:
+            fetch_for_links(state, first, step)
+            fetched = first + LINKS_AT_ONCE
+        index, end = state.due_links[np.uint32(first)], first + 1
+        while (
+            end < due_links and state.links[state.due_links[np.uint32(end)]].node == state.links[index].node
+        ):
+            end += 1
+        if state.plain[index]:
+            serve_plain_node(state, rules, first, end, step)
+        else:
+            _serve_node(state, rules, first, end, step)
+        first = end

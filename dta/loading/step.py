@@ -5,13 +5,11 @@ from one node and left at one, and every decision reads the counts at the start 
 only meet between deciding and moving, and the result is the same however the network is shared out.
 """
 
-import numpy as np
-
-from dta.loading import bits
 from dta.loading.adaptive import update_holds
 from dta.loading.barrier import meet
 from dta.loading.cells import count_at_exit, enter_cells, flow_cells, set_lanes
 from dta.loading.creeping import close_up, creep, note_stalls
+from dta.loading.fetching import fetch_for_crossings, needs_fetching
 from dta.loading.lanes import reverse_lanes
 from dta.loading.queues import count_waiting, find_due_links, join, uncount
 from dta.loading.records import (
@@ -31,7 +29,7 @@ from dta.loading.today.rings import note_crowding
 from dta.support.fragments import by_reference
 from dta.support.jit import inline, lean_kernel
 
-_STALLS = 16  # after so many, the loader checks whether the threads are getting their cores
+_STALLS = 16  # after so many, the team checks whether the threads are getting their cores
 
 
 @inline
@@ -55,16 +53,6 @@ def _depart(state: State, step: int) -> None:
         count_at_exit(state, join(state, vehicle, state.depart_tick[vehicle]), 1)
         progress.departed += 1
         progress.last_motion = step
-
-
-@inline
-def _fetch_ahead(state: State, position: int, last: int) -> None:
-    """Ask for the memory that later crossings need."""
-    bits.prefetch(state.vehicles, state.crossings[np.uint32(min(position + 24, last))].vehicle)
-    vehicle = state.vehicles[state.crossings[np.uint32(min(position + 16, last))].vehicle]
-    bits.prefetch(state.log, vehicle.log_at + 1)
-    move = state.moves[state.crossings[np.uint32(min(position + 8, last))].move]
-    bits.prefetch(state.vehicles, state.links[max(move.to_link, 0)].tail)
 
 
 @inline
@@ -102,9 +90,10 @@ def _send(state: State) -> None:
 @inline
 def _cross(state: State) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
-    count = state.progress[0].crossings
+    count, fetches = state.progress[0].crossings, needs_fetching(state)
     for position in range(count):
-        _fetch_ahead(state, position, count - 1)
+        if fetches:
+            fetch_for_crossings(state, position, count - 1)
         move = state.moves[state.crossings[position].move]
         uncount(state, move)
         if (move.to_link < 0) | _owns(state, move.to_link):

@@ -1,4 +1,4 @@
-"""Share one loading among threads, for as long as they get their cores."""
+"""Share a loading among threads, for as long as the clock shows that it pays."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -9,123 +9,160 @@ from dta.loading import barrier, records
 from dta.loading.records import Rules, State
 from dta.loading.step import advance
 from dta.loading.vectors import WIDTH
-from dta.support.arrays import Array, aligned, spans
+from dta.support.arrays import Array, aligned, aligned_zeros
 
-WORK_PER_PART = 150.0  # crossings in a step; with fewer, meeting costs more than it saves
-_CELLS_PER_CROSSING = 25.0  # in work
-_SAMPLE = 2000
-_LOST_S, _LOST_SHARE = 0.02, 0.25
-_LONGEST_REST = 64
+WORK_PER_PART = 150.0  # crossings in a step; with fewer, a trial is not worth its time
+_CELLS_PER_CROSSING = 100.0  # in work
+_TRIAL_S = 0.005
+_LONGEST_SLICE_S = 0.1
+_FIRST_REST_S, _LONGEST_REST_S = 0.03, 2.0  # between two trials
+_WORTHWHILE = 0.9  # threads must bring a step down to this share of its time
+_OWN = (
+    *("blocks_in_use", "active", "front_due", "ready", "due_links", "fetched", "offers", "crossings"),
+    *("lane_changes", "request_view", "road_views", "phase_view", "stalled", "walked", "progress"),
+)
+_COMMON_PROGRESS = ("step", "opened", "status", "last_motion", "link_changes", "move_changes")
 
 
 class Cores:
-    """The threads that loadings may use. When other programs take the cores, some loadings go without."""
+    """The threads that the loadings of a run may use, and whether they do.
+
+    A loading runs in slices. A trial is three short ones, of which the middle one runs the other way: alone
+    in place of together, or the reverse. The quicker way is kept, and trials that change nothing get rarer.
+    """
 
     def __init__(self, threads: int) -> None:
-        self.threads, self._rest, self._next_rest = threads, 0, 4
+        self.threads, self._together = threads, False
+        self._rest_s, self._until_trial_s = _FIRST_REST_S, _TRIAL_S
+        self._trial: list[float] = []
 
-    def available(self) -> int:
-        self._rest -= 1
-        return self.threads if self._rest < 0 else 1
+    def begin_loading(self) -> None:
+        """Drop an unfinished trial, as only neighbouring slices compare."""
+        self._trial, self._until_trial_s = [], max(self._until_trial_s, _TRIAL_S)
 
-    def were_short(self) -> None:
-        self._rest, self._next_rest = self._next_rest, min(4 * self._next_rest, _LONGEST_REST)
+    def next_slice(self) -> tuple[bool, float]:
+        """Tell whether to run together now, and for about how many seconds."""
+        return self._together != (len(self._trial) == 1), min(
+            max(self._until_trial_s, _TRIAL_S), _LONGEST_SLICE_S
+        )
+
+    def note(self, seconds: float, steps: int, had_cores: bool = True) -> None:
+        """Take the time of that slice."""
+        if self._until_trial_s > 0:
+            self._until_trial_s = (self._until_trial_s - seconds) * had_cores
+            return
+        self._trial.append(seconds / steps)
+        if len(self._trial) == 3:
+            usual, other = (self._trial[0] + self._trial[2]) / 2, self._trial[1]
+            together, alone = (usual, other) if self._together else (other, usual)
+            pays = together < _WORTHWHILE * alone
+            self._rest_s = min(2 * self._rest_s, _LONGEST_REST_S) if pays == self._together else _FIRST_REST_S
+            self._together, self._until_trial_s, self._trial = pays, self._rest_s, []
 
 
-def share_out(state: State, length: Array, threads: int) -> Array:
-    """Give the first link of each part, and the end, so that the parts have about equal work."""
-    links, stride = state.links, max(len(length) // _SAMPLE, 1)
-    if threads == 1:
-        return np.array([0, len(links)])
-    sample = state.log[spans(state.vehicles["log_at"][::stride], length[::stride])]
+def share_out(state: State, moves_made: Array, threads: int) -> Array:
+    """Give the first link of each part, and the end, so that the parts have about equal work.
+
+    `moves_made` is how often each move is made in the whole loading.
+    """
+    links = state.links
     steps = (int(state.depart_tick[-1]) - int(state.depart_tick[0])) / records.TICKS + 1
-    flow = np.bincount(state.moves["from_link"][sample], minlength=len(links)) * stride / steps
-    in_use = 1 - np.exp(-flow * (links["free_steps"] + 2))
-    work = np.cumsum(flow + in_use * (links["last_cell"] - links["first_cell"] + 5) / _CELLS_PER_CROSSING)
+    flow = np.bincount(state.moves["from_link"], moves_made, minlength=len(links)) / steps
+    in_use = 1 - np.exp(-flow * WIDTH)
+    work = np.cumsum(flow + in_use * (links["last_cell"] - links["first_cell"] + 1) / _CELLS_PER_CROSSING)
     parts = int(np.clip(work[-1] / WORK_PER_PART, 1, threads))
     starts = np.flatnonzero(np.diff(links["node"], prepend=-1))
     starts = starts[links["first_cell"][starts] % WIDTH == 0]  # a block of cells has one owner
-    inner = np.searchsorted(np.append(0, work)[starts], work[-1] * np.arange(1, parts) / parts)
-    return np.unique([0, *starts[inner[inner < len(starts)]], len(links)])
+    done, wanted = np.append(0, work)[starts], work[-1] * np.arange(1, parts) / parts
+    return np.unique([0, *(starts[np.argmin(np.abs(done - each))] for each in wanted), len(links)])
 
 
-def _part(state: State, number: int, first: int, end: int, origin: Array) -> State:
-    progress = state.progress.copy()
-    for name, ids in (
-        ("link", np.arange(len(state.links))),
-        ("pair", state.pairs["forward"]),
-        ("watched", state.watched),
-        ("controller", state.controllers["link"]),
-    ):
-        progress[f"first_{name}"], progress[f"end_{name}"] = np.searchsorted(ids, [first, end])
-    own: tuple[str, ...] = (
-        "active",
-        "ready",
-        "offers",
-        "crossings",
-        "lane_changes",
-        "request_view",
-        "road_views",
-    )
-    own += ("blocks_in_use", "front_due", "due_links", "phase_view", "stalled", "walked")
-    leavers = np.flatnonzero((first <= origin) & (origin < end)).astype(np.uint32)
-    arrays = {name: aligned(getattr(state, name)) for name in own}
-    return state._replace(part=number, leavers=leavers, progress=aligned(progress), **arrays)
+def _bits_between(words: Array, first: int, end: int) -> Array:
+    members = np.zeros(64 * len(words), bool)
+    members[first:end] = True
+    return np.packbits(members, bitorder="little").view("<i8")
 
 
-def load_together(
-    state: State, rules: Rules, bounds: Array, until: int, slice_steps: int
-) -> tuple[list[Array], bool]:
-    """Run a loading that has not begun. Give its lane changes, and False if it broke off for want of cores.
+class Team:
+    """Runs slices of one loading on several threads. After each, `state` is as one thread would leave it."""
 
-    Either way `state` is left as one thread would have left it at that step.
-    """
-    count, rules = len(bounds) - 1, rules._replace(yield_address=barrier.yield_address())
-    shared = state._replace(
-        reports=aligned(np.zeros(count, records.REPORT)),
-        barrier=aligned(state.barrier),
-        outboxes=np.zeros((count, len(state.crossings)), records.CROSSING),
-    )
-    origin = state.moves["from_link"][state.log[state.vehicles["log_at"]]]
-    parts = [_part(shared, k, bounds[k], bounds[k + 1], origin) for k in range(count)]
-    advance(parts[0], rules, 0)  # loads the kernel, for which the others would wait
+    def __init__(self, state: State, rules: Rules, bounds: Array, origin: Array) -> None:
+        self._state, self._rules = state, rules._replace(yield_address=barrier.yield_address())
+        self._bounds, count = bounds, len(bounds) - 1
+        shared = state._replace(
+            reports=aligned(np.zeros(count, records.REPORT)),
+            barrier=aligned(state.barrier),
+            outboxes=np.zeros((count, len(state.crossings)), records.CROSSING),
+        )
+        self._parts = [self._part(shared, number, origin) for number in range(count)]
+        blocks = [*(state.links["first_cell"][bounds[:-1]] // WIDTH), 64 * len(state.blocks_in_use)]
+        self._masks = [
+            {
+                "active": _bits_between(state.active, *bounds[number : number + 2]),
+                "blocks_in_use": _bits_between(state.blocks_in_use, *blocks[number : number + 2]),
+            }
+            for number in range(count)
+        ]
+        self._pool = ThreadPoolExecutor(count - 1)
 
-    def run(part: State, end: int) -> float:
-        started = time.thread_time()
-        advance(part, rules, end)
-        return time.thread_time() - started
+    def _part(self, state: State, number: int, origin: Array) -> State:
+        first, end = self._bounds[number : number + 2]
+        arrays = {name: aligned_zeros(len(getattr(state, name)), getattr(state, name).dtype) for name in _OWN}
+        arrays["front_due"][:], progress = records.NEVER, arrays["progress"]
+        for name, ids in (
+            ("link", np.arange(len(state.links))),
+            ("pair", state.pairs["forward"]),
+            ("watched", state.watched),
+            ("controller", state.controllers["link"]),
+        ):
+            progress[f"first_{name}"], progress[f"end_{name}"] = np.searchsorted(ids, [first, end])
+        leavers = np.flatnonzero((first <= origin) & (origin < end)).astype(np.uint32)
+        return state._replace(part=number, leavers=leavers, **arrays)
 
-    changes, progress, spent_s, lost_s = [], parts[0].progress[0], 0.0, 0.0
-    with ThreadPoolExecutor(count - 1) as pool:
-        try:
-            while (
-                progress["status"] == records.RUNNING
-                and progress["step"] < until
-                and lost_s <= _LOST_S + _LOST_SHARE * spent_s
-            ):
-                end, started = min(int(progress["step"]) + slice_steps, until), time.perf_counter()
-                others = [pool.submit(run, part, end) for part in parts[1:]]
-                least_s = min(run(parts[0], end), *(other.result() for other in others))
-                wall_s = time.perf_counter() - started
-                spent_s, lost_s = spent_s + wall_s, lost_s + wall_s - least_s
-                log = np.concatenate(
-                    [part.lane_changes[: part.progress["lane_changes"][0]] for part in parts]
-                )
-                changes.append(log[np.argsort(log["step"], kind="stable")])
-                for part in parts:
-                    part.progress["lane_changes"] = part.progress["stalls"] = 0
-        finally:
-            shared.barrier[barrier.CALLED_OFF] = 1
-    _gather(state, parts)
-    return changes, bool(progress["status"] != records.RUNNING or progress["step"] >= until)
+    def advance(self, until: int) -> tuple[Array, bool]:
+        """Simulate up to a step. Give the lane changes, and whether every thread had a core."""
 
+        def run(part: State) -> float:
+            started = time.thread_time()
+            advance(part, self._rules, until)
+            return time.thread_time() - started
 
-def _gather(state: State, parts: list[State]) -> None:
-    each = np.concatenate([part.progress for part in parts])
-    for name in ("step", "opened", "status", "last_motion", "link_changes", "move_changes"):
-        state.progress[name] = each[name].max()
-    for name in ("departed", "arrived", "releases"):
-        state.progress[name] = each[name].sum()
-    for name in ("active", "blocks_in_use"):
-        getattr(state, name)[:] = np.bitwise_or.reduce([getattr(part, name) for part in parts])
-    state.front_due[:] = np.minimum.reduce([part.front_due for part in parts])
+        self._scatter()
+        started = time.perf_counter()
+        others = [self._pool.submit(run, part) for part in self._parts[1:]]
+        least_s = min(run(self._parts[0]), *(other.result() for other in others))
+        had_cores = least_s > 0.75 * (time.perf_counter() - started) - _TRIAL_S
+        self._gather()
+        log = np.concatenate([part.lane_changes[: part.progress[0]["lane_changes"]] for part in self._parts])
+        return log[np.argsort(log["step"], kind="stable")], had_cores
+
+    def close(self) -> None:
+        """End the threads, also those that wait for one that Ctrl-C has stopped."""
+        self._parts[0].barrier[barrier.CALLED_OFF] = 1
+        self._pool.shutdown()
+
+    def _scatter(self) -> None:
+        state, whole = self._state, self._state.progress[0]
+        for part, masks in zip(self._parts, self._masks, strict=True):
+            progress, own = part.progress[0], slice(*self._bounds[part.part : part.part + 2])
+            for name in _COMMON_PROGRESS:
+                progress[name] = whole[name]
+            for name in ("arrived", "releases"):
+                progress[name] = whole[name] * (part.part == 0)
+            progress["departed"] = np.searchsorted(part.leavers, np.uint32(whole["departed"]))
+            progress["lane_changes"] = progress["stalls"] = 0
+            part.front_due[own] = state.front_due[own]
+            for name, mask in masks.items():
+                getattr(part, name)[:] = getattr(state, name) & mask
+
+    def _gather(self) -> None:
+        state, parts = self._state, self._parts
+        for name in _COMMON_PROGRESS:
+            state.progress[name] = max(part.progress[0][name] for part in parts)
+        for name in ("departed", "arrived", "releases"):
+            state.progress[name] = sum(part.progress[0][name] for part in parts)
+        for name in self._masks[0]:
+            getattr(state, name)[:] = np.bitwise_or.reduce([getattr(part, name) for part in parts])
+        for part in parts:
+            own = slice(*self._bounds[part.part : part.part + 2])
+            state.front_due[own] = part.front_due[own]

@@ -1,0 +1,70 @@
+"""Ask for memory before it is needed. Nothing here changes a result.
+
+On a large network a vehicle, its turn, its exit and that exit's first cell are each far away in memory, and
+each names the next. Following many such chains at once lets the waits overlap.
+"""
+
+import numpy as np
+
+from dta.loading.bits import prefetch
+from dta.loading.cells import ENTERED, ROOM, place
+from dta.loading.records import NOBODY, TICKS, State
+from dta.support.jit import inline
+
+LINKS_AT_ONCE = 32
+MOST_VEHICLES = 16 * LINKS_AT_ONCE
+_CACHED_LINKS, _CACHED_VEHICLES = 4096, 8192  # so many stay in the cache, and fetching only costs time
+
+
+@inline
+def needs_fetching(state: State) -> bool:
+    progress = state.progress[0]
+    return len(state.links) > _CACHED_LINKS or progress.departed - progress.arrived > _CACHED_VEHICLES
+
+
+@inline
+def fetch_for_links(state: State, first: int, step: int) -> None:
+    """Fetch what it takes to serve the next few due links, and the links after those."""
+    due_links, listed = state.progress[0].due_links, 0
+    for position in range(first, min(first + LINKS_AT_ONCE, due_links)):
+        later = state.due_links[np.uint32(min(position + LINKS_AT_ONCE, due_links - 1))]
+        prefetch(state.links, later, 0)
+        prefetch(state.links, later, 1)
+        link, item = state.links[state.due_links[np.uint32(position)]], state.fetched[np.uint32(listed)]
+        item.vehicle, item.followers = link.head, min((link.lane_capacity + 1) * link.exit_lanes, 64.0)
+        prefetch(state.vehicles, link.head, 0)
+        prefetch(state.cells, place(link.last_cell), 0)
+        listed += link.head != NOBODY
+    taken = 0
+    while taken < listed:
+        item, follower = state.fetched[np.uint32(taken)], state.fetched[np.uint32(listed)]
+        vehicle = state.vehicles[item.vehicle]
+        item.move, follower.vehicle, follower.followers = vehicle.move, vehicle.behind, item.followers - 1
+        prefetch(state.moves, vehicle.move, 0)
+        prefetch(state.vehicles, min(vehicle.behind + 0, len(state.vehicles)), 0)
+        is_due = vehicle.due < (step + 1) * TICKS
+        listed += is_due & (vehicle.behind != NOBODY) & (item.followers > 0) & (listed < MOST_VEHICLES)
+        taken += 1
+    for taken in range(listed):
+        move = state.moves[state.fetched[np.uint32(taken)].move]
+        prefetch(state.links, max(move.to_link, 0), 0)
+        prefetch(state.cells, place(move.exit_cell) + ROOM, 0)
+
+
+@inline
+def fetch_for_crossings(state: State, position: int, last: int) -> None:
+    """Fetch what later crossings need. Each stage reads what the one before it has asked for."""
+    crossing = state.crossings[np.uint32(min(position + 24, last))]
+    prefetch(state.log, crossing.log_at, 0)
+    prefetch(state.vehicles, crossing.vehicle, 0)
+    prefetch(state.moves, crossing.move, 0)
+    crossing = state.crossings[np.uint32(min(position + 16, last))]
+    move = state.moves[crossing.move]
+    prefetch(state.moves, state.log[np.uint32(crossing.log_at + (move.to_link >= 0))], 0)
+    prefetch(state.links, max(move.to_link, 0), 0)
+    prefetch(state.links, move.from_link, 0)
+    prefetch(state.cells, place(move.exit_cell) + ENTERED, 0)
+    move = state.moves[state.crossings[np.uint32(min(position + 8, last))].move]
+    prefetch(
+        state.vehicles, min(state.links[np.uint32(max(move.to_link, 0))].tail + 0, len(state.vehicles)), 0
+    )

@@ -1,0 +1,77 @@
+"""Call every kernel of a run on tiny problems, so that each is compiled and cached as real runs call it.
+
+The two jobs need nothing of each other. tests/studies/test_rehearsal.py fails if they miss a kernel.
+"""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from numba.core import event
+
+from dta.assignment.rules import make_rules
+from dta.layout.build import lay_out
+from dta.layout.rounding import keep_totals
+from dta.layout.streets import find_streets
+from dta.loading import loader
+from dta.loading.records import FINISHED, TICKS, Rules, State
+from dta.network.generators import corridor
+from dta.settings.run import Settings
+
+
+def step_loop() -> None:
+    """Load one vehicle for one step."""
+    settings = Settings(step_s=6.0)
+    layout = lay_out(find_streets(corridor(), settings), settings.resolved())
+    zero = np.zeros(1, np.int32)
+    routes, departures = loader.Routes(zero, zero, zero + 1), loader.Departures(zero, zero > 0)
+    with mock.patch.object(loader, "_write_paths", loader._write_paths.py_func):  # type: ignore[attr-defined]
+        loader.load(layout.supply, make_rules(layout, settings.resolved()), routes, departures, 1)
+
+
+def _arrive_late(state: State, rules: Rules, until: int) -> None:
+    """Stand in for the step loop: each vehicle is held up a little longer than the one before."""
+    ends = [*state.vehicles["log_at"][1:], len(state.log)]
+    for number, (first, end) in enumerate(zip(state.vehicles["log_at"], ends, strict=True)):
+        ticks = state.moves["free_ticks"][state.log[first:end]] + number * TICKS
+        state.log[first:end] = state.depart_tick[number] + np.cumsum(ticks)
+    state.vehicles["log_at"] = ends
+    progress = state.progress[0]
+    progress["step"], progress["arrived"], progress["status"] = state.log.max() // TICKS + 1, len(ends), FINISHED
+
+
+def other_kernels() -> None:
+    """Make whole runs, without the step loop."""
+    from dta.engine import solve
+
+    closure = [{"links": ["3"], "from": 200.0, "to": 300.0, "closed": True}]
+    variants: list[dict[str, Any]] = [{"method": "excess"}, {"method": "msa", "changes": closure}]
+    with mock.patch.object(loader, "advance", _arrive_late):
+        for variant in variants:
+            solve(corridor(duration_s=60.0), Settings(policy="mdp", max_iterations=4, threads=1, **variant))
+    period = np.arange(4) % 2  # flows whose rounding needs mending
+    keep_totals(period, np.full(4, 0.5), 0 * period, 0 * period, period, 0)
+
+
+class _Marker(event.Listener):
+    def __init__(self) -> None:
+        self._seen: set[object] = set()
+
+    def on_start(self, started: Any) -> None:
+        pass
+
+    def on_end(self, ended: Any) -> None:
+        function = ended.data["dispatcher"].py_func
+        if (function.__module__ or "").startswith("dta.") and function not in self._seen:
+            self._seen.add(function)
+            os.write(1, b".")
+
+
+def rehearse(jobs: Iterable[str]) -> None:
+    """Do jobs in a process of their own, write a byte for each function compiled, and end the process."""
+    with event.install_listener("numba:compile", _Marker()):
+        for job in jobs:
+            globals()[job]()
+    os._exit(0)  # without freeing the compiler's objects one by one
