@@ -18,7 +18,7 @@ from dta.loading import bits, vectors
 from dta.loading.records import EPSILON, Record, Rules, State
 from dta.loading.vectors import WIDTH, Vector, ahead, behind, positive, read, write
 from dta.support.arrays import Array, Whole
-from dta.support.jit import inline
+from dta.support.jit import inline, subroutine
 
 # Where the columns of a block begin. Terms and budgets belong to the flow into a cell in the coming step.
 (
@@ -165,7 +165,7 @@ def _flow_block(cells: Array, at: int, outflow_before: Vector, point: int) -> tu
     return outflow, int(in_use), positive(count & goes_on) >> WIDTH - 1
 
 
-@inline
+@subroutine
 def flow_cells(state: State) -> bool:
     """Move vehicles from cell to cell in all blocks in use, and tell whether any moved."""
     outflow = moved = vectors.zeros()
@@ -224,7 +224,7 @@ def _budget(vehicles: float, point: int) -> int:
     return max(int(min(vehicles * (1 << point) + _DUST, 2.0**_WIDEST - 1)), 1)
 
 
-@inline
+@subroutine
 def set_lanes(
     state: State, rules: Rules, link: Record, first: int, middle: int, last: int, loss: float
 ) -> None:

@@ -23,7 +23,7 @@ from dta.loading.records import (
 )
 from dta.loading.today.signals import green_time
 from dta.loading.views import user_lanes
-from dta.support.jit import inline
+from dta.support.jit import inline, subroutine
 
 
 @inline
@@ -128,7 +128,7 @@ def _feasible_lanes(state: State, rules: Rules, pair: Record, step: int) -> tupl
         middle = pair.middle + 0
 
 
-@inline
+@subroutine
 def reverse_lanes(state: State, rules: Rules, step: int) -> None:
     """Set the lanes of every pair until the next look."""
     progress = state.progress[0]

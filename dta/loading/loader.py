@@ -238,7 +238,7 @@ def load(
         progress["step"] = (
             departures.tick[0] // records.TICKS // rules.expectation_steps * rules.expectation_steps
         )
-    changes = list(_slices(state, rules, routes, max_steps, cores or Cores(1)))
+    changes = list(_slices(state, rules, routes, int(max_steps), cores or Cores(1)))
     done = state.vehicles["log_at"].astype(np.int32) - log_start
     last_step = max(int(progress["step"]), int(state.links["left_at"].max()) // records.TICKS + 1)
     journeys = Journeys(departures.tick, state.log, log_start, done, last_step * records.TICKS)

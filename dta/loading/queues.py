@@ -7,7 +7,7 @@ from dta.loading.bits import pick
 from dta.loading.cells import cell_count, count_at_exit
 from dta.loading.records import EPSILON, NEVER, NOBODY, REQUEST_SHIFT, TICKS, Record, Rules, State
 from dta.loading.vectors import WIDTH, positive, read, zeros
-from dta.support.jit import inline
+from dta.support.jit import inline, subroutine
 
 
 @inline
@@ -99,7 +99,7 @@ def uncount(state: State, move: Record) -> None:
     bits.remove_if(state.active, move.from_link, (link.count == 0) & (link.hold == 0))
 
 
-@inline
+@subroutine
 def find_due_links(state: State, step: int) -> None:
     """Find the links whose first vehicle can be at the stop line in this step."""
     progress, end, found = state.progress[0], zeros() + (step + 1) * TICKS, 0
@@ -121,7 +121,7 @@ def is_due(state: State, index: int, by_step: float) -> bool:
     return index != NOBODY and state.vehicles[index].due < by_step * TICKS
 
 
-@inline
+@subroutine
 def count_waiting(state: State, rules: Rules, step: int) -> None:
     """Count the vehicles near the end of each watched link, and by the link that they want."""
     own = range(state.progress[0].first_watched, state.progress[0].end_watched)

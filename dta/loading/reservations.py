@@ -43,7 +43,7 @@ from dta.loading.today.signs import note_creeping, note_pass
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.arrays import Whole
-from dta.support.jit import inline
+from dta.support.jit import inline, subroutine
 
 _REFUSED = np.inf
 
@@ -191,7 +191,7 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
         offer.vehicle, offer.move, offer.lane = last.vehicle, last.move, last.lane
 
 
-@inline
+@subroutine
 def _serve_node(state: State, rules: Rules, first: int, end: int, step: int) -> None:
     """Collect the offers of the links `due_links[first:end]`, and grant them."""
     count = 0
@@ -208,7 +208,7 @@ def _serve_node(state: State, rules: Rules, first: int, end: int, step: int) -> 
     grant_reservations(state, rules, count, step)
 
 
-@inline
+@subroutine
 def serve_intersections(state: State, rules: Rules, step: int) -> None:
     """Serve each node at which a vehicle is due."""
     first, due_links = 0, state.progress[0].due_links

@@ -27,7 +27,7 @@ from dta.loading.timetable import follow_timetable, waits_for_opening
 from dta.loading.today.controllers import choose_phases
 from dta.loading.today.rings import note_crowding
 from dta.support.fragments import by_reference
-from dta.support.jit import inline, lean_kernel
+from dta.support.jit import inline, lean_kernel, subroutine
 
 _STALLS = 16  # after so many, the team checks whether the threads are getting their cores
 
@@ -87,7 +87,7 @@ def _send(state: State) -> None:
     state.reports[state.part].sent = sent
 
 
-@inline
+@subroutine
 def _cross(state: State) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
     count, fetches = state.progress[0].crossings, needs_fetching(state)

@@ -39,7 +39,11 @@ def _arrive_late(state: State, rules: Rules, until: int) -> None:
         state.log[first:end] = state.depart_tick[number] + np.cumsum(ticks)
     state.vehicles["log_at"] = ends
     progress = state.progress[0]
-    progress["step"], progress["arrived"], progress["status"] = state.log.max() // TICKS + 1, len(ends), FINISHED
+    progress["step"], progress["arrived"], progress["status"] = (
+        state.log.max() // TICKS + 1,
+        len(ends),
+        FINISHED,
+    )
 
 
 def other_kernels() -> None:

@@ -1,30 +1,55 @@
 """Compile the parts of a kernel quickly.
 
-numba optimises every function together with all that it calls, and makes machine code of it, so a kernel of
-many small parts is compiled many times over. A part that is always inlined needs neither. It would also
-hand each field of a named tuple to its callees, which a reference avoids.
+numba links every function with all that it calls, optimises the lot and makes machine code of it, so a kernel
+of many small parts is compiled many times over. A part that only kernels call needs none of that. numba would
+also hand each field of a named tuple to its callees, which a reference avoids.
 """
 
 from typing import Any
 
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils, codegen, compiler, imputils
 from numba.core.typing import templates
 
-_STAGES = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+_REPLACED = ("_optimize_functions", "_get_module_for_linking", "add_ir_module", "finalize")
+_NEEDLESS_PASSES = ("WithLifting", "InlineClosureLikes", "NopythonRewrites")
+_WORD = ir.IntType(64)
+_POINTER = _WORD.as_pointer()
+_sizes: dict[Any, int] = {}  # of numba's types, in words
 
 
-class _Fragment(codegen.JITCodeLibrary):
-    """Code that is only ever linked into other code."""
+class _Whole(codegen.JITCodeLibrary):
+    """A kernel. It is optimised once, when all its parts are in."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # unpacks the arguments: long, and run once a call
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
 
-    def _finalize_final_module(self) -> None:
+
+class _Fragment(_Whole):
+    """Code that is only ever linked into other code."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if (
+                function.blocks
+                and function.name.startswith("_ZN3dta")
+                and "alwaysinline" not in function.attributes
+            ):
+                function.attributes.add("noinline")
+                for argument in function.args:
+                    if argument.type is _POINTER:  # nothing changes the fields behind a reference
+                        argument.add_attribute("noalias")
+        super().add_ir_module(module)
+
+    def finalize(self) -> None:
         # numba stores each function's environment in a global, so that alone is made real.
         own = (each for each in self._final_module.global_variables if "NumbaEnv" in each.name)
         stub = "\n".join([str(self._codegen._create_empty_module(self.name)), *map(str, own)])
@@ -32,14 +57,46 @@ class _Fragment(codegen.JITCodeLibrary):
         self._codegen._engine.finalize_object()
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        """Join this part with all below it."""
+        below = list(dict.fromkeys(self._linking_libraries))
+        for library in below:  # which grows
+            if isinstance(library, _Fragment):
+                below += [each for each in dict.fromkeys(library._linking_libraries) if each not in below]
+        module = self._final_module.clone()
+        own = {function.name for function in module.functions if not function.is_declaration}
+        for library in below:
+            if isinstance(library, _Fragment):
+                module.link_in(library._final_module, preserve=True)
+        for library in below:
+            if not isinstance(library, _Fragment):
+                module.link_in(library._get_module_for_linking(), preserve=True)
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr" if function.name in own else "internal"
+        return module
 
-class FragmentCompiler(compiler.Compiler):
+
+class KernelCompiler(compiler.Compiler):
     """Compiles as usual on a numba whose libraries are built differently."""
+
+    _library: Any = _Whole
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        if self.state.library is None and all(hasattr(codegen.JITCodeLibrary, name) for name in _STAGES):
-            self.state.library = _Fragment(self.state.targetctx.codegen(), "fragment")
+        if self.state.library is None and all(hasattr(codegen.JITCodeLibrary, name) for name in _REPLACED):
+            self.state.library = self._library(self.state.targetctx.codegen(), "dta")
+            self.state.library.enable_object_caching()
+
+
+class FragmentCompiler(KernelCompiler):
+    _library = _Fragment
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS_PASSES]
+        return pipelines
 
 
 class _Reference(types.Type):
@@ -51,7 +108,7 @@ class _Reference(types.Type):
 @extending.register_model(_Reference)
 class _ReferenceModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Reference) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+        super().__init__(manager, kind, _POINTER)
 
 
 @templates.infer_getattr
@@ -62,10 +119,23 @@ class _Fields(templates.AttributeTemplate):
         return kind.target[kind.target.fields.index(name)] if name in kind.target.fields else None
 
 
+def _slot(context: Any, builder: Any, start: Any, fields: Any, place: int) -> Any:
+    """Give the address of a field. Each takes whole words."""
+    address = builder.gep(start, [_WORD(_words(context, fields.types[:place]))], inbounds=True)
+    return builder.bitcast(address, context.get_value_type(fields[place]).as_pointer())
+
+
+def _words(context: Any, kinds: Any) -> int:
+    for kind in kinds:
+        if kind not in _sizes:
+            _sizes[kind] = (context.get_abi_sizeof(context.get_value_type(kind)) + 7) // 8
+    return sum(_sizes[kind] for kind in kinds)
+
+
 @imputils.lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) -> Any:
     place = kind.target.fields.index(name)
-    field = builder.load(cgutils.gep_inbounds(builder, value, 0, place))
+    field = builder.load(_slot(context, builder, value, kind.target, place))
     return imputils.impl_ret_borrowed(context, builder, kind.target[place], field)
 
 
@@ -73,7 +143,12 @@ def _by_reference(typing_context: Any, fields: Any) -> Any:
     """Stand in for a named tuple, until the calling kernel returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
+        start = cgutils.alloca_once(builder, _WORD, size=_words(context, fields.types))
+        for place in range(len(fields)):
+            builder.store(
+                builder.extract_value(arguments[0], place), _slot(context, builder, start, fields, place)
+            )
+        return start
 
     return _Reference(fields)(fields), generate
 

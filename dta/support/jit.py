@@ -4,25 +4,31 @@ numba checks only the file that defines a cached function, not the files of its 
 folder is named after a digest of all the kernel sources, so an edit or an upgrade starts a new one.
 """
 
+import atexit
 import contextlib
 import os
+import re
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
-from numba.core import event
+from numba.core import caching
+from numba.core.runtime import rtsys
 
 from dta.support.cache import cache_folder
-from dta.support.fragments import FragmentCompiler
-from dta.support.version import source_digest
+from dta.support.fragments import FragmentCompiler, KernelCompiler
+from dta.support.rehearsing import rehearse_elsewhere
+from dta.support.version import source_digest, source_files
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# The folders whose code a package's kernels may call.
+# The packages whose kernels a run needs, and the folders whose code those may call.
 _SOURCES = {
     "loading": ("loading",),
     "assignment": ("assignment", "loading/records.py", "loading/loader.py", "layout/vehicles.py"),
@@ -31,30 +37,80 @@ _SOURCES = {
 }
 
 
-def _kernel_folder(module: str) -> Path | None:
-    package = module.split(".")[1]
-    digest = source_digest("support/jit.py", "support/fragments.py", *_SOURCES.get(package, (package,)))
-    name = f"{package}-{digest}-{numba.__version__}"
-    if os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0":
-        name += "-checked"
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "kernels" / name
+_SPARE_CACHE = "_DTA_SPARE_CACHE"  # in the environment, so that worker processes share it
+_announcers: list["_Announcer"] = []
+
+
+def _is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return None
-    return folder
+        return False
+    return True
+
+
+@cache
+def _writable_folder(name: str) -> Path | None:
+    """Give a folder of the cache. Where that is read-only, give a copy that lasts as long as the process."""
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "kernels" / name
+    if _is_writable(folder):
+        return folder
+    with contextlib.suppress(OSError):
+        if not os.path.isdir(os.environ.get(_SPARE_CACHE, "")):
+            os.environ[_SPARE_CACHE] = tempfile.mkdtemp(prefix="dta-kernels-")
+            atexit.register(shutil.rmtree, os.environ[_SPARE_CACHE], ignore_errors=True)
+        copy = Path(os.environ[_SPARE_CACHE]) / name
+        if not copy.exists():
+            for file in folder.glob("*/*"):
+                (copy / file.parent.name).mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, copy / file.parent.name / file.name)
+        return copy if _is_writable(copy) else None
+    return None
+
+
+def _kernel_folder(package: str) -> Path | None:
+    digest = source_digest("support/jit.py", "support/fragments.py", *_SOURCES.get(package, (package,)))
+    checked = "-checked" * (os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0")
+    return _writable_folder(f"{package}-{digest}-{numba.__version__}{checked}")
+
+
+class _Announcer:
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say, self._said, self._rehearsed = say, False, False
+
+    def note_missing(self, package: str) -> None:
+        if not self._said:
+            self._said = True
+            self._say("Compiling the kernels. This happens once; later runs load them from the cache.")
+        if package in _SOURCES and not self._rehearsed:
+            self._rehearsed = True
+            _fill_cache()
+
+
+class _Cache(caching.FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load a kernel without first setting up the whole compiler, which takes longer than a small run."""
+        cache: Any = self
+        rtsys.initialize(target_context)
+        with cache._guard_against_spurious_io_errors():
+            if (found := cache._load_overload(sig, target_context)) is None and _announcers:
+                _announcers[0].note_missing(cache._py_func.__module__.split(".")[1])
+                found = cache._load_overload(sig, target_context)
+            return found
 
 
 def _cached(function: F, **options: Any) -> F:
-    folder = _kernel_folder(function.__module__)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        compiler = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
-        return cast(F, compiler(function))
-    finally:
-        config.CACHE_DIR = before
+    if not config.DISABLE_JIT and (folder := _kernel_folder(function.__module__.split(".")[1])):
+        before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            compiled._cache = _Cache(function)
+        finally:
+            config.CACHE_DIR = before
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
@@ -67,11 +123,19 @@ def lean_kernel(function: F) -> F:
     return _cached(function, _nrt=False)
 
 
+def _fragment(function: F, **options: Any) -> F:
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(F, numba.njit(pipeline_class=FragmentCompiler, **options)(function))
+
+
 def inline(function: F) -> F:
     """Compile a part of a kernel that allocates nothing. It is inlined into its callers."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    options |= {"forceinline": True, "error_model": "numpy", "pipeline_class": FragmentCompiler}
-    return cast(F, numba.njit(**options)(function))
+    return _fragment(function, forceinline=True)
+
+
+def subroutine(function: F) -> F:
+    """Compile a large part of a kernel, which stays a function. One huge function is slow to compile."""
+    return _fragment(function)
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -79,24 +143,20 @@ def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     return extending.intrinsic(function)
 
 
-class _Announcer(event.Listener):
-    def __init__(self, say: Callable[[str], None]) -> None:
-        self.say, self.said = say, False
-
-    def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""  # a function made by exec has none
-        if not self.said and module.startswith("dta."):
-            self.said = True
-            self.say("Compiling the kernels. This happens once; later runs load them from the cache.")
-
-    def on_end(self, ended: Any) -> None:
-        pass
+def _fill_cache() -> None:
+    """Put all kernels of a run that are not yet there into the cache."""
+    files = {file for parts in _SOURCES.values() for file in source_files(*parts)}
+    declared = re.compile(rb"^@(inline|subroutine|kernel|lean_kernel)\b", re.MULTILINE)
+    rehearse_elsewhere(sum(len(declared.findall(file.read_bytes())) for file in files))
 
 
 @contextlib.contextmanager
 def announce_compiling(
     say: Callable[[str], None] = lambda text: print(text, file=sys.stderr),
 ) -> Iterator[None]:
-    """Tell the user, once, if a kernel has to be compiled inside this block."""
-    with event.install_listener("numba:compile", _Announcer(say)):
+    """If a kernel is missing inside this block, tell the user, and compile all that a run may need."""
+    _announcers.append(announcer := _Announcer(say))
+    try:
         yield
+    finally:
+        _announcers.remove(announcer)

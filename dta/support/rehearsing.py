@@ -34,7 +34,9 @@ def rehearse_elsewhere(functions: int) -> None:
         for share in shares:
             command = [sys.executable, "-P", "-c", _START, share, *map(str, sys.path)]
             quiet = subprocess.DEVNULL
-            workers.append(stack.enter_context(subprocess.Popen(command, stdin=quiet, stdout=marks, stderr=quiet)))
+            workers.append(
+                stack.enter_context(subprocess.Popen(command, stdin=quiet, stdout=marks, stderr=quiet))
+            )
             stack.callback(workers[-1].kill)
         layout = "{percentage:3.0f}% |{bar}| {elapsed}"
         with tqdm(total=functions, bar_format=layout, leave=False, disable=None) as bar:

@@ -9,14 +9,18 @@ __version__ = "0.1.0"
 _PACKAGE = Path(__file__).parents[1]
 
 
+def source_files(*parts: str) -> list[Path]:
+    """List the named files of the package, and those in the named folders."""
+    paths = [_PACKAGE / part for part in parts]
+    return [file for path in paths for file in (sorted(path.rglob("*.py")) if path.is_dir() else [path])]
+
+
 @cache
 def source_digest(*parts: str) -> str:
     """Hash the named files and folders of the package, so that any edit or upgrade shows."""
     digest = hashlib.sha256()
-    for part in parts:
-        path = _PACKAGE / part
-        for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    for file in source_files(*parts):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 
 

@@ -9,29 +9,24 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 from numba import cloudpickle
 
 from dta.engine import solve
-from dta.layout.rounding import keep_totals
 from dta.network.generators import corridor
 from dta.rules.compiler import rule_addresses
 from dta.settings.run import Settings
 from dta.studies.sweeps.plan import user_rules
 from dta.support.errors import refuse
+from dta.support.jit import announce_compiling
 
 _one_at_a_time = threading.Lock()  # a cluster's worker may make runs in several threads
 
 
 @cache
 def compile_kernels() -> None:
-    """Call every kernel on a tiny network, so that the workers find them all in the disk cache."""
-    closure = [{"links": ["3"], "from": 200.0, "to": 300.0, "closed": True}]
-    for changes in (None, closure):
-        settings = Settings(policy="mdp", method="excess", max_iterations=2, threads=1, changes=changes)
-        solve(corridor(duration_s=60.0), settings)
-    period = np.arange(4) % 2  # flows whose rounding needs mending
-    keep_totals(period, np.full(4, 0.5), 0 * period, 0 * period, period, 0)
+    """Have every kernel in the disk cache, where the workers find it."""
+    with announce_compiling():
+        solve(corridor(duration_s=60.0), Settings(max_iterations=2, threads=1))
 
 
 def compile_rules(settings: Settings) -> None:
