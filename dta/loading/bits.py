@@ -1,5 +1,6 @@
 """Machine-level helpers. Sets of links are bits, so a step visits only those in use, in memory order."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,22 +35,26 @@ def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> An
     return kind(types.boolean, kind, kind), generate
 
 
+def _fetch(offset: int, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    element = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+    hints = [cgutils.int32_t(value) for value in (0, 3, 1)]  # to read, to keep, data
+    kind = ir.FunctionType(ir.VoidType(), [element.type, *(hint.type for hint in hints)])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.gep(element, [cgutils.int32_t(offset)]), *hints])
+    return context.get_dummy_value()
+
+
 @intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any, line: Any) -> Any:
-    """Start to fetch one cache line of an element. It is never read, so the index may be out of bounds."""
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start to fetch an element into the cache. It is never read, so the index may be out of bounds."""
+    return types.void(array, types.int64), partial(_fetch, 0)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        address = builder.gep(address, [builder.mul(arguments[2], arguments[2].type(64))])
-        hints = [cgutils.int32_t(value) for value in (0, 3, 1)]  # to read, to keep, data
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *hints]
-        )
-        return context.get_dummy_value()
 
-    return types.void(array, types.int64, types.int64), generate
+@intrinsic
+def prefetch_more(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start to fetch the second cache line of an element."""
+    return types.void(array, types.int64), partial(_fetch, 64)
 
 
 @inline

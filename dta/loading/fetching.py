@@ -6,7 +6,7 @@ each names the next. Following many such chains at once lets the waits overlap.
 
 import numpy as np
 
-from dta.loading.bits import prefetch
+from dta.loading.bits import prefetch, prefetch_more
 from dta.loading.cells import ENTERED, ROOM, place
 from dta.loading.records import NOBODY, TICKS, State
 from dta.support.jit import inline
@@ -28,43 +28,41 @@ def fetch_for_links(state: State, first: int, step: int) -> None:
     due_links, listed = state.progress[0].due_links, 0
     for position in range(first, min(first + LINKS_AT_ONCE, due_links)):
         later = state.due_links[np.uint32(min(position + LINKS_AT_ONCE, due_links - 1))]
-        prefetch(state.links, later, 0)
-        prefetch(state.links, later, 1)
+        prefetch(state.links, later)
+        prefetch_more(state.links, later)
         link, item = state.links[state.due_links[np.uint32(position)]], state.fetched[np.uint32(listed)]
         item.vehicle, item.followers = link.head, min((link.lane_capacity + 1) * link.exit_lanes, 64.0)
-        prefetch(state.vehicles, link.head, 0)
-        prefetch(state.cells, place(link.last_cell), 0)
+        prefetch(state.vehicles, link.head)
+        prefetch(state.cells, place(link.last_cell))
         listed += link.head != NOBODY
     taken = 0
     while taken < listed:
         item, follower = state.fetched[np.uint32(taken)], state.fetched[np.uint32(listed)]
         vehicle = state.vehicles[item.vehicle]
         item.move, follower.vehicle, follower.followers = vehicle.move, vehicle.behind, item.followers - 1
-        prefetch(state.moves, vehicle.move, 0)
-        prefetch(state.vehicles, min(vehicle.behind + 0, len(state.vehicles)), 0)
+        prefetch(state.moves, vehicle.move)
+        prefetch(state.vehicles, min(vehicle.behind + 0, len(state.vehicles)))
         is_due = vehicle.due < (step + 1) * TICKS
         listed += is_due & (vehicle.behind != NOBODY) & (item.followers > 0) & (listed < MOST_VEHICLES)
         taken += 1
     for taken in range(listed):
         move = state.moves[state.fetched[np.uint32(taken)].move]
-        prefetch(state.links, max(move.to_link, 0), 0)
-        prefetch(state.cells, place(move.exit_cell) + ROOM, 0)
+        prefetch(state.links, max(move.to_link, 0))
+        prefetch(state.cells, place(move.exit_cell) + ROOM)
 
 
 @inline
 def fetch_for_crossings(state: State, position: int, last: int) -> None:
     """Fetch what later crossings need. Each stage reads what the one before it has asked for."""
     crossing = state.crossings[np.uint32(min(position + 24, last))]
-    prefetch(state.log, crossing.log_at, 0)
-    prefetch(state.vehicles, crossing.vehicle, 0)
-    prefetch(state.moves, crossing.move, 0)
+    prefetch(state.log, crossing.log_at)
+    prefetch(state.vehicles, crossing.vehicle)
+    prefetch(state.moves, crossing.move)
     crossing = state.crossings[np.uint32(min(position + 16, last))]
     move = state.moves[crossing.move]
-    prefetch(state.moves, state.log[np.uint32(crossing.log_at + (move.to_link >= 0))], 0)
-    prefetch(state.links, max(move.to_link, 0), 0)
-    prefetch(state.links, move.from_link, 0)
-    prefetch(state.cells, place(move.exit_cell) + ENTERED, 0)
+    prefetch(state.moves, state.log[np.uint32(crossing.log_at + (move.to_link >= 0))])
+    prefetch(state.links, max(move.to_link, 0))
+    prefetch(state.links, move.from_link)
+    prefetch(state.cells, place(move.exit_cell) + ENTERED)
     move = state.moves[state.crossings[np.uint32(min(position + 8, last))].move]
-    prefetch(
-        state.vehicles, min(state.links[np.uint32(max(move.to_link, 0))].tail + 0, len(state.vehicles)), 0
-    )
+    prefetch(state.vehicles, min(state.links[np.uint32(max(move.to_link, 0))].tail + 0, len(state.vehicles)))

@@ -10,6 +10,7 @@ import numpy as np
 from dta.loading import barrier, cells, fetching, records
 from dta.loading.plain import plain_links
 from dta.loading.records import Rules, State, Supply
+from dta.loading.reservations import serve_address
 from dta.loading.step import advance
 from dta.loading.team import Cores, Team, share_out
 from dta.loading.vectors import WIDTH
@@ -169,11 +170,11 @@ def initial_state(
     return state._replace(plain=plain_links(state, rules))
 
 
-def _as_declared(values: Any) -> Any:
+def as_declared(values: Any) -> Any:
     """Give each field of a named tuple its declared type. Any other would be compiled anew."""
     kinds = type(values).__annotations__.values()
     return values._make(
-        _as_declared(value) if isinstance(value, tuple) else kind(value)
+        as_declared(value) if isinstance(value, tuple) else kind(value)
         for kind, value in zip(kinds, values, strict=True)
     )
 
@@ -230,8 +231,9 @@ def load(
     cores: Cores | None = None,
 ) -> Loading:
     """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
-    rules = _as_declared(rules)
+    rules = as_declared(rules)
     state = initial_state(supply, rules, routes, departures, expected)
+    rules = rules._replace(serve_address=serve_address(state, rules))
     log_start = state.vehicles["log_at"].astype(np.int32)
     progress = state.progress[0]
     if rules.lane_control != records.USER_LANES:  # which may go by the clock alone

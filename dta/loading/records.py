@@ -255,6 +255,7 @@ class Rules(NamedTuple):
     lanes_address: int
     phases_address: int
     tuning: Tuning
+    serve_address: int = 0  # of the subroutine that serves any intersection
     yield_address: int = 0  # of the system's function that gives up the core
 
 

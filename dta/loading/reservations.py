@@ -17,8 +17,6 @@ import numpy as np
 from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick
 from dta.loading.cells import cell_count, has_room
-from dta.loading.fetching import LINKS_AT_ONCE, fetch_for_links, needs_fetching
-from dta.loading.plain import serve_plain_node
 from dta.loading.pressure import pressure, region_time, supply_share
 from dta.loading.queues import crossing_tick, is_due, leave, make_request, request_tick
 from dta.loading.records import (
@@ -43,7 +41,8 @@ from dta.loading.today.signs import note_creeping, note_pass
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.arrays import Whole
-from dta.support.jit import inline, subroutine
+from dta.support.fragments import address_of, by_reference
+from dta.support.jit import inline, lean_kernel, subroutine
 
 _REFUSED = np.inf
 
@@ -208,22 +207,7 @@ def _serve_node(state: State, rules: Rules, first: int, end: int, step: int) -> 
     grant_reservations(state, rules, count, step)
 
 
-@subroutine
-def serve_intersections(state: State, rules: Rules, step: int) -> None:
-    """Serve each node at which a vehicle is due."""
-    first, due_links = 0, state.progress[0].due_links
-    fetched = 0 if needs_fetching(state) else due_links
-    while first < due_links:
-        if first >= fetched:
-            fetch_for_links(state, first, step)
-            fetched = first + LINKS_AT_ONCE
-        index, end = state.due_links[np.uint32(first)], first + 1
-        while (
-            end < due_links and state.links[state.due_links[np.uint32(end)]].node == state.links[index].node
-        ):
-            end += 1
-        if state.plain[index]:
-            serve_plain_node(state, rules, first, end, step)
-        else:
-            _serve_node(state, rules, first, end, step)
-        first = end
+@lean_kernel
+def serve_address(state: State, rules: Rules) -> int:
+    """Give the address at which the step loop calls this half of its code. Both compile at once."""
+    return address_of(_serve_node, (by_reference(state), by_reference(rules), 0, 0, 0))

@@ -5,12 +5,15 @@ from one node and left at one, and every decision reads the counts at the start 
 only meet between deciding and moving, and the result is the same however the network is shared out.
 """
 
+import numpy as np
+
 from dta.loading.adaptive import update_holds
 from dta.loading.barrier import meet
 from dta.loading.cells import count_at_exit, enter_cells, flow_cells, set_lanes
 from dta.loading.creeping import close_up, creep, note_stalls
-from dta.loading.fetching import fetch_for_crossings, needs_fetching
+from dta.loading.fetching import LINKS_AT_ONCE, fetch_for_crossings, fetch_for_links, needs_fetching
 from dta.loading.lanes import reverse_lanes
+from dta.loading.plain import serve_plain_node
 from dta.loading.queues import count_waiting, find_due_links, join, uncount
 from dta.loading.records import (
     FINISHED,
@@ -22,11 +25,10 @@ from dta.loading.records import (
     Rules,
     State,
 )
-from dta.loading.reservations import serve_intersections
 from dta.loading.timetable import follow_timetable, waits_for_opening
 from dta.loading.today.controllers import choose_phases
 from dta.loading.today.rings import note_crowding
-from dta.support.fragments import by_reference
+from dta.support.fragments import by_reference, call_at
 from dta.support.jit import inline, lean_kernel, subroutine
 
 _STALLS = 16  # after so many, the team checks whether the threads are getting their cores
@@ -53,6 +55,27 @@ def _depart(state: State, step: int) -> None:
         count_at_exit(state, join(state, vehicle, state.depart_tick[vehicle]), 1)
         progress.departed += 1
         progress.last_motion = step
+
+
+@subroutine
+def _serve_intersections(state: State, rules: Rules, step: int) -> None:
+    """Serve each node at which a vehicle is due."""
+    first, due_links = 0, state.progress[0].due_links
+    fetched = 0 if needs_fetching(state) else due_links
+    while first < due_links:
+        if first >= fetched:
+            fetch_for_links(state, first, step)
+            fetched = first + LINKS_AT_ONCE
+        index, end = state.due_links[np.uint32(first)], first + 1
+        while (
+            end < due_links and state.links[state.due_links[np.uint32(end)]].node == state.links[index].node
+        ):
+            end += 1
+        if state.plain[index]:
+            serve_plain_node(state, rules, first, end, step)
+        else:
+            call_at(rules.serve_address, (state, rules, first, end, step))
+        first = end
 
 
 @inline
@@ -174,7 +197,7 @@ def _advance(state: State, rules: Rules, until: int) -> None:
             return
         progress.crossings = 0
         creep(state, step)
-        serve_intersections(state, rules, step)
+        _serve_intersections(state, rules, step)
         if len(state.reports) > 1:
             _send(state)
         if not meet(state, rules):

@@ -1,6 +1,7 @@
 """Call every kernel of a run on tiny problems, so that each is compiled and cached as real runs call it.
 
-The two jobs need nothing of each other. tests/studies/test_rehearsal.py fails if they miss a kernel.
+The jobs need nothing of each other: each has stand-ins for the others' kernels.
+tests/studies/test_rehearsal.py fails if they miss a kernel.
 """
 
 import os
@@ -17,18 +18,28 @@ from dta.layout.rounding import keep_totals
 from dta.layout.streets import find_streets
 from dta.loading import loader
 from dta.loading.records import FINISHED, TICKS, Rules, State
+from dta.loading.reservations import serve_address
+from dta.loading.step import advance
 from dta.network.generators import corridor
 from dta.settings.run import Settings
 
 
-def step_loop() -> None:
-    """Load one vehicle for one step."""
+def _empty_corridor() -> tuple[State, Rules]:
     settings = Settings(step_s=6.0)
     layout = lay_out(find_streets(corridor(), settings), settings.resolved())
     zero = np.zeros(1, np.int32)
     routes, departures = loader.Routes(zero, zero, zero + 1), loader.Departures(zero, zero > 0)
-    with mock.patch.object(loader, "_write_paths", loader._write_paths.py_func):  # type: ignore[attr-defined]
-        loader.load(layout.supply, make_rules(layout, settings.resolved()), routes, departures, 1)
+    rules = loader.as_declared(make_rules(layout, settings.resolved()))
+    with mock.patch.object(loader, "_write_paths"):
+        return loader.initial_state(layout.supply, rules, routes, departures), rules
+
+
+def step_loop() -> None:
+    advance(*_empty_corridor(), 0)
+
+
+def junctions() -> None:
+    serve_address(*_empty_corridor())
 
 
 def _arrive_late(state: State, rules: Rules, until: int) -> None:
@@ -52,7 +63,7 @@ def other_kernels() -> None:
 
     closure = [{"links": ["3"], "from": 200.0, "to": 300.0, "closed": True}]
     variants: list[dict[str, Any]] = [{"method": "excess"}, {"method": "msa", "changes": closure}]
-    with mock.patch.object(loader, "advance", _arrive_late):
+    with mock.patch.multiple(loader, advance=_arrive_late, serve_address=lambda *_: 0):
         for variant in variants:
             solve(corridor(duration_s=60.0), Settings(policy="mdp", max_iterations=4, threads=1, **variant))
     period = np.arange(4) % 2  # flows whose rounding needs mending

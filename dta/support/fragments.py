@@ -99,6 +99,13 @@ class FragmentCompiler(KernelCompiler):
         return pipelines
 
 
+def without_literals(part: Any) -> Any:
+    """Have a part compiled for the types of its arguments, and not once more for each constant among them."""
+    if usual := getattr(part, "get_call_template", None):
+        part.get_call_template = lambda kinds, named: usual(tuple(map(types.unliteral, kinds)), named)
+    return part
+
+
 class _Reference(types.Type):
     def __init__(self, target: Any) -> None:
         self.target = target
@@ -153,4 +160,36 @@ def _by_reference(typing_context: Any, fields: Any) -> Any:
     return _Reference(fields)(fields), generate
 
 
+def _address_of(typing_context: Any, part: Any, examples: Any) -> Any:
+    """Give the address of a subroutine that takes arguments like these, and returns nothing."""
+    kinds = tuple(map(types.unliteral, examples))
+    part.dispatcher.compile(kinds)
+    compiled = part.dispatcher.overloads[kinds]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        context.add_linking_libs([compiled.library])
+        return builder.ptrtoint(context.declare_function(builder.module, compiled.fndesc), _WORD)
+
+    return types.int64(part, examples), generate
+
+
+def _call_at(typing_context: Any, address: Any, values: Any) -> Any:
+    """Call such a subroutine. It can belong to another kernel, which is compiled by another process."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(values)
+        function = builder.inttoptr(
+            arguments[0], convention.get_function_type(types.none, kinds).as_pointer()
+        )
+        each = cgutils.unpack_tuple(builder, arguments[1])
+        status, _ = convention.call_function(builder, function, types.none, kinds, each)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, values), generate
+
+
 by_reference: Any = extending.intrinsic(_by_reference)
+address_of: Any = extending.intrinsic(_address_of)
+call_at: Any = extending.intrinsic(_call_at)

@@ -22,7 +22,7 @@ from numba.core import caching
 from numba.core.runtime import rtsys
 
 from dta.support.cache import cache_folder
-from dta.support.fragments import FragmentCompiler, KernelCompiler
+from dta.support.fragments import FragmentCompiler, KernelCompiler, without_literals
 from dta.support.rehearsing import rehearse_elsewhere
 from dta.support.version import source_digest, source_files
 
@@ -31,7 +31,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 # The packages whose kernels a run needs, and the folders whose code those may call.
 _SOURCES = {
     "loading": ("loading",),
-    "assignment": ("assignment", "loading/records.py", "loading/loader.py", "layout/vehicles.py"),
+    "assignment": (
+        "assignment",
+        "loading/bits.py",
+        "loading/records.py",
+        "loading/loader.py",
+        "layout/vehicles.py",
+    ),
     "results": ("results/detail.py", "loading/records.py", "loading/loader.py"),
     "layout": ("layout/rounding.py",),
 }
@@ -125,7 +131,7 @@ def lean_kernel(function: F) -> F:
 
 def _fragment(function: F, **options: Any) -> F:
     options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(F, numba.njit(pipeline_class=FragmentCompiler, **options)(function))
+    return cast(F, without_literals(numba.njit(pipeline_class=FragmentCompiler, **options)(function)))
 
 
 def inline(function: F) -> F:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from dta.support.threads import core_count
 
-_JOBS = ("step_loop", "other_kernels")  # of dta/studies/rehearsal.py, the longest first
+_JOBS = ("step_loop", "junctions", "other_kernels")  # of dta/studies/rehearsal.py
 # Compiling makes millions of objects that live to its end, and collecting garbage among them takes long.
 _START = (
     "import gc, sys; gc.disable(); sys.path[:] = sys.argv[2:]; "
@@ -23,11 +23,12 @@ _START = (
 
 
 def rehearse_elsewhere(functions: int) -> None:
-    """Run the rehearsal. Its processes write one byte for each of about so many functions that they compile."""
+    """Run the rehearsal. Its processes write a byte for each of about so many functions."""
     from tqdm import tqdm
 
     if not Path(sys.executable or "").name.lower().startswith("python"):  # embedded in another program
         return
+    # Three processes share two cores more evenly than two do.
     shares = _JOBS if core_count() > 1 else (" ".join(_JOBS),)
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         marks, workers = stack.enter_context(tempfile.TemporaryFile("ab")), []

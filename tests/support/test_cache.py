@@ -24,6 +24,11 @@ from dta.toy.caller import whole
 with announce_compiling(print):
     print(whole())
 """
+READ_ONLY = """
+import os, dta.support.jit as jit
+writable = jit._is_writable
+jit._is_writable = lambda folder: not folder.is_relative_to(os.environ["DTA_CACHE"]) and writable(folder)
+"""
 # For each cached kernel and each file that it calls into: does an edit of the file change the cache folder?
 UNWATCHED_FILES = """
 import dis, functools, inspect, pathlib, sys
@@ -89,3 +94,8 @@ def test_every_file_that_a_kernel_calls_into_is_watched(package):
 
 def test_kernels_run_where_no_cache_can_be_written(package):
     assert python(package, CALL, cache="dta/engine.py/cache")[-1] == "1"
+
+
+def test_a_read_only_cache_is_read(package):
+    python(package, CALL)
+    assert python(package, READ_ONLY + CALL) == ["1"]
