@@ -7,7 +7,7 @@ from dta.loading.bits import pick
 from dta.loading.cells import cell_count, count_at_exit
 from dta.loading.records import EPSILON, NEVER, NOBODY, REQUEST_SHIFT, TICKS, Record, Rules, State
 from dta.loading.vectors import WIDTH, positive, read, zeros
-from dta.support.jit import inline
+from dta.support.jit import inline, subroutine
 
 
 @inline
@@ -55,6 +55,22 @@ def request_tick(asking: Record) -> int:
 
 
 @inline
+def make_request(state: State, link: Record, offer: Record, index: int, step: int, order: int) -> None:
+    """Fill an offer with a vehicle of a link. Order 0 is that of departure."""
+    vehicle = state.vehicles[index]
+    stamp = (max(step * TICKS, np.int64(vehicle.due)) + 1) << REQUEST_SHIFT | (order or np.int64(index))
+    vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
+    offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
+    link.next_offer = vehicle.behind
+    link.unoffered -= 1
+
+
+@inline
+def crossing_tick(move: Record, time: float, step: int) -> int:
+    return min(int(time * TICKS + 0.5), int((step + 1 + move.books_ahead) * TICKS) - 1)
+
+
+@inline
 def leave(state: State, from_link: int, index: int, tick: int) -> None:
     """Let a vehicle cross at a tick, but not before the one ahead in its lanes."""
     link, vehicle, progress = state.links[from_link], state.vehicles[index], state.progress[0]
@@ -67,6 +83,7 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - request_tick(vehicle))
     crossing = state.crossings[np.uint32(progress.crossings)]
     crossing.vehicle, crossing.move, crossing.tick = index, vehicle.move, tick
+    crossing.log_at = vehicle.log_at
     progress.crossings += 1
 
 
@@ -82,7 +99,7 @@ def uncount(state: State, move: Record) -> None:
     bits.remove_if(state.active, move.from_link, (link.count == 0) & (link.hold == 0))
 
 
-@inline
+@subroutine
 def find_due_links(state: State, step: int) -> None:
     """Find the links whose first vehicle can be at the stop line in this step."""
     progress, end, found = state.progress[0], zeros() + (step + 1) * TICKS, 0
@@ -104,7 +121,7 @@ def is_due(state: State, index: int, by_step: float) -> bool:
     return index != NOBODY and state.vehicles[index].due < by_step * TICKS
 
 
-@inline
+@subroutine
 def count_waiting(state: State, rules: Rules, step: int) -> None:
     """Count the vehicles near the end of each watched link, and by the link that they want."""
     own = range(state.progress[0].first_watched, state.progress[0].end_watched)

@@ -15,17 +15,16 @@ serves the same. The vehicle's own clock then says when it crosses.
 import numpy as np
 
 from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
-from dta.loading.bits import pick, prefetch
-from dta.loading.cells import cell_count, has_room, place
+from dta.loading.bits import pick
+from dta.loading.cells import cell_count, has_room
 from dta.loading.pressure import pressure, region_time, supply_share
-from dta.loading.queues import is_due, leave, request_tick
+from dta.loading.queues import crossing_tick, is_due, leave, make_request, request_tick
 from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
     FCFS,
     MAX_PRESSURE,
     NOBODY,
-    REQUEST_SHIFT,
     STEPPED_UP,
     TICKS,
     USER,
@@ -42,7 +41,8 @@ from dta.loading.today.signs import note_creeping, note_pass
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.arrays import Whole
-from dta.support.jit import inline
+from dta.support.fragments import address_of, by_reference
+from dta.support.jit import inline, lean_kernel, subroutine
 
 _REFUSED = np.inf
 
@@ -72,7 +72,7 @@ def _priority(state: State, rules: Rules, control: int, offer: Record, step: int
 
 @inline
 def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int, order: int) -> bool:
-    """Fill an offer with the link's next vehicle, if one is there. Order 0 is that of departure."""
+    """Fill an offer with the link's next vehicle, if one is there."""
     if not link.unoffered:
         return False
     if link.aside != NOBODY:
@@ -86,14 +86,8 @@ def _step_up(state: State, rules: Rules, link: Record, offer: Record, step: int,
         index = state.lanes[offer.lane].front
     elif not is_due(state, index, step + 1):
         return False
-    vehicle = state.vehicles[index]
-    there: Whole = max(step * TICKS, vehicle.due + 0)
-    stamp = (there + 1) << REQUEST_SHIFT | (order or np.int64(index))
-    vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
-    offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
+    make_request(state, link, offer, index, step, order)
     offer.priority = _priority(state, rules, link.control, offer, step)
-    link.next_offer = vehicle.behind
-    link.unoffered -= 1
     return True
 
 
@@ -183,8 +177,7 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
         move = state.moves[offer.move]
         link, lane_is_free = state.links[move.from_link], time < _REFUSED
         if lane_is_free:
-            tick = min(int(time * TICKS + 0.5), int((step + 1 + move.books_ahead) * TICKS) - 1)
-            leave(state, move.from_link, offer.vehicle, tick)
+            leave(state, move.from_link, offer.vehicle, crossing_tick(move, time, step))
         elif move.limited and not rules.whole_steps and waits_aside(state, link, move, step):
             lane_is_free, link.aside = link.aside == offer.move, offer.move
             link.unoffered += lane_is_free
@@ -197,22 +190,12 @@ def grant_reservations(state: State, rules: Rules, count: int, step: int) -> Non
         offer.vehicle, offer.move, offer.lane = last.vehicle, last.move, last.lane
 
 
-@inline
-def _fetch_ahead(state: State, position: int, last: int) -> None:
-    """Ask for the memory that later links need. Each stage reads what the one before has fetched."""
-    prefetch(state.links, state.due_links[np.uint32(min(position + 16, last))])
-    link = state.links[state.due_links[np.uint32(min(position + 12, last))]]
-    prefetch(state.vehicles, link.head)
-    prefetch(state.cells, place(link.last_cell))
-
-
-@inline
-def serve_intersections(state: State, rules: Rules, step: int) -> None:
-    """Collect the offers of each node that has any, and grant them."""
-    count, last = 0, state.progress[0].due_links - 1
-    for position in range(last + 1):
-        _fetch_ahead(state, position, last)
-        link = state.links[state.due_links[position]]
+@subroutine
+def _serve_node(state: State, rules: Rules, first: int, end: int, step: int) -> None:
+    """Collect the offers of the links `due_links[first:end]`, and grant them."""
+    count = 0
+    for position in range(first, end):
+        link = state.links[state.due_links[np.uint32(position)]]
         link.next_offer, link.aside = link.head, NOBODY
         link.unoffered = cell_count(state, link.last_cell) - link.left
         if link.marked_lanes:
@@ -221,6 +204,10 @@ def serve_intersections(state: State, rules: Rules, step: int) -> None:
             if not _step_up(state, rules, link, state.offers[np.uint32(count)], step, 0):
                 break
             count += 1
-        if position == last or state.links[state.due_links[position + 1]].node != link.node:
-            grant_reservations(state, rules, count, step)
-            count = 0
+    grant_reservations(state, rules, count, step)
+
+
+@lean_kernel
+def serve_address(state: State, rules: Rules) -> int:
+    """Give the address at which the step loop calls this half of its code. Both compile at once."""
+    return address_of(_serve_node, (by_reference(state), by_reference(rules), 0, 0, 0))

@@ -1,30 +1,55 @@
 """Compile the parts of a kernel quickly.
 
-numba optimises every function together with all that it calls, and makes machine code of it, so a kernel of
-many small parts is compiled many times over. A part that is always inlined needs neither. It would also
-hand each field of a named tuple to its callees, which a reference avoids.
+numba links every function with all that it calls, optimises the lot and makes machine code of it, so a kernel
+of many small parts is compiled many times over. A part that only kernels call needs none of that. numba would
+also hand each field of a named tuple to its callees, which a reference avoids.
 """
 
 from typing import Any
 
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils, codegen, compiler, imputils
 from numba.core.typing import templates
 
-_STAGES = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+_REPLACED = ("_optimize_functions", "_get_module_for_linking", "add_ir_module", "finalize")
+_NEEDLESS_PASSES = ("WithLifting", "InlineClosureLikes", "NopythonRewrites")
+_WORD = ir.IntType(64)
+_POINTER = _WORD.as_pointer()
+_sizes: dict[Any, int] = {}  # of numba's types, in words
 
 
-class _Fragment(codegen.JITCodeLibrary):
-    """Code that is only ever linked into other code."""
+class _Whole(codegen.JITCodeLibrary):
+    """A kernel. It is optimised once, when all its parts are in."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # unpacks the arguments: long, and run once a call
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
 
-    def _finalize_final_module(self) -> None:
+
+class _Fragment(_Whole):
+    """Code that is only ever linked into other code."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if (
+                function.blocks
+                and function.name.startswith("_ZN3dta")
+                and "alwaysinline" not in function.attributes
+            ):
+                function.attributes.add("noinline")
+                for argument in function.args:
+                    if argument.type is _POINTER:  # nothing changes the fields behind a reference
+                        argument.add_attribute("noalias")
+        super().add_ir_module(module)
+
+    def finalize(self) -> None:
         # numba stores each function's environment in a global, so that alone is made real.
         own = (each for each in self._final_module.global_variables if "NumbaEnv" in each.name)
         stub = "\n".join([str(self._codegen._create_empty_module(self.name)), *map(str, own)])
@@ -32,14 +57,53 @@ class _Fragment(codegen.JITCodeLibrary):
         self._codegen._engine.finalize_object()
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        """Join this part with all below it."""
+        below = list(dict.fromkeys(self._linking_libraries))
+        for library in below:  # which grows
+            if isinstance(library, _Fragment):
+                below += [each for each in dict.fromkeys(library._linking_libraries) if each not in below]
+        module = self._final_module.clone()
+        own = {function.name for function in module.functions if not function.is_declaration}
+        for library in below:
+            if isinstance(library, _Fragment):
+                module.link_in(library._final_module, preserve=True)
+        for library in below:
+            if not isinstance(library, _Fragment):
+                module.link_in(library._get_module_for_linking(), preserve=True)
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr" if function.name in own else "internal"
+        return module
 
-class FragmentCompiler(compiler.Compiler):
+
+class KernelCompiler(compiler.Compiler):
     """Compiles as usual on a numba whose libraries are built differently."""
+
+    _library: Any = _Whole
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        if self.state.library is None and all(hasattr(codegen.JITCodeLibrary, name) for name in _STAGES):
-            self.state.library = _Fragment(self.state.targetctx.codegen(), "fragment")
+        if self.state.library is None and all(hasattr(codegen.JITCodeLibrary, name) for name in _REPLACED):
+            self.state.library = self._library(self.state.targetctx.codegen(), "dta")
+            self.state.library.enable_object_caching()
+
+
+class FragmentCompiler(KernelCompiler):
+    _library = _Fragment
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS_PASSES]
+        return pipelines
+
+
+def without_literals(part: Any) -> Any:
+    """Have a part compiled for the types of its arguments, and not once more for each constant among them."""
+    if usual := getattr(part, "get_call_template", None):
+        part.get_call_template = lambda kinds, named: usual(tuple(map(types.unliteral, kinds)), named)
+    return part
 
 
 class _Reference(types.Type):
@@ -51,7 +115,7 @@ class _Reference(types.Type):
 @extending.register_model(_Reference)
 class _ReferenceModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Reference) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+        super().__init__(manager, kind, _POINTER)
 
 
 @templates.infer_getattr
@@ -62,10 +126,23 @@ class _Fields(templates.AttributeTemplate):
         return kind.target[kind.target.fields.index(name)] if name in kind.target.fields else None
 
 
+def _slot(context: Any, builder: Any, start: Any, fields: Any, place: int) -> Any:
+    """Give the address of a field. Each takes whole words."""
+    address = builder.gep(start, [_WORD(_words(context, fields.types[:place]))], inbounds=True)
+    return builder.bitcast(address, context.get_value_type(fields[place]).as_pointer())
+
+
+def _words(context: Any, kinds: Any) -> int:
+    for kind in kinds:
+        if kind not in _sizes:
+            _sizes[kind] = (context.get_abi_sizeof(context.get_value_type(kind)) + 7) // 8
+    return sum(_sizes[kind] for kind in kinds)
+
+
 @imputils.lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) -> Any:
     place = kind.target.fields.index(name)
-    field = builder.load(cgutils.gep_inbounds(builder, value, 0, place))
+    field = builder.load(_slot(context, builder, value, kind.target, place))
     return imputils.impl_ret_borrowed(context, builder, kind.target[place], field)
 
 
@@ -73,9 +150,46 @@ def _by_reference(typing_context: Any, fields: Any) -> Any:
     """Stand in for a named tuple, until the calling kernel returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
+        start = cgutils.alloca_once(builder, _WORD, size=_words(context, fields.types))
+        for place in range(len(fields)):
+            builder.store(
+                builder.extract_value(arguments[0], place), _slot(context, builder, start, fields, place)
+            )
+        return start
 
     return _Reference(fields)(fields), generate
 
 
+def _address_of(typing_context: Any, part: Any, examples: Any) -> Any:
+    """Give the address of a subroutine that takes arguments like these, and returns nothing."""
+    kinds = tuple(map(types.unliteral, examples))
+    part.dispatcher.compile(kinds)
+    compiled = part.dispatcher.overloads[kinds]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        context.add_linking_libs([compiled.library])
+        return builder.ptrtoint(context.declare_function(builder.module, compiled.fndesc), _WORD)
+
+    return types.int64(part, examples), generate
+
+
+def _call_at(typing_context: Any, address: Any, values: Any) -> Any:
+    """Call such a subroutine. It can belong to another kernel, which is compiled by another process."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(values)
+        function = builder.inttoptr(
+            arguments[0], convention.get_function_type(types.none, kinds).as_pointer()
+        )
+        each = cgutils.unpack_tuple(builder, arguments[1])
+        status, _ = convention.call_function(builder, function, types.none, kinds, each)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, values), generate
+
+
 by_reference: Any = extending.intrinsic(_by_reference)
+address_of: Any = extending.intrinsic(_address_of)
+call_at: Any = extending.intrinsic(_call_at)
