@@ -1,6 +1,9 @@
-"""One loading in SUMO's mesoscopic mode. docs/peers.md explains the settings."""
+"""A loading, and an iteration, in SUMO's mesoscopic mode. docs/peers.md explains the settings."""
 
+import contextlib
 import re
+import sys
+import tempfile
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
@@ -29,6 +32,40 @@ class Sumo:
         if clock is None:
             raise ChildProcessError(f"SUMO did not report its duration:\n{finished.output[-3000:]}")
         return finished.seconds, float(clock[1])
+
+    def iteration_s(self) -> float:
+        """Time the second iteration of SUMO's own equilibrium tool, which routes by A* and then loads."""
+        ends = [(route[0], route[-1]) if route else () for route in self.case.routes]
+        trips = (
+            f'<trip id="{trip.Index}" from="{ends[trip.route][0]}" to="{ends[trip.route][1]}"
+            depart="{trip.depart_s:g}"/>' for trip in self.case.trips.itertuples()
+        )
+        with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
+            Path("trips.xml").write_text(
+                "\n".join(["<routes>", next(iter(self._routes())), *trips, "</routes>"])
+            )
+            command = [sys.executable, self.programs.parent / "tools" / "assign" / "duaIterate.py"]
+            command += [
+                "-n",
+                self.folder / "net.xml",
+                "-t",
+                "trips.xml",
+                "--mesosim",
+                "-l",
+                2,
+                "-e",
+                int(self.case.end_s),
+            ]
+            command += ["--routing-algorithm", "astar", "--disable-summary", "--disable-tripinfos"]
+            command += [
+                "sumo--step-length",
+                self.case.step_s,
+                "sumo--meso-edgelength",
+                self.case.roads["length_m"].max(),
+            ]
+            output = timed(command, {"SUMO_HOME": str(self.programs.parent)}).output
+        hours, minutes, seconds = re.findall(r"Step 1 ended \(duration: (\d+):(\d+):([\d.]+)", output)[0]
+        return 3600 * int(hours) + 60 * int(minutes) + float(seconds)
 
     def outcome(self) -> Outcome:
         """Repeat the loading with a record of every trip, which would slow a timed one."""

@@ -29,13 +29,15 @@ def folder(text: str) -> str:
     return str(path)
 
 
-def options(name: str, about: str | None, repeats: int) -> argparse.ArgumentParser:
-    """Start a benchmark's parser with `--austin` and `--repeats`."""
+def options(name: str, about: str | None, repeats: int, austin: bool = True) -> argparse.ArgumentParser:
+    """Start a benchmark's parser with `--austin`, and `--repeats` unless there are none."""
     parser = argparse.ArgumentParser(
         f"python -m benchmarks.{name}", description=about, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--austin", type=folder, metavar="FOLDER", help="the downtown Austin project")
-    parser.add_argument("--repeats", type=positive, default=repeats, help="default: %(default)s")
+    if austin:
+        parser.add_argument("--austin", type=folder, metavar="FOLDER", help="the downtown Austin project")
+    if repeats:
+        parser.add_argument("--repeats", type=positive, default=repeats, help="default: %(default)s")
     return parser
 
 

@@ -1,33 +1,22 @@
-"""Time and memory as the problem grows: ten times the links and trips, and a million trips on a region.
+"""Time and memory as the problem grows: ten times the links and trips.
 
 Ten disjoint copies of a network in one project have the same traffic as one, so only the size differs.
 """
 
 import argparse
-import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
-from typing import Any
 
-import pandas as pd
-
-from benchmarks.generated import copies, gravity_demand
-from benchmarks.process import timed
-from benchmarks.reporting import at_most, folder, options, positive, say, start, table, title_of, verdict
-from benchmarks.stages import WROTE_RESULTS, Profile, profile, warm_iterations
-from benchmarks.threads import serial_share
-from dta.formats import read_project
+from benchmarks.generated import copies
+from benchmarks.reporting import at_most, options, positive, say, start, table, title_of
+from benchmarks.stages import Profile, profile, warm_iterations
 from dta.formats.gmns.writer import write_gmns
 from dta.network.downtown import downtown
 from dta.scenario import find_scenario
-from dta.support.errors import refuse
-from dta.support.threads import core_count
 
 _COPIES = 10
 _DOWNTOWN_LINES, _DOWNTOWN_TRIPS = 23, 62_000
-_REGION_TRIPS, _REGION_DURATION_S, _REGION_MEAN_TRIP_S = 1_000_000, 7200.0, 900.0
 
 
 def _grid_lines(text: str) -> int:
@@ -79,130 +68,11 @@ def _growth(args: argparse.Namespace, scratch: Path) -> None:
     table(f"{title_of(source)}: ten times the size", header, rows, note)
 
 
-def _region(args: argparse.Namespace, scratch: Path) -> None:
-    say("generating the Twin Cities demand")
-    project = read_project(args.twin_cities)
-    demand = gravity_demand(project.network, _REGION_TRIPS, _REGION_DURATION_S, _REGION_MEAN_TRIP_S)
-    write_gmns(replace(project, demand=demand), scratch / "region")
-    say("running the Twin Cities")
-    settings = {"policy": args.policy, "gap": 0, "max_iterations": args.twin_cities_iterations}
-    run = profile(scratch / "region", scratch / "result", method=args.twin_cities_method, **settings)
-    _region_totals(run, len(demand))
-    _region_details(run)
-    say("running the Twin Cities on one thread")
-    alone = profile(
-        scratch / "region", scratch / "result", method=args.twin_cities_method, threads=1, **settings
-    )
-    speed_up = (alone.iterations["loading"] / run.iterations["loading"])[1:].median()
-    serial = serial_share(speed_up, core_count()) if core_count() > 1 else 1.0
-    rows = [
-        (
-            "Loading, against one thread",
-            f"{speed_up:.2f} times as fast, {serial:.0%} serial",
-            verdict(speed_up >= 1.6, "at least 1.6"),
-        )
-    ]
-    if args.against:
-        say(f"running the Twin Cities with {args.against}")
-        ratio = (
-            _iteration_s(args.against, scratch, settings | {"method": args.twin_cities_method})
-            / run.iterations["seconds"].median()
-        )
-        rows.append(
-            (
-                "Iteration, against the other checkout",
-                f"{ratio:.2f} times as fast",
-                verdict(ratio >= 3, "at least 3"),
-            )
-        )
-    table("Twin Cities: ratios", ("Measure", "Figure", "Target"), rows)
-
-
-def _iteration_s(checkout: str, scratch: Path, settings: dict[str, Any]) -> float:
-    """Give the median iteration of another version of dta."""
-    flags = [f"--set={name}={value}" for name, value in settings.items()]
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "dta",
-        "run",
-        scratch / "region",
-        "--out",
-        scratch / "other",
-        *flags,
-    ]
-    timed(command, {"PYTHONPATH": str(checkout)}, WROTE_RESULTS)
-    return float(pd.read_parquet(scratch / "other" / "convergence.parquet")["seconds"].median())
-
-
-def _region_totals(run: Profile, pairs: int) -> None:
-    summary, seconds, memory_gb = run.summary, run.iterations["seconds"], run.process.peak_mb / 1000
-    rows = [
-        ("Median iteration", f"{seconds.median():.1f} s", ""),
-        ("Slowest iteration", f"{seconds.max():.1f} s", at_most(seconds.max(), 30, "s")),
-        (f"Whole run of {len(seconds)} iterations", f"{run.process.seconds:.0f} s", ""),
-        ("Peak memory", f"{memory_gb:.2f} GB", at_most(memory_gb, 3, "GB")),
-        ("Arrived in the reported iteration", f"{summary['arrived']:,} of {summary['trips']:,}", ""),
-        ("Gridlock cycles in it", len(summary["gridlock_cycles"]), ""),
-        ("Trips with no path", f"{summary['unroutable_trips']:,}", ""),
-    ]
-    note = (
-        f"Policy {summary['policy']}, method {summary['settings']['method']}, one run, on "
-        f"{summary['network']['roads']:,} real roads. The demand is "
-        f"generated, not observed: a seeded gravity model over two hours, between {pairs:,} pairs of the "
-        f"{summary['network']['zones']:,} zones. The mean trip takes "
-        f"{summary['mean_free_flow_s'] / 60:.1f} min at free flow."
-    )
-    table("Twin Cities with a million generated trips", ("Measure", "Figure", "Target"), rows, note)
-
-
-def _region_details(run: Profile) -> None:
-    stages = run.calls.groupby("stage", sort=False).agg({"seconds": "sum", "peak_mb": "max"})
-    table(
-        "Twin Cities: where the time and memory go",
-        ("Stage", "Time in the whole run", "Peak memory by its end"),
-        (
-            (stage, f"{seconds:.1f} s", f"{peak_mb:,.0f} MB")
-            for stage, seconds, peak_mb in stages.itertuples()
-        ),
-    )
-    formats = {"iteration": "{}", "seconds": "{:.1f}", "loading": "{:.1f} s", "times and gap": "{:.1f} s"}
-    formats |= {
-        "traversals": "{:,.0f}",
-        "arrived": "{:,}",
-        "mean_travel_time_s": "{:,.0f} s",
-        "gap": "{:.2%}",
-    }
-    table(
-        "Twin Cities: each iteration",
-        (
-            "Iteration",
-            "Seconds",
-            "Loading",
-            "Times and gap",
-            "Road traversals",
-            "Arrived",
-            "Mean trip",
-            "Gap",
-        ),
-        (
-            [form.format(row[name]) for name, form in formats.items()]
-            for row in run.iterations.to_dict("records")
-        ),
-    )
-
-
 def _measure(args: argparse.Namespace) -> None:
-    if args.no_copies and not args.twin_cities:
-        raise refuse("--no-copies leaves nothing to measure", "Add --twin-cities FOLDER.")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         profile("corridor", scratch / "result", policy=args.policy)  # any compiling happens here
-        if not args.no_copies:
-            _growth(args, scratch)
-        if args.twin_cities:
-            _region(args, scratch)
+        _growth(args, scratch)
 
 
 if __name__ == "__main__":
@@ -211,11 +81,4 @@ if __name__ == "__main__":
     add("--policy", default="fcfs", help="default: fcfs")
     add("--iterations", type=positive, default=15, help="in a run on the copies; default: 15")
     add("--grid-lines", type=_grid_lines, metavar="N", help="add one larger downtown; 75 is tenfold")
-    add("--no-copies", action="store_true", help="measure only the Twin Cities")
-    add("--twin-cities", type=folder, metavar="FOLDER", help="the Twin Cities project")
-    add("--twin-cities-iterations", type=positive, default=5, metavar="N", help="default: 5")
-    add("--twin-cities-method", default="msa", choices=("msa", "excess"), help="default: msa")
-    add(
-        "--against", type=folder, metavar="FOLDER", help="another checkout of dta, to time on the Twin Cities"
-    )
     start(parser, _measure)

@@ -18,7 +18,7 @@ from dta.assignment import equilibrium, settling
 from dta.results.result import Result, load_summary
 from dta.scenario import Scenario
 
-ITERATION_STAGES = ("loading", "times and gap")
+ITERATION_STAGES = ("loading", "times")
 WROTE_RESULTS = (cli.OK, cli.NOT_ARRIVED)
 
 # Where each stage's function is looked up when it is called.
@@ -26,7 +26,7 @@ _STAGES: dict[str, tuple[object, str]] = {
     "reading": (Scenario, "read"),
     "preparing": (engine, "prepare"),
     "loading": (equilibrium, "load"),
-    "times and gap": (equilibrium, "assess"),
+    "times": (equilibrium, "fine_times"),
     "experienced gap": (settling, "experienced_gap"),
     "result tables": (engine, "assemble"),
     "writing": (Result, "save"),
