@@ -18,6 +18,7 @@ _CACHED_LINKS, _CACHED_VEHICLES = 4096, 8192  # so many stay in the cache, and f
 
 @inline
 def needs_fetching(state: State) -> bool:
+    """Tell whether `fetch_for_links` pays."""
     progress = state.progress[0]
     return len(state.links) > _CACHED_LINKS or progress.departed - progress.arrived > _CACHED_VEHICLES
 
@@ -55,7 +56,6 @@ def fetch_for_links(state: State, first: int, step: int) -> None:
 def fetch_for_crossings(state: State, position: int, last: int) -> None:
     """Fetch what later crossings need. Each stage reads what the one before it has asked for."""
     crossing = state.crossings[np.uint32(min(position + 24, last))]
-    prefetch(state.log, crossing.log_at)
     prefetch(state.vehicles, crossing.vehicle)
     prefetch(state.moves, crossing.move)
     crossing = state.crossings[np.uint32(min(position + 16, last))]

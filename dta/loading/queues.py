@@ -61,6 +61,7 @@ def make_request(state: State, link: Record, offer: Record, index: int, step: in
     stamp = (max(step * TICKS, np.int64(vehicle.due)) + 1) << REQUEST_SHIFT | (order or np.int64(index))
     vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
     offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
+    bits.prefetch(state.moves, vehicle.move)
     link.next_offer = vehicle.behind
     link.unoffered -= 1
 
@@ -84,6 +85,7 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     crossing = state.crossings[np.uint32(progress.crossings)]
     crossing.vehicle, crossing.move, crossing.tick = index, vehicle.move, tick
     crossing.log_at = vehicle.log_at
+    bits.prefetch(state.log, vehicle.log_at + 1)
     progress.crossings += 1
 
 

@@ -113,10 +113,9 @@ def _send(state: State) -> None:
 @subroutine
 def _cross(state: State) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
-    count, fetches = state.progress[0].crossings, needs_fetching(state)
+    count = state.progress[0].crossings
     for position in range(count):
-        if fetches:
-            fetch_for_crossings(state, position, count - 1)
+        fetch_for_crossings(state, position, count - 1)
         move = state.moves[state.crossings[position].move]
         uncount(state, move)
         if (move.to_link < 0) | _owns(state, move.to_link):
