@@ -1,7 +1,6 @@
-"""Fetching memory ahead, which only large networks do, changes nothing."""
+"""Links and cells are handled in blocks, and where those begin changes nothing."""
 
 from benchmarks.generated import copies
-from dta.loading.records import CACHED_LINKS
 from dta.network.builder import Builder
 from tests.helpers.networks import run
 
@@ -16,7 +15,7 @@ def test_each_copy_of_a_merge_in_a_large_network_behaves_as_it_does_alone():
         build.zone(100 + node, 0, 0, [node])
     build.flow(101, 104, 12, 0, 0)
     build.flow(102, 104, 9, 6, 6)
-    count = CACHED_LINKS // 3 + 1
+    count = 300
     alone = run(build.project(), policy="max-pressure").trips["travel_time_s"].value_counts()
     together = (
         run(copies(build.project(), count), policy="max-pressure").trips["travel_time_s"].value_counts()
