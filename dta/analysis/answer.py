@@ -6,7 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from dta.results.sweep import unsettled_range
+from dta.results.sweep import UNSTEADY, USABLE, ending_of, status_of, unsettled_range
+
+_ENDINGS: dict[str | None, str] = {
+    UNSTEADY: "found no steady state, so more iterations would not help",
+    "limit": "did not converge within max_iterations",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,11 +35,12 @@ def doubts(summary: Mapping[str, Any], name: str = "the run") -> Iterator[str]:
     """Warn of what makes a run a weak basis for an answer."""
     if missing := summary["trips"] - summary["arrived"]:
         yield f"warning: in {name}, {missing:,} vehicles did not arrive; their times count up to its end"
-    elif not summary["converged"]:
+    elif status_of(summary) not in USABLE:
         ends = unsettled_range(summary)
         last = (
             f"; its last loadings gave a mean trip of {ends[0] / 60:.2f} to {ends[1] / 60:.2f} min"
             if ends
             else ""
         )
-        yield f"warning: {name} did not converge{last}"
+        what = _ENDINGS.get(ending_of(summary), "did not converge")
+        yield f"warning: {name} {what}{last}"

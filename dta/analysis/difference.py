@@ -2,10 +2,12 @@
 
 A pair of zones gains or loses `(trips in A + trips in B) / 2 * (mean time in B - mean time in A)`. With the
 same trips on both sides these add up to the change in vehicle-hours. With others, it is the rule of a half.
+
+A toll is a transfer: drivers pay it and somebody receives it. So only time counts for all together.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ import pandas as pd
 from dta.analysis.answer import Answer, doubts
 from dta.analysis.seeds.statistics import half_interval, mean_interval
 from dta.results.result import Result
+from dta.results.sweep import DELAYS, unsettled_range
 from dta.results.totals import road_totals, travel_totals
 
 NOTICED_S = 5.0  # a smaller change of a pair's mean trip is neither a gain nor a loss
@@ -26,12 +29,13 @@ def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -
     both = pairs.dropna(subset="change_s")
     weight = (both["trips_a"] + both["trips_b"]) / 2
     total = max(weight.sum(), 1e-9)
-    before, after = (pd.DataFrame(map(_totals, runs)) for runs in (a, b))
+    before, after = (pd.DataFrame(side) for side in zip(*map(_both_totals, a, b), strict=True))
     summary = {
         "a": names[0],
         "b": names[1],
         "seeds": len(a),
         **{name: _change(before[name], after[name]) for name in before},
+        "last_loadings_s": {side: _last_loadings(runs) for side, runs in (("a", a), ("b", b))},
         "share_faster": float(weight[both["change_s"] <= -NOTICED_S].sum() / total),
         "share_slower": float(weight[both["change_s"] >= NOTICED_S].sum() / total),
         "roads_added": int(roads["link_id_a"].isna().sum()),
@@ -42,8 +46,24 @@ def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -
     return Answer(summary, {"pairs": pairs, **zones, "roads": roads})
 
 
-def _totals(result: Result) -> dict[str, float]:
-    trips = result.trips
+def _both_totals(a: Result, b: Result) -> list[dict[str, float]]:
+    """Give each side's figures: by kind of driver if either is mixed, and in money if either has tolls."""
+    sides, totals = (a.trips, b.trips), [_totals(a.trips), _totals(b.trips)]
+    trip = [*_ENDS, "depart_s"]
+    same_trips = len(a.trips) == len(b.trips) and bool((a.trips[trip].values == b.trips[trip].values).all())
+    mixed = [
+        trips["automated"] for trips in sides if "automated" in trips and trips["automated"].nunique() > 1
+    ]
+    values = [trips["value_of_time"] for trips in sides if "value_of_time" in trips]
+    for trips, own in zip(sides, totals, strict=True):
+        if mixed:
+            own |= _by_driver(trips, mixed[-1] if same_trips else trips.get("automated"))
+        if values:  # one valuation for both sides, or a change of it would pass for a gain
+            own |= _in_money(trips, values[-1] if same_trips else values[-1].mean())
+    return totals
+
+
+def _totals(trips: pd.DataFrame) -> dict[str, float]:
     return {
         **travel_totals(trips),
         "mean_travel_time_s": trips["travel_time_s"].mean(),
@@ -52,10 +72,42 @@ def _totals(result: Result) -> dict[str, float]:
     }
 
 
+def _by_driver(trips: pd.DataFrame, automated: pd.Series | None) -> dict[str, float]:
+    """A side with one kind of driver gives the delay of all as that of either kind."""
+    delay_s = trips["travel_time_s"] - trips["free_flow_s"]
+    if automated is None or automated.nunique() < 2:
+        return dict.fromkeys(DELAYS, delay_s.mean())
+    return dict(zip(DELAYS, (delay_s[automated].mean(), delay_s[~automated].mean()), strict=True))
+
+
+def _in_money(trips: pd.DataFrame, value_of_time: pd.Series | float) -> dict[str, float]:
+    time_cost = (trips["travel_time_s"] / 3600 * value_of_time).sum()
+    paid = trips["toll"].sum() if "toll" in trips else 0.0
+    return {"time_cost": time_cost, "toll_revenue": paid, "drivers_cost": time_cost + paid}
+
+
+def _last_loadings(runs: Sequence[Result]) -> list[float] | None:
+    """Give the range of the mean trip as the runs ended, averaged over seeds, unless all converged."""
+    ends = [unsettled_range(run.summary) or (run.summary["mean_travel_time_s"],) * 2 for run in runs]
+    low_s, high_s = np.mean(ends, axis=0).tolist()
+    return [low_s, high_s] if low_s < high_s else None
+
+
 def _change(before: pd.Series, after: pd.Series) -> dict[str, float | None]:
-    values = before.mean(), after.mean(), *mean_interval(after - before)
+    change, low, high = mean_interval(after - before)
+    values = before.mean(), after.mean(), change, max(low, min(-before.mean(), change)), high
     names = "a", "b", "change", "change_low", "change_high"
     return {name: None if math.isnan(v) else float(v) for name, v in zip(names, values, strict=True)}
+
+
+def toll_verdict(summary: Mapping[str, Any]) -> str:
+    """Say in a sentence who gains what from tolls."""
+    drivers, revenue, time = (summary[n]["change"] for n in ("drivers_cost", "toll_revenue", "time_cost"))
+    return (
+        f"With time and tolls, drivers {'lose' if drivers > 0 else 'gain'} {abs(drivers):,.2f}, and the "
+        f"revenue {'falls' if revenue < 0 else 'rises'} by {abs(revenue):,.2f}. Tolls only change hands, so "
+        f"all together {'lose' if time > 0 else 'gain'} {abs(time):,.2f}, which is the worth of the time."
+    )
 
 
 def _notes(a: Sequence[Result], b: Sequence[Result], names: Sequence[str], pairs: pd.DataFrame) -> list[str]:
@@ -162,7 +214,7 @@ def _roads(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
         "volume_a": volumes[0].mean(),
         "volume_b": volumes[1].mean(),
         "volume_change": change.mean(),
-        "volume_change_low": change.mean() - half,
+        "volume_change_low": np.maximum(change.mean() - half, -volumes[0].mean()),
         "volume_change_high": change.mean() + half,
         "mean_delay_a_s": delays_s[0],
         "mean_delay_b_s": delays_s[1],

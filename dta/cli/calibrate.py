@@ -21,7 +21,7 @@ _OPTIONS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Here --method is excess and --max-iterations 30, unless you or the scenario set them."
+    parser.epilog = "Here --method is excess also in the paper's model, unless you or the scenario set it."
     add_source(parser)
     parser.add_argument("--counts", required=True, metavar="FILE", help="observed counts, as for dta counts")
     add_output(parser, "the network folder to write", required=True)

@@ -17,6 +17,10 @@ _LISTS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Signal timings and guidance are compared too, as in --set signal_timing=fixed,actuated or --set "
+        "objective=user,system. The baseline then has the first timing, and the least guidance."
+    )
     parser.add_argument("--out", metavar="DIR", help="also keep the runs in this sweep folder, or resume it")
     parser.add_argument(
         "--baseline", default="fcfs", metavar="P", help="the policy to measure against. Default: fcfs"

@@ -18,6 +18,11 @@ _TOTALS = {
     "vehicle_km": ("vehicle-km", 1, ",.0f"),
     "mean_travel_time_s": ("mean trip, min", 60, ",.2f"),
     "trips": ("trips", 1, ",.0f"),
+    "mean_delay_automated_s": ("delay of automated, s", 1, ",.1f"),
+    "mean_delay_human_s": ("delay of humans, s", 1, ",.1f"),
+    "drivers_cost": ("drivers' cost, in money", 1, ",.2f"),
+    "time_cost": ("  of which time", 1, ",.2f"),
+    "toll_revenue": ("  and tolls, the revenue", 1, ",.2f"),
 }
 
 
@@ -50,11 +55,14 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(answer: "Answer") -> Iterator[str]:
+    from dta.analysis.difference import toll_verdict
     from dta.studies.sweeps.display import columns
 
     summary = answer.summary
     lines = [["", summary["a"], summary["b"], "change", "", "95 % interval"]]
     for name, (label, divisor, form) in _TOTALS.items():
+        if name not in summary:
+            continue
         a, b, change, low, high = (value and value / divisor for value in summary[name].values())
         interval = "" if low is None else f"{low:+{form}} to {high:+{form}}"
         lines.append(
@@ -68,6 +76,12 @@ def _describe(answer: "Answer") -> Iterator[str]:
             ]
         )
     yield columns(lines, 1)
+    for side, ends_s in summary["last_loadings_s"].items():
+        if ends_s:
+            low, high = (end_s / 60 for end_s in ends_s)
+            yield f"The last loadings of {summary[side]} gave a mean trip of {low:.2f} to {high:.2f} min."
+    if "toll_revenue" in summary:
+        yield toll_verdict(summary)
     yield f"{summary['share_faster']:.0%} of the trips are faster and {summary['share_slower']:.0%} slower."
     for end in ("origin", "destination"):
         zones = answer.tables[f"{end}s"].set_index(end)["change_h"]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dta.analysis.answer import Answer
 
 _LISTS = {"seed": ("N,N", "Seeds on which the gains are measured: a list, or a range. Default: 1:3.")}
-_DEFAULTS = {"policy": "adaptive", "method": "excess", "max_iterations": "40 with excess"}
+_DEFAULTS = {"policy": "adaptive", "method": "excess"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -33,6 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SOURCE",
         help="another scenario, which makes the same runs and is measured against SOURCE; may be repeated",
     )
+    parser.add_argument(
+        "--retiming",
+        action="store_true",
+        help="add today's streets at the lowest automated share: as they are, and under each signal timing",
+    )
     add_source(parser)
     add_study(parser, _LISTS)
     add_report(parser)
@@ -41,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from dta.studies.sweeps.study import plan_sweep
 
-    return run_study(args, partial(plan_sweep, variant=args.variant))
+    return run_study(args, partial(plan_sweep, variant=args.variant, retiming=args.retiming))
 
 
 def add_study(parser: argparse.ArgumentParser, lists: Mapping[str, tuple[str, str]]) -> None:

@@ -20,6 +20,16 @@ from dta.support.errors import refuse, suggest
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#e3e7ec"
 # Okabe and Ito's palette.
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+# Each policy's colour and marker. Those that are often drawn together are furthest apart in both.
+LOOKS = {
+    "fcfs": (SKY, "o"),
+    "max-pressure": (ORANGE, "s"),
+    "max-pressure-dlr": (VERMILION, "D"),
+    "mdp": (PINK, "v"),
+    "adaptive": (GREEN, "^"),
+    "signals": (BLUE, "P"),
+    "existing": (INK, "*"),
+}
 FORMATS = ("png", "svg", "pdf")
 
 Run = Result | str | Path

@@ -14,10 +14,22 @@ FORMAT_VERSION = 1
 MANIFEST, TABLE = "sweep.json", "sweep.parquet"
 ALWAYS_SWEPT = ("policy", "demand_scale", "seed")
 OWN_CONTROLS = ("intersection_control", "lane_control")
+TIMINGS = ("retime_signals", "signal_timing")
+TREATMENTS = (
+    *TIMINGS,
+    "objective",
+    "guided_share",
+    "max_detour",
+    "human_drivers",
+)  # compared as policies are
 VARIANT = "variant"
+DELAYS = ("mean_delay_automated_s", "mean_delay_human_s")
 RANGE = ("mean_travel_time_low_s", "mean_travel_time_high_s")  # of the last loadings
 NOT_ARRIVED = ("gridlock", "incomplete")
 WITHOUT_RESULT = ("failed", "pending")
+USABLE = ("converged", "settled")
+UNSTEADY = "no steady state"
+_REASONS = ("stop_reason", "equilibrium_stop_reason")
 
 # Every column has one type, also while no run has finished.
 _FIGURES = {
@@ -34,11 +46,28 @@ _FIGURES = {
 }
 
 
+def ending_of(run: Mapping[str, Any]) -> str | None:
+    """Say why the equilibrium of a summary or a row stopped, also under guidance. Earlier releases do not."""
+    own, before = (reason if isinstance(reason := run.get(name), str) else None for name in _REASONS)
+    return before if own == "best found" else own
+
+
 def status_of(summary: Mapping[str, Any]) -> str:
-    """Class a finished run as converged, unconverged, gridlock or incomplete (not all arrived, no cycle)."""
+    """Class a finished run as converged, settled, unconverged, gridlock or incomplete (no cycle).
+
+    A settled run is a usable answer that did not converge: it is at a floor of the gap, or it is guidance
+    that started from a usable equilibrium.
+    """
     if summary["arrived"] < summary["trips"]:
         return "gridlock" if summary["gridlock"] else "incomplete"
-    return "converged" if summary["converged"] else "unconverged"
+    if summary["converged"]:
+        return "converged"
+    return "settled" if ending_of(summary) in ("converged", "floor") else "unconverged"
+
+
+def state_of(run: Mapping[str, Any]) -> str:
+    """Give the status of a row in words, which tell a run with no steady state from one at its limit."""
+    return UNSTEADY if run["status"] == "unconverged" and ending_of(run) == UNSTEADY else str(run["status"])
 
 
 def column_of(setting: str) -> str:
@@ -47,24 +76,25 @@ def column_of(setting: str) -> str:
 
 
 def unsettled_range(run: Mapping[str, Any]) -> tuple[float, float] | None:
-    """Give the range of the last loadings' means, from the summary or the row of an unconverged run."""
+    """Give the range of the last loadings' means, from a summary or a row, unless the run converged."""
     low, high, converged = (run.get(name, math.nan) for name in (*RANGE, "converged"))
     return None if pd.isna(low) or (pd.notna(converged) and converged) or not low < high else (low, high)
 
 
 def figures_of(summary: Mapping[str, Any], swept: Sequence[str] = ()) -> dict[str, Any]:
-    """Pick the numbers and flags of a run's summary. One that is also swept is named as `used_step_s` is."""
+    """Pick a summary's numbers, flags and stop reasons. One that is swept is named as `used_step_s` is."""
     return {
         f"used_{name}" if name in swept else name: value
         for name, value in summary.items()
-        if isinstance(value, int | float | None) and name not in (*ALWAYS_SWEPT, "format_version")
+        if (name in _REASONS or isinstance(value, int | float | None))
+        and name not in (*ALWAYS_SWEPT, "format_version")
     }
 
 
 def make_table(rows: Sequence[Mapping[str, Any]], swept: Sequence[str]) -> pd.DataFrame:
-    """Put the rows in columns: the swept settings, the status, the figures, the folder and the error."""
+    """Put the rows in columns: the swept settings, the status, the figures, and last the texts."""
     table = pd.DataFrame(rows)
-    first, last = [*swept, "status", *_FIGURES], ["folder", "error"]
+    first, last = [*swept, "status", *_FIGURES], [*_REASONS, "folder", "error"]
     others = [name for name in table if name not in (*first, *last)]
     types = _FIGURES | dict.fromkeys(last, "string")
     for name in others:

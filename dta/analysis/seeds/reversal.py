@@ -14,6 +14,7 @@ import pandas as pd
 
 from dta.analysis.seeds.statistics import mean_interval
 from dta.results.result import Result
+from dta.results.sweep import UNSTEADY, USABLE, state_of, status_of
 
 FORMAT_VERSION = 1
 TABLES = ("streets", "roads", "timetable", "runs")
@@ -31,7 +32,7 @@ class Trial(NamedTuple):
     low_h: float
     high_h: float
     not_arrived: int  # the most in one of those loadings
-    converged: bool
+    state: str  # as in a sweep's table
     folder: Path
 
 
@@ -51,13 +52,20 @@ class Measured(NamedTuple):
 
 
 def trial_of(result: Result, folder: Path) -> Trial:
-    """Judge a run by its last loadings, also those that locked up and which it thus does not report."""
+    """Judge a run by its last loadings, also those that locked up and which it thus does not report.
+
+    Guidance is a search, so it counts with the best state that it found.
+    """
     summary, table = result.summary, result.convergence
     last = table[table["loaded"] == summary["trips"]].tail(_JUDGED)
+    if "guided_trips" in summary:
+        last = table[table["iteration"] == summary["best_iteration"]]
     hours = last["mean_travel_time_s"] * summary["trips"] / 3600
     figures = float(hours.mean()), float(hours.min()), float(hours.max())
     missing = int(summary["trips"] - last["arrived"].min())
-    return Trial(summary["seed"], *figures, missing, summary["converged"], folder)
+    return Trial(
+        summary["seed"], *figures, missing, state_of(summary | {"status": status_of(summary)}), folder
+    )
 
 
 def _gain(name: str, before: Sequence[Trial], after: Sequence[Trial]) -> dict[str, float]:
@@ -136,11 +144,12 @@ def cautions(measured: Measured, starts: Mapping[int, Trial], survey: Trial) -> 
             f"warning: with fixed lanes, the total still fell by {drift_h:,.0f} vehicle-hours in a few more "
             "iterations, so the gains may be too high. Raise max_iterations, or lower gap."
         )
-    elif unsettled := sum(not starts[trial.seed].converged for trial in fixed):
-        yield (
-            f"warning: with fixed lanes, {unsettled} of {len(fixed)} seeds stopped above the target gap. "
-            "Raise max_iterations to see whether the gains hold."
-        )
+    elif states := [starts[trial.seed].state for trial in fixed if starts[trial.seed].state not in USABLE]:
+        what = "stopped above the target gap. Raise max_iterations to see whether the gains hold."
+        if UNSTEADY in states:
+            states = [state for state in states if state == UNSTEADY]
+            what = "found no steady state, so the gains may be chance. Use more seeds."
+        yield f"warning: with fixed lanes, {len(states)} of {len(fixed)} seeds {what}"
     afresh_h = starts[survey.seed].hours - survey.hours
     if abs(afresh_h - gain_h) > max(_DRIFT * abs(gain_h), least_h):
         yield (

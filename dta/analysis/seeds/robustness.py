@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from dta.analysis.seeds.statistics import paired
-from dta.results.sweep import NOT_ARRIVED, OWN_CONTROLS
+from dta.results.sweep import NOT_ARRIVED, OWN_CONTROLS, TREATMENTS
 
 
 def robustness(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataFrame:
     """Give each policy's least and greatest change over all its pairs of runs, and whether the sign holds.
 
-    An unconverged run counts with the whole range of its last loadings. A mean with vehicles left behind is
+    A run short of its target counts with all its last loadings. A mean with vehicles left behind is
     only a lower bound, so it cannot vouch for being the smaller of a pair; nor can a run without a result.
     """
-    runs, keys = paired(table, swept, baseline), [name for name in ("policy", *OWN_CONTROLS) if name in swept]
+    runs = paired(table, swept, baseline)
+    keys = [name for name in swept if name in ("policy", *OWN_CONTROLS, *TREATMENTS)]
     runs["low"] = (runs["least_s"] - runs["base_most_s"]) / runs["base_most_s"]
     runs["high"] = (runs["most_s"] - runs["base_least_s"]) / runs["base_least_s"]
     runs["faster"] = (runs["high"] < 0) & ~runs["status"].isin(NOT_ARRIVED)

@@ -3,19 +3,33 @@
 A seed gives every policy the same trips, so policies are compared seed by seed: the change against the
 baseline is the mean of the paired differences, and it and its interval are divided by the baseline's mean
 over those seeds. In a sweep of variants, the baseline of a run is the same run of the first variant.
+Otherwise it is the baseline policy with the least treatment, such as the first signal timing.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 
-from dta.results.sweep import ALWAYS_SWEPT, NOT_ARRIVED, OWN_CONTROLS, RANGE, VARIANT, WITHOUT_RESULT
+from dta.analysis.seeds.treatments import in_words, least_first
+from dta.results.sweep import (
+    ALWAYS_SWEPT,
+    DELAYS,
+    NOT_ARRIVED,
+    OWN_CONTROLS,
+    RANGE,
+    TREATMENTS,
+    UNSTEADY,
+    VARIANT,
+    WITHOUT_RESULT,
+    state_of,
+)
 from dta.settings.run import POLICIES
 
-_TIME, _FAIRNESS = "mean_travel_time_s", ("p95_delay_s", "longest_wait_s")
+_TIME, _FAIRNESS = "mean_travel_time_s", ("p95_delay_s", "longest_wait_s", *DELAYS)
+DELAY_CHANGES = ("delay_change_automated_s", "delay_change_human_s")
 
 
 def _central_mass(angle: float, degrees: int) -> float:
@@ -52,7 +66,8 @@ def mean_interval(values: pd.Series) -> tuple[float, float, float]:
 
 def paired_change(before: pd.Series, after: pd.Series) -> tuple[float, float, float]:
     """Give the mean change between paired values as a fraction of those before, with its 95 % interval."""
-    return mean_interval((after - before) / before.mean())
+    mean, low, high = mean_interval((after - before) / before.mean())
+    return mean, max(low, -1.0), high  # no time falls by more than itself
 
 
 def summarise(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcfs") -> pd.DataFrame:
@@ -73,46 +88,66 @@ def summarise(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcfs")
     )
 
 
-def is_baseline(row: Mapping[str, Any]) -> bool:
-    """Tell the row of `summarise` that the others are measured against."""
-    return bool(row["change"] == 0 and row.get(VARIANT, row["policy"]) == row["baseline"])
-
-
 def baseline_name(means: pd.DataFrame) -> str:
     """Name the baseline of `summarise` for a heading."""
-    name = str(means["baseline"].iloc[0])
-    return "FCFS" if name == "fcfs" else name
+    name, rows = str(means["baseline"].iloc[0]), means[means["is_baseline"]]
+    varied = [each for each in TREATMENTS if each in means and means[each].nunique() > 1]
+    treated = in_words(rows.iloc[0], varied) if len(rows) and VARIANT not in means else ""
+    return ("FCFS" if name == "fcfs" else name) + f" ({treated})" * bool(treated)
 
 
 def paired(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataFrame:
-    """Add to each run the outcome of the baseline with the same seed and the same other settings.
+    """Add to each run the outcome of its baseline.
 
-    `least_s` and `most_s` are the range of an unconverged run's last loadings, and else its mean.
+    `least_s` and `most_s` are the mean of a converged run, and else the range of its last loadings.
     """
-    table, keys = table.reset_index(drop=True), _keys(swept)
+    table = table.reset_index(drop=True)
+    table = table.assign(**table.reindex(columns=list(_FAIRNESS)).astype(float))
     time_s = table[_TIME].astype(float).where(~table["status"].isin(WITHOUT_RESULT))
     ends = table.reindex(columns=list(RANGE)).astype(float)
     ends.loc[table["status"] == "converged"] = math.nan
     ends[_TIME] = time_s
-    if VARIANT in swept:
-        is_base = table[VARIANT] == table[VARIANT].iloc[0]
-        # What a variant's own file sets, such as its policy, is part of the change.
-        varied = (
-            table.groupby(VARIANT)[[name for name in keys if name != VARIANT]].nunique(dropna=False).max()
-        )
-        same = list(varied.index[varied > 1])
-    else:
-        is_base = pd.Series(
-            [_controls(run) == POLICIES.get(baseline) for run in table[keys].to_dict("records")]
-        )
-        same = [name for name in keys if name not in ("policy", *OWN_CONTROLS)]
-    own = pd.DataFrame({"base_s": time_s, "base_least_s": ends.min(axis=1), "base_most_s": ends.max(axis=1)})
-    pairs = [table[name] for name in (*same, "seed")]
-    stuck = (is_base & table["status"].isin(NOT_ARRIVED)).groupby(pairs, dropna=False).transform("any")
-    base = own.where(is_base, axis=0).groupby(pairs, dropna=False).transform("first")
+    own = pd.DataFrame({"s": time_s, "least_s": ends.min(axis=1), "most_s": ends.max(axis=1)})
+    rows, is_base = _baselines(table, _keys(swept), baseline)
+    base = own.join(table[[*DELAYS, "status"]]).reindex(rows).set_axis(table.index).add_prefix("base_")
     return table.join(base).assign(
-        least_s=own["base_least_s"], most_s=own["base_most_s"], is_base=is_base, base_stuck=stuck & ~is_base
+        least_s=own["least_s"],
+        most_s=own["most_s"],
+        is_base=is_base,
+        base_stuck=base["base_status"].isin(NOT_ARRIVED) & ~is_base,
+        unsteady=[state_of(run) == UNSTEADY for run in table.to_dict("records")],
     )
+
+
+def _baselines(table: pd.DataFrame, keys: list[str], baseline: str) -> tuple[list[int], pd.Series]:
+    """Find the row that each run is measured against, or -1, and tell which runs are baselines."""
+    settings = table[[*keys, "seed"]]
+    runs = settings.astype(object).where(settings.notna(), None).to_dict("records")
+    if VARIANT in keys:
+        # What a variant's own file sets, such as its policy, is part of the change.
+        varied = table.groupby(VARIANT)[keys[1:]].nunique(dropna=False).max()
+        same = list(varied.index[varied > 1])
+        may_be = [run[VARIANT] == runs[0][VARIANT] for run in runs]
+    else:
+        same = [name for name in keys if name not in ("policy", *OWN_CONTROLS)]
+        may_be = [_controls(run) == POLICIES.get(baseline) for run in runs]
+    treated = [name for name in same if name in TREATMENTS]
+    places = [tuple(run[name] for name in (*same, "seed") if name not in treated) for run in runs]
+    candidates: dict[tuple[Any, ...], list[int]] = {}
+    for row in least_first(table[may_be]).index:
+        candidates.setdefault(places[row], []).append(row)
+
+    def differences(one: int, other: int) -> int:
+        return sum(runs[one][name] != runs[other][name] for name in treated)
+
+    if VARIANT in keys:
+        rows = [
+            min(candidates.get(place, ()), key=partial(differences, row), default=-1)
+            for row, place in enumerate(places)
+        ]
+    else:
+        rows = [candidates.get(place, [-1])[0] for place in places]
+    return rows, pd.Series([may_be[row] and not differences(row, base) for row, base in enumerate(rows)])
 
 
 def _keys(swept: Sequence[str]) -> list[str]:
@@ -128,18 +163,25 @@ def _controls(run: Mapping[str, Any]) -> tuple[str, ...]:
 
 def _over_seeds(group: pd.DataFrame) -> dict[str, float]:
     status = group["status"]
-    done = group[~status.isin(WITHOUT_RESULT)].astype(dict.fromkeys((_TIME, *_FAIRNESS), float))
+    done = group[~status.isin(WITHOUT_RESULT)].astype({_TIME: float})
     pairs = done[done["base_s"] > 0]
     change = paired_change(pairs["base_s"], pairs[_TIME])
     least, most = (
         ((pairs[own] - pairs[base]) * ~pairs["is_base"]).mean() / pairs["base_s"].mean()
         for own, base in (("least_s", "base_most_s"), ("most_s", "base_least_s"))
     )
+    mean_s, low_s, high_s = mean_interval(done[_TIME])
     return {
         "runs": len(done),
-        **dict(zip((_TIME, "low_s", "high_s"), mean_interval(done[_TIME]), strict=True)),
+        **{_TIME: mean_s, "low_s": max(low_s, 0.0), "high_s": high_s},
         **dict(zip(("change", "change_low", "change_high"), change, strict=True)),
         **{name: done[name].mean() for name in _FAIRNESS},
+        **{
+            change: (pairs[name] - pairs[f"base_{name}"]).mean()
+            for name, change in zip(DELAYS, DELAY_CHANGES, strict=True)
+        },
+        "settled": int((status == "settled").sum()),
+        "no_steady_state": int(group["unsteady"].sum()),
         "unconverged": int((status == "unconverged").sum()),
         "not_arrived": int(status.isin(NOT_ARRIVED).sum()),
         "failed": int((status == "failed").sum()),
@@ -148,4 +190,5 @@ def _over_seeds(group: pd.DataFrame) -> dict[str, float]:
         **dict(zip(RANGE, (done["least_s"].mean(), done["most_s"].mean()), strict=True)),
         "change_least": least,
         "change_most": most,
+        "is_baseline": bool(group["is_base"].all()),
     }

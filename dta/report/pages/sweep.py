@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dta.analysis.seeds.automated_share import SHARE, TODAY, break_even, today
+from dta.analysis.seeds.automated_share import FINDINGS, SHARE, break_even, explain_lines
 from dta.analysis.seeds.robustness import robustness, verdict
-from dta.analysis.seeds.statistics import baseline_name, is_baseline, summarise
+from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, summarise
+from dta.analysis.seeds.treatments import GUIDED
 from dta.report.charts.sweep import setting_text, travel_time_against_demand
 from dta.report.markup import (
     NOTHING,
@@ -26,19 +27,49 @@ from dta.report.markup import (
     table,
     tag,
 )
-from dta.results.sweep import ALWAYS_SWEPT, NOT_ARRIVED, RANGE, VARIANT, unsettled_range
+from dta.results.sweep import (
+    ALWAYS_SWEPT,
+    DELAYS,
+    NOT_ARRIVED,
+    RANGE,
+    TREATMENTS,
+    UNSTEADY,
+    VARIANT,
+    ending_of,
+    state_of,
+    unsettled_range,
+)
 from dta.support.errors import InputError
 
-_FIGURES = {"travel_time": "mean_travel_time_s", "p95_delay": "p95_delay_s", "longest_wait": "longest_wait_s"}
-_LEVELS = {"converged": "good", "unconverged": "warn", "pending": "note"}
+# Each figure's measure, heading and meaning. The first has its heading from what is swept.
+_FIGURES = {
+    "travel_time": ("mean_travel_time_s", "", ""),
+    "delay_automated": (DELAYS[0], "Delay of automated vehicles", "Their mean time beyond free flow."),
+    "delay_human": (DELAYS[1], "Delay of human drivers", "Their mean time beyond free flow."),
+    "p95_delay": (
+        "p95_delay_s",
+        "Fairness: the slowest trips",
+        "1 trip in 20 loses more than this against free flow.",
+    ),
+    "longest_wait": (
+        "longest_wait_s",
+        "Fairness: the longest wait",
+        "The longest that any vehicle stood at a stop line.",
+    ),
+}
+_LEVELS = {"converged": "good", "settled": "good", "unconverged": "warn", UNSTEADY: "warn", "pending": "note"}
 _HEADINGS = {
     "policy": "Policy",
     "demand_scale": "Demand",
     "seed": "Seed",
     VARIANT: "Variant",
     SHARE: "Automated",
+    GUIDED: "Guided",
+    "objective": "Objective",
+    "signal_timing": "Signal timing",
+    "retime_signals": "Retimed",
 }
-_PERCENT = ("demand_scale", SHARE)
+_PERCENT = ("demand_scale", SHARE, GUIDED)
 
 
 def sweep_page(
@@ -46,16 +77,22 @@ def sweep_page(
 ) -> Page:
     """Build the page. `links` has the address of each run, by its folder."""
     others = [name for name in swept if name not in ALWAYS_SWEPT]
-    keys = sorted(["demand_scale", *others, "policy"], key=lambda name: name == VARIANT)
+    keys = sorted(["demand_scale", "policy", *others], key=_column_order)
     means = summarise(runs, swept, manifest["baseline"])
+    runs = runs.assign(state=[state_of(run) for run in runs.to_dict("records")])
     figures: dict[str, Figure] = {}
     try:
-        figures = {name: travel_time_against_demand(runs, swept, measure=m) for name, m in _FIGURES.items()}
+        figures = {
+            name: travel_time_against_demand(runs, swept, measure=measure)
+            for name, (measure, *_) in _FIGURES.items()
+            if name == "travel_time"
+            or (_is_mixed(means) if measure in DELAYS else means[measure].gt(0).any())
+        }
         charts = _charts(figures, runs, _break_even(means, swept))
     except InputError as error:
         charts = [alert("note", "There is no figure:", str(error))]
     body = join(
-        *_alerts(runs["status"]),
+        *_alerts(runs["state"]),
         _robustness(robustness(runs, swept, manifest["baseline"]), means) if manifest["robust"] else None,
         charts[0],
         _comparison(means, keys, runs, links),
@@ -65,10 +102,17 @@ def sweep_page(
     low, high = (f"{100 * scale:g}" for scale in (runs["demand_scale"].min(), runs["demand_scale"].max()))
     demand = f"demand {low} %" if low == high else f"demand {low} to {high} %"
     facts = [count(len(runs), "run"), demand, count(runs["seed"].nunique(), "seed"), *others]
-    states = [
-        _badge(status, f"{amount} {status}") for status, amount in runs["status"].value_counts().items()
-    ]
+    states = [_badge(status, f"{amount} {status}") for status, amount in runs["state"].value_counts().items()]
     return Page("Sweep", join(" · ".join(facts), *states), body, figures)
+
+
+def _column_order(name: str) -> int:
+    """Put what the rows of one comparison share before what tells them apart."""
+    return 3 if name == VARIANT else 2 if name in TREATMENTS else int(name == "policy")
+
+
+def _is_mixed(means: pd.DataFrame) -> bool:
+    return bool(means[list(DELAYS)].notna().any().all())
 
 
 def _badge(status: str, text: str) -> Html:
@@ -84,7 +128,13 @@ def _alerts(status: pd.Series) -> Iterator[Html]:
             "These count up to the end of their run, so the means that hold them are lower bounds.",
         ),
         ("bad", ["failed"], "failed.", "The means leave them out; the list of runs gives the errors."),
-        ("warn", ["unconverged"], "did not reach the target gap.", "They are in the means, and marked."),
+        (
+            "warn",
+            ["unconverged"],
+            "did not reach the target gap.",
+            "They are in the means, and marked. Raise max_iterations.",
+        ),
+        ("warn", [UNSTEADY], "found no steady state.", "More iterations would not help: quote the range."),
         ("note", ["pending"], "still to do.", "The same sweep command resumes."),
     ):
         if amount := int(status.isin(states).sum()):
@@ -101,9 +151,7 @@ def _robustness(ranges: pd.DataFrame, means: pd.DataFrame) -> Html:
         )
         for row in ranges.dropna(subset="sign_holds").to_dict("records")
     ]
-    about = (
-        "The range is over both methods, both steps, every seed and the last loadings of unconverged runs."
-    )
+    about = "The range is over both methods, both steps, every seed and the runs' last loadings."
     listing = table(
         [*(_HEADINGS.get(k, k) for k in keys), "Finding"], [f"Against {baseline_name(means)}"], rows
     )
@@ -111,38 +159,32 @@ def _robustness(ranges: pd.DataFrame, means: pd.DataFrame) -> Html:
 
 
 def _break_even(means: pd.DataFrame, swept: list[str]) -> Html | None:
-    if today(means).empty or (found := break_even(means, swept)).empty:
+    if (found := break_even(means, swept)).empty:
         return None
-    keys = list(found.columns[:-2])
+    keys = [name for name in found if name in swept and (name == "policy" or found[name].nunique() > 1)]
+    shown = {name: heading.capitalize() for name, heading in FINDINGS.items() if found[name].any()}
     rows = [
-        (*_settings(row, keys), row["pays_from"], minutes(row["today_s"])) for row in found.to_dict("records")
+        (*_settings(row, keys), *(row[name] for name in shown), minutes(row["today_s"]))
+        for row in found.to_dict("records")
     ]
-    return join(
-        tag("p.about", f"Today's streets are the policy {TODAY} at the lowest share."),
-        table([*(_HEADINGS.get(k, k) for k in keys), "Faster than today from"], ["Today's mean trip"], rows),
-    )
+    headings = [*(_HEADINGS.get(k, k) for k in keys), *shown.values()]
+    return join(tag("p.about", explain_lines(means, swept)), table(headings, ["Today's mean trip"], rows))
 
 
 def _charts(figures: dict[str, Figure], runs: pd.DataFrame, pays: Html | None) -> list[Html]:
-    names = {SHARE: " against automated share", "demand_scale": " against demand"}
+    names = {
+        SHARE: " against automated share",
+        GUIDED: " against guided share",
+        "demand_scale": " against demand",
+    }
     title = "Travel time" + next(
         (text for key, text in names.items() if key in runs and runs[key].nunique() > 1), ""
     )
     about = "Means over seeds, with 95 % intervals where there are several. Curves are set slightly apart."
     fairness = [
         section(heading, meaning, picture(figures[name], heading))
-        for name, heading, meaning in (
-            (
-                "p95_delay",
-                "Fairness: the slowest trips",
-                "1 trip in 20 loses more than this against free flow.",
-            ),
-            (
-                "longest_wait",
-                "Fairness: the longest wait",
-                "The longest that any vehicle stood at a stop line.",
-            ),
-        )
+        for name, (_, heading, meaning) in _FIGURES.items()
+        if heading and name in figures
     ]
     narrow = len(figures["travel_time"].axes) == 1
     return [
@@ -152,7 +194,12 @@ def _charts(figures: dict[str, Figure], runs: pd.DataFrame, pays: Html | None) -
 
 
 def _settings(row: dict[str, Any], keys: list[str]) -> list[str]:
-    return [f"{100 * row[key]:g} %" if key in _PERCENT else setting_text(row[key]) for key in keys]
+    def text(key: str) -> str:
+        if key in TREATMENTS and pd.isna(row[key]):
+            return NOTHING
+        return f"{100 * row[key]:g} %" if key in _PERCENT else setting_text(row[key])
+
+    return [text(key) for key in keys]
 
 
 def _span(low: float, high: float, form: str) -> str:
@@ -170,11 +217,14 @@ def _estimate(row: dict[str, Any], text: str, ends: tuple[float, float], form: s
 
 
 def _outcome(row: dict[str, Any], seeds: list[Html]) -> list[object]:
-    marks = [
-        _badge(name, f"{row[name]} {'gridlocked or incomplete' if name == 'not_arrived' else name}")
-        for name in ("not_arrived", "unconverged", "failed", "pending")
-        if row[name]
-    ]
+    counts = {
+        "gridlocked or incomplete": row["not_arrived"],
+        "unconverged": row["unconverged"] - row["no_steady_state"],
+        UNSTEADY: row["no_steady_state"],
+        "failed": row["failed"],
+        "pending": row["pending"],
+    }
+    marks = [_badge(name, f"{amount} {name}") for name, amount in counts.items() if amount]
     if row["baseline_not_arrived"]:
         marks.append(badge("bad", "baseline did not all arrive"))
     time = _estimate(row, minutes(row["mean_travel_time_s"]), (row["low_s"] / 60, row["high_s"] / 60), ",.2f")
@@ -183,10 +233,20 @@ def _outcome(row: dict[str, Any], seeds: list[Html]) -> list[object]:
         join(row["runs"], *marks),
         join(*seeds),
         join(time, _unsettled(row[RANGE[0]] / 60, row[RANGE[1]] / 60, ",.2f")),
-        "" if is_baseline(row) else join(change, _unsettled(row["change_least"], row["change_most"], "+.1%")),
+        ""
+        if row["is_baseline"]
+        else join(change, _unsettled(row["change_least"], row["change_most"], "+.1%")),
         duration(row["p95_delay_s"]),
         duration(row["longest_wait_s"]),
     ]
+
+
+def _delays(row: dict[str, Any]) -> Iterator[Html]:
+    for name, change in zip(DELAYS, DELAY_CHANGES, strict=True):
+        paired = pd.notna(row[change]) and not row["is_baseline"]
+        yield join(
+            duration(row[name]), tag("span.name", number(row[change], "+,.1f", "s")) if paired else None
+        )
 
 
 def _comparison(means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links: Mapping[str, str]) -> Html:
@@ -195,20 +255,29 @@ def _comparison(means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links:
         if address := links.get(run.get("folder")):
             seeds.setdefault(tuple(_settings(run, keys)), []).append(tag("a.seed", run["seed"], href=address))
     rows = []
-    shared_keys = [key for key in keys[:-1] if key != "policy"]
+    shared_keys, mixed = keys[: keys.index("policy")], _is_mixed(means)
     for _, group in means.groupby(shared_keys, sort=False, dropna=False):
         for place, row in enumerate(group.to_dict("records")):
             texts = _settings(row, keys)
             shared = [tag("span.again" if place else "strong", text) for text in texts[: len(shared_keys)]]
-            rows.append([*shared, *texts[len(shared) :], *_outcome(row, seeds.get(tuple(texts), []))])
+            outcome = _outcome(row, seeds.get(tuple(texts), []))
+            rows.append([*shared, *texts[len(shared) :], *outcome, *(_delays(row) if mixed else ())])
     against = baseline_name(means)
     numbers = ["Mean travel time", f"Against {against}", "95th pct. delay", "Longest wait"]
     about = (
         f"The small figures are 95 % intervals. The change against {against} pairs the runs of the same "
         "seed. A seed leads to its run."
     )
+    if mixed:
+        numbers += ["Delay, automated", "Delay, human"]
+        about += " Beside each delay is its change against the same drivers in the baseline."
     headings = [*(_HEADINGS.get(key, key) for key in keys), "Runs", "Seeds"]
     return section("Comparison", about, table(headings, numbers, rows))
+
+
+def _reason(run: dict[str, Any]) -> Html | None:
+    reason = "guidance" if run["state"] == "settled" and ending_of(run) != "floor" else ending_of(run)
+    return tag("span.name", reason) if reason not in (None, run["state"]) else None
 
 
 def _runs(runs: pd.DataFrame, keys: list[str], links: Mapping[str, str]) -> Html:
@@ -219,7 +288,7 @@ def _runs(runs: pd.DataFrame, keys: list[str], links: Mapping[str, str]) -> Html
         rows.append(
             (
                 *_settings(row, keys),
-                _badge(row["status"], row["status"]),
+                join(_badge(row["state"], row["state"]), _reason(row)),
                 tag("a", place, href=links[place]) if place in links else place,
                 join(minutes(row["mean_travel_time_s"]), _unsettled(low_s / 60, high_s / 60, ",.2f")),
                 number(row.get("arrived")),

@@ -21,6 +21,7 @@ from dta.engine import solve
 from dta.formats.demand.counts import Counts, CountSource, read_counts
 from dta.network.model import Network, Project
 from dta.results.result import Result
+from dta.results.sweep import ending_of, status_of
 from dta.scenario import Source, find_scenario
 from dta.settings.run import Settings
 from dta.studies.answers import check_network_folder, write_network
@@ -32,7 +33,6 @@ from dta.support.jit import announce_compiling
 
 _DAMPING = 0.5  # of each change after the first, as the paths answer it and every run has its own noise
 _MOST_PERIODS = 48
-_MOST_ITERATIONS = 30  # of a round, unless the user says otherwise: a wrong demand may never converge
 _ENDS = ["origin", "destination"]
 _CHECKS = {
     "rounds": number(2, 100, whole=True),
@@ -71,7 +71,7 @@ def calibrate(
 
     `spread` is how far a zone's trips may well be off, as a fraction. `hold_out` is the share of the counted
     streets that the first half of the `rounds` does without. Any setting can be given by name; here
-    `method` is "excess" and `max_iterations` 30 unless they are given.
+    `method` is "excess" unless it is given, also in the paper's model.
     """
     rounds, hold_out, spread = _checked(rounds=rounds, hold_out=hold_out, spread=spread)
     scenario = find_scenario(source).override(**settings)
@@ -79,8 +79,6 @@ def calibrate(
     if out is not None:
         check_network_folder(out, scenario.network, counts, overwrite)
     project, chosen = scenario.read()
-    if "max_iterations" not in scenario.given:
-        chosen = dataclasses.replace(chosen, max_iterations=_MOST_ITERATIONS)
     observed = read_counts(counts, _roads(project.network), chosen, partial(_shapes, project.network))
     demand = project.demand.assign(trips=project.demand["trips"] * chosen.demand_scale)
     chosen = dataclasses.replace(
@@ -216,7 +214,9 @@ def split_at(demand: pd.DataFrame, edges_s: np.ndarray) -> pd.DataFrame:
 
 def _figures(done: _Round, table: pd.DataFrame) -> dict[str, Any]:
     of_run = ("trips", "arrived", "mean_travel_time_s", "converged")
-    return fit.measure(table) | {name: done.result.summary[name] for name in of_run}
+    summary = done.result.summary
+    ending = {"status": status_of(summary), "stop_reason": ending_of(summary)}
+    return fit.measure(table) | {name: summary[name] for name in of_run} | ending
 
 
 def _answer(study: _Study, first: _Round, trial: _Round, best: _Round, rounds: pd.DataFrame) -> Answer:

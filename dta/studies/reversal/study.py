@@ -37,8 +37,9 @@ from dta.support.fields import BadValue, number
 from dta.support.jit import announce_compiling
 from dta.support.version import __version__, engine_digest
 
+# Also in the paper's model, as the trials are too short for the steps of msa.
 _DEFAULTS: dict[str, Any] = {"policy": "adaptive", "method": "excess"}
-_EXCESS_ITERATIONS, _SEEDS = 40, 3
+_SEEDS = 3
 _SEARCH_ITERATIONS, _MEASURE_ITERATIONS = 2, 5
 
 
@@ -131,8 +132,6 @@ def _scenario(source: Source, settings: Mapping[str, Any]) -> tuple[Scenario, li
         if len(values) > 1:
             raise refuse("a study of streets takes one value", "Make one study for each.", field=name)
     given = _DEFAULTS | {name: values[0] for name, values in axes.items() if values[0] is not None}
-    if given["method"] == "excess":
-        given.setdefault("max_iterations", _EXCESS_ITERATIONS)
     if given.get("lane_control") == "fixed":
         remedy = "Leave it out: the study compares with fixed lanes by itself."
         raise refuse("no street reverses with fixed lanes", remedy, field="lane_control")

@@ -18,6 +18,7 @@ from dta.rules.source import UserRule
 from dta.scenario import Scenario
 from dta.settings.reading import InputSettings
 from dta.settings.run import Settings, settings_for
+from dta.studies.sweeps.idle import idle_settings
 from dta.support.errors import refuse
 from dta.support.version import engine_digest
 
@@ -43,6 +44,7 @@ class Run:
     settings: Settings
     inputs: Inputs
     key: str
+    idle: frozenset[str] = frozenset()  # swept settings that cannot affect it, and are left at their defaults
 
     @property
     def name(self) -> str:
@@ -78,7 +80,7 @@ def user_rules(settings: Settings) -> list[UserRule]:
 
 
 def make_plan(scenario: Scenario, wanted: Sequence[Mapping[str, Any]], varied: Collection[str]) -> Plan:
-    """Read the network, once for each way of reading it, and drop runs that repeat another."""
+    """Read the network, once for each way of reading it, and drop runs that would repeat another."""
 
     @cache
     def read(reading: tuple[tuple[str, Any], ...]) -> Project:
@@ -94,11 +96,13 @@ def make_plan(scenario: Scenario, wanted: Sequence[Mapping[str, Any]], varied: C
         reading = tuple((name, given[name]) for name in _READING if name in given)
         inputs = inputs_of(reading, given.get("warm_start"))
         settings = settings_for(inputs.project.defaults, given)
+        idle = frozenset(idle_settings(settings, inputs.project.network).intersection(varied))
+        settings = dataclasses.replace(settings, **{name: getattr(Settings, name) for name in idle})
         hashes = inputs.project.input_hashes | {str(rule): rule.digest for rule in user_rules(settings)}
         if inputs.earlier:
             hashes["warm_start"] = inputs.earlier.digest
         key = key_of(settings.as_json(), hashes, engine_digest())
-        runs.setdefault(key, Run(settings, inputs, key))
+        runs.setdefault(key, Run(settings, inputs, key, idle))
 
     # A control that replaces the policy's is always shown, or the policy's name would mislead.
     controls = [name for name in OWN_CONTROLS if any(values.get(name) for values in wanted)]
@@ -121,7 +125,8 @@ def join_variants(plans: Mapping[str, Plan], varied: Collection[str]) -> Plan:
 
 def _tabled(network: Path, runs: Sequence[Run], names: Sequence[str], first: dict[str, list[Any]]) -> Plan:
     columns = first | {
-        column_of(name): _cells([getattr(run.settings, name) for run in runs]) for name in names
+        column_of(name): _cells([None if name in run.idle else getattr(run.settings, name) for run in runs])
+        for name in names
     }
     rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
     return Plan(network, list(columns), dict(zip(runs, rows, strict=True)))

@@ -15,6 +15,7 @@ from dta.results.result import Result
 from dta.results.sweep import figures_of, make_table, status_of
 from dta.studies.sweeps.cluster import connect, run_on_cluster
 from dta.studies.sweeps.compiling import compile_rules, pack_settings
+from dta.studies.sweeps.idle import APPLIES
 from dta.studies.sweeps.local import run_locally
 from dta.studies.sweeps.plan import Plan, Run
 from dta.studies.sweeps.store import RUNS, Store, open_store
@@ -121,6 +122,9 @@ def carry_out(
         for inputs in dict.fromkeys(run.inputs for run in plan.runs):
             for note in inputs.project.notes:
                 ledger.note(f"{note.severity}: {note}")
+        for name in plan.swept:
+            if all(name in run.idle for run in plan.runs):
+                ledger.note(f"warning: {name} has no effect on these runs. It applies {APPLIES[name]}.")
         if left := ledger.resume(overwrite):
             stack.callback(ledger.write)
             outcomes = run_on_cluster(left, client, ledger.say) if client else run_locally(left, workers)

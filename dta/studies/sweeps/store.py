@@ -69,9 +69,8 @@ class Store:
         try:
             result = load(self.folder / RUNS / run.name)
             summary = result.summary
-            left_open = {
-                n: v for n, v in (("step_s", "auto"), ("min_cells", None)) if getattr(run.settings, n) == v
-            }
+            given, used = run.settings.as_json(), run.settings.resolved().as_json()
+            left_open = {name: v for name, v in given.items() if v != used[name] or v == "auto"}
             asked = summary["settings"] | left_open  # a summary holds what the engine chose for these
             same = key_of(asked, summary["input_hashes"], summary["engine"]) == run.key
             traced = result.traversals is not None and result.lanes is not None

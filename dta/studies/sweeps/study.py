@@ -8,12 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from dta.analysis.seeds.automated_share import SHARE, TODAY
 from dta.analysis.seeds.robustness import robustness
 from dta.analysis.seeds.statistics import summarise
 from dta.engine import prepare
-from dta.results.sweep import OWN_CONTROLS, VARIANT
+from dta.results.sweep import OWN_CONTROLS, TIMINGS, TREATMENTS, VARIANT
 from dta.scenario import Scenario, Source, find_scenario
-from dta.settings.run import FIELDS, PAPER_POLICIES, Settings
+from dta.settings.run import FIELDS, PAPER_POLICIES, SIGNAL_TIMINGS, Settings
 from dta.studies.names import short_names
 from dta.studies.sweeps.grid import Axes, axes_of, combinations, sweep_table
 from dta.studies.sweeps.plan import Plan, Run, join_variants, make_plan
@@ -38,6 +39,7 @@ def sweep(
     overwrite: bool = False,
     progress: bool = False,
     variant: Variants = None,
+    retiming: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
     """Run every combination of the settings, and return one row for each run.
@@ -45,10 +47,12 @@ def sweep(
     Any setting takes one value, a list, or a text such as "0.8:1.2:0.05". With `out`, the results are
     written to that folder, and runs that are already there are reused unless `overwrite` is set. The runs go
     to `workers` local processes, or to `scheduler`: the address of a Dask scheduler, or a client. `variant`
-    names further scenarios, which make the same runs and are measured against `source`.
+    names further scenarios, which make the same runs and are measured against `source`. `retiming` adds
+    today's streets at the lowest automated share: as they are, and retimed under each signal timing.
     """
     check_options(out, workers, scheduler)
-    table = carry_out(plan_sweep(source, settings, variant), out, workers, scheduler, overwrite, progress)
+    plan = plan_sweep(source, settings, variant, retiming)
+    table = carry_out(plan, out, workers, scheduler, overwrite, progress)
     _warn_of_failures(table)
     return table
 
@@ -69,7 +73,8 @@ def compare(
 
     The defaults are the paper's four policies and three seeds. `robust` repeats the comparison under the
     other method and at half the step, and adds the range of each change and whether its sign holds. The
-    other arguments are those of `sweep`.
+    signal timing and guidance may have several values, each with its row. The other arguments are those of
+    `sweep`.
     """
     check_options(out, workers, scheduler)
     plan = plan_comparison(source, settings, baseline, robust)
@@ -97,7 +102,9 @@ def check_options(out: str | Path | None, workers: int | None, scheduler: Any) -
         raise refuse(*bad.args, field="workers") from bad
 
 
-def plan_sweep(source: Source, settings: Mapping[str, Any], variant: Variants = None) -> Plan:
+def plan_sweep(
+    source: Source, settings: Mapping[str, Any], variant: Variants = None, retiming: bool = False
+) -> Plan:
     """Plan every combination of `settings` and of the scenario's `[sweep]` table, for each variant."""
     scenario = _scenario(source, settings)
     lists = sweep_table(scenario)
@@ -105,17 +112,30 @@ def plan_sweep(source: Source, settings: Mapping[str, Any], variant: Variants = 
     scenario = dataclasses.replace(scenario, sweep=lists)
     axes = axes_of(scenario, settings)
     varied = [name for name, values in axes.items() if len(values) > 1 or name in lists]
-    plan = make_plan(scenario, combinations(axes), varied)
+    varied += TIMINGS if retiming else ()
+    plan = make_plan(scenario, _wanted(axes, retiming), varied)
     sources = _sources(listed, scenario.file) if variant is None else _sources(variant, None)
     if not sources:
+        policies = [run.settings.policy for run in plan.runs]
+        if plan.baseline not in policies and set(varied) & set(TREATMENTS):
+            return dataclasses.replace(plan, baseline=policies[0])
         return plan
     shared = {name: axes[name] for name in axes if name in lists or settings.get(name) is not None}
     shared["seed"] = axes.get("seed", [Settings.seed])
     plans = [plan]
     for other in (_scenario(each, settings) for each in sources):
         own = {name: [value] for name, value in other.given.items()}
-        plans.append(make_plan(other, combinations(own | shared), varied))
+        plans.append(make_plan(other, _wanted(own | shared, retiming), varied))
     return join_variants(dict(zip(short_names([source, *sources]), plans, strict=True)), varied)
+
+
+def _wanted(axes: Axes, retiming: bool) -> list[dict[str, Any]]:
+    if not retiming:
+        return combinations(axes)
+    shares = [Settings.automated_share if share is None else share for share in axes.get(SHARE, [None])]
+    today = axes | {"policy": [TODAY], SHARE: [min(shares)]} | {name: [None] for name in OWN_CONTROLS}
+    retimed = today | {"retime_signals": [True], "signal_timing": list(SIGNAL_TIMINGS)}
+    return [values for each in (today, retimed, axes) for values in combinations(each)]
 
 
 def plan_variants(sources: list[str | Path], settings: Mapping[str, Any]) -> Plan:
@@ -155,15 +175,17 @@ def plan_comparison(
     except BadValue as bad:
         raise refuse(*bad.args, field="baseline") from bad
     scenario = dataclasses.replace(_scenario(source, settings), sweep={})
-    axes = _compared_axes(scenario, settings, ["policy", "seed", *OWN_CONTROLS])
+    axes = _compared_axes(scenario, settings, ["policy", "seed", *OWN_CONTROLS, *TREATMENTS])
+    varied = [name for name in TREATMENTS if len(axes.get(name, ())) > 1]
     policies = [baseline, *(PAPER_POLICIES if settings.get("policy") is None else axes["policy"])]
     wanted = combinations(axes | {"policy": policies} | {name: [None] for name in OWN_CONTROLS})
     if any(name in axes for name in OWN_CONTROLS):
         wanted += combinations(axes)
-    plan = make_plan(scenario, wanted, ())
+    plan = make_plan(scenario, wanted, varied)
     if robust:
         numerics = combinations(_numerics(next(iter(plan.runs))))
-        plan = make_plan(scenario, [values | other for other in numerics for values in wanted], _NUMERICS)
+        wanted = [values | other for other in numerics for values in wanted]
+        plan = make_plan(scenario, wanted, [*varied, *_NUMERICS])
     return dataclasses.replace(plan, baseline=baseline, robust=bool(robust))
 
 

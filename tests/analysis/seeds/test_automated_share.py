@@ -29,4 +29,4 @@ def test_a_gridlock_does_not_beat_today():
 
 
 def test_there_is_no_today_without_existing():
-    assert today(summarise(share_table((1, 2, 3)).query("policy == 'fcfs'"), BY_SHARE)).empty
+    assert today(summarise(share_table((1, 2, 3)).query("policy == 'fcfs'"), BY_SHARE), BY_SHARE).empty

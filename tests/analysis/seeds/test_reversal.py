@@ -12,7 +12,9 @@ from tests.helpers.results import run
 
 
 def trials(*hours, swing=0):
-    return [Trial(seed, h, h - swing, h + swing, 0, True, Path(str(h))) for seed, h in enumerate(hours)]
+    return [
+        Trial(seed, h, h - swing, h + swing, 0, "converged", Path(str(h))) for seed, h in enumerate(hours)
+    ]
 
 
 FIXED, FIRST, SECOND = trials(1000, 2000, 3000), trials(901, 1900, 2899), trials(905, 1890, 2899)

@@ -11,7 +11,7 @@ def search(streets, wanted, gain, stuck=lambda chosen: 0):
 
     def attempt(stage, choices):
         asked.extend(map(set, choices))
-        return [Trial(0, 1000 - gain(set(c)), 0, 0, stuck(set(c)), True, Path()) for c in choices]
+        return [Trial(0, 1000 - gain(set(c)), 0, 0, stuck(set(c)), "converged", Path()) for c in choices]
 
     found = choose(streets, wanted, attempt)
     assert set(found) in asked  # its timetable is read off that run
