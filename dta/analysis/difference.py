@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from dta.analysis.answer import Answer, doubts
+from dta.analysis.edits import edited_inputs, edited_roads
 from dta.analysis.seeds.statistics import half_interval, mean_interval
 from dta.results.result import Result
 from dta.results.sweep import DELAYS, unsettled_range
@@ -26,6 +27,7 @@ _ENDS, _NODES = ["origin", "destination"], ["from_node_id", "to_node_id"]
 def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -> Answer:
     """Compare runs that are paired by their place in the lists. Figures are means over the pairs."""
     pairs, roads = _pairs(a, b), _roads(a, b)
+    roads["edited"] = edited_roads(a[0], b[0], roads)
     both = pairs.dropna(subset="change_s")
     weight = (both["trips_a"] + both["trips_b"]) / 2
     total = max(weight.sum(), 1e-9)
@@ -40,6 +42,7 @@ def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -
         "share_slower": float(weight[both["change_s"] >= NOTICED_S].sum() / total),
         "roads_added": int(roads["link_id_a"].isna().sum()),
         "roads_removed": int(roads["link_id_b"].isna().sum()),
+        "edited": edited_inputs(a[0], b[0]),
         "notes": _notes(a, b, names, pairs),
     }
     zones = {f"{end}s": _zones(pairs, end) for end in _ENDS}
@@ -98,6 +101,14 @@ def _change(before: pd.Series, after: pd.Series) -> dict[str, float | None]:
     values = before.mean(), after.mean(), change, max(low, min(-before.mean(), change)), high
     names = "a", "b", "change", "change_low", "change_high"
     return {name: None if math.isnan(v) else float(v) for name, v in zip(names, values, strict=True)}
+
+
+def signed(change: float, digits: int) -> str:
+    """Write a change with its sign, and with more digits where it would seem to be none."""
+    for places in range(digits, digits + 4):
+        if round(change, places):
+            return f"{change:+,.{places}f}"
+    return "0"
 
 
 def toll_verdict(summary: Mapping[str, Any]) -> str:

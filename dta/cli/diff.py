@@ -12,17 +12,18 @@ from dta.cli.flags import add_settings
 if TYPE_CHECKING:
     from dta.analysis.answer import Answer
 
+# Each figure's label, its divisor and its decimals.
 _TOTALS = {
-    "vehicle_hours": ("vehicle-hours", 1, ",.1f"),
-    "delay_hours": ("  of which delay", 1, ",.1f"),
-    "vehicle_km": ("vehicle-km", 1, ",.0f"),
-    "mean_travel_time_s": ("mean trip, min", 60, ",.2f"),
-    "trips": ("trips", 1, ",.0f"),
-    "mean_delay_automated_s": ("delay of automated, s", 1, ",.1f"),
-    "mean_delay_human_s": ("delay of humans, s", 1, ",.1f"),
-    "drivers_cost": ("drivers' cost, in money", 1, ",.2f"),
-    "time_cost": ("  of which time", 1, ",.2f"),
-    "toll_revenue": ("  and tolls, the revenue", 1, ",.2f"),
+    "vehicle_hours": ("vehicle-hours", 1, 1),
+    "delay_hours": ("  of which delay", 1, 1),
+    "vehicle_km": ("vehicle-km", 1, 0),
+    "mean_travel_time_s": ("mean trip, min", 60, 2),
+    "trips": ("trips", 1, 0),
+    "mean_delay_automated_s": ("delay of automated, s", 1, 1),
+    "mean_delay_human_s": ("delay of humans, s", 1, 1),
+    "drivers_cost": ("drivers' cost, in money", 1, 2),
+    "time_cost": ("  of which time", 1, 2),
+    "toll_revenue": ("  and tolls, the revenue", 1, 2),
 }
 
 
@@ -55,26 +56,18 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(answer: "Answer") -> Iterator[str]:
-    from dta.analysis.difference import toll_verdict
+    from dta.analysis.difference import signed, toll_verdict
     from dta.studies.sweeps.display import columns
 
     summary = answer.summary
     lines = [["", summary["a"], summary["b"], "change", "", "95 % interval"]]
-    for name, (label, divisor, form) in _TOTALS.items():
+    for name, (label, divisor, digits) in _TOTALS.items():
         if name not in summary:
             continue
         a, b, change, low, high = (value and value / divisor for value in summary[name].values())
-        interval = "" if low is None else f"{low:+{form}} to {high:+{form}}"
-        lines.append(
-            [
-                label,
-                f"{a:{form}}",
-                f"{b:{form}}",
-                f"{change:+{form}}",
-                f"{change / a:+.1%}" if a else "",
-                interval,
-            ]
-        )
+        interval = "" if low is None else f"{signed(low, digits)} to {signed(high, digits)}"
+        share = f"{signed(100 * change / a, 1)}%" if a else ""
+        lines.append([label, f"{a:,.{digits}f}", f"{b:,.{digits}f}", signed(change, digits), share, interval])
     yield columns(lines, 1)
     for side, ends_s in summary["last_loadings_s"].items():
         if ends_s:
@@ -86,8 +79,8 @@ def _describe(answer: "Answer") -> Iterator[str]:
     for end in ("origin", "destination"):
         zones = answer.tables[f"{end}s"].set_index(end)["change_h"]
         for verb, most in (
-            ("gain", zones[zones < -0.05].nsmallest(3)),
             ("lose", zones[zones > 0.05].nlargest(3)),
+            ("gain", zones[zones < -0.05].nsmallest(3)),
         ):
             if len(most):
                 listed = ", ".join(f"{zone} ({change_h:+,.1f} h)" for zone, change_h in most.items())

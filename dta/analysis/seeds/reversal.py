@@ -70,7 +70,9 @@ def trial_of(result: Result, folder: Path) -> Trial:
 
 def _gain(name: str, before: Sequence[Trial], after: Sequence[Trial]) -> dict[str, float]:
     saved = pd.Series([a.hours - b.hours for a, b in zip(before, after, strict=True)])
-    return {name + end: value for end, value in zip(_ENDS, mean_interval(saved), strict=True)}
+    mean, low, high = mean_interval(saved)
+    ends = mean, low, min(high, fmean(trial.hours for trial in before))  # nothing saves more than there is
+    return {name + end: value for end, value in zip(_ENDS, ends, strict=True)}
 
 
 def _share(part: float, gain: Mapping[str, float], name: str) -> float:

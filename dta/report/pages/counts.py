@@ -30,6 +30,7 @@ from dta.report.pages.remarks import remarks
 from dta.report.pages.writing import page_bytes
 from dta.report.style import BLUE, INK, MUTED, VERMILION, clock, styled
 from dta.results.result import Result
+from dta.results.sweep import USABLE, state_of, unsettled_range
 from dta.results.totals import road_rows
 
 _MOST_ROWS, _MOST_LISTED, _MANY_POINTS = 12, 200, 2000
@@ -51,9 +52,8 @@ def counts_page(answer: Answer, result: Result, file: str) -> bytes:
         ("Left out", number(summary["unmatched"]), "rows with no road, value or time in the run"),
     )
     facts = f"{result.summary['policy']} · demand {100 * result.summary['demand_scale']:g} %"
-    return page_bytes(
-        Page("Counts", join(facts), _body(answer, result, figures), {}), f"The run against {file}"
-    )
+    page = Page("Counts", join(facts), _body(answer, result, figures), {})
+    return page_bytes(page, f"The run against {file}", runs=[result.summary])
 
 
 def calibration_page(answer: Answer, result: Result, title: str) -> bytes:
@@ -64,6 +64,8 @@ def calibration_page(answer: Answer, result: Result, title: str) -> bytes:
         about = f"GEH under 5 on {count(held['after']['counts'], 'count')} while unused"
         was = number(held["before"]["geh_under_5"], ".0%")
         unused = ("Counts held out", number(held["after"]["geh_under_5"], ".0%"), f"{about}; before, {was}")
+    ends_s = unsettled_range(result.summary)
+    last = ends_s and tag("div", f"last loadings {ends_s[0] / 60:,.2f} to {minutes(ends_s[1])}")
     figures = tiles(
         (
             "GEH under 5",
@@ -80,14 +82,15 @@ def calibration_page(answer: Answer, result: Result, title: str) -> bytes:
         (
             "Mean travel time",
             minutes(after["mean_travel_time_s"]),
-            f"before, {minutes(before['mean_travel_time_s'])}",
+            join(last, f"before, {minutes(before['mean_travel_time_s'])}"),
         ),
     )
-    zones = tag("div.pair", *(_moved(answer.changes, end) for end in ("origin", "destination")))
+    moved = (_moved(answer.changes, end) for end in ("origin", "destination"))
+    zones = tag("div.pair", *moved) if summary["demand_moved"] else None
     facts = [result.summary["policy"], count(after["counts"], "count"), f"round {summary['best_round']}"]
-    state = None if after["converged"] else badge("warn", "not converged")
+    state = None if after["status"] in USABLE else badge("warn", state_of(after))
     page = Page("Calibration", join(" · ".join(facts), state), _body(answer, result, figures, zones), {})
-    return page_bytes(page, title)
+    return page_bytes(page, title, runs=[result.summary])
 
 
 @styled()
@@ -125,7 +128,7 @@ def scatter(fit: pd.DataFrame) -> Figure:
     return figure
 
 
-def _body(answer: Answer, result: Result, figures: Html, *more: Html) -> Html:
+def _body(answer: Answer, result: Result, figures: Html, *more: Html | None) -> Html:
     plane = flatten(result)
     fit = answer.fit.assign(road=road_rows(result, answer.fit["link_id"]))
     fit["mapped"] = fit["road"].isin(plane.rows if plane else [])

@@ -1,16 +1,44 @@
-"""What the pages of answers share."""
+"""What every page says beside its figures: warnings, whose data it shows, and whether the demand is real."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from dta.formats.fetch.catalogue import NETWORKS
 from dta.report.markup import Html, alert, count, join, tag
 
 _MOST_ALERTS = 3
+_OF_THE_DATA = re.compile(r"assumption: (?:.*?, )?field (credit|synthetic): (.*)", re.DOTALL)
+
+Summaries = Sequence[Mapping[str, Any]]
 
 
 def remarks(notes: Iterable[str]) -> Html:
     """Show a few warnings in the open, and fold away a longer list."""
-    texts = [note.partition(": ")[2] for note in notes]
+    texts = [note.partition(": ")[2] for note in notes if not _OF_THE_DATA.match(note)]
     if len(texts) <= _MOST_ALERTS:
         return join(*(alert("warn", "Note:", f"{text.rstrip('.')}.") for text in texts))
     heading = tag("summary", f"{count(len(texts), 'note')}: warnings and assumptions")
     return tag("details.alert.warn", heading, tag("ul", *(tag("li", text) for text in texts)))
+
+
+def _stated(runs: Summaries, field: str) -> list[str]:
+    found = (_OF_THE_DATA.match(note) for run in runs for note in run.get("notes", ()))
+    return [note[2] for note in found if note and note[1] == field]
+
+
+def synthetic_demand(runs: Summaries) -> Html | None:
+    rest = "It is made up, so these figures say nothing of a city's real trips."
+    return alert("warn", "The demand is synthetic.", rest) if _stated(runs, "synthetic") else None
+
+
+def credit(runs: Summaries) -> Html | None:
+    """Give the credit that the files state, and that of a public network, which is known by its files."""
+    hashes = {digest for run in runs for digest in run.get("input_hashes", {}).values()}
+    public = [
+        f"Data: {network.credit} (github.com/{network.repository})"
+        for network in NETWORKS.values()
+        if any(digest in hashes for _, digest in network.files.values())
+    ]
+    credits = dict.fromkeys(text.rstrip(".") + "." for text in (*_stated(runs, "credit"), *public))
+    return tag("p.about.credit", " ".join(credits)) if credits else None

@@ -71,7 +71,7 @@ def select_page(answer: Answer, result: Result) -> bytes:
         join(figures, remarks(summary["notes"]), content),
         {},
     )
-    return page_bytes(page, f"Trips on {which} {some(summary['links'])}")
+    return page_bytes(page, f"Trips on {which} {some(summary['links'])}", runs=[result.summary])
 
 
 def _by_period(answer: Answer, result: Result) -> tuple[np.ndarray, np.ndarray]:

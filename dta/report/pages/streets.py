@@ -68,9 +68,8 @@ def streets_page(answer: Answer, result: Result) -> bytes:
     of_inputs = result.summary["notes"]
     own = [remarks([note]) for note in summary["notes"] if note not in of_inputs]  # never folded away
     body = join(_headlines(summary), _gridlock(summary), *own, remarks(of_inputs), content)
-    return page_bytes(
-        Page("Streets", join(" · ".join(facts)), body, {}), f"Where to reverse lanes in {summary['network']}"
-    )
+    page = Page("Streets", join(" · ".join(facts)), body, {})
+    return page_bytes(page, f"Where to reverse lanes in {summary['network']}", runs=[result.summary])
 
 
 def _label(street: Mapping[str, Any]) -> str:
@@ -172,7 +171,7 @@ def _curve(answer: Answer) -> Figure:
     return figure
 
 
-def _timetables(answer: Answer, streets: pd.DataFrame) -> Html:
+def _timetables(answer: Answer, streets: pd.DataFrame) -> Html | None:
     windows = answer.timetable.merge(answer.roads.rename(columns={"lanes": "built"}), on=["rank", "link_id"])
     windows = windows[windows["lanes"] > windows["built"]]
     rows = []
@@ -184,6 +183,6 @@ def _timetables(answer: Answer, streets: pd.DataFrame) -> Html:
             (street["label"], f"{clock(start_s)} to {clock(end_s)}", towards, f"+{added}", len(links))
         )
     if not rows:
-        return section("Timetables", "No timetable that was tried gains anything.")
+        return None
     about = "When a street widens one direction at the cost of the other."
     return section("Timetables", about, table(["Street", "Time", "Towards node"], ["Lanes", "Links"], rows))

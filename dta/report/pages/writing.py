@@ -1,10 +1,12 @@
 """Put a report together as one file, and write it with its figures."""
 
+import contextlib
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from string import Template
+from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
@@ -12,12 +14,13 @@ import pandas as pd
 from dta.export.folder import is_sweep
 from dta.report.maps.basemap import BaseMap, check_base_map
 from dta.report.markup import Page, asset, join
+from dta.report.pages.remarks import Summaries, credit, synthetic_demand
 from dta.report.pages.run import run_page
 from dta.report.pages.sweep import sweep_page
 from dta.report.style import FORMATS, render
 from dta.results.folder import PAGE, is_report
-from dta.results.result import load
-from dta.results.sweep import load_sweep, read_manifest
+from dta.results.result import load, load_summary
+from dta.results.sweep import VARIANT, load_sweep, read_manifest
 from dta.support.errors import InputError, refuse, suggest
 from dta.support.outputs import Output
 from dta.support.version import __version__
@@ -62,13 +65,17 @@ def write_report(
             _write_run_pages(folders.values(), tiles, again=runs)
         addresses = {name: _address(run, file) for name, run in folders.items()}
         page = sweep_page(table, swept, read_manifest(source), addresses)
+        shown = _summaries(table, folders)
     else:
-        page = run_page(load(source), links, bool(formats), tiles)
+        result = load(source)
+        page, shown = run_page(result, links, bool(formats), tiles), [result.summary]
     drawn = {
         f"figures/{name}.{kind}": (figure, kind) for name, figure in page.figures.items() for kind in formats
     }
     replace(output, overwrite=overwrite).check(drawn)
-    contents = {file.name: page_bytes(page, title or source.resolve().name, None if sweep else tiles)}
+    contents = {
+        file.name: page_bytes(page, title or source.resolve().name, None if sweep else tiles, runs=shown)
+    }
     return output.write(contents | {name: render(*what) for name, what in drawn.items()}, adding=True)
 
 
@@ -76,13 +83,13 @@ def _output(page: Path) -> Output:
     return Output(page.parent, "report", earlier=lambda _: is_report(page))
 
 
-def page_bytes(page: Page, title: str, tiles: BaseMap | None = None) -> bytes:
-    """Give the content of a page's file."""
+def page_bytes(page: Page, title: str, tiles: BaseMap | None = None, *, runs: Summaries) -> bytes:
+    """Give the content of a page's file. `runs` are the summaries of runs whose data it shows."""
     text = Template(asset("page.html")).substitute(
         title=join(title),
         kind=page.kind,
         subtitle=page.subtitle,
-        body=page.body,
+        body=join(synthetic_demand(runs), page.body, credit(runs)),
         style=asset("page.css"),
         version=__version__,
         unless=", except for the base map" if tiles else "",
@@ -99,6 +106,18 @@ def _run_folders(sweep: Path, table: pd.DataFrame) -> dict[str, Path]:
     }
 
 
+def _summaries(table: pd.DataFrame, folders: dict[str, Path]) -> list[dict[str, Any]]:
+    """Read a summary for each set of input files in a sweep, from the first run that is whole."""
+    inputs = table.reindex(columns=[VARIANT, "demand_file", "folder"]).astype(str)
+    found = []
+    for _, names in inputs.groupby([VARIANT, "demand_file"], dropna=False)["folder"]:
+        for name in filter(folders.__contains__, names):
+            with contextlib.suppress(InputError):
+                found.append(load_summary(folders[name]))
+                break
+    return found
+
+
 def _write_run_pages(folders: Iterable[Path], tiles: BaseMap | None, again: bool) -> None:
     """Write the pages that are missing. A damaged run stops only a user who asked for every page."""
     for folder in folders:
@@ -110,8 +129,8 @@ def _write_run_pages(folders: Iterable[Path], tiles: BaseMap | None, again: bool
                 if again:
                     raise
                 continue
-            data = page_bytes(run_page(result, None, False, tiles), folder.name.rpartition("_")[0], tiles)
-            output.write({PAGE: data}, adding=True)
+            page, title = run_page(result, None, False, tiles), folder.name.rpartition("_")[0]
+            output.write({PAGE: page_bytes(page, title, tiles, runs=[result.summary])}, adding=True)
 
 
 def _address(run: Path, page: Path) -> str:
