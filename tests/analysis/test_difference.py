@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import dta
-from dta.analysis.difference import match_roads
+from dta.analysis.difference import match_roads, signed
 from dta.network.builder import Builder
 from dta.network.downtown import downtown
 from tests.helpers.results import run
@@ -106,3 +106,51 @@ def test_roads_match_by_their_ends_before_their_id():
     a = roads((1, "a", "b"), (2, "b", "c"), (3, "c", "d"), (4, "x", "y"))
     b = roads((2, "a", "b"), (3, "c", "middle"), (9, "middle", "d"), (4, "p", "q"))
     assert match_roads(a, b).tolist() == [0, 2, -1, -1]
+
+
+def test_a_toll_is_a_transfer(tmp_path):
+    toll = {"changes": [{"links": ["1"], "toll": 2}], "value_of_time": 18}
+    free, tolled = (run(river(False), policy="fcfs", **own) for own in ({}, toll))
+    answer = dta.diff(free, tolled, tmp_path)
+    changes = [answer.summary[name]["change"] for name in ("time_cost", "toll_revenue", "drivers_cost")]
+    assert changes == pytest.approx([0, 200, 200])
+    assert answer.summary["time_cost"]["a"] == pytest.approx(18 * answer.summary["vehicle_hours"]["a"])
+    assert answer.roads["edited"].tolist() == ["toll", ""]
+    assert answer.summary["edited"]["settings"]["value_of_time"] == [None, 18]
+    assert "toll_revenue" not in dta.diff(free, free).summary
+
+
+def test_each_kind_of_driver_is_held_against_the_same_drivers(both):
+    trips, automated = both[0].trips, both[0].trips.index % 3 == 0
+    mixed = trips.assign(automated=automated, travel_time_s=trips["travel_time_s"] + 4 - 10 * automated)
+    summary = dta.diff(both[0], dataclasses.replace(both[0], trips=mixed)).summary
+    assert summary["mean_delay_automated_s"]["change"] == pytest.approx(-6)
+    assert summary["mean_delay_human_s"]["change"] == pytest.approx(4)
+
+
+def test_a_policy_edits_no_road_and_a_lane_does(both):
+    assert not dta.diff(*both).roads["edited"].any()
+    roads = both[0].roads.copy()
+    roads.loc[roads["connector"].idxmin(), "lanes"] += 1
+    edited = dta.diff(both[0], dataclasses.replace(both[0], roads=roads)).roads["edited"]
+    assert edited[edited != ""].tolist() == ["lanes"]
+
+
+@pytest.mark.parametrize(
+    ("reason", "words"), [("floor", ""), ("no steady state", "no steady"), ("limit", "max_it")]
+)
+def test_a_floor_gives_a_range_and_no_warning(both, reason, words):
+    ending = {
+        "stop_reason": reason,
+        "converged": False,
+        "mean_travel_time_low_s": 1,
+        "mean_travel_time_high_s": 2,
+    }
+    result = dataclasses.replace(both[0], summary=both[0].summary | ending)
+    summary = dta.diff(result, result).summary
+    assert summary["last_loadings_s"]["a"] == [1, 2]
+    assert words in summary["notes"][0] if words else summary["notes"] == []
+
+
+def test_a_small_change_keeps_its_sign():
+    assert [signed(value, 1) for value in (-0.04, 0.004, 12.34, 0)] == ["-0.04", "+0.004", "+12.3", "0"]

@@ -41,3 +41,27 @@ def share_table(fcfs_s):
         for share, time_s in zip((0.0, 0.5, 1.0), times_s, strict=True)
     ]
     return pd.DataFrame(rows).assign(status="converged", p95_delay_s=60.0, longest_wait_s=30.0)
+
+
+def made_up(names, rows):
+    """Give a table and its swept columns, from rows of a policy, the values of `names` and a mean trip."""
+    table = pd.DataFrame(rows, columns=["policy", *names, "mean_travel_time_s"])
+    figures = dict(status="converged", p95_delay_s=60.0, longest_wait_s=30.0)
+    return table.assign(demand_scale=1.0, seed=1, **figures), [*SWEPT, *names]
+
+
+def retiming_table():
+    """What --retiming gives. Humans lose 20 s when half of the cars are automated."""
+    table, swept = made_up(
+        ["automated_share", "retime_signals", "signal_timing"],
+        [
+            ("existing", 0.0, False, "actuated", 300),
+            ("existing", 0.0, True, "fixed", 310),
+            ("existing", 0.0, True, "coordinated", 250),
+            ("fcfs", 0.0, False, "actuated", 300),
+            ("fcfs", 0.5, False, "actuated", 280),
+            ("fcfs", 1.0, None, None, 180),
+        ],
+    )
+    human, automated = [200, 210, 150, 200, 220, None], [None] * 4 + [140, 80]
+    return table.assign(mean_delay_automated_s=automated, mean_delay_human_s=human), swept

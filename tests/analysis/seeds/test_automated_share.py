@@ -3,7 +3,7 @@ import pytest
 from dta.analysis.seeds.automated_share import break_even, today
 from dta.analysis.seeds.statistics import summarise
 from dta.studies.sweeps.display import format_means
-from tests.report.sweeps import BY_SHARE, share_table
+from tests.report.sweeps import BY_SHARE, retiming_table, share_table
 
 
 @pytest.mark.parametrize(
@@ -30,3 +30,18 @@ def test_a_gridlock_does_not_beat_today():
 
 def test_there_is_no_today_without_existing():
     assert today(summarise(share_table((1, 2, 3)).query("policy == 'fcfs'"), BY_SHARE), BY_SHARE).empty
+
+
+def test_half_of_the_gain_the_best_timing_and_who_loses():
+    table, swept = retiming_table()
+    (row,) = break_even(summarise(table, swept), swept).itertuples()
+    assert row.pays_from == "between 0 and 50 %"
+    assert row.half_gain_at == "about 70 % (between 50 and 100 %)"
+    assert row.beats_timing_from == "about 65 % (between 50 and 100 %)"
+    assert (row.gains_first, row.loses) == ("at 50 %: automated 60 s", "human drivers, up to 20 s at 50 %")
+    said = " ".join(format_means(table, swept).split())
+    assert "retimed, coordinated (4.17 min, -16.7% against today)" in said and row.half_gain_at in said
+
+
+def test_without_other_timings_the_output_says_how_to_get_them():
+    assert "Add --retiming" in " ".join(format_means(share_table((400, 320, 220)), BY_SHARE).split())

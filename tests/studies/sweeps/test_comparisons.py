@@ -99,3 +99,42 @@ def test_a_list_of_changes_is_one_value():
     (run,) = plan_sweep("corridor", {"changes": closures}).runs
     assert len(run.settings.changes) == 2
     assert len(plan_sweep("corridor", {"changes": [closures, closures[:1]]}).runs) == 2
+
+
+def cells(plan, *names):
+    return [tuple(row[name] for name in names) for row in plan.runs.values()]
+
+
+def test_a_setting_without_effect_does_not_repeat_a_run():
+    timings = {"seed": 1, "policy": "fcfs", "signal_timing": "fixed,actuated"}
+    lights = [("existing", "fixed"), ("existing", "actuated")]
+    assert cells(plan_comparison("crossroads", timings, "existing"), "policy", "signal_timing") == [
+        *lights,
+        ("fcfs", None),
+    ]
+    for with_lights in ({"automated_share": 0.5}, {"intersections": {"1": "signals"}}):
+        assert len(plan_comparison("crossroads", timings | with_lights, "existing").runs) == 4
+    plan = plan_sweep("crossroads", {"policy": "mdp", "objective": "user,system", "guided_share": "0.5,1"})
+    assert cells(plan, "objective", "guided_share") == [("user", None), ("system", 0.5), ("system", 1)]
+    assert plan.baseline == "mdp"
+
+
+def test_timings_that_are_left_out_would_give_the_same_run():
+    given = QUICK | {"policy": "fcfs", "retime_signals": True}
+    one, other = (dta.run("crossroads", signal_timing=each, **given) for each in ("fixed", "max-pressure"))
+    pd.testing.assert_frame_equal(one.trips, other.trips)
+
+
+def test_a_sweep_of_nothing_but_idle_values_says_so(tmp_path, capsys):
+    table = dta.sweep("corridor", tmp_path, guided_share=[0.5, 1], workers=1, progress=True, **QUICK)
+    assert table["stop_reason"].tolist() == [dta.load(tmp_path / table["folder"][0]).summary["stop_reason"]]
+    assert "guided_share has no effect" in capsys.readouterr().err
+
+
+def test_retiming_adds_runs_only_at_the_lowest_share():
+    plan = plan_sweep("crossroads", {"policy": "fcfs", "automated_share": "0:1:0.5"}, retiming=True)
+    assert cells(plan, "policy", "automated_share", "retime_signals") == [
+        ("existing", 0, False),
+        *[("existing", 0, True)] * 4,
+        *[("fcfs", 0, False), ("fcfs", 0.5, False), ("fcfs", 1, None)],
+    ]
