@@ -1,5 +1,6 @@
 """Read signal plans, from AVDTA's `phases.txt` or from our `signal_plan.csv`."""
 
+import heapq
 import re
 from collections import defaultdict
 from dataclasses import replace
@@ -18,7 +19,10 @@ PLAN_FILE = "signal_plan.csv"
 PLAN_COLUMNS = ("node_id", "phase", "green_s", "clearance_s", "offset_s", "ib_link_id", "ob_link_id")
 FURTHER_PLAN_COLUMNS = ("protection", "min_green_s", "max_green_s", "controller", "actuated")
 
+_REPORTED = ("mean_green_s", "gives_way")  # what a result says of its plan; they set nothing
 _DAY_S = 86_400
+_JUNCTION_M = 150.0  # the roads of a divided junction end no further than this from the node of its plan
+_SHIELD = re.compile(r"^'(?='*\s*[=+\-@])")  # what the export puts before an id that looks like a formula
 _PHASE_COLUMNS = ("node_id", "type", "phase", "red", "yellow", "green_s", "count", "ib_link_id", "ob_link_id")
 
 
@@ -27,9 +31,12 @@ def read_gmns_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, S
     path = reading.find(PLAN_FILE)
     if path is None:
         return {}
-    spellings = {name: name.replace("_", "") for name in (*PLAN_COLUMNS, *FURTHER_PLAN_COLUMNS)}
+    spellings = {name: name.replace("_", "") for name in (*PLAN_COLUMNS, *FURTHER_PLAN_COLUMNS, *_REPORTED)}
     spellings["controller"] = "controller(id)?"
     table = read_table(reading, path, spellings, ("node_id", "phase", "green_s", "ib_link_id", "ob_link_id"))
+    for name, ids in (("node_id", nodes.ids), ("ib_link_id", links.ids), ("ob_link_id", links.ids)):
+        cells = zip(table.text(name), table.look_up(name, ids), strict=True)
+        table.columns[name] = pa.array([_SHIELD.sub("", c) if k < 0 else c for c, k in cells], pa.string())
     clearance_s = table.numbers("clearance_s", high=_DAY_S)
     return _plans(table, nodes, links, clearance_s, table.numbers("offset_s", low=-_DAY_S, high=_DAY_S))
 
@@ -70,9 +77,7 @@ def _plans(
     order = table.numbers("phase", required=True)
     green_s = table.numbers("green_s", required=True, high=_DAY_S)
     inbound, outbound = (table.look_up(name, links.ids) for name in ("ib_link_id", "ob_link_id"))
-    meets = (np.append(links.to_node, -1)[inbound] == node) & (
-        np.append(links.from_node, -1)[outbound] == node
-    )
+    meets = _meet(links, node, inbound, outbound)
     named = (table.text("ib_link_id") != "") | (table.text("ob_link_id") != "")
     message = "a movement's links do not meet at the node, so it is left out of its phase"
     table.note(named & ~meets & (node >= 0), None, message, "Check the link ids.")
@@ -120,6 +125,31 @@ def _plans(
     idle = [at for at, plan in plans.items() if not any(p.green_s > 0 and p.movements for p in plan.phases)]
     table.note(np.isin(node, idle), "node_id", "the plan gives green to no movement and is left out")
     return {at: plan for at, plan in plans.items() if at not in idle}
+
+
+def _meet(links: Links, node: np.ndarray, inbound: np.ndarray, outbound: np.ndarray) -> np.ndarray:
+    """Tell which movements are made at their node, or across the short roads around it.
+
+    One link named twice stands for the trips that end where it does.
+    """
+    head, tail = np.append(links.to_node, -1)[inbound], np.append(links.from_node, -1)[outbound]
+    tail = np.where(inbound == outbound, head, tail)
+    meets = (head == node) & (tail == node)
+    apart = np.flatnonzero(~meets & (np.minimum(head, tail) >= 0) & (node >= 0)).tolist()
+    beside = defaultdict(list)
+    for row in np.flatnonzero(links.length_m <= _JUNCTION_M).tolist() if apart else ():
+        a, b, length_m = int(links.from_node[row]), int(links.to_node[row]), float(links.length_m[row])
+        beside[a].append((length_m, b))
+        beside[b].append((length_m, a))
+    for row in apart:
+        todo, near = [(0.0, int(node[row]))], set()
+        while todo and todo[0][0] <= _JUNCTION_M:
+            far_m, at = heapq.heappop(todo)
+            for length_m, other in () if at in near else beside[at]:
+                heapq.heappush(todo, (far_m + length_m, other))
+            near.add(at)
+        meets[row] = head[row] in near and tail[row] in near
+    return meets
 
 
 def _out_of_step(plans: dict[int, SignalPlan]) -> list[int]:

@@ -84,9 +84,14 @@ def default_timing(streets: Streets, node: int, moves: Array, cycle_s: float, by
     return Timing((node,), 0.0, tuple(stages), by_flow, own_phases=by_flow)
 
 
+def _names(ways: Ways, move: int) -> set[tuple[int, int]]:
+    """Give the pairs of links by which a plan may name a move."""
+    return {*ways.turns(move), ways.ends(move)}
+
+
 def _given_timing(ways: Ways, node: int, moves: Array, plan: SignalPlan, by_flow: bool) -> Timing:
-    """A move has green when the movement that it makes at the plan's node has."""
-    made = {move: ways.turns(move) for move in moves.tolist()}
+    """A move has green when the plan names its two ends, or the movement that it makes at the plan's node."""
+    made = {move: _names(ways, move) for move in moves.tolist()}
 
     def among(turns: tuple[tuple[int, int], ...]) -> frozenset[int]:
         return frozenset(k for k in made if not made[k].isdisjoint(turns))
@@ -162,7 +167,21 @@ def find_timings(
 
     served = {move for timing in given for s in timing.stages if s.green_s > 0 for move in s.moves}
     listed = [k for timing in given for node in timing.nodes for k in at_nodes[node].tolist()]
+    named = set().union(*(_names(ways, k) for k in listed))
+    head, tail = (streets.network.links[end].tolist() for end in ("to_node", "from_node"))
+    astray = {
+        (a, b)
+        for node, plan in streets.network.signal_plans.items()
+        if streets.junction[node] in at_nodes
+        for phase in plan.phases
+        for a, b in phase.movements
+        if (a, b) not in named and not head[a] == node == tail[b]
+    }
     notes = {
+        (
+            "movements of signal plans that are no turn at their junction, and are left out",
+            "Check their link ids, and junction_size_m.",
+        ): len(astray),
         (
             f"intersections with the default signal plan of {cycle_s:g} s",
             "Set signal_cycle_s to change it.",

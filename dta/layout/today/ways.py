@@ -44,6 +44,12 @@ class Ways:
         """Give the user's turns that a move is made of."""
         return {self._rows[k] for k in self.streets.passage(move).tolist()}
 
+    def ends(self, move: int) -> tuple[int, int]:
+        """Give the link at a move's stop line and the one that it leads into; the first again if none."""
+        before = self._rows[self.streets.stop_line[move]][0]
+        after = self._rows[self.streets.passage(move)[-1]][1]
+        return before, before if after == NONE else after
+
     def turn(self, move: int) -> Turn:
         """Give what the files say of the turn at a move's stop line."""
         return self.streets.network.turns.get(self._rows[self.streets.stop_line[move]], Turn())
