@@ -85,7 +85,10 @@ def export_folder(
         if len(table) > MOST_ROWS
     ]
     target = source / "export" if out is None else Path(out).expanduser()
-    writers: dict[str, Writer] = {f"{name}.csv": partial(write_csv, t) for name, t in tables.items()}
+    writers: dict[str, Writer] = {
+        f"{name}.csv": partial(write_csv, table, exact=name == "signal_plan")  # which can be run again
+        for name, table in tables.items()
+    }
     writers |= {f"{name}.geojson": writer for name, writer in layers.items()}
     return Export(Output(target, "export", overwrite, _is_export).write(writers, adding=True), notes)
 
@@ -107,6 +110,8 @@ def _run_tables(result: Result, roads: pd.DataFrame, nodes: pd.DataFrame) -> dic
     figures = roads.drop(columns=result.roads.columns, errors="ignore").convert_dtypes()
     summary = pd.DataFrame([dict(_flattened(result.summary))])
     tables |= {"summary": summary, "paths": steps, "roads": result.roads.join(figures), "nodes": nodes}
+    if result.signal_plan is not None and result.signal_plan.empty:
+        del tables["signal_plan"]
     return {name: table for name, table in tables.items() if table is not None}
 
 

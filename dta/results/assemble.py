@@ -11,7 +11,7 @@ from dta.assignment.settling import CONVERGED, INTERRUPTED, Outcome
 from dta.assignment.warmstart import Earlier
 from dta.loading.gridlock import gridlock_cycles
 from dta.loading.records import TICKS
-from dta.results import network, vehicles
+from dta.results import junctions, network, vehicles
 from dta.results.advice import advise
 from dta.results.bottlenecks import find_heads, overloads
 from dta.results.detail import in_detail
@@ -21,6 +21,8 @@ from dta.results.lanes import changes_by_row, lane_changes, mean_lanes
 from dta.results.pieces import find_pieces
 from dta.results.result import FORMAT_VERSION, Result
 from dta.results.rings import creeping_rings, locked_rings, ring_ids
+from dta.results.signalplan import signal_plan
+from dta.results.turns import count_turns, turns
 from dta.rules.source import UserRule
 from dta.support.version import __version__, engine_digest
 
@@ -36,10 +38,10 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
         network.flows_by_row(problem, detail, intervals),
         changes_by_row(problem, loading, pieces),
     )
-    trips, paths = vehicles.trips_and_paths(problem, loading, detail, link_ids)
-    links = network.links(
-        problem, flows, intervals, pieces, mean_lanes(problem, changes, pieces, intervals), link_ids
-    )
+    counts, lanes = count_turns(problem, loading, intervals), mean_lanes(problem, changes, pieces, intervals)
+    trips, paths = vehicles.trips_and_paths(problem, loading, detail, counts, link_ids)
+    links = network.links(problem, flows, intervals, pieces, lanes, link_ids)
+    turn_rules = junctions.turn_rules(problem, best.supply, link_ids, node_ids)
     heads = find_heads(problem, loading)
     roads = network.roads(problem, loading, detail, pieces, heads, link_ids, node_ids)
     zone_ids, zones = Ids(streets.zone_ids), pd.Index(streets.zone_ids, dtype=object)
@@ -108,4 +110,9 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
         unassigned=problem.unassigned.assign(**ends),
         traversals=vehicles.traversals(problem, detail, link_ids) if settings.trace else None,
         lanes=lane_changes(problem, changes, link_ids) if settings.trace else None,
+        turns=turns(problem, best, counts, intervals, lanes, turn_rules),
+        turn_rules=turn_rules,
+        junctions=junctions.junctions(problem, best, heads, node_ids),
+        signal_plan=signal_plan(problem, best, link_ids, node_ids),
+        zones=network.zones(problem, zone_ids, node_ids),
     )

@@ -128,3 +128,18 @@ def nodes(problem: Prepared, node_ids: Ids) -> pd.DataFrame:
     return table.assign(node_id=node_ids.values, control=control)[
         ["node_id", "x", "y", "centroid", "control"]
     ]
+
+
+def zones(problem: Prepared, zone_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+    """Give a row for each node of each zone. The first of a zone has its boundary."""
+    network = problem.project.network
+    names = network.zones["zone_id"]
+    place = pd.Index(problem.layout.streets.zone_ids, dtype=object).get_indexer(names)
+    boundary = [network.zone_boundaries.get(name) for name in names.mask(names.duplicated(), "")]
+    return pd.DataFrame(
+        {
+            "zone_id": zone_ids.at(place),
+            "node_id": node_ids.at(network.zones["node"].to_numpy(np.int64)),
+            "boundary": pd.array(boundary, dtype="string"),
+        }
+    )

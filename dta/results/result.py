@@ -22,7 +22,8 @@ _NOTEBOOK_VIEW = "dta.report.notebook:result_html"  # a plug-in: nothing here de
 class Result:
     """The summary and tables of a run. docs/results.md describes their columns.
 
-    `traversals` and `lanes` are None unless the run was traced.
+    `traversals` and `lanes` are None unless the run was traced. The tables after them are None in the results
+    of releases that did not write them.
     """
 
     summary: dict[str, Any]
@@ -36,6 +37,11 @@ class Result:
     unassigned: pd.DataFrame
     traversals: pd.DataFrame | None = None
     lanes: pd.DataFrame | None = None
+    turns: pd.DataFrame | None = None
+    turn_rules: pd.DataFrame | None = None
+    junctions: pd.DataFrame | None = None
+    signal_plan: pd.DataFrame | None = None
+    zones: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         shown = ("policy", "trips", "arrived", "mean_travel_time_s", "gap", "converged")

@@ -1,5 +1,7 @@
 """Where the links of a result lie."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -21,3 +23,9 @@ def link_shapes(result: Result) -> list[np.ndarray | None]:
         parse_shape(text) if isinstance(text, str) else line if known else None
         for text, line, known in zip(result.roads["geometry"], ends, placed, strict=True)
     ]
+
+
+def rings_of(boundary: str) -> list[np.ndarray]:
+    """Give the points of each ring of a WKT polygon or multipolygon."""
+    rings = (parse_shape(f"LINESTRING {ring}") for ring in re.findall(r"\([^()]*\)", boundary))
+    return [ring for ring in rings if ring is not None]

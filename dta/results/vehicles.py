@@ -10,6 +10,7 @@ from dta.layout.roads import NONE
 from dta.loading.loader import Loading, Routes
 from dta.results.detail import Detail
 from dta.results.ids import Ids
+from dta.results.turns import TurnCounts
 from dta.support.arrays import Array, places
 
 
@@ -24,7 +25,7 @@ def _link_rows(problem: Prepared, routes: Routes) -> tuple[Array, Array]:
 
 
 def trips_and_paths(
-    problem: Prepared, loading: Loading, detail: Detail, link_ids: Ids
+    problem: Prepared, loading: Loading, detail: Detail, counts: TurnCounts, link_ids: Ids
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give one row per vehicle, and one per distinct path."""
     links, vehicles, path_id = problem.project.network.links, problem.vehicles, detail.path_id
@@ -49,6 +50,8 @@ def trips_and_paths(
         "distance_m": distance_m[path_id],
         "path_id": path_id,
         "automated": ~problem.human,
+        "path_free_flow_s": problem.seconds(counts.free_ticks),
+        "origin_wait_s": problem.seconds(counts.origin_ticks),
     }
     if problem.value_of_time is not None:
         vehicle, row, enter, _ = _entries(problem, detail)

@@ -1,0 +1,108 @@
+"""What stands at each junction, and the lanes and the right of way of each turn."""
+
+import numpy as np
+import pandas as pd
+
+from dta.assignment.equilibrium import Iteration
+from dta.assignment.problem import Prepared
+from dta.layout.roads import NONE
+from dta.layout.turnlanes import AHEAD, turn_angles
+from dta.loading.records import EXISTING, FCFS, Supply
+from dta.loading.today.records import ACTUATED, PRESSURE_PHASES, USER_PHASES
+from dta.results.bottlenecks import Heads
+from dta.results.ids import Ids
+from dta.results.signalplan import controllers_by_node, named_nodes
+from dta.support.arrays import Array
+
+_LIVE = {ACTUATED: "actuated", PRESSURE_PHASES: "max-pressure", USER_PHASES: "user"}
+_U_TURN = np.radians(160)
+
+
+def junctions(problem: Prepared, best: Iteration, heads: Heads, node_ids: Ids) -> pd.DataFrame:
+    """Give a row for every place at which a road of the engine ends."""
+    streets, supply, settings = problem.layout.streets, best.supply, problem.settings
+    links, is_road, count = supply.links, streets.link_road != NONE, len(streets.junction)
+
+    def where(flags: Array) -> Array:
+        """Tell the nodes at which a road has a flag."""
+        return np.bincount(streets.link_node, flags & is_road, count) > 0
+
+    def with_sign(flags: Array) -> Array:
+        by_move = np.append(flags, False)[supply.moves["sign"]]
+        return where(np.bincount(streets.from_link, by_move, len(links)) > 0)
+
+    signal, cycle_s, live = np.full(count, None), np.full(count, np.nan), controllers_by_node(best)
+    for timing in best.timings:
+        fixed = "coordinated" if timing.by_flow and settings.signal_timing == "coordinated" else "fixed"
+        signal[list(timing.nodes)] = _LIVE[timing.kind] if timing.nodes[0] in live else fixed
+        cycle_s[list(timing.nodes)] = np.nan if timing.nodes[0] in live else timing.cycle_s
+    as_today, reserves = (
+        where((links["control"] == EXISTING) | links["mixed"]),
+        where(links["control"] >= FCFS),
+    )
+    round_about = where(np.append(streets.ring, 0)[streets.link_road] != 0)
+    round_about[streets.junction[streets.network.nodes["ctrl_type"].to_numpy() == "roundabout"]] = True
+    kinds = {
+        "signal": pd.notna(signal),
+        "all-way stop": with_sign((supply.signs["critical_gap"] == 0) & (supply.signs["follow_up"] > 0)),
+        "roundabout": round_about & as_today,
+        "priority": with_sign(supply.signs["critical_gap"] > 0),
+        "reservations": reserves,
+        "in turn": where(links["all_regions"] > 0),
+    }
+    caused = heads.queue.sum(axis=0)[: len(links)] * heads.steps * settings.step
+    nodes = np.unique(streets.link_node[is_road])
+    return pd.DataFrame(
+        {
+            "node_id": node_ids.at(named_nodes(problem)[nodes]),
+            "control": pd.array(np.select(list(kinds.values()), list(kinds), "none")[nodes], dtype="string"),
+            "reservations": reserves[nodes],
+            "signal": pd.array(signal[nodes], dtype="string"),
+            "cycle_s": cycle_s[nodes],
+            "caused_delay_s": np.bincount(streets.link_node, caused * is_road, count)[nodes],
+        }
+    )
+
+
+def turn_rules(problem: Prepared, supply: Supply, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+    """Give a row for every move from a road, used or not. Its number among those is its `turn_id`."""
+    streets, settings = problem.layout.streets, problem.settings
+    own, turn_id = np.flatnonzero(streets.from_road != NONE), np.cumsum(streets.from_road != NONE) - 1
+    moves, link = supply.moves[own], supply.links[streets.from_link[own]]
+    before = streets.movements["from_row"].to_numpy()[streets.stop_line[own]]
+    after = streets.movements["to_row"].to_numpy()[streets.passages[streets.first_passage[own + 1] - 1]]
+    left = turn_angles(streets, settings)[own] * (-1 if settings.driving_side == "left" else 1)
+    ways = {
+        "end": moves["to_link"] < 0,
+        "u-turn": np.abs(left) > _U_TURN,
+        "left": left > AHEAD,
+        "right": left < -AHEAD,
+    }
+
+    # Marked lanes begin with the inner pockets, and then come those that reversal may add.
+    count, lanes = link["lanes"] + link["pockets"], []
+    described = (moves["lanes"], link["marked_lanes"], link["first_lane"], count)
+    for mask, marked, first, total in zip(*(column.tolist() for column in described), strict=True):
+        used = [mask >> k & 1 for k in range(marked)] or [1] * total
+        if marked > total:
+            inner = int(np.argmin(supply.lanes["is_pocket"][first : first + marked]))
+            del used[inner : inner + marked - total]
+        lanes.append(" ".join(str(k) for k, uses in enumerate(used, 1) if uses))
+
+    rivals = [""]
+    for first, end in supply.signs[["first_conflict", "end_conflict"]].tolist()[::-1]:
+        others = supply.conflicts[first:end]
+        rivals.append(" ".join(map(str, turn_id[others["move"][others["weight"] > 0]].tolist())))
+    return pd.DataFrame(
+        {
+            "turn_id": np.arange(len(own)),
+            "node_id": node_ids.at(named_nodes(problem)[link["node"]]),
+            "from_link_id": link_ids.at(before),
+            "to_link_id": link_ids.or_missing(after),
+            "direction": pd.array(np.select(list(ways.values()), list(ways), "through"), dtype="string"),
+            "approach_lanes": count.astype(np.int64),
+            "lanes": pd.array(lanes, dtype="string"),
+            "stops": moves["free_ticks"] > problem.layout.cut.free_ticks[own],
+            "gives_way_to": pd.array(np.array(rivals[::-1], object)[moves["sign"]], dtype="string"),
+        }
+    )

@@ -1,0 +1,156 @@
+"""The traffic of each turn: a move of the engine from a road, over the whole road and through its junction.
+
+A vehicle counts in the interval in which it entered the road. Its delay is its time there beyond free flow,
+so a trip's delays and its wait at the origin add up to its time beyond the free flow of its own path.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dta.assignment.equilibrium import Iteration
+from dta.assignment.flows import Intervals
+from dta.assignment.problem import Prepared
+from dta.layout.roads import NONE
+from dta.loading.loader import Loading
+from dta.loading.records import TICKS
+from dta.results.capacity import Capacities
+from dta.support.arrays import Array, offsets, places
+
+_CHUNK = 1 << 18  # passes of a vehicle over a link that are in memory at once
+_QUEUED_S = 1.0  # a vehicle that loses no more has not stood in a queue
+_TICK_BITS = 33  # of an event's key: its tick, and in the last place whether a vehicle joins or leaves
+# The Highway Capacity Manual's longest delays of levels A to E.
+_AT_LIGHTS_S, _ELSEWHERE_S = (10, 20, 35, 55, 80), (10, 15, 25, 35, 50)
+
+
+class TurnCounts(NamedTuple):
+    """The tables are `[interval, place in moves]`. The last two fields are by vehicle."""
+
+    moves: Array  # those that are on some path
+    entered: Array
+    left: Array
+    delay_ticks: Array  # of those that entered, added up
+    queue: Array  # the longest that one of them joined
+    free_ticks: Array  # of its own path, as far as it got
+    origin_ticks: Array
+
+
+class _Passes(NamedTuple):
+    """Each link that some vehicles entered, in path order."""
+
+    vehicles: slice
+    first: Array  # by vehicle: its pass at the origin
+    move: Array
+    enter: Array
+    leave: Array  # the end of the loading for one that never did
+    done: Array
+
+
+def _passes(loading: Loading) -> Iterator[_Passes]:
+    routes, journeys = loading.routes, loading.journeys
+    sizes = np.minimum(journeys.done + 1, routes.length)
+    starts = np.flatnonzero(np.diff(offsets(sizes)[:-1] // _CHUNK, prepend=NONE)).tolist()
+    for own in map(slice, starts, [*starts[1:], len(sizes)]):
+        size = sizes[own]
+        place, first = places(size), offsets(size)[:-1]
+        done = place < np.repeat(journeys.done[own], size)
+        logged = journeys.log[np.repeat(journeys.log_start[own], size) + place].astype(np.int64)
+        leave = np.where(done, logged, journeys.end_tick)
+        enter = np.roll(leave, 1)
+        enter[first] = journeys.depart_tick[own]
+        yield _Passes(
+            own, first, routes.moves[np.repeat(routes.start[own], size) + place], enter, leave, done
+        )
+
+
+def count_turns(problem: Prepared, loading: Loading, intervals: Intervals) -> TurnCounts:
+    """Go through the record of a loading in order of departure, a chunk at a time."""
+    routes, depart = loading.routes, loading.journeys.depart_tick
+    free, used = problem.layout.cut.free_ticks.astype(np.int64), np.zeros(len(problem.routing.to_link), bool)
+    used[routes.moves[: (routes.start + routes.length).max()]] = True
+    moves, column = np.flatnonzero(used), np.cumsum(used) - 1
+    shape, from_road = (len(intervals.ends), len(moves)), problem.layout.streets.from_road != NONE
+    entered, left, queue = np.zeros((3, shape[0] * shape[1]), np.int32)
+    delay_ticks, (own_free, at_origin) = np.zeros(len(queue), np.int64), np.zeros((2, len(depart)), np.int64)
+    standing, events = np.zeros(len(moves), np.int64), np.zeros(0, np.int64)
+
+    def cell(tick: Array, place: Array) -> Array:
+        interval = (tick * (1 / intervals.ticks) + 1e-9).astype(np.int64) - intervals.first
+        return interval.clip(0, shape[0] - 1) * shape[1] + place
+
+    for own, first, move, enter, leave, done in _passes(loading):
+        place, due = column[move], enter + free[move]
+        due = np.where(done, due, np.minimum(due, leave))
+        delay, at = leave - due, cell(enter, place)
+        own_free[own], at_origin[own] = np.add.reduceat(due - enter, first), delay[first]
+        np.add.at(entered, at, np.int32(1))
+        np.add.at(left, cell(leave, place), done.astype(np.int32))
+        np.add.at(delay_ticks, at, delay)
+
+        queued = from_road[move] & (delay > _QUEUED_S / problem.settings.step * TICKS)
+        key = place[queued] << _TICK_BITS
+        events = np.concatenate([events, key | due[queued] << 1 | 1, key | leave[queued] << 1])
+        # No later vehicle can add to what happened before it departs.
+        until = depart[own.stop] if own.stop < len(depart) else np.inf
+        past = (events & (1 << _TICK_BITS) - 1) >> 1 < until
+        place, tick, length = _queues_joined(np.sort(events[past]), standing)
+        np.maximum.at(queue, cell(tick - free[moves[place]], place), length.astype(np.int32))
+        events = events[~past]
+    entered, left, delay_ticks, queue = (t.reshape(shape) for t in (entered, left, delay_ticks, queue))
+    return TurnCounts(moves, entered, left, delay_ticks, queue, own_free, at_origin)
+
+
+def _queues_joined(events: Array, standing: Array) -> tuple[Array, Array, Array]:
+    """Give the turn, tick and length of each queue as a vehicle joins it, and bring `standing` up to date."""
+    place, change = events >> _TICK_BITS, 2 * (events & 1) - 1
+    net = np.bincount(place, change, len(standing)).astype(np.int64)
+    length = np.cumsum(change) + (standing - offsets(net)[:-1])[place]
+    standing += net
+    joins = change > 0
+    return place[joins], (events[joins] & (1 << _TICK_BITS) - 1) >> 1, length[joins]
+
+
+def level_of_service(delay_s: Array, saturation: Array, has_lights: Array) -> Array:
+    """Give the letters A to F. Above its capacity a turn has F, whatever its delay."""
+    level = np.where(has_lights, *(np.searchsorted(ends, delay_s) for ends in (_AT_LIGHTS_S, _ELSEWHERE_S)))
+    return np.array(list("ABCDEF"), object)[np.where(saturation > 1, len(_AT_LIGHTS_S), level)]
+
+
+def turns(
+    problem: Prepared,
+    best: Iteration,
+    counts: TurnCounts,
+    intervals: Intervals,
+    lanes: Array,
+    rules: pd.DataFrame,
+) -> pd.DataFrame:
+    """Give a row for every turn in each interval with traffic. `lanes` is `[interval, row of the links]`."""
+    streets, steps = problem.layout.streets, intervals.ticks / TICKS
+    limits, capacity = Capacities(problem, best), np.zeros(counts.entered.shape, np.float32)
+    flow = np.zeros(len(streets.from_link))
+    for k in np.flatnonzero(counts.entered.any(axis=1)).tolist():
+        flow[counts.moves] = counts.entered[k] / steps
+        span = intervals.starts[k] / TICKS, intervals.ends[k] / TICKS
+        capacity[k] = limits.at(flow, lanes[k], *span)[counts.moves] * steps
+    from_road = streets.from_road != NONE
+    place, interval = np.nonzero((counts.entered * from_road[counts.moves]).T)
+    move, volume = counts.moves[place], counts.entered[interval, place].astype(np.int64)
+    could_pass = np.maximum(capacity[interval, place].astype(float), counts.left[interval, place])
+    saturation = np.round(volume / np.where(could_pass > 0, could_pass, np.nan), 4)
+    delay_s = problem.seconds(counts.delay_ticks[interval, place] / volume)
+    lit = np.isin(streets.link_node, [node for timing in best.timings for node in timing.nodes])
+    level = level_of_service(delay_s, np.nan_to_num(saturation, nan=np.inf), lit[streets.from_link[move]])
+    names = rules[["turn_id", "node_id", "from_link_id", "to_link_id"]].take((np.cumsum(from_road) - 1)[move])
+    return names.reset_index(drop=True).assign(
+        start_s=problem.seconds(intervals.starts[interval]),
+        end_s=problem.seconds(intervals.ends[interval]),
+        volume=volume,
+        delay_s=delay_s,
+        capacity_vph=np.round(could_pass * 3600 / (steps * problem.settings.step), 1),
+        saturation=saturation,
+        longest_queue=counts.queue[interval, place],
+        level_of_service=pd.array(level, dtype="string[pyarrow]"),
+    )
