@@ -1,6 +1,8 @@
 """A result as a notebook shows it: its main figures and a map of delay, with no script and no extra."""
 
+from collections.abc import Iterator
 from html import escape
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +10,8 @@ from dta.report.maps.measures import measures
 from dta.report.maps.plane import Plane, beside, flatten, hand_of
 from dta.report.maps.scales import DELAY, FAINT_ROAD
 from dta.results.result import Result
-from dta.results.sweep import status_of, unsettled_range
+from dta.results.state import run_state
+from dta.results.sweep import unsettled_range
 from dta.results.totals import by_period, travel_totals
 
 _SIDE_PX, _MARGIN_PX = 440, 10
@@ -38,7 +41,7 @@ def _figures(result: Result) -> dict[str, str]:
     left_out = summary["demand_trips"] - summary["trips"]
     return {
         "Run": f"{summary['policy']}, demand {100 * summary['demand_scale']:g} %, seed {summary['seed']}",
-        "State": f"{status_of(summary)}, gap {100 * summary['gap']:.2f} %",
+        "State": f"{run_state(summary)[1]}, gap {100 * summary['gap']:.2f} %",
         "Arrived": f"{summary['arrived']:,} of {summary['trips']:,}"
         + f"; {left_out:,} not loaded" * (left_out > 0),
         "Mean travel time": mean,
@@ -46,7 +49,25 @@ def _figures(result: Result) -> dict[str, str]:
         "95th percentile of delay": f"{summary['p95_delay_s'] / 60:.2f} min",
         "Vehicle-hours": f"{totals['vehicle_hours']:,.1f}",
         "Vehicle-km": f"{totals['vehicle_km']:,.0f}",
-    }
+    } | dict(_special(summary))
+
+
+def _special(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Give the figures that only some runs have."""
+    delays_s = [summary.get(f"mean_delay_{kind}_s") for kind in ("automated", "human")]
+    if None not in delays_s:
+        yield "Mean delay", "{:.0f} s automated, {:.0f} s with a driver".format(*delays_s)
+    if summary.get("toll_revenue"):
+        yield "Tolls", f"{summary['toll_revenue']:,.2f}"
+    if "guided_trips" in summary:
+        yield "Without guidance", f"{summary['equilibrium_travel_time_s'] / 60:.2f} min"
+        yield "Guided drivers who lose", f"{100 * summary['guided_losing_share']:.0f} %"
+    if summary.get("overloads"):
+        yield "Overloaded links", ", ".join(str(head["link_id"]) for head in summary["overloads"])
+    if summary.get("locked_loadings"):
+        yield "Loadings that locked", f"{summary['locked_loadings']} of {summary['iterations']}"
+    if summary.get("creep_moves"):
+        yield "Creeping moves", f"{summary['creep_moves']:,}"
 
 
 def _map(result: Result, plane: Plane) -> str:

@@ -3,17 +3,22 @@
 class BaseMap {
   constructor(view, tiles) {
     Object.assign(this, { view, images: new Map() }, tiles);
+    // OpenStreetMap's tile policy asks for a referrer, which a page that is opened as a file cannot send.
+    this.barred = location.protocol === "file:" && /^https?:\/\/([^/]*\.)?(openstreetmap|osm)\.org\//i.test(this.address);
+    if (this.barred) this.credit = "OpenStreetMap's tiles need a referrer: open this page from a web server.";
   }
 
   image(z, x, y) {
     const address = this.address.replaceAll("{z}", z).replaceAll("{x}", x).replaceAll("{y}", y);
     if (!this.images.has(address)) {
-      this.images.set(address, Object.assign(new Image(), { onload: () => this.view.redraw(), src: address }));
+      const image = { referrerPolicy: "strict-origin-when-cross-origin", onload: () => this.view.redraw(), src: address };
+      this.images.set(address, Object.assign(new Image(), image));
     }
     return this.images.get(address);
   }
 
   draw() {
+    if (this.barred) return;
     const { view, corner, degreesPerUnit } = this;
     const [lon, lat] = [0, 1].map((axis) => corner[axis] + view.centre[axis] * degreesPerUnit[axis]);
     const [perLon, perLat] = degreesPerUnit.map((degrees) => view.scale / degrees);

@@ -10,10 +10,12 @@
   const shown = data.layers.filter((layer) => layer.scale);
   const [LEAST_QUEUE, LANE_M, INK, QUEUED] = [5, 3.3, "#1c2430", "#e0301e"];
   // Below 1 the slider's `place` is the whole run. Its whole part is the period, and the rest how far in.
-  const state = { layer: shown[0], place: 0, chosen: [], pointed: -1, playing: false };
+  const state = { layer: shown[0], place: 0, chosen: [], pointed: -1, junction: null, playing: false };
   const view = new MapView(byId("canvas"), data.size, paint);
   const baseMap = data.tiles && new BaseMap(view, data.tiles);
-  let [drawn, traffic, request, described] = [[], null, 0, ""];
+  const junctions = (data.junctions?.list ?? []).map((packed) => new Junction(packed, data));
+  const [zones, ZONE, FEW] = [data.zones ?? [], "#2a8c7a", 250];
+  let [drawn, traffic, request, scrolling, described] = [[], null, 0, 0, ""];
 
   const frameNow = () => Math.floor(state.place);
   const isLive = () => traffic && state.place >= 1 && byId("vehicles").checked;
@@ -64,6 +66,7 @@
     }
     drawn.sort((a, b) => a.rank - b.rank);
     if (baseMap && byId("tiles").checked) baseMap.draw();
+    if (byId("zones").checked) paintZones();
     const halo = (wanted, colour, extra) => {
       for (const { road, pixels, width } of drawn) if (wanted.has(road)) view.stroke(pixels, colour, width + extra, "round");
     };
@@ -80,8 +83,31 @@
       const full = Math.max(mostOf(layers.waiting, 0), 200);
       if (waiting >= LEAST_QUEUE) view.circle(pixels[0], 2 + 14 * Math.sqrt(waiting / full), "#0067a3");
     }
-    if (byId("names").checked) drawNames(view, drawn, roads.name);
+    const dots = junctionsInSight();
+    for (const { junction, pixel } of dots) {
+      if (junction === state.junction) view.circle(pixel, 13, INK);
+      if (dots.length > FEW || live) continue;
+      view.dots([pixel], 4, INK);
+      view.dots([pixel], 2.7, junction.phases.length ? "#3ecf9a" : "#fff");
+    }
+    if (byId("names").checked) drawNames(view, drawn, roads, data.hand);
     showScale();
+  }
+
+  const junctionsInSight = () =>
+    junctions.map((junction) => ({ junction, pixel: view.project(junction.point, 0)?.[0] })).filter(({ pixel }) => pixel);
+
+  /** Draw the zones' boundaries, and their ids where few are in sight. */
+  function paintZones() {
+    for (const [, , rings] of zones) {
+      for (const ring of rings) view.stroke(view.project(ring, 0) ?? [], `${ZONE}55`, 1);
+    }
+    const middles = zones.map(([id, middle]) => [id, view.project(middle, 0)?.[0]]).filter(([, pixel]) => pixel);
+    const pen = Object.assign(view.pen, { font: "10px Arial, sans-serif", textAlign: "left", textBaseline: "middle", fillStyle: ZONE });
+    for (const [id, [x, y]] of middles) {
+      pen.fillRect(x - 2, y - 2, 4, 4);
+      if (middles.length <= FEW / 2) pen.fillText(id, x + 6, y - 6, 90);
+    }
   }
 
   /** Draw each road as wide as its lanes are at this moment, and the vehicles on them. */
@@ -142,6 +168,8 @@
     if (name === "delay" && layers.waiting && mostOf(layers.waiting, 0) >= LEAST_QUEUE) {
       keys.push(key("", "queue at an origin", "queue"));
     }
+    if (zones.length && byId("zones").checked) keys.push(key(ZONE, "zone", "zone"));
+    if (junctions.some((junction) => junction.phases.length)) keys.push(key("#3ecf9a", "lights", "dot"));
     if (isLive()) keys.push(key(INK, "moving vehicle", "dot"), key(QUEUED, "vehicle in a queue", "dot"));
     byId("legend-title").textContent = isLive() && name === "lanes" ? "Lanes, at this moment" : scale.title;
     byId("legend").replaceChildren(...keys);
@@ -161,7 +189,9 @@
   function showDetail() {
     const road = state.pointed >= 0 ? state.pointed : state.chosen[0];
     if (road === undefined) {
-      const hint = "Point at a road for its figures. Drag to move, scroll to zoom.";
+      const more = data.junctions?.leftOut ? ` The ${data.junctions.leftOut.toLocaleString("en")} with the least delay are left out.` : "";
+      const click = junctions.length ? ` Click a junction for its turns.${more}` : "";
+      const hint = `Point at a road for its figures.${click} Drag to move, scroll to zoom.`;
       return byId("detail").replaceChildren(element("p", "about", hint));
     }
     const facts = data.layers.filter((layer) => layer.values[road] || layer === state.layer)
@@ -191,7 +221,7 @@
     byId("period").textContent = periodText();
     byId("play").textContent = state.playing ? "Pause" : "Play";
     byId("in-sight").hidden = !isLive();
-    const now = [state.layer.key, frameNow(), state.pointed, state.chosen[0], isLive()].join();
+    const now = [state.layer.key, frameNow(), state.pointed, state.chosen[0], isLive(), byId("zones").checked].join();
     if (now !== described) {
       for (const layer of shown) byId(`show-${layer.key}`).setAttribute("aria-pressed", layer === state.layer);
       showLegend();
@@ -238,7 +268,20 @@
     if (text && !state.chosen.length) byId("detail").replaceChildren(element("p", "about", "No such link."));
   }
 
+  function open(junction) {
+    state.junction = junction;
+    if (junction) junction.show(element);
+    else if (junctions.length) byId("junction").hidden = true;
+  }
+
   view.onPoint = (x, y, clicked) => {
+    const away = ({ pixel }) => Math.hypot(pixel[0] - x, pixel[1] - y);
+    const near = junctionsInSight().filter((dot) => away(dot) < 9).sort((a, b) => away(a) - away(b))[0]?.junction;
+    view.canvas.style.cursor = near ? "pointer" : "";
+    if (clicked) open(near);
+    // The wait lets the second click of a double-click find the map where it was.
+    clearTimeout(clicked ? scrolling : 0);
+    if (clicked && near) scrolling = setTimeout(() => byId("junction").scrollIntoView({ block: "nearest" }), 350);
     let [pointed, least] = [-1, 10];
     for (const { road, pixels } of drawn) {
       const distance = MapView.distance(pixels, x, y);
@@ -247,18 +290,19 @@
     if (clicked) update({ pointed, chosen: pointed < 0 ? [] : [pointed] });
     else if (pointed !== state.pointed) update({ pointed });
   };
+  view.canvas.addEventListener("dblclick", () => clearTimeout(scrolling));
   for (const layer of shown) {
     const button = Object.assign(element("button", "", layer.button), { id: `show-${layer.key}` });
     button.onclick = () => update({ layer });
-    if (!layer.values.some(Boolean)) Object.assign(button, { disabled: true, title: `Every road: ${layer.without}` });
+    button.hidden = !layer.values.some(Boolean) && layer !== shown[0];
     byId("layers").append(button);
   }
-  const offered = { names: roads.name.some(Boolean), vehicles: data.traffic, pace: data.traffic, tiles: baseMap };
+  const offered = { zones: zones.length, names: roads.name.some(Boolean), vehicles: data.traffic, pace: data.traffic, tiles: baseMap };
   for (const id in offered) {
     byId(id).parentNode.hidden = !offered[id];
     byId(id).onchange = () => update({});
   }
-  byId("credit").textContent = data.tiles?.credit ?? "";
+  byId("credit").textContent = baseMap?.credit ?? "";
   byId("clock").hidden = !periods;
   Object.assign(byId("time"), data.traffic ? { step: "any", max: periods + 0.9999 } : { max: periods });
   byId("time").oninput = (event) => pause({ place: +event.target.value });
@@ -269,9 +313,11 @@
   byId("find").oninput = (event) => find(event.target.value.trim());
   for (const button of document.querySelectorAll("button.place")) {
     button.onclick = () => {
-      const { road: link, node } = button.dataset;
-      choose(all.filter((road) => roads.id[road] === link || roads.to[road] === node));
-      byId("map").scrollIntoView({ block: "nearest" });
+      const { road: link, node, via } = button.dataset;
+      const junction = junctions.find(({ id, approaches }) => id === node || approaches.some((road) => roads.id[road] === via));
+      open(junction);
+      choose(junction ? [...junction.approaches] : all.filter((road) => roads.id[road] === link || roads.to[road] === node));
+      byId(junction ? "junction" : "map").scrollIntoView({ block: "nearest" });
     };
   }
   update({});

@@ -7,6 +7,8 @@ from dta.report.maps.layers import GRID
 from dta.report.maps.plane import Plane
 from dta.support.errors import refuse
 
+_OSM_CREDIT = "© OpenStreetMap contributors"  # which its tile policy asks for
+
 
 class BaseMap(NamedTuple):
     address: str
@@ -23,6 +25,10 @@ def check_base_map(address: str | None, credit: str | None) -> BaseMap | None:
     if not found or set(re.findall(r"{[^}]*}", address)) != {"{z}", "{x}", "{y}"}:
         remedy = "Give one such as https://HOST/{z}/{x}/{y}.png, with no other braces."
         raise refuse(f"{address!r} is not an address of map tiles", remedy, field="base_map")
+    if re.search(r"(^|\.)(openstreetmap|osm)\.org$", found[1].lower()) and "OpenStreetMap" not in (
+        credit or ""
+    ):
+        credit = " · ".join(filter(None, [credit, _OSM_CREDIT]))
     return BaseMap(address, credit or f"Base map: {found[1] or 'local tiles'}")
 
 

@@ -11,7 +11,7 @@ from dta.report.maps.scales import FAINT_ROAD, Scale
 from dta.report.markup import Html, alert, asset, count, data_block, join, tag
 
 GRID = 1_000_000  # points are whole numbers, with this many along the longer side
-_SCRIPTS = ("mapview.js", "labels.js", "basemap.js", "traffic.js", "history.js", "map.js")
+_SCRIPTS = ("mapview.js", "labels.js", "basemap.js", "traffic.js", "history.js", "junction.js", "map.js")
 
 
 class Layer(NamedTuple):
@@ -68,6 +68,7 @@ def map_card(
     return join(
         alert("note", *missing) if plane.unplaced else None,
         asset("map.html"),
+        asset("junction.html") if more.get("junctions") else None,
         data_block("map-data", data | more),
     )
 

@@ -25,6 +25,12 @@ class Plane(NamedTuple):
         tuple[np.ndarray, np.ndarray] | None
     )  # longitude and latitude: of the corner, and in a length of 1
     unplaced: int
+    frame: tuple[np.ndarray, np.ndarray]  # the corner in the user's coordinates, and a length of 1
+
+    def locate(self, points: np.ndarray) -> np.ndarray:
+        """Put other points of the user's coordinates on the sheet."""
+        corner, span = self.frame
+        return np.asarray(((points - corner + 180) % 360 - 180 if self.degrees else points - corner) / span)
 
 
 def flatten(result: Result) -> Plane | None:
@@ -51,9 +57,8 @@ def lay_flat(roads: pd.DataFrame, shapes: Sequence[np.ndarray | None], geographi
     lengths_m = roads["length_m"].to_numpy(float)[rows]
     side_m = float(side * METRES_PER_DEGREE) if geographic else _side_from_lengths(lines, lengths_m)
     degrees = (first + corner / squeeze, side / squeeze) if geographic else None
-    return Plane(
-        rows, lines, _has_twin(roads)[rows], size / side, side_m, degrees, int(is_road.sum()) - len(rows)
-    )
+    unplaced, frame = int(is_road.sum()) - len(rows), degrees or (corner, np.full(2, side))
+    return Plane(rows, lines, _has_twin(roads)[rows], size / side, side_m, degrees, unplaced, frame)
 
 
 def hand_of(result: Result) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dta.report.maps.basemap import BaseMap, tile_data
+from dta.report.maps.junctions import junction_data, zone_data
 from dta.report.maps.layers import Layer, map_card, marked
 from dta.report.maps.measures import SCALES, measures
 from dta.report.maps.plane import Plane, hand_of
@@ -58,5 +59,7 @@ def run_map(result: Result, plane: Plane | None, base_map: BaseMap | None) -> Ht
         [clock(time_s) for time_s in periods.edges_s],
         marked=marked(plane, road_rows(result, locked), SKY, "gridlock at the end"),
         traffic=traffic_data(result, plane, periods.edges_s),
+        junctions=junction_data(result, plane),
+        zones=zone_data(result, plane),
         tiles=base_map and tile_data(base_map, plane),
     )

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ from dta.report.charts.run import convergence, vehicles_over_time
 from dta.report.charts.timespace import time_space
 from dta.report.maps.basemap import BaseMap
 from dta.report.maps.figure import network_map
+from dta.report.maps.junctions import control_text
 from dta.report.maps.layers import map_script, named, place
 from dta.report.maps.plane import flatten
 from dta.report.maps.run import run_map
@@ -18,7 +19,6 @@ from dta.report.markup import (
     Html,
     Page,
     alert,
-    badge,
     count,
     duration,
     hours,
@@ -31,13 +31,14 @@ from dta.report.markup import (
     tag,
     tiles,
 )
+from dta.report.pages import outcome
 from dta.report.style import clock
 from dta.results.result import Result
 from dta.results.sweep import unsettled_range
 from dta.results.totals import node_totals, origin_share, road_totals, travel_totals
 
-_WORST, _MOST_CYCLES, _MOST_RING_LINKS = 10, 20, 40
-_MOST_FREE_FLOW_ERROR = 0.05
+_WORST, _MOST_CYCLES = 10, 20
+_MOST_FREE_FLOW_ERROR, _LEAST_H = 0.05, 1e-6
 
 
 def run_page(
@@ -55,11 +56,20 @@ def run_page(
         figures["time_space"] = time_space(result, links)
         about = "Traffic runs upwards. A vehicle's line is straight from its entry to a link to its exit."
         diagram = section("Along one road", about, picture(figures["time_space"], "Time-space diagram"))
+    mapped, about = (
+        roads.set_index("link_id")["mapped"],
+        "The gap is the share of travel time that the best paths would save.",
+    )
+    settling = section(
+        "Convergence", about, picture(figures["convergence"], "Gap and mean travel time by iteration")
+    )
     body = join(
         _headlines(summary, travel_totals(result.trips)),
+        outcome.who_pays(summary),
         *_alerts(summary),
         run_map(result, plane, base_map),
         _gridlock(result, roads) if summary["gridlock"] else None,
+        outcome.overloads(summary, mapped),
         tag(
             "div.pair",
             section(
@@ -67,13 +77,9 @@ def run_page(
                 f"Waiting at the origin, on no link, is {waiting} of travel time.",
                 picture(figures["vehicles"], "Vehicles under way over time"),
             ),
-            section(
-                "Convergence",
-                "The gap is the share of travel time that the best paths would save.",
-                picture(figures["convergence"], "Gap and mean travel time by iteration"),
-            ),
-            _worst_roads(roads),
-            _worst_nodes(node_totals(result, roads), roads),
+            settling if len(result.convergence) > 1 else None,
+            *_worst_places(result, roads),
+            *outcome.rings(summary, mapped),
         ),
         diagram,
         _record(summary),
@@ -84,13 +90,7 @@ def run_page(
         facts.append(f"{100 * share:g} % automated")
     replaced = [summary["settings"][name] for name in ("intersection_control", "lane_control")]
     policy = " with ".join([summary["policy"], *filter(None, [" and ".join(filter(None, replaced))])])
-    return Page("Run", join(" · ".join([policy, *facts]), _state(summary)), body, figures)
-
-
-def _state(summary: dict[str, Any]) -> Html:
-    if summary["arrived"] < summary["trips"]:
-        return badge("bad", "gridlock" if summary["gridlock"] else "not all arrived")
-    return badge("good", "converged") if summary["converged"] else badge("warn", "not converged")
+    return Page("Run", join(" · ".join([policy, *facts]), outcome.state_badge(summary)), body, figures)
 
 
 def _headlines(summary: dict[str, Any], totals: dict[str, float]) -> Html:
@@ -129,19 +129,7 @@ def _alerts(summary: dict[str, Any]) -> Iterator[Html]:
         bound = f"They count up to {clock(summary['end_s'])}, so the travel times are lower bounds."
         where = tag("a", "See where.", href="#gridlock") if summary["gridlock"] else None
         yield alert("bad", f"{count(missing, 'vehicle')} did not arrive.", f"{cause} {bound} ", where)
-    if summary["interrupted"]:
-        yield alert("warn", "Interrupted.", "This is the best iteration before the run was stopped.")
-    target, ends_s = summary["settings"]["gap"], unsettled_range(summary)
-    if summary["gap"] > target or not (summary["converged"] or missing):
-        gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}."
-        if summary["gap"] <= target:
-            gaps = "This loading meets the target gap, but the run has not settled."
-        moving = (
-            ends_s and f" The last loadings gave a mean trip of {minutes(ends_s[0])} to {minutes(ends_s[1])}."
-        )
-        yield alert("warn", "Not at equilibrium.", gaps, moving, " These figures are those of one loading.")
-    if advice := summary.get("advice"):
-        yield alert("note", "What may help:", " ".join(advice))
+    yield from outcome.ending(summary)
     if abs(error := summary.get("free_flow_error") or 0) > _MOST_FREE_FLOW_ERROR:
         said = [n for n in summary["notes"] if n.startswith("warning") and re.search("free.flow", n)]
         why = " ".join(note.removeprefix("warning: ") for note in said) or "Lower step_s."
@@ -157,47 +145,64 @@ def _alerts(summary: dict[str, Any]) -> Iterator[Html]:
         yield tag("details.alert", heading, tag("ul", *(tag("li", note) for note in notes)))
 
 
-def _ranking(title: str, about: str, heading: str, worst: pd.DataFrame, labels: Iterable[Html]) -> Html:
+def _ranking(
+    title: str, about: str, heading: str, totals: pd.DataFrame, label: Callable[[Any], Html]
+) -> Html | None:
+    """List the places with the most `hours`, and after them that of the longest wait."""
+    worst = totals[totals["hours"] > _LEAST_H].nlargest(_WORST, "hours")
+    longest = totals[totals["longest_wait_s"] > 0].nlargest(1, "longest_wait_s")
     if worst.empty:
-        return section(title, "No vehicle was delayed on a road.")
+        return None
+    if longest["longest_wait_s"].max() > worst["longest_wait_s"].max():
+        worst, about = pd.concat([worst, longest]), f"{about} The last has the longest wait."
     rows = [
         (
-            label,
+            label(row),
             number(row.volume),
             duration(row.mean_delay_s),
             duration(row.longest_wait_s),
             tag(
                 "span.bar",
-                number(row.total_delay_h, ",.1f", "h"),
-                style=f"--share:{row.total_delay_h / worst['total_delay_h'].max():.0%}",
+                number(row.hours, ",.1f", "h"),
+                style=f"--share:{row.hours / worst['hours'].max():.0%}",
             ),
         )
-        for label, row in zip(labels, worst.itertuples(), strict=True)
+        for row in worst.itertuples()
     ]
-    return section(title, about, table([heading], ["Vehicles", "Mean delay", "Longest wait", "Total"], rows))
+    total = "Caused" if "caused_delay_s" in totals else "Total"
+    return section(title, about, table([heading], ["Vehicles", "Mean delay", "Longest wait", total], rows))
 
 
-def _worst(totals: pd.DataFrame) -> pd.DataFrame:
-    return totals[totals["total_delay_h"] > 1e-6].nlargest(_WORST, "total_delay_h")
+def _worst_places(result: Result, roads: pd.DataFrame) -> Iterator[Html | None]:
+    """Rank by the delay that a place causes. Results of earlier releases only know where it was spent."""
 
+    def link(road: Any) -> Html:
+        return join(place(road.link_id, road.mapped, data_road=road.link_id), named(road.name))
 
-def _worst_roads(roads: pd.DataFrame) -> Html:
-    worst = _worst(roads)
-    labels = [
-        join(place(r.link_id, r.mapped, data_road=r.link_id), named(r.name)) for r in worst.itertuples()
-    ]
-    return _ranking("Worst links", "By the hours that all vehicles lost on the link.", "Link", worst, labels)
+    def node(row: Any) -> Html:
+        own = legs[legs["to_node_id"] == row.node_id].sort_values("volume", ascending=False, kind="stable")
+        names = " / ".join([name for name in own["name"].dropna().unique() if name][:2])
+        control = tag("span.name", f"({control_text(row)})") if hasattr(row, "signal") else None
+        return join(place(row.node_id, own["mapped"].any(), data_node=row.node_id), named(names), control)
 
-
-def _worst_nodes(nodes: pd.DataFrame, roads: pd.DataFrame) -> Html:
-    worst, labels = _worst(nodes), []
-    for node in worst["node_id"]:
-        legs = roads[roads["to_node_id"] == node].sort_values("volume", ascending=False, kind="stable")
-        names = " / ".join([name for name in legs["name"].dropna().unique() if name][:2])
-        labels.append(join(place(node, legs["mapped"].any(), data_node=node), named(names)))
-    return _ranking(
-        "Worst intersections", "By the hours lost on the links that lead in.", "Node", worst, labels
-    )
+    heads = "By the hours lost in the queues that have their head there, however far back they reach."
+    if "caused_delay_s" in roads:
+        yield _ranking("Worst links", heads, "Link", roads.assign(hours=roads["caused_delay_s"] / 3600), link)
+    else:
+        about = "By the hours that all vehicles lost on the link."
+        yield _ranking("Worst links", about, "Link", roads.assign(hours=roads["total_delay_h"]), link)
+    if result.junctions is None or result.turn_rules is None or result.turns is None:
+        legs, nodes = roads, node_totals(result, roads)
+        about = "By the hours lost on the links that lead in."
+        yield _ranking("Worst intersections", about, "Node", nodes.assign(hours=nodes["total_delay_h"]), node)
+        return
+    approaches = result.turn_rules[["from_link_id", "node_id"]].drop_duplicates()
+    legs = roads.drop(columns="to_node_id").merge(approaches.set_axis(["link_id", "to_node_id"], axis=1))
+    turns = result.turns.assign(lost_s=result.turns["volume"] * result.turns["delay_s"])
+    nodes = result.junctions.join(turns.groupby("node_id")[["volume", "lost_s"]].sum(), on="node_id")
+    nodes = nodes.join(legs.groupby("to_node_id")["longest_wait_s"].max(), on="node_id")
+    nodes = nodes.assign(mean_delay_s=nodes["lost_s"] / nodes["volume"], hours=nodes["caused_delay_s"] / 3600)
+    yield _ranking("Worst intersections", heads, "Node", nodes, node)
 
 
 def _gridlock(result: Result, roads: pd.DataFrame) -> Html:
@@ -206,11 +211,14 @@ def _gridlock(result: Result, roads: pd.DataFrame) -> Html:
     rings.sort(key=lambda ring: -ring["longest_wait_s"].min())
     rows = []
     for ring in rings[:_MOST_CYCLES]:
-        links = [place(link, mapped, data_road=link) for link, mapped in ring["mapped"].items()]
-        parts = [part for link in links[:_MOST_RING_LINKS] for part in (link, " → ")][:-1]
-        more = f" and {len(links) - _MOST_RING_LINKS} more" if len(links) > _MOST_RING_LINKS else None
         since_s = end_s - ring["longest_wait_s"].min()
-        rows.append((join(*parts, more), clock(since_s // 60 * 60), number(ring["vehicles_left"].sum())))
+        rows.append(
+            (
+                outcome.ring_links(list(ring.index), by_id["mapped"]),
+                clock(since_s // 60 * 60),
+                number(ring["vehicles_left"].sum()),
+            )
+        )
     about = "On each ring the first vehicle of every link waits for room on the next link."
     if len(rings) > _MOST_CYCLES:
         about += f" These are the first {_MOST_CYCLES} of {len(rings):,}; summary.json lists all."
