@@ -41,7 +41,7 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
     counts, lanes = count_turns(problem, loading, intervals), mean_lanes(problem, changes, pieces, intervals)
     trips, paths = vehicles.trips_and_paths(problem, loading, detail, counts, link_ids)
     links = network.links(problem, flows, intervals, pieces, lanes, link_ids)
-    turn_rules = junctions.turn_rules(problem, best.supply, link_ids, node_ids)
+    turn_rules = junctions.turn_rules(problem, best, link_ids, node_ids)
     heads = find_heads(problem, loading)
     roads = network.roads(problem, loading, detail, pieces, heads, link_ids, node_ids)
     zone_ids, zones = Ids(streets.zone_ids), pd.Index(streets.zone_ids, dtype=object)

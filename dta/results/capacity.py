@@ -15,8 +15,8 @@ from dta.assignment.equilibrium import Iteration
 from dta.assignment.problem import Prepared
 from dta.layout.roads import NONE
 from dta.layout.today.signals import signal_of
-from dta.loading.records import FCFS, TICKS
-from dta.results.signalplan import first_step
+from dta.loading.records import FCFS
+from dta.results.signalplan import green_shares
 from dta.support.arrays import Array, spans
 
 _AFTER_GREEN = 2  # vehicles that wait for a gap, and leave when the green ends
@@ -34,22 +34,16 @@ def _shared(group: Array, use: Array) -> Array:
     return np.bincount(group, use)[group] if len(group) else use
 
 
-def _green_shares(problem: Prepared, best: Iteration) -> Array:
-    """Give the share of the time in which each signal was green, and at the end 1 for no signal."""
-    signals, start = best.loading.state.signals, first_step(problem)
-    end = best.loading.journeys.end_tick / TICKS
-    shown = signals["shown"] + np.maximum(end - signals["since"], 0) - start * (signals["phases"] & 1)
-    share = np.where(signals["live"], shown / (end - start), signals["green"] / signals["cycle"])
-    return np.append(share.clip(_TINY, 1), 1.0)
-
-
 class Capacities:
     """What does not change over a loading is worked out once."""
 
     def __init__(self, problem: Prepared, best: Iteration) -> None:
         self._supply, self._streets = supply, streets = best.supply, problem.layout.streets
         moves = supply.moves
-        self._charge_narrower, self._shares = problem.rules.charge_narrower, _green_shares(problem, best)
+        self._charge_narrower, self._shares = (
+            problem.rules.charge_narrower,
+            green_shares(problem, best.loading).clip(_TINY),
+        )
         self._link = link = supply.links[streets.from_link]
         self._signal = signal_of(supply.links, moves)
         self._green = self._shares[self._signal]

@@ -6,12 +6,13 @@ import pandas as pd
 from dta.assignment.equilibrium import Iteration
 from dta.assignment.problem import Prepared
 from dta.layout.roads import NONE
+from dta.layout.today.signals import signal_of
 from dta.layout.turnlanes import AHEAD, turn_angles
-from dta.loading.records import EXISTING, FCFS, Supply
+from dta.loading.records import EXISTING, FCFS
 from dta.loading.today.records import ACTUATED, PRESSURE_PHASES, USER_PHASES
 from dta.results.bottlenecks import Heads
 from dta.results.ids import Ids
-from dta.results.signalplan import controllers_by_node, named_nodes
+from dta.results.signalplan import controlled_nodes, green_shares, named_nodes
 from dta.support.arrays import Array
 
 _LIVE = {ACTUATED: "actuated", PRESSURE_PHASES: "max-pressure", USER_PHASES: "user"}
@@ -31,7 +32,7 @@ def junctions(problem: Prepared, best: Iteration, heads: Heads, node_ids: Ids) -
         by_move = np.append(flags, False)[supply.moves["sign"]]
         return where(np.bincount(streets.from_link, by_move, len(links)) > 0)
 
-    signal, cycle_s, live = np.full(count, None), np.full(count, np.nan), controllers_by_node(best)
+    signal, cycle_s, live = np.full(count, None), np.full(count, np.nan), controlled_nodes(supply)
     for timing in best.timings:
         fixed = "coordinated" if timing.by_flow and settings.signal_timing == "coordinated" else "fixed"
         signal[list(timing.nodes)] = _LIVE[timing.kind] if timing.nodes[0] in live else fixed
@@ -64,9 +65,9 @@ def junctions(problem: Prepared, best: Iteration, heads: Heads, node_ids: Ids) -
     )
 
 
-def turn_rules(problem: Prepared, supply: Supply, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+def turn_rules(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
     """Give a row for every move from a road, used or not. Its number among those is its `turn_id`."""
-    streets, settings = problem.layout.streets, problem.settings
+    streets, supply, settings = problem.layout.streets, best.supply, problem.settings
     own, turn_id = np.flatnonzero(streets.from_road != NONE), np.cumsum(streets.from_road != NONE) - 1
     moves, link = supply.moves[own], supply.links[streets.from_link[own]]
     before = streets.movements["from_row"].to_numpy()[streets.stop_line[own]]
@@ -102,6 +103,9 @@ def turn_rules(problem: Prepared, supply: Supply, link_ids: Ids, node_ids: Ids) 
             "direction": pd.array(np.select(list(ways.values()), list(ways), "through"), dtype="string"),
             "approach_lanes": count.astype(np.int64),
             "lanes": pd.array(lanes, dtype="string"),
+            "green_share": np.append(green_shares(problem, best.loading)[:-1], np.nan)[
+                signal_of(supply.links, moves)
+            ],
             "stops": moves["free_ticks"] > problem.layout.cut.free_ticks[own],
             "gives_way_to": pd.array(np.array(rivals[::-1], object)[moves["sign"]], dtype="string"),
         }

@@ -8,9 +8,9 @@ import pandas as pd
 from dta.assignment.equilibrium import Iteration
 from dta.assignment.problem import Prepared
 from dta.layout.roads import NONE
-from dta.layout.today.plans import Timing
 from dta.layout.today.signals import green_limits
-from dta.loading.records import TICKS, USER_LANES
+from dta.loading.loader import Loading
+from dta.loading.records import TICKS, USER_LANES, Supply
 from dta.results.ids import Ids
 from dta.support.arrays import Array
 
@@ -22,7 +22,6 @@ _COLUMNS = {
     "offset_s": "float64",
     "min_green_s": "float64",
     "max_green_s": "float64",
-    "mean_green_s": "float64",
     "controller": "string",
     "actuated": "int64",
     "ib_link_id": "int64",
@@ -32,10 +31,20 @@ _COLUMNS = {
 }
 
 
-def first_step(problem: Prepared) -> float:
-    """Give the step at which a loading begins. Its controllers count their first green from step 0."""
-    steps, by_clock = problem.rules.expectation_steps, problem.rules.lane_control == USER_LANES
-    return 0.0 if by_clock else float(problem.vehicles.depart_tick[0] // TICKS // steps * steps)
+def green_shares(problem: Prepared, loading: Loading) -> Array:
+    """Give the share of the time in which each signal was green, and at the end 1 for no signal."""
+    signals, steps, end = (
+        loading.state.signals,
+        problem.rules.expectation_steps,
+        loading.journeys.end_tick / TICKS,
+    )
+    # A controller counts its first green from step 0, though most loadings begin later.
+    start = (
+        loading.journeys.depart_tick[0] // TICKS // steps * steps * (problem.rules.lane_control != USER_LANES)
+    )
+    shown = signals["shown"] + np.maximum(np.minimum(signals["until"], end) - signals["since"], 0)
+    live = (shown - start * (signals["phases"] & 1)) / (end - start)
+    return np.append(np.where(signals["live"], live, signals["green"] / signals["cycle"]).clip(0, 1), 1.0)
 
 
 def named_nodes(problem: Prepared) -> Array:
@@ -52,41 +61,21 @@ def named_nodes(problem: Prepared) -> Array:
     return named
 
 
-def controllers_by_node(best: Iteration) -> dict[int, Any]:
-    """Give the record of each controller that chooses phases, at every junction that it runs."""
-    supply = best.supply
-    return {
-        node: record
-        for record in supply.controllers
-        for node in supply.links["node"][
-            supply.approaches[record["first_approach"] : record["end_approach"]]
-        ].tolist()
-    }
-
-
-def _greens(problem: Prepared, best: Iteration, timing: Timing, controller: Any) -> list[tuple[float, ...]]:
-    """Give the least, the longest and the mean green of each phase. One that never ended has no mean."""
-    if controller is None:
-        return [(np.nan, np.nan, stage.green_s) for stage in timing.stages]
-    phases = best.loading.state.phases[controller["first_phase"] :][: len(timing.stages)]
-    shown = phases["shown"] - first_step(problem) * (np.arange(len(phases)) == 0)
-    mean_s = shown * problem.settings.step / np.where(phases["greens"] > 0, phases["greens"], np.nan)
-    return [
-        (*green_limits(s), round(mean, 1)) for s, mean in zip(timing.stages, mean_s.tolist(), strict=True)
-    ]
+def controlled_nodes(supply: Supply) -> set[int]:
+    """Give the junctions whose phases a controller chooses."""
+    return set(supply.links["node"][supply.approaches].tolist())
 
 
 def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
     """Give a row for each turn of each phase, or one without links where a phase has none at a junction."""
-    lights, named, controllers = problem.layout.lights, named_nodes(problem), controllers_by_node(best)
+    lights, named, controlled = problem.layout.lights, named_nodes(problem), controlled_nodes(best.supply)
     rows: list[tuple[Any, ...]] = []
     for timing in sorted(best.timings, key=lambda timing: min(timing.nodes)):
         assert lights is not None
-        controller = controllers.get(timing.nodes[0])
-        greens = _greens(problem, best, timing, controller)
+        live = timing.nodes[0] in controlled
         name = f"with {node_ids.values[named[timing.nodes[0]]]}" if len(timing.nodes) > 1 else None
         for node in timing.nodes:
-            for number, (stage, green) in enumerate(zip(timing.stages, greens, strict=True), 1):
+            for number, stage in enumerate(timing.stages, 1):
                 kinds = dict.fromkeys(stage.permitted, "permitted") | dict.fromkeys(
                     stage.protected, "protected"
                 )
@@ -95,9 +84,14 @@ def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids
                     for move in lights.at_nodes[node]
                     if move in stage.moves
                 }
-                times = stage.green_s, stage.clearance_s, timing.offset_s, *green
+                times = (
+                    stage.green_s,
+                    stage.clearance_s,
+                    timing.offset_s,
+                    *(green_limits(stage) if live else [np.nan] * 2),
+                )
                 rows += [
-                    (named[node], number, *times, name, controller is not None, *ends, *turn)
+                    (named[node], number, *times, name, live, *ends, *turn)
                     for ends, turn in (turns or {(NONE, NONE): (None, False)}).items()
                 ]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)

@@ -64,7 +64,7 @@ def gridlock():
         build.road(10 + k, k, lanes=3, two_way=True)
         build.zone(100 + k, 600 * x - 250, 600 * y - 250, [10 + k])
         build.flow(100 + k, 100 + (k + 3) % 4, 600, 0, 1200)
-    result = run(build.project(), policy="max-pressure", max_iterations=1, trace=True)
+    result = run(build.project(), policy="max-pressure", max_iterations=1, trace=True, creeping=False)
     assert result.summary["gridlock"]
     return result
 

@@ -153,13 +153,15 @@ def test_levels_of_service():
     assert "".join(levels) == "ABCDEFF"
 
 
-def test_actuated_lights_give_their_limits_and_mean_greens_from_the_first_departure():
+def test_actuated_lights_give_their_limits_and_shares_of_green_from_the_first_departure():
     project = with_control(star(COMPASS, {(WEST, EAST): 800, (SOUTH, NORTH): 300}, **ROAD), "signal")
     late = project.demand.assign(start_s=25_200, end_s=28_800)
     result = run_real(dataclasses.replace(project, demand=late), policy="existing")
     phases = result.signal_plan.drop_duplicates("phase")
     assert result.junctions.set_index("node_id").loc[0, "signal"] == "actuated" and phases["actuated"].all()
-    assert phases["mean_green_s"].between(phases["min_green_s"], phases["max_green_s"]).all()
+    assert (phases["min_green_s"] < phases["max_green_s"]).all()
+    main, side = (turn(result, *ends, "turn_rules")["green_share"] for ends in ((WEST, EAST), (SOUTH, NORTH)))
+    assert main > 800 / 1800 and main > side > 300 / 1800 and main + side < 1
 
 
 def lit_street():

@@ -19,7 +19,6 @@ PLAN_FILE = "signal_plan.csv"
 PLAN_COLUMNS = ("node_id", "phase", "green_s", "clearance_s", "offset_s", "ib_link_id", "ob_link_id")
 FURTHER_PLAN_COLUMNS = ("protection", "min_green_s", "max_green_s", "controller", "actuated")
 
-_REPORTED = ("mean_green_s", "gives_way")  # what a result says of its plan; they set nothing
 _DAY_S = 86_400
 _JUNCTION_M = 150.0  # the roads of a divided junction end no further than this from the node of its plan
 _SHIELD = re.compile(r"^'(?='*\s*[=+\-@])")  # what the export puts before an id that looks like a formula
@@ -31,7 +30,8 @@ def read_gmns_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, S
     path = reading.find(PLAN_FILE)
     if path is None:
         return {}
-    spellings = {name: name.replace("_", "") for name in (*PLAN_COLUMNS, *FURTHER_PLAN_COLUMNS, *_REPORTED)}
+    # `gives_way` is what a result says of its plan, and sets nothing.
+    spellings = {name: name.replace("_", "") for name in (*PLAN_COLUMNS, *FURTHER_PLAN_COLUMNS, "gives_way")}
     spellings["controller"] = "controller(id)?"
     table = read_table(reading, path, spellings, ("node_id", "phase", "green_s", "ib_link_id", "ob_link_id"))
     for name, ids in (("node_id", nodes.ids), ("ib_link_id", links.ids), ("ob_link_id", links.ids)):

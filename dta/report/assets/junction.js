@@ -5,9 +5,9 @@ class Junction {
 
   constructor([id, control, period, turns, phases], data) {
     Object.assign(this, { id, control, period, phases, roads: data.roads, hand: data.hand });
-    this.turns = turns.map(([from, to, direction, lanes, width, stops, rivals, volume = 0, mean, flow, delay,
+    this.turns = turns.map(([from, to, direction, lanes, width, stops, rivals, volume = 0, mean, green, flow, delay,
       capacity, saturation, queue, level]) => ({ from, to, direction, lanes: lanes.split(" ").map(Number), width,
-      stops, rivals, volume, mean, flow, delay, capacity, saturation, queue, level }));
+      stops, rivals, volume, mean, green, flow, delay, capacity, saturation, queue, level }));
     this.approaches = [...new Set(this.turns.map((turn) => turn.from))];
     const ends = this.approaches.map((road) => this.roads.points[road].slice(-2));
     this.point = [0, 1].map((axis) => ends.reduce((sum, end) => sum + end[axis], 0) / ends.length);
@@ -143,7 +143,8 @@ class Junction {
     const cell = (name, text, i) => element(name, i > 1 ? "number" : "", text);
     const figure = (value, unit = "") => (value === undefined || value === null ? "–" : `${value.toLocaleString("en")}${unit}`);
     const span = (colSpan, text) => Object.assign(element("th", "span", text), { colSpan });
-    const heads = ["Turn", "Gives way to", "Lanes", "Veh/h", "Capacity", "v/c", "Delay", "Queue", "Level", "Vehicles", "Delay"];
+    const heads = ["Turn", "Gives way to", "Lanes", "Veh/h", "Capacity", "v/c", "Delay", "Queue", "Level", "Vehicles", "Delay",
+      ...(this.phases.length ? ["Green"] : [])];
     const rows = this.approaches.flatMap((road) => [
       element("tr", "", Object.assign(element("td", "approach", `${this.letter(road)}: link ${this.roads.id[road]}`,
         element("span", "name", this.roads.name[road])), { colSpan: heads.length })),
@@ -153,12 +154,13 @@ class Junction {
         level.style.color = Junction.LEVELS[turn.level] ?? "";
         const texts = [this.nameOf(turn), [turn.stops ? "stops" : "", rivals.join(", ")].filter(Boolean).join("; "),
           turn.lanes.join(" "), figure(turn.flow), figure(turn.capacity), turn.saturation?.toFixed(2) ?? "–",
-          figure(turn.delay, " s"), figure(turn.queue), level, figure(turn.volume), figure(turn.mean, " s")];
+          figure(turn.delay, " s"), figure(turn.queue), level, figure(turn.volume), figure(turn.mean, " s"),
+          figure(turn.green, " %")].slice(0, heads.length);
         return element("tr", "", ...texts.map((text, i) => cell("td", text, i)));
       }),
     ]);
     return element("table", "", element("thead", "",
-      element("tr", "", span(3, ""), span(6, `Worst period, ${this.period}`), span(2, "Whole run")),
+      element("tr", "", span(3, ""), span(6, `Worst period, ${this.period}`), span(heads.length - 9, "Whole run")),
       element("tr", "", ...heads.map((text, i) => cell("th", text, i)))), element("tbody", "", ...rows));
   }
 
@@ -180,10 +182,9 @@ class Junction {
     part("turns").replaceChildren(this.table(element));
     part("phases").replaceChildren(...this.phases.map(([green, clearance, least, longest, free, yielding], i) => {
       const styleOf = (_, k) => (free.includes(k) || yielding.includes(k)) && { colour: "#00795a", width: 5, dashed: yielding.includes(k) };
-      const shown = green === null ? "no green ended" : `${least === null ? "" : "mean "}green ${green} s`;
+      const shown = least === null ? green : `${least} to ${longest}`;
       return element("figure", "", this.draw(styleOf, true), element("figcaption", "", element("strong", "", `Phase ${i + 1}`),
-        element("div", "", shown), element("div", "", least === null ? "" : `limits ${least} to ${longest} s`),
-        element("div", "", `clearance ${clearance} s`)));
+        element("div", "", `green ${shown} s`), element("div", "", `clearance ${clearance} s`)));
     }));
     document.getElementById("junction").hidden = false;
   }

@@ -50,7 +50,7 @@ def _turn(row: Any, place: dict[int, int]) -> list[Any]:
     rivals = [place[k] for k in map(int, row.gives_way_to.split()) if k in place]
     packed = [row.before, row.after, row.direction, row.lanes, row.approach_lanes, int(row.stops), rivals]
     if pd.notna(row.volume):
-        packed += [int(row.volume), _rounded(row.mean_s)]
+        packed += [int(row.volume), _rounded(row.mean_s), _rounded(100 * row.green_share)]
     if pd.notna(row.start_s):
         packed += [_rounded(row.flow_vph), _rounded(row.delay_s), _rounded(row.capacity_vph)]
         packed += [_rounded(row.saturation, 2), int(row.longest_queue), row.level_of_service]
@@ -61,7 +61,7 @@ def _phases(rows: list[Any], turns: list[Any]) -> list[list[Any]]:
     place = {(turn.from_link_id, turn.to_link_id): k for k, turn in enumerate(turns) if turn.after >= 0}
     phases: dict[int, list[Any]] = {}
     for row in rows:
-        times = row.mean_green_s, row.clearance_s, row.min_green_s, row.max_green_s
+        times = row.green_s, row.clearance_s, row.min_green_s, row.max_green_s
         phase = phases.setdefault(row.phase, [*(_rounded(s, 1) for s in times), [], []])
         if pd.notna(row.ib_link_id) and (row.ib_link_id, row.ob_link_id) in place:
             phase[4 + row.gives_way].append(place[row.ib_link_id, row.ob_link_id])

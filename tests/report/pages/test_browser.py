@@ -12,9 +12,12 @@ from PIL import Image
 import dta
 from dta.report import write_report
 from dta.report.charts.timespace import cell_lanes
+from tests.helpers.networks import COMPASS, EAST, NORTH, SOUTH, WEST, changed, run_real, star
 from tests.helpers.results import AWKWARD, saved, with_nodes
 from tests.report.sweeps import sweep_table, write_sweep
+from tests.results.test_turns import ROAD, lit
 
+SQUARE = "POLYGON ((-800 -800, 0 -800, 0 -400, -800 -800))"
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 # The canvas is painted in the next animation frame.
 PAINTED = "await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
@@ -235,3 +238,49 @@ def test_the_page_of_an_answer(page, bottleneck, tmp_path, kind, facts):
     assert page.evaluate("window.ran") is None
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def crossroads(tmp_path):
+    flows = {(SOUTH, NORTH): 500, (NORTH, EAST): 120, (EAST, WEST): 300}
+    project = changed(lit(star(COMPASS, flows, **ROAD, name=AWKWARD[2])), zone_boundaries={"101": SQUARE})
+    result = run_real(project, policy="existing", trace=False)
+    return result, saved(result, tmp_path)
+
+
+def test_a_click_on_a_junction_draws_its_turns_and_phases(show, tmp_path):
+    result, folder = crossroads(tmp_path)
+    page = show(folder)
+    assert not page.is_visible("#junction")
+    page.click("#canvas")
+    assert "fixed-time lights, with a cycle of 60 s" in words(page, "#junction-about")
+    assert page.locator("#junction-plan .turn").count() == 12
+    assert page.locator("#junction-plan .lane").count() == 0
+    assert words(page, "#junction-phases").count("green 26 s") == 2
+    assert page.locator("#junction-phases figure:first-child .turn").count() == 6
+    rows = [row.split("\t") for row in page.locator("#junction-turns tbody tr").all_inner_texts()]
+    (left,) = (row for row in rows if row[0].endswith("left"))
+    own = result.turns.merge(result.turn_rules).query("direction == 'left'")
+    assert left[1].endswith("through") and left[9] == "120"
+    assert left[10] == f"{(own['volume'] * own['delay_s']).sum() / 120:.0f} s"
+    assert "NaN" not in page.inner_html("#junction") and page.evaluate("window.ran") is None
+    page.click("#canvas", position={"x": 200, "y": 100})
+    assert not page.is_visible("#junction")
+    page.click("button[data-node='0']")
+    assert page.is_visible("#junction")
+
+
+def test_zones_are_on_the_map(show, tmp_path):
+    page = show(crossroads(tmp_path)[1])
+    zones = page.evaluate("JSON.parse(document.getElementById('map-data').textContent).zones")
+    assert zones[0] == ["101", [500_000, 0], [[0, 0, 500_000, 0, 500_000, 250_000, 0, 0]]] and len(zones) == 4
+    before = picture(page)
+    page.click("#zones")
+    assert picture(page) != before and not page.is_visible("#show-lanes")
+
+
+def test_a_file_does_not_ask_for_tiles_that_need_a_referrer(show, bottleneck, tmp_path):
+    placed = with_nodes(bottleneck, {"geographic": True}, x=bottleneck.nodes["x"] / 1e5, y=48.0)
+    page = show(saved(placed, tmp_path), base_map="https://tile.openstreetmap.org/{z}/{x}/{y}.png")
+    picture(page)
+    assert "web server" in words(page, "#credit")
+    assert "OpenStreetMap contributors" in page.text_content("#map-data")
