@@ -106,7 +106,7 @@
     const pen = Object.assign(view.pen, { font: "10px Arial, sans-serif", textAlign: "left", textBaseline: "middle", fillStyle: ZONE });
     for (const [id, [x, y]] of middles) {
       pen.fillRect(x - 2, y - 2, 4, 4);
-      if (middles.length <= FEW / 2) pen.fillText(id, x + 6, y - 6, 90);
+      if (middles.length <= FEW / 4) pen.fillText(id, x + 6, y - 6, 90);
     }
   }
 
@@ -294,7 +294,7 @@
   for (const layer of shown) {
     const button = Object.assign(element("button", "", layer.button), { id: `show-${layer.key}` });
     button.onclick = () => update({ layer });
-    button.hidden = !layer.values.some(Boolean) && layer !== shown[0];
+    button.hidden = layer !== shown[0] && !layer.values.some((row) => row && (layer.key !== "lanes" || row.some(Boolean)));
     byId("layers").append(button);
   }
   const offered = { zones: zones.length, names: roads.name.some(Boolean), vehicles: data.traffic, pace: data.traffic, tiles: baseMap };
