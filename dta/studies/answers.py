@@ -11,7 +11,7 @@ from dta.analysis.answer import Answer
 from dta.export.sheets import write_csv
 from dta.network.model import Project
 from dta.results.folder import check_own_folder
-from dta.studies.networks import ALWAYS_WRITTEN, READING_SETTINGS, write_folder
+from dta.studies.networks import ALWAYS_WRITTEN, READING_SETTINGS, python_functions, write_folder
 from dta.support.errors import InputError, refuse, require
 from dta.support.outputs import Output, Writer
 
@@ -67,7 +67,8 @@ def write_network(
     project: Project, given: Mapping[str, Any], answer: Answer, draw: Drawing, out: str | Path
 ) -> None:
     """Write a calibrated network with its settings and its answer, whole or not at all."""
-    settings = {name: value for name, value in given.items() if name not in _SPENT}
+    left_out = {*_SPENT, *python_functions(given, answer.summary["notes"])}
+    settings = {name: value for name, value in given.items() if name not in left_out}
     write_folder(
         _output(out, _CALIBRATION, True), project, settings, answer_files(answer, _CALIBRATION, draw)
     )

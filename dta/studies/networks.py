@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from dta.formats.tables.toml import toml_text
+from dta.rules.source import UserRule
 from dta.scenario import FOLDER_SETTINGS
 from dta.settings.reading import InputSettings
 from dta.support.outputs import Output, Writer, fill
@@ -17,6 +18,16 @@ if TYPE_CHECKING:
 # These are spent in reading: the new files state their units and times.
 READING_SETTINGS = {field.name for field in dataclasses.fields(InputSettings)} - {"turn_bans"}
 ALWAYS_WRITTEN = ("config.csv", "node.csv", "link.csv")
+
+
+def python_functions(settings: Mapping[str, Any], notes: list[str]) -> list[str]:
+    """Name the settings that no file can hold, and add a warning for each to `notes`."""
+    names = [name for name, value in settings.items() if isinstance(value, UserRule) and value.function]
+    notes += [
+        f"warning: the written settings lack {name}, which is a Python function. Give it as file.py:name."
+        for name in names
+    ]
+    return names
 
 
 def write_folder(

@@ -12,10 +12,9 @@ from dta.formats.gmns.writer import FILES, write_gmns
 from dta.formats.tables.toml import toml_text
 from dta.network.model import Project
 from dta.results.folder import path_to_write
-from dta.rules.source import UserRule
 from dta.scenario import Scenario
 from dta.studies.answers import Drawing, answer_files
-from dta.studies.networks import READING_SETTINGS
+from dta.studies.networks import READING_SETTINGS, python_functions
 from dta.support.errors import refuse
 from dta.support.outputs import Output
 
@@ -63,12 +62,8 @@ def scenario_files(
             name: value for name, value in (project.defaults | given).items() if name not in READING_SETTINGS
         }
         network = _NETWORK
-    functions = [name for name, value in given.items() if isinstance(value, UserRule) and value.function]
+    functions = python_functions(given, notes)
     heading = [f"# Set {name} here: the study's was a Python function.\n" for name in functions]
-    notes += [
-        f"warning: the scenario files lack {name}, which is a Python function. Give it as file.py:name."
-        for name in functions
-    ]
     for file, scheme in schemes.items():
         kept = {name: value for name, value in given.items() if name not in (*_OF_ONE_RUN, *functions)}
         values = {name: value for name, value in (kept | dict(scheme)).items() if value is not None}

@@ -69,7 +69,7 @@ def format_robustness(table: pd.DataFrame, swept: Sequence[str], baseline: str) 
     keys = [name for name in swept if name in ranges]
     lines = [[*keys, f"vs {baseline_name(summarise(table, swept, baseline))}, in any pair of runs", ""]]
     for row in ranges.to_dict("records"):
-        span = _show("{:+.1%} to {:+.1%}", row["robust_low"], row["robust_high"])
+        span = _show("{:+z.1%} to {:+z.1%}", row["robust_low"], row["robust_high"])
         lines.append([*_settings(row, keys), span, verdict(row["robust_high"], row["sign_holds"])])
     return columns(lines, len(keys))
 
@@ -114,9 +114,9 @@ def _show(layout: str, *values: float) -> str:
 def _figures(row: Mapping[str, Any]) -> list[str]:
     (low_s, high_s), least, most = (row[name] for name in RANGE), row["change_least"], row["change_most"]
     change = [
-        _show("{:+.1%}", row["change"]),
-        _show("{:+.1%} to {:+.1%}", row["change_low"], row["change_high"]),
-        _show("{:+.1%} to {:+.1%}", least, most) if least < most else "",
+        _show("{:+z.1%}", row["change"]),
+        _show("{:+z.1%} to {:+z.1%}", row["change_low"], row["change_high"]),
+        _show("{:+z.1%} to {:+z.1%}", least, most) if least < most else "",
     ]
     return [
         str(row["runs"]),

@@ -131,3 +131,24 @@ def test_the_command_replaces_only_its_own_folder_and_repeats_itself(streets, tm
         assert message in capsys.readouterr().err
     assert main([*command, str(out), "--overwrite"]) == 0
     assert {file.name: file.read_bytes() for file in out.iterdir()} == first
+
+
+def test_the_written_folder_keeps_its_settings_and_names_those_it_cannot(tmp_path):
+    def first_phase(phase):
+        return 0
+
+    given = {
+        "objective": "system",
+        "guided_share": 0.5,
+        "changes": [{"links": ["1"], "toll": 2}],
+        "creeping": False,
+    }
+    counts = pd.DataFrame({"link_id": [1], "count": [100]})
+    answer = dta.calibrate(
+        "corridor", counts, tmp_path / "out", rounds=2, demand_scale=0.05, signal_timing=first_phase, **given
+    )
+    again = dta.run(tmp_path / "out").summary
+    assert {name: again["settings"][name] for name in given} == given
+    assert again["mean_travel_time_s"] == answer.summary["after"]["mean_travel_time_s"]
+    assert answer.summary["after"]["status"] == "settled"
+    assert ["lack signal_timing" in note for note in answer.summary["notes"] if "warning" in note] == [True]

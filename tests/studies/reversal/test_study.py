@@ -149,3 +149,12 @@ def test_bad_input_is_refused_before_anything_is_written(flags, message, tmp_pat
     assert main(["streets", "corridor", "--out", str(tmp_path / "out"), *flags]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_guidance_tolls_and_timing_reach_every_run_and_the_scenario_file(studied, tmp_path, made):
+    given = {"objective": "system", "guided_share": 0.5, "signal_timing": "coordinated", "value_of_time": 20}
+    toll = [{"links": ["calm1+"], "toll": 1.5}]
+    streets(studied[0] / "network", tmp_path, demand_scale=0.02, seed=1, changes=toll, **given)
+    written = dta.run(tmp_path / "streets.toml").summary["settings"]
+    for settings in (written, *(run.settings.as_json() for run in made)):
+        assert {name: settings[name] for name in given} == given and settings["changes"] == toll
