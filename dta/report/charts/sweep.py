@@ -110,7 +110,7 @@ def travel_time_against_demand(
         axes.set_title(title)
     for axes in grid.flat[len(panels) :]:
         axes.remove()
-    _scale_up(grid[0, 0], means, lines["level_s"])
+    _scale_up(grid[0, 0], means, lines["level_s"], may_be_log=measure not in DELAYS)
     for axes in grid[:, 0]:
         axes.set_ylabel(MEASURES[measure] + ", log scale" * (axes.get_yscale() == "log"))
     figure.legend(handles=_keys(means, looks, lines["line"].unique()), loc="outside right upper")
@@ -215,13 +215,13 @@ def _label_across(axes: Axes, across: str, values: pd.Series, side_by_side: bool
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
-def _scale_up(axes: Axes, means: pd.DataFrame, lines_s: pd.Series) -> None:
+def _scale_up(axes: Axes, means: pd.DataFrame, lines_s: pd.Series, may_be_log: bool) -> None:
     """Fit the y axis to the means and intervals, with a logarithmic scale if they lie far apart."""
     sound = means[means["not_arrived"] == 0]
     minutes = np.append(means[_TIME].to_numpy(float), lines_s.to_numpy(float)) / 60
     ends = np.append(minutes, sound[["low_s", "high_s", *RANGE]].to_numpy(float) / 60)
     low, high = max(np.nanmin(ends), minutes.min() / 2), np.nanmax(ends)
-    if 0 < 4 * minutes.min() < minutes.max():
+    if may_be_log and 0 < 4 * minutes.min() < minutes.max():
         axes.set_ylim(low / 1.15, high * 1.3)
         log_axis(axes, low, high)
     else:

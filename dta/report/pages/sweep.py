@@ -1,5 +1,6 @@
 """The page of a sweep."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -164,7 +165,11 @@ def _break_even(means: pd.DataFrame, swept: list[str]) -> Html | None:
     keys = [name for name in found if name in swept and (name == "policy" or found[name].nunique() > 1)]
     shown = {name: heading.capitalize() for name, heading in FINDINGS.items() if found[name].any()}
     rows = [
-        (*_settings(row, keys), *(row[name] for name in shown), minutes(row["today_s"]))
+        (
+            *_settings(row, keys),
+            *(re.sub(r" (?=%|s\b)", "\N{NO-BREAK SPACE}", row[name]) for name in shown),
+            minutes(row["today_s"]),
+        )
         for row in found.to_dict("records")
     ]
     headings = [*(_HEADINGS.get(k, k) for k in keys), *shown.values()]
@@ -197,6 +202,8 @@ def _settings(row: dict[str, Any], keys: list[str]) -> list[str]:
     def text(key: str) -> str:
         if key in TREATMENTS and pd.isna(row[key]):
             return NOTHING
+        if key == "retime_signals":
+            return "yes" if row[key] else "no"
         return f"{100 * row[key]:g} %" if key in _PERCENT else setting_text(row[key])
 
     return [text(key) for key in keys]
@@ -207,7 +214,8 @@ def _span(low: float, high: float, form: str) -> str:
 
 
 def _unsettled(low: float, high: float, form: str) -> Html | None:
-    return tag("span.unsettled", f"last loadings {_span(low, high, form)}") if low < high else None
+    shows = low < high and number(low, form) != number(high, form)
+    return tag("span.unsettled", f"last loadings {_span(low, high, form)}") if shows else None
 
 
 def _estimate(row: dict[str, Any], text: str, ends: tuple[float, float], form: str) -> Html:
@@ -241,12 +249,15 @@ def _outcome(row: dict[str, Any], seeds: list[Html]) -> list[object]:
     ]
 
 
-def _delays(row: dict[str, Any]) -> Iterator[Html]:
+def _delays(row: dict[str, Any]) -> Iterator[str]:
     for name, change in zip(DELAYS, DELAY_CHANGES, strict=True):
         paired = pd.notna(row[change]) and not row["is_baseline"]
-        yield join(
-            duration(row[name]), tag("span.name", number(row[change], "+,.1f", "s")) if paired else None
-        )
+        yield duration(row[name]) + f" ({number(row[change], '+,.0f', 's')})" * paired
+
+
+def _whole(text: str) -> Html:
+    """Keep a short name on one line in a narrow column."""
+    return tag("span", text, style="white-space:nowrap" if len(text) < 20 else None)
 
 
 def _comparison(means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links: Mapping[str, str]) -> Html:
@@ -256,12 +267,16 @@ def _comparison(means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links:
             seeds.setdefault(tuple(_settings(run, keys)), []).append(tag("a.seed", run["seed"], href=address))
     rows = []
     shared_keys, mixed = keys[: keys.index("policy")], _is_mixed(means)
+    # The page's heading gives a demand that all runs share.
+    first = int(means["demand_scale"].nunique() == 1)
     for _, group in means.groupby(shared_keys, sort=False, dropna=False):
         for place, row in enumerate(group.to_dict("records")):
             texts = _settings(row, keys)
             shared = [tag("span.again" if place else "strong", text) for text in texts[: len(shared_keys)]]
             outcome = _outcome(row, seeds.get(tuple(texts), []))
-            rows.append([*shared, *texts[len(shared) :], *outcome, *(_delays(row) if mixed else ())])
+            rows.append(
+                [*shared, *map(_whole, texts[len(shared) :]), *outcome, *(_delays(row) if mixed else ())]
+            )
     against = baseline_name(means)
     numbers = ["Mean travel time", f"Against {against}", "95th pct. delay", "Longest wait"]
     about = (
@@ -270,9 +285,9 @@ def _comparison(means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links:
     )
     if mixed:
         numbers += ["Delay, automated", "Delay, human"]
-        about += " Beside each delay is its change against the same drivers in the baseline."
+        about += " In brackets is each delay's change against the same drivers in the baseline."
     headings = [*(_HEADINGS.get(key, key) for key in keys), "Runs", "Seeds"]
-    return section("Comparison", about, table(headings, numbers, rows))
+    return section("Comparison", about, table(headings[first:], numbers, [row[first:] for row in rows]))
 
 
 def _reason(run: dict[str, Any]) -> Html | None:
