@@ -1,11 +1,12 @@
 """A synthetic downtown of about the size of Austin's. It describes no real place.
 
-A street grid has a two-way arterial on every fourth line and alternating one-way streets between. A freeway
+A street grid has a two-way arterial on every fourth line and alternating one-way streets between, with lights
+wherever an arterial is crossed. A freeway
 runs along its east side. In a two-hour morning peak most trips come in through the gateways at the ends of
 the arterials and the freeway, and make for the centre.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -33,7 +34,12 @@ def downtown(lines: int = 23, trips: float = 62_000.0, seed: int = 1) -> Project
         (gateways, gateways, _THROUGH),
     ):
         _spread(build, origins, destinations, share * trips, origins is destinations is gateways, random)
-    return build.project()
+    project = build.project()
+    lit = [
+        str(_corner(lines, a, b)) for a, b in product(range(1, lines - 1), repeat=2) if 1 in (a % 4, b % 4)
+    ]
+    project.network.nodes.loc[project.network.nodes["node_id"].isin(lit), "ctrl_type"] = "signal"
+    return project
 
 
 def _corner(lines: int, column: int, row: int) -> int:
