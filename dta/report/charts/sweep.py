@@ -225,7 +225,7 @@ def _scale_up(axes: Axes, means: pd.DataFrame, lines_s: pd.Series, may_be_log: b
         axes.set_ylim(low / 1.15, high * 1.3)
         log_axis(axes, low, high)
     else:
-        margin = 0.08 * (high - low) or 0.05 * high or 1
+        margin = max(0.08 * (high - low), 0.005 * high) or 1  # or a change of nothing would look steep
         axes.set_ylim(max(low - margin, -margin / 4), high + margin)
 
 

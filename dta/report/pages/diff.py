@@ -225,7 +225,7 @@ def _roads(roads: pd.DataFrame) -> Html | None:
             number(row["volume_a"]),
             number(row["volume_b"]),
             _change(row["volume_change"], 0),
-            _signed(row["mean_delay_change_s"], 1, "s"),
+            _signed(round(row["mean_delay_change_s"], 2), 1, "s"),
         )
         for row in _extremes(roads, "volume_change")
     ]
