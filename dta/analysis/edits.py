@@ -37,7 +37,7 @@ def edited_roads(a: Result, b: Result, roads: pd.DataFrame) -> list[str]:
     before, after = _described(a, roads["link_id_a"]), _described(b, roads["link_id_b"])
     both = roads["link_id_a"].notna() & roads["link_id_b"].notna()
     differs = {
-        word: ~np.isclose(*(side[name].to_numpy(float) for side in (before, after)), 1e-3, equal_nan=True)
+        word: ~np.isclose(before[name].to_numpy(float), after[name].to_numpy(float), 1e-3, equal_nan=True)
         for name, word in _OF_ROADS.items()
     }
     differs |= {
