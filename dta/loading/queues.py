@@ -20,7 +20,10 @@ def join(state: State, index: int, tick: int) -> Record:
     link = state.links[move.from_link]
     vehicle.due = tick + move.free_ticks
     if len(state.stop_lines) and not state.human[index]:
-        vehicle.due -= state.streams[vehicle.move].stop_ticks
+        # It is spared a stop, but does not pass those who make one.
+        last_due = state.vehicles[link.tail].due + 0 if link.tail != NOBODY else 0
+        spared = np.int64(state.streams[vehicle.move].stop_ticks)
+        vehicle.due -= min(spared, max(np.int64(vehicle.due) - last_due, 0))
     ahead, behind = link.tail, np.uint32(NOBODY)
     while ahead != NOBODY and state.vehicles[ahead].due > vehicle.due:
         ahead, behind = state.vehicles[ahead].ahead, ahead
