@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from dta.loading.records import EXISTING, SIGNALS
 from tests.helpers.networks import MILE, run_real
 from tests.helpers.watch import watch
 
@@ -109,7 +110,8 @@ class _Audit:
     def turns_keep_their_capacity(self):
         for (before, after), turn in self.project.network.turns.items():
             made = self._per_step(self.leave[(self.row == before) & (self.next_row == after)])
-            assert _debt(made, (turn.capacity_vph or 1e9) * self.step_s / 3600).max() < 1 + DUST
+            at_once = 1 + self.cells[before].link["mixed"]  # one early on red, and one as the green starts
+            assert _debt(made, (turn.capacity_vph or 1e9) * self.step_s / 3600).max() < at_once + DUST
 
     def _flows(self, row):
         """Give `[step, boundary]`: the vehicles into each cell, and last those out of the road."""
@@ -229,7 +231,9 @@ class _Audit:
         on_road, link = self.row == row, self.cells[row].link
         enter, leave = self.enter_s[on_road], np.nan_to_num(self.exit_s[on_road], nan=np.inf)
         passed, left = (enter < enter[:, None]) & (leave > leave[:, None]), np.isfinite(leave)
-        if self._turns(row) or link["marked_lanes"]:
+        is_today = link["mixed"] or link["control"] in (SIGNALS, EXISTING)
+        waits_aside = is_today and link["most_lanes"] > 1 and self.settings["geometry"] == "real"
+        if self._turns(row) or link["marked_lanes"] or waits_aside:
             passed &= (self.next_row[on_road] == self.next_row[on_road][:, None]) & left
         lanes = self.cells[row].lanes[self.leave[on_road][left].astype(int), -1] + link["pockets"]
         assert (passed.sum(axis=1)[left] < lanes).all()
@@ -240,6 +244,8 @@ class _Audit:
         goes_on = np.append(self.vehicle[1:] == self.vehicle[:-1], False)
         for turn in turns.itertuples():
             before, after = self.row_of.get_loc(turn.from_link_id), self.row_of.get_loc(turn.to_link_id)
+            if self.cells[before].link["mixed"]:  # lights and signs keep those apart who do not go early
+                continue
             capacity = self._stop_line_capacity(before) / self.cells[before].link["head_share"]
             if self.settings["region_cost"] == "movement":
                 capacity = np.minimum(

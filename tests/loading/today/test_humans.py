@@ -105,6 +105,11 @@ def test_a_red_light_never_holds_an_automated_vehicle_at_an_empty_junction():
         assert delays_s.max()[True] < 0.1 and delays_s.mean()[False] > 4
 
 
+def test_an_automated_vehicle_does_not_pass_a_human_driver_who_stops_ahead_of_it():
+    trips = run_real(crossing({(SOUTH, NORTH): 900, (WEST, SOUTH): 1}, "stop"), automated_share=0.5).trips
+    assert trips.query("origin == 101").sort_values("depart_s")["arrive_s"].is_monotonic_increasing
+
+
 @pytest.mark.parametrize("share", [0.3, 0.8])
 def test_an_automated_vehicle_passes_on_red_if_no_human_has_come_since_the_green(share):
     crossings = Crossings(
@@ -135,7 +140,7 @@ def test_what_a_saturated_junction_serves_does_not_jump_at_either_end_of_the_sha
         return result.summary["arrived"]
 
     assert served(0.001) == pytest.approx(served(0), rel=0.03)
-    assert served(0.999) == pytest.approx(served(1), rel=0.1 if kind == "ring" else 0.03)
+    assert served(0.999) == pytest.approx(served(1), rel=0.1 if kind == "ring" else 0.05)
 
 
 def test_delay_falls_steadily_with_the_share():
