@@ -12,7 +12,9 @@ from tests.helpers.results import run
 
 
 def trials(*hours, swing=0):
-    return [Trial(seed, h, h - swing, h + swing, 0, True, Path(str(h))) for seed, h in enumerate(hours)]
+    return [
+        Trial(seed, h, h - swing, h + swing, 0, "converged", Path(str(h))) for seed, h in enumerate(hours)
+    ]
 
 
 FIXED, FIRST, SECOND = trials(1000, 2000, 3000), trials(901, 1900, 2899), trials(905, 1890, 2899)
@@ -36,7 +38,8 @@ def test_pairing_takes_out_what_the_seeds_have_in_common():
         (MEASURED, trials(1100, 2100, 3100), 1000, "too high"),
         (MEASURED, FIXED, 700, "too low"),
         (MEASURED, FIXED, 960, "too high"),
-        (MEASURED, [trial._replace(converged=False) for trial in FIXED], 900, "above the target gap"),
+        (MEASURED, [trial._replace(state="unconverged") for trial in FIXED], 900, "above the target gap"),
+        (MEASURED, [trial._replace(state="no steady state") for trial in FIXED], 900, "no steady state"),
         (MEASURED._replace(all_pairs=trials(900, 1900, 2900, swing=300)), FIXED, 900, "may be chance"),
         (MEASURED, [FIXED[0]._replace(not_arrived=5), *FIXED[1:]], 900, "5 vehicles did not arrive"),
     ],

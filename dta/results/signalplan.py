@@ -1,0 +1,99 @@
+"""The signal plans of a loading, in the form of `signal_plan.csv`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dta.assignment.equilibrium import Iteration
+from dta.assignment.problem import Prepared
+from dta.layout.roads import NONE
+from dta.layout.today.signals import green_limits
+from dta.loading.loader import Loading
+from dta.loading.records import TICKS, USER_LANES, Supply
+from dta.results.ids import Ids
+from dta.support.arrays import Array
+
+_COLUMNS = {
+    "node_id": "int64",
+    "phase": "int64",
+    "green_s": "float64",
+    "clearance_s": "float64",
+    "offset_s": "float64",
+    "min_green_s": "float64",
+    "max_green_s": "float64",
+    "controller": "string",
+    "actuated": "int64",
+    "ib_link_id": "int64",
+    "ob_link_id": "int64",
+    "protection": "string",
+    "gives_way": "int64",
+}
+
+
+def green_shares(problem: Prepared, loading: Loading) -> Array:
+    """Give the share of the time in which each signal was green, and at the end 1 for no signal."""
+    signals, steps, end = (
+        loading.state.signals,
+        problem.rules.expectation_steps,
+        loading.journeys.end_tick / TICKS,
+    )
+    # A controller counts its first green from step 0, though most loadings begin later.
+    start = (
+        loading.journeys.depart_tick[0] // TICKS // steps * steps * (problem.rules.lane_control != USER_LANES)
+    )
+    shown = signals["shown"] + np.maximum(np.minimum(signals["until"], end) - signals["since"], 0)
+    live = (shown - start * (signals["phases"] & 1)) / (end - start)
+    return np.append(np.where(signals["live"], live, signals["green"] / signals["cycle"]).clip(0, 1), 1.0)
+
+
+def named_nodes(problem: Prepared) -> Array:
+    """Give, by the node that stands for a junction, the one that names it: that of its plan or its light."""
+    network, streets = problem.project.network, problem.layout.streets
+    ends = np.unique(streets.roads.head)
+    named = np.arange(len(streets.junction))
+    for nodes in (
+        ends[network.nodes["ctrl_type"].to_numpy()[ends] == "signal"],
+        sorted(network.signal_plans),
+    ):
+        for node in nodes[::-1]:
+            named[streets.junction[node]] = node
+    return named
+
+
+def controlled_nodes(supply: Supply) -> set[int]:
+    """Give the junctions whose phases a controller chooses."""
+    return set(supply.links["node"][supply.approaches].tolist())
+
+
+def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+    """Give a row for each turn of each phase, or one without links where a phase has none at a junction."""
+    lights, named, controlled = problem.layout.lights, named_nodes(problem), controlled_nodes(best.supply)
+    rows: list[tuple[Any, ...]] = []
+    for timing in sorted(best.timings, key=lambda timing: min(timing.nodes)):
+        assert lights is not None
+        live = timing.nodes[0] in controlled
+        name = f"with {node_ids.values[named[timing.nodes[0]]]}" if len(timing.nodes) > 1 else None
+        for node in timing.nodes:
+            for number, stage in enumerate(timing.stages, 1):
+                kinds = dict.fromkeys(stage.permitted, "permitted") | dict.fromkeys(
+                    stage.protected, "protected"
+                )
+                turns = {
+                    lights.ways.ends(move): (kinds.get(move), bool(lights.goes_before(move, stage)))
+                    for move in lights.at_nodes[node]
+                    if move in stage.moves
+                }
+                times = (
+                    stage.green_s,
+                    stage.clearance_s,
+                    timing.offset_s,
+                    *(green_limits(stage) if live else [np.nan] * 2),
+                )
+                rows += [
+                    (named[node], number, *times, name, live, *ends, *turn)
+                    for ends, turn in (turns or {(NONE, NONE): (None, False)}).items()
+                ]
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    ends = {name: link_ids.or_missing(table[name].to_numpy()) for name in ("ib_link_id", "ob_link_id")}
+    return table.assign(node_id=node_ids.at(table["node_id"].to_numpy()), **ends)
