@@ -46,7 +46,7 @@ def fraction_bits(links: Array) -> int:
 
 
 @inline
-def place(cell: Whole) -> int:
+def place(cell: Whole) -> Whole:
     """Give the index of a cell's count in State.cells. Add a column for its other numbers."""
     return (np.int64(cell) >> 4) * BLOCK_SIZE + (np.int64(cell) & WIDTH - 1)
 
@@ -176,7 +176,7 @@ def flow_cells(state: State) -> bool:
 
 
 @inline
-def _revise(state: State, at: int, count: int, empty_wave: int) -> None:
+def _revise(state: State, at: int, count: Whole, empty_wave: int) -> None:
     """Change a cell between two steps. It keeps its overdrafts."""
     cells, ratio, point = state.cells, state.cells[at + _WAVE_RATIO], state.point
     wave_debt = _wave(cells[at + _EMPTY_WAVE], ratio, cells[at], point) - cells[at + _WAVE_BUDGET]

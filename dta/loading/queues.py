@@ -7,6 +7,7 @@ from dta.loading.bits import pick
 from dta.loading.cells import cell_count, count_at_exit
 from dta.loading.records import EPSILON, NEVER, NOBODY, REQUEST_SHIFT, TICKS, Record, Rules, State
 from dta.loading.vectors import WIDTH, positive, read, zeros
+from dta.support.arrays import Whole
 from dta.support.jit import inline, subroutine
 
 
@@ -58,7 +59,8 @@ def request_tick(asking: Record) -> int:
 def make_request(state: State, link: Record, offer: Record, index: int, step: int, order: int) -> None:
     """Fill an offer with a vehicle of a link. Order 0 is that of departure."""
     vehicle = state.vehicles[index]
-    stamp = (max(step * TICKS, np.int64(vehicle.due)) + 1) << REQUEST_SHIFT | (order or np.int64(index))
+    there: Whole = max(step * TICKS, vehicle.due + 0)
+    stamp = (there + 1) << REQUEST_SHIFT | (order or np.int64(index))
     vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
     offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
     bits.prefetch(state.moves, vehicle.move)
@@ -140,7 +142,7 @@ def count_waiting(state: State, rules: Rules, step: int) -> None:
         if link.is_origin:
             state.links[state.moves[link.first_move].to_link].waiting += link.count
             continue
-        there, index, cells = 0, link.head, np.int64(link.last_cell - link.first_cell) + 1
+        there, index, cells = 0, link.head, link.last_cell + 1 - link.first_cell
         near_cells = int(np.ceil(rules.near_steps * cells / max(link.free_steps, 1.0) - EPSILON))
         for back in range(min(near_cells, cells)):
             there += cell_count(state, link.last_cell - back)

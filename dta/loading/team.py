@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -107,7 +108,8 @@ class Team:
 
     def _part(self, state: State, number: int, origin: Array) -> State:
         first, end = self._bounds[number : number + 2]
-        arrays = {name: aligned_zeros(len(getattr(state, name)), getattr(state, name).dtype) for name in _OWN}
+        like = {name: getattr(state, name) for name in _OWN}
+        arrays: dict[str, Any] = {name: aligned_zeros(len(each), each.dtype) for name, each in like.items()}
         arrays["front_due"][:], progress = records.NEVER, arrays["progress"]
         for name, ids in (
             ("link", np.arange(len(state.links))),

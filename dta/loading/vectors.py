@@ -30,8 +30,8 @@ extending.register_model(_Vector)(
 )
 
 
-def _shuffle(builder: Any, one: Any, other: Any, places: Any) -> Any:
-    return builder.shuffle_vector(one, other, ir.Constant(_MACHINE, list(places)))
+def _shuffle(builder: Any, both: Any, places: Any) -> Any:
+    return builder.shuffle_vector(*both, ir.Constant(_MACHINE, list(places)))
 
 
 def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
@@ -39,7 +39,7 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         return value
     number = context.cast(builder, value, kind, types.int32)
     first = builder.insert_element(_MACHINE(None), number, cgutils.int32_t(0))
-    return _shuffle(builder, first, first, [0] * WIDTH)
+    return _shuffle(builder, (first, first), [0] * WIDTH)
 
 
 def _define(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
@@ -99,7 +99,7 @@ def zeros(typing_context: Any) -> Any:
 def ahead(typing_context: Any, vector: Any, following: Any) -> Any:
     """Give each number's successor. The last one's is the first of the following vector."""
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, both: _shuffle(
-        builder, *both, range(1, WIDTH + 1)
+        builder, both, range(1, WIDTH + 1)
     )
 
 
@@ -107,7 +107,7 @@ def ahead(typing_context: Any, vector: Any, following: Any) -> Any:
 def behind(typing_context: Any, preceding: Any, vector: Any) -> Any:
     """Give each number's predecessor. The first one's is the last of the preceding vector."""
     places = range(WIDTH - 1, 2 * WIDTH - 1)
-    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, both: _shuffle(builder, *both, places)
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, both: _shuffle(builder, both, places)
 
 
 @intrinsic
