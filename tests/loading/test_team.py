@@ -65,7 +65,7 @@ def test_a_loading_passes_between_a_team_and_one_thread(monkeypatch):
 
 
 def test_parts_agree_on_a_standstill(monkeypatch):
-    assert loadings(ring(), monkeypatch, 2, policy="fcfs").arrived < 600
+    assert loadings(ring(), monkeypatch, 2, policy="fcfs", creeping=False).arrived < 600
 
 
 def spend(cores, seconds, alone_s, together_s):
