@@ -23,6 +23,8 @@ from dta.loading.step import advance
 from dta.network.generators import corridor
 from dta.settings.run import Settings
 
+_LATE_ITERATION = 10  # some kernels are not called before
+
 
 def _empty_corridor() -> tuple[State, Rules]:
     settings = Settings(step_s=6.0)
@@ -59,13 +61,16 @@ def _arrive_late(state: State, rules: Rules, until: int) -> None:
 
 def other_kernels() -> None:
     """Make whole runs, without the step loop."""
-    from dta.engine import solve
+    from dta.assignment.equilibrium import Stages, iterate
+    from dta.engine import prepare, solve
 
     closure = [{"links": ["3"], "from": 200.0, "to": 300.0, "closed": True}]
     variants: list[dict[str, Any]] = [{"method": "excess"}, {"method": "msa", "changes": closure}]
     with mock.patch.multiple(loader, advance=_arrive_late, serve_address=lambda *_: 0):
         for variant in variants:
             solve(corridor(duration_s=60.0), Settings(policy="mdp", max_iterations=4, threads=1, **variant))
+        late = prepare(corridor(duration_s=60.0), Settings(method="excess", max_iterations=3, threads=1))
+        list(iterate(Stages(late), head_start=_LATE_ITERATION))
     period = np.arange(4) % 2  # flows whose rounding needs mending
     keep_totals(period, np.full(4, 0.5), 0 * period, 0 * period, period, 0)
 
