@@ -27,7 +27,9 @@ def _measure(args: argparse.Namespace) -> None:
             rows.append((Path(source).name, policy, summary["stop_reason"], count, *figures, target))
             say(" | ".join(map(str, rows[-1])))
     header = "City", "Policy", "End", "Iterations", "Mean trip", "Last means", "Experienced gap"
-    note = "An answer: in 60 iterations all arrive, the last means lie within 1.5 %, and the gap is under 2 %."
+    note = (
+        "An answer: in 60 iterations all arrive, the last means lie within 1.5 %, and the gap is under 2 %."
+    )
     table("Runs that end by themselves", (*header, f"After {_FURTHER} more", "Target"), rows, note)
 
 

@@ -136,6 +136,9 @@ class Capacities:
         service = np.maximum(service, np.maximum(signs["follow_up"], 1 / saturation_flow[yields]))
         cycle = np.append(supply.signals["cycle"], np.inf)[self._signal[yields]]
         after_green = _AFTER_GREEN / cycle * (in_gaps > 0) * (self._green[yields] < 1)
-        gained = np.maximum(in_gaps - clearing, 0) / (service + signs["stop"]) + after_green
+        gained = (
+            np.maximum(in_gaps - clearing, 0) / (service + signs["stop"] * (signs["own_green"] != NONE))
+            + after_green
+        )
         rates[yields] += np.minimum(gained - in_gaps * saturation_flow[yields], 0)
         return rates.clip(_TINY**2)

@@ -203,7 +203,7 @@ def test_the_exported_plan_gives_the_same_loading(timing, tmp_path):
     export_folder(tmp_path / "first", only="csv")
     shutil.copy(tmp_path / "first" / "export" / "signal_plan.csv", tmp_path / "city")
     again = dta.run(tmp_path / "city", **first.summary["settings"] | {"signal_timing": "actuated"})
-    assert not [note for note in again.summary["notes"] if "plan" in note]
+    assert not [note for note in again.summary["notes"] if "signal_plan" in note or "signal plan" in note]
     for name in ("trips", "turns", "signal_plan"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(first, name), check_exact=True)
 

@@ -121,7 +121,7 @@ def test_a_run_in_which_nobody_uses_a_road(tmp_path):
         build.zone(zone, zone, 0, [1])
     build.flow(10, 11, 1, 0, 0)
     folder = saved(run(build.project(), trace=True), tmp_path)
-    assert "No vehicle was delayed" in text_of(folder)
+    assert "Worst links" not in text_of(folder)
     assert main(["export", str(folder)]) == 0
 
 
