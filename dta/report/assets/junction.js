@@ -105,8 +105,11 @@ class Junction {
       const [from, to] = [endOf(turn.from, true), endOf(turn.to, false)];
       const kerb = turn.direction === (this.hand > 0 ? "right" : "left");
       const pull = (turn.direction === "through" ? -0.6 : kerb ? -0.35 : -0.7) * radius;
-      const paths = turn.lanes.map((lane, i) => {
-        const onto = Math.min(Math.max(kerb ? to.lanes - turn.lanes.length + i : i, 0), to.lanes - 1) + 0.5;
+      // Where any lane may be used, a turn is drawn from the lane on its side.
+      const anyLane = turn.lanes.length === turn.width && this.turns.some((other) => other !== turn && other.from === turn.from && other.to >= 0);
+      const lanes = anyLane && turn.direction !== "through" ? [kerb ? turn.width : 1] : turn.lanes;
+      const paths = lanes.map((lane, i) => {
+        const onto = Math.min(Math.max(kerb ? to.lanes - lanes.length + i : i, 0), to.lanes - 1) + 0.5;
         const [start, tip] = [from.at(lane - 0.5), small ? 20 : 14];
         const curve = [from.at(lane - 0.5, pull), to.at(onto, pull), to.at(onto)].join(" ");
         const head = line(to.at(onto - 0.42), to.at(onto, tip), to.at(onto + 0.42));
@@ -125,8 +128,8 @@ class Junction {
       own.forEach((turn, i) => words.push(svg("text", { x, y: top + 15 * i, "text-anchor": anchor,
         fill: Junction.LEVELS[turn.level] }, `${turn.direction} ${turn.flow} · ${turn.delay} s`)));
     }
-    const half = radius + length + (small ? 6 : 50);
-    return svg("svg", { viewBox: `${-half} ${-half} ${2 * half} ${2 * half}`, role: "img",
+    const [wide, high] = (small ? [6, 6] : [95, 35]).map((margin) => radius + length + margin);
+    return svg("svg", { viewBox: `${-wide} ${-high} ${2 * wide} ${2 * high}`, role: "img",
       "aria-label": `Turns at node ${this.id}` }, ...parts, ...words);
   }
 
