@@ -54,7 +54,7 @@ def _figures(result: Result) -> dict[str, str]:
 
 def _special(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Give the figures that only some runs have."""
-    delays_s = [summary.get(f"mean_delay_{kind}_s") for kind in ("automated", "human")]
+    delays_s: list[Any] = [summary.get(f"mean_delay_{kind}_s") for kind in ("automated", "human")]
     if None not in delays_s:
         yield "Mean delay", "{:.0f} s automated, {:.0f} s with a driver".format(*delays_s)
     if summary.get("toll_revenue"):
