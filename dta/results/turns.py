@@ -99,8 +99,13 @@ def count_turns(problem: Prepared, loading: Loading, intervals: Intervals) -> Tu
         place, tick, length = _queues_joined(np.sort(events[past]), standing)
         np.maximum.at(queue, cell(tick - free[moves[place]], place), length.astype(np.int32))
         events = events[~past]
-    entered, left, delay_ticks, queue = (t.reshape(shape) for t in (entered, left, delay_ticks, queue))
-    return TurnCounts(moves, entered, left, delay_ticks, queue, own_free, at_origin)
+    by_interval = (
+        entered.reshape(shape),
+        left.reshape(shape),
+        delay_ticks.reshape(shape),
+        queue.reshape(shape),
+    )
+    return TurnCounts(moves, *by_interval, own_free, at_origin)
 
 
 def _queues_joined(events: Array, standing: Array) -> tuple[Array, Array, Array]:

@@ -80,13 +80,13 @@ def test_the_lists_name_the_head_of_a_queue_and_the_longest_wait(town):
         town.roads.copy(),
         *town.roads.query("not connector").nsmallest(2, "caused_delay_s").index,
     )
-    roads.loc[head, "caused_delay_s"], roads.loc[waiting, "longest_wait_s"] = 1e9, 2700
+    roads.loc[head, "caused_delay_s"], roads.loc[waiting, "longest_wait_s"] = 1e9, 54_000
     body = run_page(dataclasses.replace(with_summary(town), roads=roads), None, False, None).body
     links = body.partition("Worst links")[2].partition("</section>")[0]
     listed = re.findall(r'data-road="([^"]+)"', links)
     assert [listed[0], listed[-1]] == roads["link_id"][[head, waiting]].astype(
         str
-    ).tolist() and "45.0 min" in text_of(links)
+    ).tolist() and "900.0 min" in text_of(links)
 
 
 def test_a_large_city_keeps_the_junctions_that_cause_most_delay(town, monkeypatch):
