@@ -35,35 +35,19 @@ class Sumo:
 
     def iteration_s(self) -> float:
         """Time the second iteration of SUMO's own equilibrium tool, which routes by A* and then loads."""
-        ends = [(route[0], route[-1]) if route else () for route in self.case.routes]
-        trips = (
-            f'<trip id="{trip.Index}" from="{ends[trip.route][0]}" to="{ends[trip.route][1]}"
-            depart="{trip.depart_s:g}"/>' for trip in self.case.trips.itertuples()
-        )
+        case, home = self.case, self.programs.parent
+        ends = [f'from="{route[0]}" to="{route[-1]}"' if route else "" for route in case.routes]
+        rows = case.trips.itertuples()
+        trips = (f'<trip id="{trip.Index}" {ends[trip.route]} depart="{trip.depart_s:g}"/>' for trip in rows)
+        files = ["-n", self.folder / "net.xml", "-t", "trips.xml"]
+        flags = f"--mesosim -l 2 -e {case.end_s:.0f} --routing-algorithm astar --disable-summary "
+        flags += f"--disable-tripinfos sumo--step-length {case.step_s:g} "
+        flags += f"sumo--meso-edgelength {case.roads['length_m'].max():.0f}"
+        command = [sys.executable, home / "tools" / "assign" / "duaIterate.py", *files, *flags.split()]
         with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
-            Path("trips.xml").write_text(
-                "\n".join(["<routes>", next(iter(self._routes())), *trips, "</routes>"])
-            )
-            command = [sys.executable, self.programs.parent / "tools" / "assign" / "duaIterate.py"]
-            command += [
-                "-n",
-                self.folder / "net.xml",
-                "-t",
-                "trips.xml",
-                "--mesosim",
-                "-l",
-                2,
-                "-e",
-                int(self.case.end_s),
-            ]
-            command += ["--routing-algorithm", "astar", "--disable-summary", "--disable-tripinfos"]
-            command += [
-                "sumo--step-length",
-                self.case.step_s,
-                "sumo--meso-edgelength",
-                self.case.roads["length_m"].max(),
-            ]
-            output = timed(command, {"SUMO_HOME": str(self.programs.parent)}).output
+            vehicle_type = next(iter(self._routes()))
+            Path("trips.xml").write_text("\n".join(["<routes>", vehicle_type, *trips, "</routes>"]))
+            output = timed(command, {"SUMO_HOME": str(home)}).output
         hours, minutes, seconds = re.findall(r"Step 1 ended \(duration: (\d+):(\d+):([\d.]+)", output)[0]
         return 3600 * int(hours) + 60 * int(minutes) + float(seconds)
 

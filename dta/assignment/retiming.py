@@ -19,7 +19,7 @@ from dta.support.arrays import Array, spans
 RETIMED_AT = frozenset([1, 2, 3, 4, 6, 8, 11])
 _PEAK_S = 3600.0
 _FULLEST = 0.9  # degree of saturation up to which a cycle is shortened to keep the roads between lights clear
-_LONGEST_GREEN, _ALWAYS_ALLOWED_S = 1.5, 40.0  # of a controller: times Webster's green, and at least this
+_LONGEST_GREEN, _ALWAYS_ALLOWED_S = 1.5, 25.0  # of a controller: times Webster's green, and at least this
 
 
 class Retimer:

@@ -49,8 +49,13 @@ def with_turn_phases(lights: Lights, timing: Timing, flow: Array) -> Timing:
             ]
         else:
             own = [frozenset(move for move in stage.moves if ways.entry[move] == entry) for entry in entries]
-        added = [stage._replace(moves=moves, passive=moves - heavy) for moves in own]
-        stages += [*added[:1], stage._replace(passive=heavy), *added[1:]]
+        # In a shared lane, whoever is at the front keeps a phase on for those behind.
+        apart = frozenset(move for move in heavy if _has_own_lanes(lights, move))
+        added = [
+            stage._replace(moves=moves, passive=moves - heavy if moves & apart else frozenset())
+            for moves in own
+        ]
+        stages += [*added[:1], stage._replace(passive=apart), *added[1:]]
     return timing._replace(stages=tuple(stages))
 
 
