@@ -17,7 +17,9 @@ _NOTE = "An answer: in 60 iterations all arrive, the last means lie within 1.5 %
 
 
 def _row(source: str, policy: str, args: argparse.Namespace) -> tuple[object, ...]:
-    stages = Stages(prepare(*find_scenario(source).override(policy=policy, **given_settings(args)).read()))
+    stages = Stages(
+        prepare(*find_scenario(source).override(**given_settings(args) | {"policy": policy}).read())
+    )
     outcome, iterations = Outcome(stages), iterate(stages)
     any(map(outcome.add, iterations))
     last, (low_s, high_s), gap = outcome.reported, outcome.range_s, outcome.measure()

@@ -14,7 +14,7 @@ _EARLIEST, _LATEST = 12, 20  # iterations between which the first pass begins
 _STILL_FALLING = 0.7  # the last three gaps over the three before
 _SHORTEST, _LONGEST, _PER_GAP = 12, 34, 500.0  # iterations of a pass, which takes longer for a higher gap
 _ASKED_FOR = 6  # iterations that each departure spends just ahead of the front
-UNSETTLED_GAP = 0.05  # a pass that ends above this is followed by another
+UNSETTLED_GAP = 0.1  # a pass that ends above this is followed by another
 
 
 class Frontier:
