@@ -73,8 +73,8 @@ def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids
     for timing in sorted(best.timings, key=lambda timing: min(timing.nodes)):
         assert lights is not None
         live = timing.nodes[0] in controlled
-        name = f"with {node_ids.values[named[timing.nodes[0]]]}" if len(timing.nodes) > 1 else None
-        for node in timing.nodes:
+        name = f"with {node_ids.values[named[min(timing.nodes)]]}" if len(timing.nodes) > 1 else None
+        for node in sorted(timing.nodes):
             for number, stage in enumerate(timing.stages, 1):
                 kinds = dict.fromkeys(stage.permitted, "permitted") | dict.fromkeys(
                     stage.protected, "protected"
