@@ -27,8 +27,7 @@ install: .venv/.installed
 	touch $@
 
 run: .venv/.runs
-	$(BIN)/dta compare downtown --demand-scale 1.1 --policy mdp,adaptive --seed 1:2 --method excess --gap 0.02 \
-		--out results/policies --report
+	$(BIN)/dta compare downtown --baseline existing --policy fcfs,adaptive --seed 1:2 --out results/policies --report
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
