@@ -1,4 +1,4 @@
-"""One loading in UXsim's C++ engine. docs/peers.md explains the settings."""
+"""One loading in UXsim's C++ engine. docs/findings/performance.md explains the settings."""
 
 import multiprocessing
 import time

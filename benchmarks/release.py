@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import pandas as pd
 
@@ -33,7 +34,7 @@ def _run(checkout: str, source: object, out: Path, cache: Path | None = None, **
     )
 
 
-def _iteration_s(checkout: str, source: object, iterations: int, **settings: object) -> tuple[float, float]:
+def _iteration_s(checkout: str, source: object, iterations: int, **settings: Any) -> tuple[float, float]:
     """Give the median warm iteration, and the peak memory in GB."""
     with tempfile.TemporaryDirectory() as name:
         out = Path(name) / "out"
@@ -56,7 +57,11 @@ def _iterations(args: argparse.Namespace, networks: Sequence[tuple[str, object, 
     rows = []
     for name, source, settings in networks:
         say(name)
-        kinds = (args.against, {}), (_HERE, {}), (_HERE, {"threads": 1})
+        kinds: tuple[tuple[str, dict[str, int]], ...] = (
+            (args.against, {}),
+            (_HERE, {}),
+            (_HERE, {"threads": 1}),
+        )
         runs = [
             [_iteration_s(checkout, source, args.iterations, **settings, **more) for checkout, more in kinds]
             for _ in range(args.repeats)

@@ -14,7 +14,7 @@ from dta.scenario import built_in_names, find_scenario
 from dta.settings.run import FIELDS, make_settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("name", ["corridor", "crossroads", "downtown"])
@@ -36,7 +36,7 @@ def test_a_built_in_scenario_reads_without_warnings(name):
 def test_the_worked_example_of_own_rules_beats_fcfs():
     source = (ROOT / "scenarios" / "my_rules.py").read_text()
     assert len(source.splitlines()) < 30
-    assert source.partition("\n\n")[2] in (ROOT / "docs" / "own-rules.md").read_text()
+    assert source.partition("\n\n")[2] in (ROOT / "docs" / "how-to" / "own-rules.md").read_text()
     own, fcfs = dta.run("my-rules", trace=True), dta.run("crossroads", policy="fcfs")
     assert own.summary["arrived"] == own.summary["trips"]
     assert own.lanes["lanes"].max() == 3
@@ -51,7 +51,7 @@ def test_the_settings_in_a_summary_repeat_the_run():
 
 def test_every_setting_and_result_column_is_documented():
     def page(name):
-        return (ROOT / "docs" / f"{name}.md").read_text()
+        return (ROOT / "docs" / "reference" / f"{name}.md").read_text()
 
     assert [name for name in FIELDS if f"`{name}`" not in page("settings") + page("formats")] == []
     result = dta.run("corridor", demand_scale=0.1, trace=True)

@@ -25,7 +25,7 @@ class Spans(NamedTuple):
 
 
 NO_SPANS = Spans(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
-NO_TABLE = np.zeros((0, 0), np.float32)
+NO_TABLE: Array = np.zeros((0, 0), np.float32)
 
 
 class Times(NamedTuple):
@@ -53,7 +53,8 @@ def constant_times(steps: Array, closures: Spans = NO_SPANS, tolls: Spans = NO_S
 @inline
 def knot_of(times: Times, step: float) -> tuple[Whole, float]:
     """Give the knot before a time, and the share of the way to the next."""
-    place = min(max((step - times.start) * times.per_step + 1e-9, 0.0), len(times.steps) - 1.0000001)
+    place = (step - times.start) * times.per_step + 1e-9
+    place = min(place, len(times.steps) - 1.0000001) if place > 0 else 0.0  # in range, whatever the time
     knot = np.uint32(place)
     return knot, (place - knot) * times.smooth
 

@@ -192,7 +192,7 @@ def _least_costs(
         goal = vehicles.destination[vehicle]
         if vehicle == first or goal != vehicles.destination[vehicle - 1]:
             new_search(back_space)
-            search(backward, by_reference(times[1]), back_space, goal, 0.0, np.int64(0), 0.0, np.bool_(False))
+            search(backward, by_reference(times[1]), back_space, goal, 0.0, 0, 0.0, False)
             for link in range(space.links):
                 label = back_space.labels[link]
                 space.labels[link].to_go = label.cost if label.search == back_space.searches[0] else np.inf
@@ -205,8 +205,8 @@ def _least_costs(
             space,
             vehicles.origin[vehicle],
             depart,
-            np.int64(1),
+            1,
             np.float64(per_money[vehicle]),
-            np.bool_(False),
+            False,
         )
         costs[vehicle] = space.goals[goal].cost - depart

@@ -49,7 +49,7 @@ class Damping:
     """Stiffen a link whose moves are undone in the next iteration, and loosen one whose moves go on."""
 
     def __init__(self, links: int) -> None:
-        self.stiffness, self._moved = np.ones(links), np.zeros((links, 0), np.float32)
+        self.stiffness, self._moved = np.ones(links), np.zeros((links, 1), np.float32)
 
     def learn(self, response: Response) -> None:
         moved = np.add.reduceat(response.moved, np.arange(0, response.moved.shape[1], _BLOCK), axis=1)

@@ -183,7 +183,7 @@ def search(
     base, latest = np.floor(depart), 0.0
     open_goals, pays = goals if goals else -1, per_money > 0 or guided
     for index in range(graph.first_start[zone], graph.first_start[zone + 1]):
-        _relax(space, np.uint32(graph.starts[index]), depart, 0.0, np.int64(-1), base, np.int64(0))
+        _relax(space, graph.starts[index], depart, 0.0, -1, base, 0)
     bucket = 0
     while base < np.inf and (open_goals or base + bucket < latest):
         link = labels[np.uint32(heads + bucket)].next

@@ -93,7 +93,7 @@ class Outcome:
     @property
     def range_s(self) -> tuple[float, float]:
         """The lowest and highest mean of the last loadings. The best that guidance found has none."""
-        means = self._whole("mean_travel_time_s")[-self.window :] if self.equilibrium is None else []
+        means = self._whole("mean_travel_time_s")[-self.window :] if self.equilibrium is None else np.zeros(0)
         mean_s = self.reported.mean_travel_time_s
         return float(min([*means, mean_s])), float(max([*means, mean_s]))
 

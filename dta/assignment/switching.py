@@ -153,7 +153,7 @@ def _list_others(offered: _Offered, known: _Known, index: int, capped: bool, oth
         if known.pair[other] == known.pair[place] and number >= 0 and not tried >> (number & 63) & 1:
             tried |= 1 << (number & 63)
             others[count], count = number, count + 1
-    own, own_start, own_length = _path(offered, known, index, np.int64(known.path[place]))
+    own, own_start, own_length = _path(offered, known, index, known.path[place] + 0)
     for number in range(_SEARCHED, _SPARE - int(capped or not offered.found.length[index]), -1):
         moves, start, length = _path(offered, known, index, number)
         same, k = length == own_length, 0
@@ -172,16 +172,14 @@ def _priced(times: Times, offered: _Offered, known: _Known, index: int, number: 
 @inline
 def _choose(times: Times, offered: _Offered, known: _Known, index: int, others: Array) -> int:
     """Give the path that a vehicle takes."""
-    own, guided = np.int64(known.path[offered.place[index]]), offered.guided[index]
+    own, guided = known.path[offered.place[index]] + 0, offered.guided[index]
     capped = guided and offered.max_detour < np.inf
     count = _list_others(offered, known, index, capped, others)
     if not count:
         return own
     now, most_own = _priced(times, offered, known, index, own), np.inf
     if capped and offered.spare.length[index]:
-        most_own = (1 + offered.max_detour) * min(
-            _priced(times, offered, known, index, np.int64(_SPARE)).own, now.own
-        )
+        most_own = (1 + offered.max_detour) * min(_priced(times, offered, known, index, _SPARE).own, now.own)
     beyond = _beyond_own(now, guided, most_own)
     best, least, gain, before = own, now.own + beyond - NO_GAIN, 0.0, now.measured + beyond
     for place in range(count):
@@ -208,7 +206,7 @@ def _switch(
         prefetch(known.path, offered.place[min(index + 12, last)])
         prefetch(known.starts, known.path[offered.place[min(index + 8, last)]])
         prefetch(known.moves, known.starts[max(known.path[offered.place[min(index + 4, last)]], 0)])
-        own, best = np.int64(known.path[offered.place[index]]), _choose(times, offered, known, index, others)
+        own, best = known.path[offered.place[index]] + 0, _choose(times, offered, known, index, others)
         known.path[offered.place[index]] = best
         if best != own and len(times.added):
             for change in range(-1, 2, 2):

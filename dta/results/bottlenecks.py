@@ -17,6 +17,7 @@ from dta.support.arrays import Array
 
 _INTERVAL_S, _MOST_CELLS = 120.0, 1_000_000  # the intervals are longer where those times moves would be more
 _BACKED_UP, _SLOWED = 0.5, 1.5  # of the storage; times the free-flow time
+_QUEUED_S = 3.0  # a very short road is half full with less delay than this
 _AT_CAPACITY = 0.9
 _WANTED = 0.1  # the share of a link's vehicles that can hold up the others
 _LEAST_QUEUE, _LEAST_WAIT_S, _LEAST_SHARE, _MOST_NAMED = 15.0, 100.0, 0.03, 5
@@ -47,6 +48,7 @@ def find_heads(problem: Prepared, loading: Loading) -> Heads:
     delayed = np.maximum(present - moving, 0)
     delayed *= np.maximum((present - moving).sum(axis=0), 0) / np.maximum(delayed.sum(axis=0), 1e-9)
     backed_up = (present >= _BACKED_UP * links["storage"]) & (present > _SLOWED * moving)
+    backed_up &= present - moving > inflow * _QUEUED_S / problem.settings.step
     at_capacity = inflow >= _AT_CAPACITY * links["lane_capacity"] * links["lanes"]
 
     wanted = np.flatnonzero((to_link >= 0) & (used >= _WANTED * total[from_link]))
@@ -92,8 +94,8 @@ def overloads(problem: Prepared, heads: Heads, link_ids: Ids, node_ids: Ids) -> 
                 "name": str(table["name"].iloc[row] or ""),
                 "node_id": node_ids.at(table["to_node"].to_numpy()[[row]]).tolist()[0] if at_line else None,
                 "to_link_id": link_ids.at(streets.roads.first_row[[onto]]).tolist()[0] if onto >= 0 else None,
-                "start_s": (heads.first_step + first * heads.steps) * step_s,
-                "end_s": (heads.first_step + (peak + 1) * heads.steps) * step_s,
+                "start_s": float((heads.first_step + first * heads.steps) * step_s),
+                "end_s": float((heads.first_step + (peak + 1) * heads.steps) * step_s),
                 "demand_vph": float((served + growth / heads.steps) * 3600 / step_s),
                 "capacity_vph": float(served * 3600 / step_s),
                 "delay_share": float(share[place]),

@@ -20,7 +20,7 @@ _NOTEBOOK_VIEW = "dta.report.notebook:result_html"  # a plug-in: nothing here de
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """The summary and tables of a run. docs/results.md describes their columns.
+    """The summary and tables of a run. docs/reference/results.md describes their columns.
 
     `traversals` and `lanes` are None unless the run was traced. The tables after them are None in the results
     of releases that did not write them.

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from dta.results.sweep import status_of
+
 _STATES = {
     "converged": ("good", "converged"),
     "floor": ("good", "settled"),
@@ -20,4 +22,6 @@ def run_state(summary: Mapping[str, Any]) -> tuple[str, str]:
     """Give `good`, `warn` or `bad`, and the words."""
     if summary["arrived"] < summary["trips"]:
         return "bad", "gridlock" if summary["gridlock"] else "not all arrived"
+    if status_of(summary) == "unconverged" and stop_reason(summary) == "best found":
+        return "warn", "best found, from an unsettled start"
     return _STATES.get(stop_reason(summary), ("warn", "not converged"))

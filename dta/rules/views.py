@@ -1,4 +1,4 @@
-"""What a user's rule sees. These names are public: see docs/own-rules.md."""
+"""What a user's rule sees. These names are public: see docs/how-to/own-rules.md."""
 
 from typing import Any
 

@@ -36,7 +36,7 @@ class Problem:
         parts = [self.file, self.line and f"line {self.line}", self.field and f"field {self.field}"]
         place = ", ".join(part for part in parts if part)
         text = f"{place}: {self.message}" if place else self.message
-        return printable(f"{text.rstrip('.')}. {self.remedy}" if self.remedy else text)
+        return printable(f"{text.removesuffix('.')}. {self.remedy}" if self.remedy else text)
 
 
 def printable(text: str) -> str:

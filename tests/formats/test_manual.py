@@ -7,7 +7,7 @@ from pathlib import Path
 from dta.settings.reading import InputSettings
 from tests.formats.samples import flows
 
-MANUAL = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/formats.md").read_text(encoding="utf-8")
 
 
 def test_the_small_network_reads_without_a_note(read):

@@ -141,7 +141,7 @@ def test_a_faulty_run_is_refused(demand, options, field):
 
 
 def test_the_example_in_the_docs(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "stability.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "stability.md").read_text()
     exec(page.split("```python")[1].split("```")[0])
     factor, queued = map(float, capsys.readouterr().out.split())
     assert factor == pytest.approx(1200 / (400 + 0.8 * 500)) and 0 < queued < 20

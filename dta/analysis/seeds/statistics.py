@@ -74,7 +74,8 @@ def summarise(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcfs")
     """Reduce a sweep's table to one row for each combination of settings apart from the seed.
 
     `runs` counts the runs with a result. All of them are in the means, also those counted as `unconverged`
-    or `not_arrived`. The counts `failed` and `pending` are of runs without one. docs/sweeps.md has the rest.
+    or `not_arrived`. The counts `failed` and `pending` are of runs without one. docs/how-to/sweeps.md has the
+    rest.
     """
     keys, table = _keys(swept), paired(table, swept, baseline)
     groups = [group for _, group in table.groupby(keys, sort=False, dropna=False)]

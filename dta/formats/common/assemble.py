@@ -274,7 +274,9 @@ def _note_unused(reading: Reading) -> None:
     if files := [path.name for path in reading.unread_files()]:
         parts.append(f"the file{'s' * (len(files) > 1)} {some(files, 12)}")
     if parts:
-        reading.assume(f"not used: {'; '.join(parts)}", "If one of them matters, see docs/formats.md.")
+        reading.assume(
+            f"not used: {'; '.join(parts)}", "If one of them matters, see docs/reference/formats.md."
+        )
 
 
 def only_connectors(links: Links, node_count: int) -> np.ndarray:

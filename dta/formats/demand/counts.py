@@ -115,7 +115,7 @@ def _note_unused(table: Table, read: list[str], rows: np.ndarray) -> None:
     full, used = table.with_others().take(rows), table.reading.used_columns
     names = [name for name in full.columns if name not in read and not full.is_blank(name)]
     if headers := [full.headers[name] for name in names if (table.file, full.headers[name]) not in used]:
-        remedy = "If one of them matters, see docs/counts.md."
+        remedy = "If one of them matters, see docs/how-to/counts.md."
         table.reading.assume(f"not used: {some(headers, 12)}", remedy, table.file)
 
 
