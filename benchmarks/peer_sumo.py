@@ -1,4 +1,4 @@
-"""A loading, and an iteration, in SUMO's mesoscopic mode. docs/findings/performance.md explains the settings."""
+"""A loading, and an iteration, in SUMO's mesoscopic mode."""
 
 import contextlib
 import re

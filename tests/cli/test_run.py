@@ -107,14 +107,14 @@ def test_the_iteration_limit_is_no_failure_and_is_mentioned(command, networks, o
 
 
 def test_gridlock_writes_its_result_and_exits_with_3(command, networks, out):
-    code, text = command(networks / "ring")
+    code, text = command(networks / "ring", "--set", "creeping=false")
     (cycle,) = dta.load(out).summary["gridlock_cycles"]
     assert code == 3 and "did not arrive" in text
     assert f"Gridlock on links {' -> '.join(map(str, cycle))}" in text
 
 
 def test_releases_are_mentioned(command, networks):
-    code, text = command(networks / "ring", "--set", "stuck_time_s=60")
+    code, text = command(networks / "ring", "--set", "stuck_time_s=60", "--set", "creeping=false")
     assert code == 0 and "stuck vehicle moved on" in text
 
 

@@ -21,11 +21,11 @@ def case(name, **settings):
 @pytest.mark.parametrize(
     ("name", "settings", "minutes"),
     [
-        ("parallel-links-halved", {}, 2.00),
+        ("parallel-links-halved", {"method": "msa"}, 2.00),
         ("ramps-at-one-node", {"policy": "fcfs"}, 2.27),
         ("ramps-at-one-node", {"policy": "signals"}, 2.27),
-        ("turn-lanes-ignored", {"policy": "signals"}, 2.21),
-        ("turn-lanes-ignored", {"policy": "signals", "step_s": 1}, 2.21),
+        ("turn-lanes-ignored", {"policy": "signals", "startup_loss_s": 0}, 2.21),
+        ("turn-lanes-ignored", {"policy": "signals", "startup_loss_s": 0, "step_s": 1}, 2.21),
         ("listed-u-turn-dropped", {}, 1.60),
         ("left-hand-unnoticed", {"driving_side": "left"}, 1.20),
         ("turn-penalty-unread", {}, 2.80),

@@ -18,6 +18,7 @@ from tests.helpers.networks import (
 )
 
 CLOSED_S = 120, 400
+from tests.loading.test_team import Taking
 
 
 def overloaded(seed):
@@ -64,8 +65,7 @@ def test_overloaded_towns_deliver_everyone_within_the_rules(seed):
 def test_odd_rings_creep_alike_on_several_threads(seed, monkeypatch):
     crossings, _ = overloaded(seed)
     monkeypatch.setattr(team, "WORK_PER_PART", 1e-3)
-    monkeypatch.setattr(team, "_LOST_S", np.inf)
-    together = crossings.load(team.Cores(3))
+    together = crossings.load(Taking(3, [True]))
     np.testing.assert_array_equal(together.journeys.log, crossings.loading.journeys.log)
     np.testing.assert_array_equal(together.state.creeps, crossings.loading.state.creeps)
 

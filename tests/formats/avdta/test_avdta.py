@@ -26,7 +26,7 @@ def test_a_project(read):
 
 def test_the_three_kinds_of_demand(read):
     assert flows(read(AVDTA)) == [("1", "5", 900, 1500, 30.5), ("1", "5", 0, 900, 10)]
-    vehicles = [("1", "5", 7, 7, 1), ("1", "5", 65, 65, 1)]
+    vehicles = [("1", "5", 7, 7, 1, 1.5), ("1", "5", 65, 65, 1, 2.5)]
     assert flows(read(AVDTA, demand_file="demand")) == vehicles
     assert flows(read(AVDTA | {"demand/dynamic_od.txt": "id type origin dest ast demand\n"})) == vehicles
     assert flows(read(AVDTA, demand_file="static_od.txt")) == [
