@@ -16,9 +16,9 @@ from tests.helpers.networks import (
     with_random_controls,
     with_turn_lanes,
 )
+from tests.loading.test_team import Taking
 
 CLOSED_S = 120, 400
-from tests.loading.test_team import Taking
 
 
 def overloaded(seed):

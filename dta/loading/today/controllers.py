@@ -74,7 +74,8 @@ def _detect(state: State, rules: Rules, controller: Record, step: int) -> tuple[
         if link.count:
             calls, uses = _detect_on(state, controller, link, _GAP_S / rules.step_s, step)
             called, in_use = called | calls, in_use | uses
-    return called & ~(1 << controller.phase), in_use
+    is_starting = step <= controller.green_at + rules.startup_loss
+    return called & ~(1 << controller.phase), in_use | is_starting
 
 
 @inline

@@ -34,7 +34,8 @@ def test_a_figure_is_written_the_same_each_time(bottleneck, tmp_path, kind, star
 
 def test_convergence_shows_each_gap(town):
     line = report.convergence(town).axes[0].lines[0]
-    assert line.get_ydata() == pytest.approx(100 * town.convergence["gap"])
+    whole = town.convergence[town.convergence["loaded"] == town.summary["trips"]]
+    assert len(whole) > 1 and line.get_ydata() == pytest.approx(100 * whole["gap"].to_numpy())
 
 
 def test_the_area_under_the_vehicles_is_the_total_travel_time(bottleneck):

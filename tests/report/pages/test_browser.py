@@ -182,9 +182,10 @@ def test_a_base_map_asks_for_the_tile_under_the_network(browser, bottleneck, tmp
 
 def test_names_stay_text(show, bottleneck, tmp_path):
     page = show(saved(bottleneck, tmp_path), title=AWKWARD[0])
-    assert words(page, "h1") == words(page, "[data-road]") == AWKWARD[0]
+    road = "[data-road^='<script>']"
+    assert words(page, "h1") == words(page, road) == AWKWARD[0]
     assert words(page, "#period").startswith("Whole run, 7:00 to")
-    page.click("[data-road]")
+    page.click(road)
     assert words(page, "#detail h3").startswith(f"Link {AWKWARD[0]}")
     for name in AWKWARD:
         page.fill("#find", name)

@@ -32,7 +32,8 @@ def text_of(markup):
 )
 def test_only_a_doubtful_ending_is_a_warning(bottleneck, reason, state, warns):
     span = {"mean_travel_time_low_s": 600, "mean_travel_time_high_s": 606}
-    result = with_summary(bottleneck, stop_reason=reason, converged=False, gap=0.02, **span)
+    reasons = {"stop_reason": reason, "equilibrium_stop_reason": "converged"}
+    result = with_summary(bottleneck, **reasons, converged=False, gap=0.02, **span)
     page = run_page(result, None, False, None)
     assert text_of(page.subtitle).endswith(state) and f"{state}, gap" in result._repr_html_()
     assert ('<p class="alert warn"' in page.body) == warns
