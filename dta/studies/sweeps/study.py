@@ -133,7 +133,7 @@ def _wanted(axes: Axes, retiming: bool) -> list[dict[str, Any]]:
     if not retiming:
         return combinations(axes)
     shares = [Settings.automated_share if share is None else share for share in axes.get(SHARE, [None])]
-    today = axes | {"policy": [TODAY], SHARE: [min(shares)]} | {name: [None] for name in OWN_CONTROLS}
+    today: Axes = {**axes, "policy": [TODAY], SHARE: [min(shares)], **{name: [None] for name in OWN_CONTROLS}}
     retimed: Axes = {**today, "retime_signals": [True], "signal_timing": list(SIGNAL_TIMINGS)}
     return [values for each in (today, retimed, axes) for values in combinations(each)]
 
