@@ -33,9 +33,9 @@ def _bit(move: int) -> int:
 
 
 @inline
-def _turns_of(state: State, controller: Record, link: Record) -> tuple[int, float]:
+def _turns_of(state: State, rules: Rules, controller: Record, link: Record) -> tuple[int, float]:
     """Give the turns that a link's vehicles want, as bits, and when one with green last passed."""
-    wanted, passed_at = 0, controller.green_at + 0.0
+    wanted, passed_at = 0, controller.green_at + rules.startup_loss
     for move in range(link.first_move, link.end_move):
         wanted |= _bit(move) * (state.moves[move].count > 0)
         if state.streams[move].phases >> controller.phase & 1:
@@ -44,10 +44,11 @@ def _turns_of(state: State, controller: Record, link: Record) -> tuple[int, floa
 
 
 @inline
-def _detect_on(state: State, controller: Record, link: Record, gap: float, step: int) -> tuple[int, bool]:
+def _detect_on(state: State, rules: Rules, controller: Record, link: Record, step: int) -> tuple[int, bool]:
     """Look at the first vehicle of each turn. On a road of several lanes, it may be far back in the queue."""
+    gap = _GAP_S / rules.step_s
     called, in_use, follows = 0, False, max(gap, 1.5 / link.lane_capacity)
-    unseen, passed_at = _turns_of(state, controller, link)
+    unseen, passed_at = _turns_of(state, rules, controller, link)
     index, lanes = link.head, link.lanes + link.pockets
     for place in range(link.count if lanes > 1 else _SEEN_PER_LANE):
         if not unseen or not is_due(state, index, step + gap):
@@ -72,10 +73,9 @@ def _detect(state: State, rules: Rules, controller: Record, step: int) -> tuple[
     for place in range(controller.first_approach, controller.end_approach):
         link = state.links[state.approaches[place]]
         if link.count:
-            calls, uses = _detect_on(state, controller, link, _GAP_S / rules.step_s, step)
+            calls, uses = _detect_on(state, rules, controller, link, step)
             called, in_use = called | calls, in_use | uses
-    is_starting = step <= controller.green_at + rules.startup_loss
-    return called & ~(1 << controller.phase), in_use | is_starting
+    return called & ~(1 << controller.phase), in_use
 
 
 @inline
