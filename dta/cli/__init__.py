@@ -6,12 +6,13 @@ chosen one is imported, which keeps `dta --help` quick.
 
 import argparse
 import atexit
+import contextlib
 import gc
 import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from dta.support.errors import InputError
 from dta.support.memory import memory_advice
@@ -19,6 +20,7 @@ from dta.support.swaps import recover
 from dta.support.version import __version__
 
 OK, FAILED, BAD_INPUT, NOT_ARRIVED, INTERRUPTED = 0, 1, 2, 3, 130
+_MANY_MODULES = 100
 
 _COMMANDS = {
     "run": "find the user equilibrium of one scenario",
@@ -41,6 +43,19 @@ _COMMANDS = {
 }
 
 
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """Collect no garbage among the objects of large libraries, which live to the end."""
+    known = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > known + _MANY_MODULES:
+            gc.freeze()
+        gc.enable()
+
+
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dta",
@@ -53,7 +68,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, about in _COMMANDS.items():
         command = commands.add_parser(name, help=about, description=about % (), allow_abbrev=False)
         if name == chosen:
-            module = importlib.import_module(f"dta.cli.{name}")
+            with importing():
+                module = importlib.import_module(f"dta.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(execute=module.execute)
     return parser

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from dta.cli import INTERRUPTED, NOT_ARRIVED, OK
+from dta.cli import INTERRUPTED, NOT_ARRIVED, OK, importing
 from dta.cli.flags import add_settings, add_source, given_settings
 from dta.results.folder import check_target
 from dta.scenario import find_scenario
@@ -29,9 +29,10 @@ def execute(args: argparse.Namespace) -> int:
     scenario = find_scenario(args.source).override(**given_settings(args))
     check_target(args.out, args.overwrite)
 
-    from dta.engine import equilibrate, prepare
-    from dta.results.result import load_summary
-    from dta.support.jit import announce_compiling
+    with importing():
+        from dta.engine import equilibrate, prepare
+        from dta.results.result import load_summary
+        from dta.support.jit import announce_compiling
 
     if earlier := scenario.given.get("warm_start"):
         load_summary(earlier)  # a wrong folder is refused before the network is read and routed

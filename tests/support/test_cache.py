@@ -25,9 +25,9 @@ with announce_compiling(print):
     print(whole())
 """
 READ_ONLY = """
-import os, dta.support.jit as jit
-writable = jit._is_writable
-jit._is_writable = lambda folder: not folder.is_relative_to(os.environ["DTA_CACHE"]) and writable(folder)
+import os, dta.support.kernelcache as kept
+writable = kept._is_writable
+kept._is_writable = lambda folder: not folder.is_relative_to(os.environ["DTA_CACHE"]) and writable(folder)
 """
 # For each cached kernel and each file that it calls into: does an edit of the file change the cache folder?
 UNWATCHED_FILES = """
@@ -99,3 +99,14 @@ def test_kernels_run_where_no_cache_can_be_written(package):
 def test_a_read_only_cache_is_read(package):
     python(package, CALL)
     assert python(package, READ_ONLY + CALL) == ["1"]
+
+
+def test_processes_that_compile_at_once_do_not_swap_their_kernels(package):
+    (package / "toy" / "caller.py").write_text(
+        CALLER.replace("whole()", "whole(x)").replace("part()", "x + x")
+    )
+    call = "from dta.toy.caller import whole\nprint(*map(whole, {}), len(whole.stats.cache_hits))"
+    for cache, value in (("one", 2), ("other", 0.25)):  # neither sees the other's files
+        python(package, call.format([value]), cache)
+    shutil.copytree(package.parent / "other", package.parent / "one", dirs_exist_ok=True)
+    assert python(package, call.format([2, 0.25]), "one") == ["4", "0.5", "2"]

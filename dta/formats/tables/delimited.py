@@ -72,7 +72,12 @@ def match_columns(cells: Sequence[str], spellings: Spellings) -> dict[str, list[
     """Find the positions of each of our columns, the preferred spelling first."""
     squeezed = [squeeze(cell) for cell in cells]
     found = {
-        name: [i for form in forms.split() for i, cell in enumerate(squeezed) if re.fullmatch(form, cell)]
+        name: [
+            place
+            for form in forms.split()
+            for place, cell in enumerate(squeezed)
+            if (cell == form if form.isalnum() else re.fullmatch(form, cell))  # compiling patterns is slow
+        ]
         for name, forms in spellings.items()
     }
     return {name: list(dict.fromkeys(places)) for name, places in found.items() if places}
