@@ -26,7 +26,7 @@ _STAGES: dict[str, tuple[object, str]] = {
     "reading": (Scenario, "read"),
     "preparing": (engine, "prepare"),
     "loading": (equilibrium, "load"),
-    "times": (equilibrium, "fine_times"),
+    "times": (equilibrium, "measure_times"),
     "experienced gap": (settling, "experienced_gap"),
     "result tables": (engine, "assemble"),
     "writing": (Result, "save"),

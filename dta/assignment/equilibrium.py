@@ -1,7 +1,7 @@
 """The equilibrium loop: load, measure, route, move some vehicles, and again."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from dta.assignment.methods import Excess, Msa, draw
 from dta.assignment.problem import Prepared, shortest_paths
 from dta.assignment.retiming import RETIMED_AT, Retimer
 from dta.assignment.routing import group_vehicles
-from dta.assignment.times import Measured, fine_times
+from dta.assignment.times import Measured, measure_times
 from dta.layout.today.plans import Timing
 from dta.loading import records
 from dta.loading.loader import Departures, Loading, load
@@ -92,8 +92,8 @@ class Stages:
         self._last = loading if rules.lane_control == records.MDP_LANES else None
         return loading
 
-    def threads_for(self, loading: Loading) -> int:
-        return self.problem.threads if len(loading.journeys.log) > _SIDE_BY_SIDE_FROM else 1
+    def has_spare_thread(self, loading: Loading) -> bool:
+        return self.problem.threads > 1 and len(loading.journeys.log) > _SIDE_BY_SIDE_FROM
 
     def mean_s(self, loading: Loading) -> float:
         return float(loading.travel_ticks.mean() * self.problem.settings.step / TICKS)
@@ -109,13 +109,6 @@ def first_paths(problem: Prepared) -> Array:
         groups = group_vehicles(problem.vehicles, problem.interval_ticks, drivers=problem.drivers)
         path = shortest_paths(problem.routing, empty, groups, problem.pool, problem.threads)
     return avoid_closures(problem, path, empty._replace(closures=problem.closures))
-
-
-def _measure_and_move(
-    problem: Prepared, loading: Loading, supply: Supply, move: Callable[[Measured], Array] | None
-) -> tuple[Measured, Array | None]:
-    measured = fine_times(problem, loading, supply)
-    return measured, move(measured) if move else None
 
 
 def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
@@ -137,20 +130,16 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
             chosen = np.sort(draw(stages.meter.groups.order, 0.5, random))
         loading = stages.load(supply, path, chosen)
-        move, frontier = None, (0, False)
+        measured, move, frontier = measure_times(problem, loading, supply), None, (0, False)
         if isinstance(method, Excess):
-            move = partial(method.next_paths, supply, path, age=age, gaps=list(gaps))
+            move = partial(method.next_paths, supply, path, measured, age, list(gaps))
             frontier = method.frontier.passes, method.frontier.at_end
         # The excess method needs nothing of this gap, so a spare thread measures that while vehicles move.
-        threads = stages.threads_for(loading)
-        gap, both = side_by_side(
-            partial(stages.meter.measure, loading, supply, problem.pool.routes(path), number),
-            partial(
-                _measure_and_move, problem, loading, supply, move if threads > 1 and not is_last else None
-            ),
-            threads,
-        )
-        measured, moved = both
+        measure_gap = partial(stages.meter.measure, measured, problem.pool.routes(path), number)
+        if move and not is_last and stages.has_spare_thread(loading):
+            gap, moved = side_by_side(measure_gap, move)
+        else:
+            gap, moved = measure_gap(), None
         gaps += [gap.value] * (chosen is None)
         figures = gap.value, gap.estimated, stages.mean_s(loading), 0.0
         iteration = Iteration(number, loading, supply, retimer.timings, path, measured, *figures, *frontier)
@@ -162,6 +151,6 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
         if isinstance(method, Msa):
             moved = method.next_paths(path, measured, gap.shortest.select(place), age)
         elif moved is None and move:
-            moved = move(measured)
+            moved = move()
         assert moved is not None
         path = avoid_closures(problem, moved, measured.times)

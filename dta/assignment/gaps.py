@@ -16,10 +16,10 @@ from dta.assignment.search import (
     reverse_graph,
     search,
 )
-from dta.assignment.times import interval_times
+from dta.assignment.times import Measured
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import FINISHED, TICKS, Supply
+from dta.loading.records import FINISHED, TICKS
 from dta.support.arrays import Array, spans
 from dta.support.fragments import by_reference
 from dta.support.jit import lean_kernel
@@ -58,9 +58,9 @@ class GapMeter:
             order = groups.order[spans(groups.first[own], sizes[own])]
             self._parts.append(group_vehicles(problem.vehicles, problem.interval_ticks, order, drivers))
 
-    def measure(self, loading: Loading, supply: Supply, routes: Routes, turn: int | None = None) -> Gap:
+    def measure(self, measured: Measured, routes: Routes, turn: int | None = None) -> Gap:
         """With a `turn`, a large problem gives an estimate from the next part of its groups."""
-        problem, times = self.problem, interval_times(self.problem, loading, supply)
+        problem, times = self.problem, measured.by_interval
         estimated = bool(self._parts) and turn is not None
         groups = self._parts[(turn or 0) % len(self._parts)] if estimated else self.groups
         found = route(problem.routing, times, groups, problem.threads)

@@ -19,7 +19,7 @@ from dta.assignment.equilibrium import Iteration, Stages
 from dta.assignment.marginal import MarginalCosts
 from dta.assignment.methods import Excess
 from dta.assignment.problem import Prepared
-from dta.assignment.times import fine_times
+from dta.assignment.times import measure_times
 from dta.support.arrays import Array
 
 _MEAN_OF = 12.0  # the first loading counts as one of so many
@@ -62,13 +62,14 @@ def guide(stages: Stages, start: Iteration, first_number: int) -> Iterator[Itera
         path = method.next_paths(supply, iteration.path, measured, _AGEING * count + 1, [])
         path = avoid_closures(problem, _dealt_evenly(problem, path), measured.times)
         loading = stages.load(supply, path)
-        gap = stages.meter.measure(loading, supply, problem.pool.routes(path), count)
+        measured = measure_times(problem, loading, supply)
+        gap = stages.meter.measure(measured, loading.routes, count)
         iteration = replace(
             start,
             number=first_number + count - 1,
             loading=loading,
             path=path,
-            measured=fine_times(problem, loading, supply),
+            measured=measured,
             gap=gap.value,
             gap_estimated=gap.estimated,
             mean_travel_time_s=stages.mean_s(loading),

@@ -241,7 +241,7 @@ class Outcome:
         """Replace an estimate of the reported loading's gap by the gap itself."""
         best = self.reported
         if best.gap_estimated:
-            gap = self.stages.meter.measure(best.loading, best.supply, best.loading.routes).value
+            gap = self.stages.meter.measure(best.measured, best.loading.routes).value
             self.best = replace(best, gap=gap, gap_estimated=False)
             self.rows[best.number - 1] |= {"gap": gap, "gap_estimated": False}
         return self.reported.gap

@@ -36,6 +36,7 @@ from dta.support.jit import inline, subroutine
 _INNER = -1
 _FINEST, _WIDEST = 20, 30  # bits of a budget: after the binary point, and in all
 _DUST = 1e-4  # of the smallest fraction
+_CACHED, _BLOCKS_AHEAD = 1_000_000, 6  # more numbers than this leave the cache, and are fetched ahead
 
 
 def fraction_bits(links: Array) -> int:
@@ -165,6 +166,9 @@ def flow_cells(state: State) -> bool:
         while todo:
             bit = bits.lowest_bit(todo)
             todo &= todo - 1
+            if len(state.cells) > _CACHED:
+                for column in range(0, BLOCK_SIZE, WIDTH):
+                    bits.prefetch(state.cells, (64 * word + bit + _BLOCKS_AHEAD) * BLOCK_SIZE + column)
             outflow, stays, feeds = _flow_block(
                 state.cells, (64 * word + bit) * BLOCK_SIZE, outflow, state.point
             )

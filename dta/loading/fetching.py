@@ -55,6 +55,7 @@ def fetch_for_links(state: State, first: int, step: int) -> None:
 @inline
 def fetch_for_crossings(state: State, position: int, last: int) -> None:
     """Fetch what later crossings need. Each stage reads what the one before it has asked for."""
+    prefetch(state.log, state.crossings[np.uint32(min(position + 48, last))].log_at + 1)
     crossing = state.crossings[np.uint32(min(position + 24, last))]
     prefetch(state.vehicles, crossing.vehicle)
     prefetch(state.moves, crossing.move)

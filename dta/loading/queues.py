@@ -90,7 +90,6 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     crossing = state.crossings[np.uint32(progress.crossings)]
     crossing.vehicle, crossing.move, crossing.tick = index, vehicle.move, tick
     crossing.log_at = vehicle.log_at
-    bits.prefetch(state.log, vehicle.log_at + 1)
     progress.crossings += 1
 
 

@@ -26,10 +26,8 @@ def in_parallel(work: Callable[[int, int], T], count: int, threads: int, each: i
         )
 
 
-def side_by_side(one: Callable[[], T], other: Callable[[], U], threads: int) -> tuple[T, U]:
-    """Make two calls, at the same time if there is a thread to spare."""
-    if threads == 1:
-        return one(), other()
+def side_by_side(one: Callable[[], T], other: Callable[[], U]) -> tuple[T, U]:
+    """Make two calls at the same time."""
     with ThreadPoolExecutor(1) as pool:
         first = pool.submit(one)
         second = other()
