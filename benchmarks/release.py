@@ -4,6 +4,7 @@ Get the other with: git worktree add FOLDER COMMIT
 """
 
 import argparse
+import compileall
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -105,6 +106,7 @@ def _measure(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch, networks = Path(name), []
         for checkout in (args.against, _HERE):  # any compiling happens here
+            compileall.compile_dir(Path(checkout) / "dta", quiet=1)  # as an installation does
             _iteration_s(checkout, "downtown", 3)
         for given in args.network:
             source, _, scale = given.partition("@")
@@ -112,7 +114,7 @@ def _measure(args: argparse.Namespace) -> None:
         if args.twin_cities:
             project = read_project(args.twin_cities)
             write_gmns(replace(project, demand=gravity_demand(project.network, *_REGION)), scratch / "region")
-            networks.append(("Twin Cities, a million trips", str(scratch / "region"), {}))
+            networks.append(("Twin Cities, a million trips", str(scratch / "region"), {"step_s": "auto"}))
         if networks:
             _iterations(args, networks)
         if args.start:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dta.loading.bits import prefetch
 from dta.support.arrays import Array, Whole
 from dta.support.jit import inline
 
@@ -70,6 +71,17 @@ def time_at(times: Times, move: Whole, knot: int, share: float) -> float:
 def added_at(times: Times, link: Whole, knot: int, share: float) -> float:
     before = times.added[knot, link]
     return before + share * (times.added[np.uint32(knot + 1), link] - before)
+
+
+@inline
+def fetch_times(times: Times, link: Whole, first_move: Whole, knot: Whole) -> None:
+    """Ask for the times of a link before they are needed. On a city, waiting for them is half of a search."""
+    moves, links = times.steps.shape[1], times.added.shape[1]
+    prefetch(times.steps, np.int64(knot) * moves + np.int64(first_move))
+    prefetch(times.steps, (np.int64(knot) + times.smooth) * moves + np.int64(first_move))
+    if links:
+        prefetch(times.added, np.int64(knot) * links + np.int64(link))
+        prefetch(times.added, (np.int64(knot) + 1) * links + np.int64(link))
 
 
 @inline

@@ -24,7 +24,7 @@ from dta.loading.team import Cores
 from dta.rules.compiler import rule_addresses
 from dta.support.arrays import Array
 from dta.support.errors import refuse
-from dta.support.threads import core_count, side_by_side
+from dta.support.threads import core_count, share
 
 _SIDE_BY_SIDE_FROM = 100_000  # traversals
 
@@ -137,7 +137,7 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
         # The excess method needs nothing of this gap, so a spare thread measures that while vehicles move.
         measure_gap = partial(stages.meter.measure, measured, problem.pool.routes(path), number)
         if move and not is_last and stages.has_spare_thread(loading):
-            gap, moved = side_by_side(measure_gap, move)
+            moved, gap = share([move, measure_gap], problem.threads)
         else:
             gap, moved = measure_gap(), None
         gaps += [gap.value] * (chosen is None)

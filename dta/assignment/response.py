@@ -24,6 +24,7 @@ _DELAY_POWER = 10.0
 _CROWDING_S = 90.0
 _FEWEST = 2.0  # smaller volumes say too little about a slope
 _QUEUE_S = 4.0  # at this delay, half of what a vehicle adds is still there at the next knot
+_FADED = 0.1  # less than this share of it is not followed further
 _LIGHT_LOAD = 0.3  # of the slope, after half a loading: its short waits are no queues
 _LEARNING, _LEAST_STIFFNESS, _MOST_STIFFNESS = 0.7, 0.1, 10.0
 _BLOCK = 5  # knots whose moves are added up before two iterations are compared
@@ -100,35 +101,54 @@ def _slope(times: Times, response: Response, link: int, knot: Whole) -> float:
 
 
 @inline
-def _add_vehicles(times: Times, response: Response, link: int, knot: Whole, change: float) -> None:
-    volume = (
-        response.volume[link, knot]
-        + response.moved[link, knot]
-        + response.halved * response.volume[link, knot]
-    )
+def _add_vehicles(times: Times, response: Response, link: int, knot: Whole, change: float) -> float:
+    """Add their crowding at a knot, and give their queueing."""
+    volume = response.volume[link, knot] * (1 + response.halved) + response.moved[link, knot]
     response.moved[link, knot] += change
-    queueing, share = (
-        _slope(times, response, link, knot) * change * (_LIGHT_LOAD if response.halved else 1.0),
-        1.0,
-    )
     times.added[knot, link] += _crowding(response, link, volume, volume + change)
-    while share > 0.1 and knot < len(times.steps):
-        times.added[knot, link] += share * queueing
-        lasts = response.delay[link, knot] / (response.delay[link, knot] + response.queue)
-        share, knot = share * ((lasts * lasts) ** 2 if response.halved else lasts), knot + 1
+    return _slope(times, response, link, knot) * change * (_LIGHT_LOAD if response.halved else 1.0)
+
+
+@inline
+def _lasting(response: Response, link: int, knot: Whole) -> float:
+    """Give the share of a queue's growth that is still there at the next knot."""
+    lasts = response.delay[link, knot] / (response.delay[link, knot] + response.queue)
+    return (lasts * lasts) ** 2 if response.halved else lasts
+
+
+@inline
+def _add_between(times: Times, response: Response, link: int, knot: int, share: float, change: float) -> None:
+    """Add vehicles a `share` of the way from a knot to the next."""
+    queueing = _add_vehicles(times, response, link, knot, change * (1 - share))
+    times.added[knot, link] += queueing
+    lasts = _lasting(response, link, knot)
+    queueing = queueing * lasts * (lasts > _FADED) + _add_vehicles(
+        times, response, link, knot + 1, change * share
+    )
+    left, knot = 1.0, knot + 1
+    while left > _FADED and knot < len(times.steps):
+        times.added[knot, link] += left * queueing
+        left, knot = left * _lasting(response, link, knot), knot + 1
 
 
 @inline
 def shift(
-    times: Times, response: Response, moves: Array, start: int, length: int, time: float, change: float
+    times: Times,
+    response: Response,
+    moves: Array,
+    start: int,
+    length: int,
+    skipped: int,
+    time: float,
+    change: float,
 ) -> None:
-    """Put a vehicle on a path, or with a `change` of -1 take it off."""
-    for index in range(start, start + length):
-        move = moves[index]
+    """Put a vehicle on a path after its first few moves, or with a `change` of -1 take it off."""
+    for index in range(length):
+        move = moves[start + index]
         knot, share = knot_of(times, time)
         time += time_at(times, move, knot, share)
-        _add_vehicles(times, response, times.from_link[move], np.int64(knot), change * (1 - share))
-        _add_vehicles(times, response, times.from_link[move], np.int64(knot) + 1, change * share)
+        if index >= skipped:
+            _add_between(times, response, times.from_link[move], np.int64(knot), share, change)
 
 
 @lean_kernel

@@ -9,13 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.costs import Times, added_at, after_closures, external_at, knot_of, time_at, toll_at
+from dta.assignment.costs import (
+    Times,
+    added_at,
+    after_closures,
+    external_at,
+    fetch_times,
+    knot_of,
+    time_at,
+    toll_at,
+)
 from dta.loading.records import NOBODY
 from dta.support.arrays import Array, aligned
 from dta.support.jit import inline
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
-
+_CACHED_TIMES = 200_000  # so many stay in the cache
 _SAME = 1e-5  # steps; rounding does not decide between equal paths
 
 # `cost` is the time of entering the link, plus what was `paid` on the way beside time. `to_go` is a lower
@@ -184,7 +193,7 @@ def search(
     open_goals, pays = goals if goals else -1, per_money > 0 or guided
     for index in range(graph.first_start[zone], graph.first_start[zone + 1]):
         _relax(space, graph.starts[index], depart, 0.0, -1, base, 0)
-    bucket = 0
+    bucket, fetches = 0, times.steps.size > _CACHED_TIMES
     while base < np.inf and (open_goals or base + bucket < latest):
         link = labels[np.uint32(heads + bucket)].next
         if link == end:
@@ -207,6 +216,10 @@ def search(
                 )
             cost = after_closures(times, move, enter + steps) + spent
             if ahead >= 0:
+                if fetches:
+                    fetch_times(
+                        times, ahead, graph.first_move[np.uint32(ahead)], knot_of(times, enter + steps)[0]
+                    )
                 _relax(space, np.uint32(ahead), cost, spent, np.int64(move), base, bucket)  # type: ignore[arg-type]
                 continue
             goal = space.goals[~ahead]

@@ -10,8 +10,8 @@ import numpy as np
 
 from dta.assignment.costs import Times, knot_of
 from dta.loading.bits import prefetch
-from dta.loading.loader import Journeys, Routes
-from dta.loading.records import TICKS, Record, Supply
+from dta.loading.loader import Journeys, Loading, Routes
+from dta.loading.records import TICKS, Supply, record
 from dta.support.arrays import Array
 from dta.support.fragments import by_reference
 from dta.support.jit import inline, lean_kernel
@@ -20,6 +20,9 @@ from dta.support.jit import inline, lean_kernel
 _TALLY = np.dtype([("vehicles", "f4"), ("delay", "f4"), ("last_exit", "f4")])
 # What a tally needs of a move, side by side. `row` is -1 until the move is first taken.
 _SLOT = np.dtype([("row", "i4"), ("link", "u4"), ("free", "f8")])
+# One vehicle through one move. A few are listed before they are counted, while their tallies are fetched.
+_PASS = record(row="u4", knot="u4", interval="u4", share="f4", delay="f4", leave="f4")
+_AT_ONCE = 64
 
 
 class Tallies(NamedTuple):
@@ -46,28 +49,38 @@ def _clear(table: Array, row: int) -> None:
 
 
 @inline
-def _count(tallies: Tallies, fine: Times, coarse: Times, slot: Record, enter: float, leave: float) -> None:
-    """Count a vehicle in its interval, and at the two fine knots beside its entry."""
-    row, delay = np.uint32(slot.row), np.float32(leave - enter - slot.free)
-    knot, part = knot_of(fine, enter)
-    share, left = np.float32(part), np.float32(leave)
-    before, after = tallies.fine[row, knot], tallies.fine[row, np.uint32(knot + 1)]
-    before.vehicles += np.float32(1) - share
-    before.delay += delay - share * delay
-    before.last_exit = max(before.last_exit, left)
-    after.vehicles += share
-    after.delay += share * delay
-    whole = tallies.coarse[row, knot_of(coarse, enter)[0]]
-    whole.vehicles += np.float32(1)
-    whole.delay += delay
-    whole.last_exit = max(whole.last_exit, left)
+def _count(tallies: Tallies, passes: Array, count: int) -> None:
+    """Count each vehicle in its interval, and at the two fine knots beside its entry."""
+    for index in range(count):
+        each = passes[index]
+        before, after = tallies.fine[each.row, each.knot], tallies.fine[each.row, np.uint32(each.knot + 1)]
+        before.vehicles += np.float32(1) - each.share
+        before.delay += each.delay - each.share * each.delay
+        before.last_exit = max(before.last_exit, each.leave)
+        after.vehicles += each.share
+        after.delay += each.share * each.delay
+        whole = tallies.coarse[each.row, each.interval]
+        whole.vehicles += np.float32(1)
+        whole.delay += each.delay
+        whole.last_exit = max(whole.last_exit, each.leave)
+
+
+def tally(loading: Loading, tallies: Tallies, grids: tuple[Times, Times], first: int, end: int) -> None:
+    """Tally the moves from `first` up to `end`. A vehicle that never left counts up to the loading's end."""
+    _tally(loading.routes, loading.journeys, tallies, grids, np.empty(_AT_ONCE, _PASS), first, end)
 
 
 @lean_kernel
-def tally(
-    routes: Routes, journeys: Journeys, every: Tallies, grids: tuple[Times, Times], first: int, end: int
+def _tally(
+    routes: Routes,
+    journeys: Journeys,
+    every: Tallies,
+    grids: tuple[Times, Times],
+    passes: Array,
+    first: int,
+    end: int,
 ) -> None:
-    """Tally the moves from `first` up to `end`. A vehicle that never left counts up to the loading's end."""
+    listed = 0
     tallies, fine, coarse, row = by_reference(every), by_reference(grids[0]), by_reference(grids[1]), first
     for vehicle in range(len(routes.start)):
         ahead = routes.start[min(vehicle + 6, len(routes.start) - 1)]
@@ -88,4 +101,14 @@ def tally(
             if k == done:
                 leave = max(journeys.end_tick / TICKS, enter + slot.free)
                 tallies.stuck[slot.link] = min(tallies.stuck[slot.link], enter)
-            _count(tallies, fine, coarse, slot, enter, leave)
+            each = passes[np.uint32(listed)]
+            each.row, each.delay, each.leave = slot.row, leave - enter - slot.free, leave
+            (each.knot, each.share), each.interval = knot_of(fine, enter), knot_of(coarse, enter)[0]
+            prefetch(tallies.fine, np.int64(each.row) * len(fine.steps) + each.knot)
+            prefetch(tallies.fine, np.int64(each.row) * len(fine.steps) + each.knot + 2)
+            prefetch(tallies.coarse, np.int64(each.row) * len(coarse.steps) + each.interval)
+            listed += 1
+            if listed == len(passes):
+                _count(tallies, passes, listed)
+                listed = 0
+    _count(tallies, passes, listed)

@@ -98,7 +98,7 @@ def measure_times(problem: Prepared, loading: Loading, supply: Supply) -> Measur
     )
 
     def work(first: int, end: int) -> None:
-        tally(loading.routes, journeys, tallies, grids, *map(int, common.first_move[[first, end]]))
+        tally(loading, tallies, grids, *map(int, common.first_move[[first, end]]))
         for tables, times in zip((fine, coarse), grids, strict=True):
             rows = np.zeros((_WORK_ROWS, len(times.steps)))
             rows[_NOW] = _knot_steps(times)
