@@ -8,6 +8,7 @@ by movements whose paths cross or merge.
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import numpy.typing as npt
@@ -51,10 +52,11 @@ def regions_of(ways: frozenset[Way], legs: int, left_hand: bool, split: bool) ->
     for region in range(legs):
         users = {way for way in ordered if swept[way] >> region & 1}
         groups += [g for g in _cliques(set(), users, set(), meets) if len({a for a, _ in g}) > 1]
-    groups = [g for k, g in enumerate(groups) if g not in groups[:k] and not any(g < more for more in groups)]
-    if len(groups) > _MOST_REGIONS:
+    distinct = list(dict.fromkeys(map(frozenset, groups)))
+    largest = (group for group in distinct if not any(map(group.__lt__, distinct)))
+    if len(regions := list(islice(largest, _MOST_REGIONS + 1))) > _MOST_REGIONS:
         return swept
-    return {way: sum(1 << k for k, group in enumerate(groups) if way in group) for way in ordered}
+    return {way: sum(1 << k for k, group in enumerate(regions) if way in group) for way in ordered}
 
 
 def _cliques(

@@ -166,7 +166,7 @@ class Rights:
         rank = {k: 2 * (k in minor) + ways.across(k) for k in here}
         rivals = {move: [k for k in here if rank[k] < rank[move] and ways.meet(move, k)] for move in here}
         for move in here:
-            if sign[move] not in _SIGNS and self._has_own_lane(move, here):
+            if rivals[move] and sign[move] not in _SIGNS and self._has_own_lane(move, here):
                 rivals[move] = [k for k in rivals[move] if ways.to_link[k] != ways.to_link[move]]
         return rivals, minor
 

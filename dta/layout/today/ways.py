@@ -15,6 +15,7 @@ from dta.settings.run import Settings
 
 _SHORT_RING_M = 500.0
 _ROUNDABOUT_M = 1.0  # a roundabout counts as the shortest of rings
+_UNSTATED = Turn()
 
 
 class Ways:
@@ -29,6 +30,7 @@ class Ways:
         self.node = streets.link_node[streets.from_link].tolist()
         self.legs = streets.legs.at_node[self.node].tolist()
         self.lanes = np.append(streets.roads.lanes, 1)[streets.link_road].tolist()  # by link
+        self._stop_line = streets.stop_line.tolist()
         self._rows = list(
             zip(*(streets.movements[end].tolist() for end in ("from_row", "to_row")), strict=True)
         )
@@ -46,13 +48,13 @@ class Ways:
 
     def ends(self, move: int) -> tuple[int, int]:
         """Give the link at a move's stop line and the one that it leads into; the first again if none."""
-        before = self._rows[self.streets.stop_line[move]][0]
+        before = self._rows[self._stop_line[move]][0]
         after = self._rows[self.streets.passage(move)[-1]][1]
         return before, before if after == NONE else after
 
     def turn(self, move: int) -> Turn:
         """Give what the files say of the turn at a move's stop line."""
-        return self.streets.network.turns.get(self._rows[self.streets.stop_line[move]], Turn())
+        return self.streets.network.turns.get(self._rows[self._stop_line[move]], _UNSTATED)
 
     def stated_rivals(self, move: int, here: list[int]) -> list[int] | None:
         """Give the moves to which the files make a move give way, or None where they are silent."""
@@ -86,9 +88,9 @@ class Ways:
 
     def lanes_abreast(self, move: int, here: list[int]) -> int:
         """Give the lanes in which a move's vehicles wait for gaps side by side."""
-        alone = sum(self.from_link[k] == self.from_link[move] for k in here) == 1
-        wide = alone or abs(self.angle[move]) <= AHEAD
-        return len(self.turn(move).lanes) or (self.lanes[self.from_link[move]] if wide else 1)
+        link = self.from_link[move]
+        wide = abs(self.angle[move]) <= AHEAD or sum(self.from_link[k] == link for k in here) == 1
+        return len(self.turn(move).lanes) or (self.lanes[link] if wide else 1)
 
     def ring_moves(self, move: int, here: list[int]) -> list[int]:
         """Give the moves along a short ring that a move joins from outside."""
