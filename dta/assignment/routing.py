@@ -28,6 +28,8 @@ from dta.support.fragments import by_reference
 from dta.support.jit import kernel
 from dta.support.threads import in_parallel
 
+_SHARED_FROM, _PIECE = 100_000, 500_000  # searches times moves: that pay for threads, and for one more piece
+
 
 class Groups(NamedTuple):
     """Vehicles sorted by window, origin, kind of driver, destination and departure."""
@@ -88,10 +90,9 @@ def route(graph: Graph, times: Times, groups: Groups, threads: int, span: range 
     def work(first: int, end: int) -> tuple[Array, Array, Array, Array]:
         return _route(graph, times, make_workspace(graph), groups, span.start + first, span.start + end)
 
-    pieces, offset = (
-        in_parallel(work, len(span), threads if len(span) * len(graph.to_link) > 200_000 else 1),
-        0,
-    )
+    size = len(span) * len(graph.to_link)
+    each = min(size // (threads * _PIECE) + 1, 8)
+    pieces, offset = in_parallel(work, len(span), threads if size > _SHARED_FROM else 1, each), 0
     for moves, start, *_ in pieces:
         start += offset
         offset += len(moves)

@@ -20,7 +20,7 @@ from dta.assignment.costs import (
     toll_at,
 )
 from dta.loading.records import NOBODY
-from dta.support.arrays import Array, aligned
+from dta.support.arrays import Array, aligned_zeros
 from dta.support.jit import inline
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
@@ -111,8 +111,8 @@ class Workspace(NamedTuple):
 
 def make_workspace(graph: Graph) -> Workspace:
     links, zones = len(graph.first_move) - 1, len(graph.first_start) - 1
-    labels = aligned(np.zeros(links + _BUCKETS + 2, _LABEL))
-    labels["next"] = len(labels) - 1
+    labels = aligned_zeros(links + _BUCKETS + 2, _LABEL)
+    labels["next"][links:] = len(labels) - 1
     return Workspace(labels, np.zeros(zones, _GOAL), links, np.zeros(1, np.int32))
 
 
