@@ -117,7 +117,9 @@ def _lasting(response: Response, link: int, knot: Whole) -> float:
 
 
 @inline
-def _add_between(times: Times, response: Response, link: int, knot: int, share: float, change: float) -> None:
+def _add_between(
+    times: Times, response: Response, link: int, knot: Whole, share: float, change: float
+) -> None:
     """Add vehicles a `share` of the way from a knot to the next."""
     queueing = _add_vehicles(times, response, link, knot, change * (1 - share))
     times.added[knot, link] += queueing

@@ -2,18 +2,17 @@
 
 A vehicle that is asked compares its path with a shortest one, and with those of the vehicles that make the
 same trip just before and after it, all at its own departure time. It moves only if it gains on the measured
-times, and also on those that answer to the moves before it. Threads share the first test.
+times, and also on those that answer to the moves before it.
 
 The shortest path is searched afresh for as many groups as a budget allows. The others may have a spare one.
 """
 
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.costs import NO_GAIN, NO_TABLE, Priced, Times, price
+from dta.assignment.costs import NO_GAIN, Priced, Times, price
 from dta.assignment.problem import Prepared
 from dta.assignment.response import Response, shift
 from dta.assignment.routing import Groups, group_vehicles, route
@@ -23,12 +22,10 @@ from dta.loading.records import TICKS
 from dta.support.arrays import Array
 from dta.support.fragments import by_reference
 from dta.support.jit import inline, lean_kernel
-from dta.support.threads import in_parallel
 
 _WINDOWS_S = (60.0, 120.0, 300.0, 900.0)
 _WINDOW_BUDGET = 4_000_000  # searches times links, which the shortest window of a group must stay within
 _NEIGHBOURS = 6
-_SHARED_FROM = 5000  # vehicles of a window, from which threads pay
 _SEARCHED, _SPARE = -1, -2  # in place of a path's number
 _WITHIN_THE_CAP = 0.75  # of `max_detour` is aimed at, as the next loading will differ a little
 _OVER_THE_CAP = 1000.0  # the weight of a guided driver's loss beyond `max_detour`
@@ -117,36 +114,13 @@ class Switcher:
             cap = np.inf if self._max_detour is None else _WITHIN_THE_CAP * self._max_detour
             tastes = drivers.per_money[vehicles], drivers.guided[vehicles], least_gain[own][turn]
             known = _Known(self._pair, path, pool.moves, pool.starts)
-            _switch_all(
-                times, response, _Offered(place, depart, *tastes, found, other, cap), known, problem.threads
-            )
+            offered = _Offered(place, depart, *tastes, found, other, cap)
+            _switch(times, response, offered, known, np.zeros(2 * _NEIGHBOURS + 3, np.int64))
             for kind, routes in ((_SEARCHED, found), (_SPARE, other)):
                 if (moving := np.flatnonzero(path[place] == kind)).size:
                     moving = moving[np.argsort(turn[moving])]
                     path[place[moving]] = pool.add(routes.select(moving))
         return path[self._place]
-
-
-def _switch_all(times: Times, response: Response, offered: _Offered, known: _Known, threads: int) -> None:
-    tempted = np.ones(len(offered.place), bool)
-
-    def visit(on: Times, only_asks: bool, first: int, end: int) -> None:
-        _switch(
-            on,
-            response,
-            offered,
-            known,
-            np.zeros(2 * _NEIGHBOURS + 3, np.int64),
-            tempted,
-            only_asks,
-            first,
-            end,
-        )
-
-    if times.added.size and not response.halved:
-        ask = partial(visit, times._replace(added=NO_TABLE), True)
-        in_parallel(ask, len(tempted), threads if len(tempted) > _SHARED_FROM else 1)
-    visit(times, False, 0, len(tempted))
 
 
 @inline
@@ -234,31 +208,17 @@ def _shift_both(
 
 @lean_kernel
 def _switch(
-    all_times: Times,
-    all_response: Response,
-    all_offered: _Offered,
-    all_known: _Known,
-    others: Array,
-    tempted: Array,
-    only_asks: bool,
-    first: int,
-    end: int,
+    all_times: Times, all_response: Response, all_offered: _Offered, all_known: _Known, others: Array
 ) -> None:
-    """Move the tempted vehicles, or only ask which are tempted."""
     times, response = by_reference(all_times), by_reference(all_response)
     offered, known = by_reference(all_offered), by_reference(all_known)
-    last = end - 1
-    for index in range(first, end):
-        if not tempted[index]:
-            continue
+    last = len(offered.place) - 1
+    for index in range(last + 1):
         prefetch(known.pair, offered.place[min(index + 12, last)])
         prefetch(known.path, offered.place[min(index + 12, last)])
         prefetch(known.starts, known.path[offered.place[min(index + 8, last)]])
         prefetch(known.moves, known.starts[max(known.path[offered.place[min(index + 4, last)]], 0)])
         own, best = known.path[offered.place[index]] + 0, _choose(times, offered, known, index, others)
-        if only_asks:
-            tempted[index] = best != own or offered.guided[index]
-            continue
         known.path[offered.place[index]] = best
         if best != own and len(times.added):
             _shift_both(times, response, offered, known, index, own, best)
