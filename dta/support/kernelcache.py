@@ -126,7 +126,8 @@ class _Cache(caching.FunctionCache):
 
 def keep_on_disk(kernel: Any, fill: Callable[[str], bool]) -> None:
     """Cache a kernel. If it is missing, `fill(package)` tells whether to look again before compiling it."""
-    package, config = kernel.py_func.__module__.split(".")[1], numba.config
+    package = kernel.py_func.__module__.split(".")[1]
+    config: Any = numba.config
     if folder := _kernel_folder(package):
         before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:

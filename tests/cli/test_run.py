@@ -174,7 +174,7 @@ def test_all_bad_settings_are_reported_at_once():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("through", ["command", "python"])
-def test_ctrl_c_writes_the_best_iteration_so_far(networks, out, through):
+def test_ctrl_c_writes_the_last_whole_loading(networks, out, through):
     source, endless = str(networks / "town"), {"gap": 0, "max_iterations": 1_000_000, "interval_s": 60}
     starts = {
         "command": [
@@ -209,8 +209,8 @@ def test_ctrl_c_writes_the_best_iteration_so_far(networks, out, through):
         assert "KeyboardInterrupt" in text
     result = dta.load(out)
     assert result.summary["interrupted"] and len(result.trips) == 2400
-    best = result.convergence.sort_values(["arrived", "gap"], ascending=[False, True]).iloc[0]
-    assert (result.summary["arrived"], result.summary["gap"]) == (best["arrived"], best["gap"])
+    last = result.convergence.iloc[-1]
+    assert (result.summary["arrived"], result.summary["gap"]) == (last["arrived"], last["gap"])
 
 
 def test_the_settings_command_lists_every_setting_and_built_in_scenario(capsys):
