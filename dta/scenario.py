@@ -1,5 +1,6 @@
 """Turn a SOURCE (a scenario file, a network folder or a name) into a network and its settings."""
 
+import hashlib
 import os
 import re
 from collections.abc import Mapping
@@ -67,6 +68,12 @@ class Scenario:
 def built_in_names() -> list[str]:
     """List the scenarios that run by name."""
     return sorted(file.stem for file in _BUILT_IN.glob("*.toml"))
+
+
+def built_in_demands() -> set[str]:
+    """Give the digests of the built-in networks' demand files, which are all made up."""
+    files = (_BUILT_IN.parent / "networks").glob("*/demand.csv")
+    return {hashlib.sha256(file.read_bytes()).hexdigest() for file in files}
 
 
 def find_scenario(source: Source) -> Scenario:

@@ -6,6 +6,7 @@ from typing import Any
 
 from dta.formats.fetch.catalogue import NETWORKS
 from dta.report.markup import Html, alert, count, join, tag
+from dta.scenario import built_in_demands
 
 _MOST_ALERTS = 3
 _OF_THE_DATA = re.compile(r"assumption: (?:.*?, )?field (credit|synthetic): (.*)", re.DOTALL)
@@ -27,14 +28,19 @@ def _stated(runs: Summaries, field: str) -> list[str]:
     return [note[2] for note in found if note and note[1] == field]
 
 
+def _hashes(runs: Summaries) -> set[str]:
+    return {digest for run in runs for digest in run.get("input_hashes", {}).values()}
+
+
 def synthetic_demand(runs: Summaries) -> Html | None:
     rest = "It is made up, so these figures say nothing of a city's real trips."
-    return alert("warn", "The demand is synthetic.", rest) if _stated(runs, "synthetic") else None
+    made_up = _stated(runs, "synthetic") or _hashes(runs) & built_in_demands()
+    return alert("warn", "The demand is synthetic.", rest) if made_up else None
 
 
 def credit(runs: Summaries) -> Html | None:
     """Give the credit that the files state, and that of a public network, which is known by its files."""
-    hashes = {digest for run in runs for digest in run.get("input_hashes", {}).values()}
+    hashes = _hashes(runs)
     public = [
         f"Data: {network.credit} (github.com/{network.repository})"
         for network in NETWORKS.values()

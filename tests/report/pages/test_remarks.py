@@ -9,7 +9,7 @@ import dta
 from dta.formats.demand.files import SYNTHETIC
 from dta.formats.fetch.catalogue import NETWORKS
 from dta.report import travel_time_against_demand, write_report
-from dta.report.pages.remarks import credit
+from dta.report.pages.remarks import credit, synthetic_demand
 from dta.support.errors import Problem
 from tests.report.sweeps import made_up, retiming_table, write_sweep
 
@@ -36,6 +36,12 @@ def test_a_public_network_is_known_by_its_files():
     _, digest = next(iter(NETWORKS["austin"].files.values()))
     assert "University of Texas" in credit([{"input_hashes": {"renamed.txt": digest}}])
     assert credit([{"input_hashes": {"node.csv": "0" * 64}, "notes": []}]) is None
+
+
+def test_a_built_in_demand_is_known_to_be_synthetic_until_it_is_replaced():
+    own = pd.DataFrame({"o_zone_id": [101], "d_zone_id": [103], "volume": [10]})
+    assert "synthetic" in synthetic_demand([dta.run("corridor").summary])
+    assert synthetic_demand([dta.run("corridor", demand=own).summary]) is None
 
 
 def test_a_difference_of_nothing_has_no_empty_panel(bottleneck, tmp_path):
