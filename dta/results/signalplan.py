@@ -28,6 +28,7 @@ _COLUMNS = {
     "ob_link_id": "int64",
     "protection": "string",
     "gives_way": "int64",
+    "mean_green_s": "float64",
 }
 
 
@@ -66,13 +67,29 @@ def controlled_nodes(supply: Supply) -> set[int]:
     return set(supply.links["node"][supply.approaches].tolist())
 
 
+def _mean_greens_s(problem: Prepared, loading: Loading) -> dict[int, Array]:
+    """Give, by each junction with a controller, the mean green of its phases; NaN where none has ended."""
+    state = loading.state
+    by_node: dict[int, Array] = {}
+    greens = state.phases["greens"]
+    mean_s = (state.phases["shown"] / np.where(greens, greens, np.nan) * problem.settings.step).round(1)
+    for own in state.controllers:
+        nodes = state.links["node"][state.approaches[own["first_approach"] : own["end_approach"]]]
+        by_node |= dict.fromkeys(nodes.tolist(), mean_s[own["first_phase"] :][: own["phase_count"]])
+    return by_node
+
+
 def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
     """Give a row for each turn of each phase, or one without links where a phase has none at a junction."""
-    lights, named, controlled = problem.layout.lights, named_nodes(problem), controlled_nodes(best.supply)
+    lights, named, means_s = (
+        problem.layout.lights,
+        named_nodes(problem),
+        _mean_greens_s(problem, best.loading),
+    )
     rows: list[tuple[Any, ...]] = []
     for timing in sorted(best.timings, key=lambda timing: min(timing.nodes)):
         assert lights is not None
-        live = timing.nodes[0] in controlled
+        live = timing.nodes[0] in means_s
         name = f"with {node_ids.values[named[min(timing.nodes)]]}" if len(timing.nodes) > 1 else None
         for node in sorted(timing.nodes):
             for number, stage in enumerate(timing.stages, 1):
@@ -90,8 +107,9 @@ def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids
                     timing.offset_s,
                     *(green_limits(stage) if live else [np.nan] * 2),
                 )
+                mean_s = means_s[timing.nodes[0]][number - 1] if live else np.nan
                 rows += [
-                    (named[node], number, *times, name, live, *ends, *turn)
+                    (named[node], number, *times, name, live, *ends, *turn, mean_s)
                     for ends, turn in (turns or {(NONE, NONE): (None, False)}).items()
                 ]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)

@@ -162,6 +162,11 @@ def test_actuated_lights_give_their_limits_and_shares_of_green_from_the_first_de
     assert (phases["min_green_s"] < phases["max_green_s"]).all()
     main, side = (turn(result, *ends, "turn_rules")["green_share"] for ends in ((WEST, EAST), (SOUTH, NORTH)))
     assert main > 800 / 1800 and main > side > 300 / 1800 and main + side < 1
+    # Both phases are called in every cycle, so their mean greens and clearances make up the shares.
+    cycle_s = (phases["mean_green_s"] + phases["clearance_s"]).sum()
+    shares = (phases["mean_green_s"] - result.summary["settings"]["startup_loss_s"]) / cycle_s
+    assert sorted(shares) == pytest.approx([side, main], abs=0.03)
+    assert (phases["mean_green_s"] >= phases["min_green_s"]).all()
 
 
 def lit_street():

@@ -204,7 +204,7 @@ class _Signals:
             always |= (stage.green_s > 0 and least_s >= most_s) << number
             least_s = max(least_s, self._loss_s + _SHORTEST_GREEN_S * bool(stage.moves))
             times_s = least_s, max(least_s, most_s), stage.clearance_s
-            self._phases.append((*(seconds / self._step_s for seconds in times_s), 0))
+            self._phases.append((*(seconds / self._step_s for seconds in times_s), 0, 0, 0.0))
         self._approaches += links
         spans = len(self._approaches) - len(links), len(self._approaches), self._first, len(self._signals)
         phases = len(self._phases) - len(stages), len(stages)

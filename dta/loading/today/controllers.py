@@ -130,7 +130,9 @@ def _best_phase(state: State, rules: Rules, controller: Record, called: int, in_
 @inline
 def _change(state: State, rules: Rules, controller: Record, number: int, time: float) -> None:
     """End the green at a time. The clearance is the longest of its own and those of the phases left out."""
-    clearance = 0.0
+    clearance, ending = 0.0, state.phases[controller.first_phase + controller.phase]
+    if controller.green_at > 0:
+        ending.greens, ending.shown = ending.greens + 1, ending.shown + time - controller.green_at
     while controller.phase != number:
         clearance = max(clearance, state.phases[controller.first_phase + controller.phase].clearance)
         controller.phase = (controller.phase + 1) % controller.phase_count

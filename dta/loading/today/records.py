@@ -83,4 +83,5 @@ CONTROLLER = record(
     phase="i8",
     green_at="f8",  # when the present phase began, or will after the clearance
 )
-PHASE = record(least="f8", most="f8", clearance="f8", called_at="i4")
+# `greens` counts those that have ended, but for a controller's first, and `shown` adds up their lengths.
+PHASE = record(least="f8", most="f8", clearance="f8", called_at="i4", greens="i4", shown="f8")

@@ -183,11 +183,12 @@ class Junction {
     part("key").textContent = "Veh/h and delay in the worst period, coloured by level of service. A dashed turn gives way."
       + " A turn's delay includes any queue that reaches back from the next junction.";
     part("turns").replaceChildren(this.table(element));
-    part("phases").replaceChildren(...this.phases.map(([green, clearance, least, longest, free, yielding], i) => {
+    part("phases").replaceChildren(...this.phases.map(([green, clearance, least, longest, mean, free, yielding], i) => {
       const styleOf = (_, k) => (free.includes(k) || yielding.includes(k)) && { colour: "#00795a", width: 5, dashed: yielding.includes(k) };
       const shown = least === null ? green : `${least} to ${longest}`;
       return element("figure", "", this.draw(styleOf, true), element("figcaption", "", element("strong", "", `Phase ${i + 1}`),
-        element("div", "", `green ${shown} s`), element("div", "", `clearance ${clearance} s`)));
+        element("div", "", `green ${shown} s`), ...(mean === null ? [] : [element("div", "", `${Math.round(mean)} s on average`)]),
+        element("div", "", `clearance ${clearance} s`)));
     }));
     document.getElementById("junction").hidden = false;
   }

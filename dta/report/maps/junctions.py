@@ -61,10 +61,16 @@ def _phases(rows: list[Any], turns: list[Any]) -> list[list[Any]]:
     place = {(turn.from_link_id, turn.to_link_id): k for k, turn in enumerate(turns) if turn.after >= 0}
     phases: dict[int, list[Any]] = {}
     for row in rows:
-        times = row.green_s, row.clearance_s, row.min_green_s, row.max_green_s
+        times = (
+            row.green_s,
+            row.clearance_s,
+            row.min_green_s,
+            row.max_green_s,
+            getattr(row, "mean_green_s", None),
+        )
         phase = phases.setdefault(row.phase, [*(_rounded(s, 1) for s in times), [], []])
         if pd.notna(row.ib_link_id) and (row.ib_link_id, row.ob_link_id) in place:
-            phase[4 + row.gives_way].append(place[row.ib_link_id, row.ob_link_id])
+            phase[5 + row.gives_way].append(place[row.ib_link_id, row.ob_link_id])
     return list(phases.values())
 
 
