@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from dta.results.sweep import UNSTEADY, USABLE, ending_of, status_of, unsettled_range
+from dta.support.figures import minutes_between
 
 _ENDINGS: dict[str | None, str] = {
     UNSTEADY: "found no steady state, so more iterations would not help",
@@ -37,10 +38,6 @@ def doubts(summary: Mapping[str, Any], name: str = "the run") -> Iterator[str]:
         yield f"warning: in {name}, {missing:,} vehicles did not arrive; their times count up to its end"
     elif status_of(summary) not in USABLE:
         ends = unsettled_range(summary)
-        last = (
-            f"; its last loadings gave a mean trip of {ends[0] / 60:.2f} to {ends[1] / 60:.2f} min"
-            if ends
-            else ""
-        )
+        last = f"; its last loadings gave a mean trip of {minutes_between(ends)} min" if ends else ""
         what = _ENDINGS.get(ending_of(summary), "did not converge")
         yield f"warning: {name} {what}{last}"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from dta.cli import FAILED, OK
 from dta.cli.answers import add_output, only_settings, tell
 from dta.cli.flags import add_settings
+from dta.support.figures import minutes_between
 
 if TYPE_CHECKING:
     from dta.analysis.answer import Answer
@@ -71,8 +72,7 @@ def _describe(answer: "Answer") -> Iterator[str]:
     yield columns(lines, 1)
     for side, ends_s in summary["last_loadings_s"].items():
         if ends_s:
-            low, high = (end_s / 60 for end_s in ends_s)
-            yield f"The last loadings of {summary[side]} gave a mean trip of {low:.2f} to {high:.2f} min."
+            yield f"The last loadings of {summary[side]} gave a mean trip of {minutes_between(ends_s)} min."
     if "toll_revenue" in summary:
         yield toll_verdict(summary)
     yield f"{summary['share_faster']:.0%} of the trips are faster and {summary['share_slower']:.0%} slower."

@@ -10,6 +10,7 @@ from dta.cli.flags import add_settings, add_source, given_settings
 from dta.results.folder import check_target
 from dta.scenario import find_scenario
 from dta.support.errors import refuse
+from dta.support.figures import minutes_between
 
 _MOST_PLACES, _MOST_LINKS, _MANY_MOVES = 3, 12, 50
 
@@ -57,7 +58,7 @@ def _describe(summary: dict[str, Any]) -> list[str]:
     experienced = (
         "not measured" if summary["experienced_gap"] is None else f"{summary['experienced_gap']:.2%}"
     )
-    span = f"{summary['mean_travel_time_low_s'] / 60:.2f} to {summary['mean_travel_time_high_s'] / 60:.2f}"
+    span = minutes_between((summary["mean_travel_time_low_s"], summary["mean_travel_time_high_s"]))
     span = "" if summary["converged"] or "guided_trips" in summary else f" ({span} in the last iterations)"
     error = round(summary["free_flow_error"], 3) + 0  # never "-0.0%"
     lines = [

@@ -3,7 +3,6 @@
 import base64
 import html
 import json
-import re
 from collections.abc import Iterable, Sequence
 from importlib import resources
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dta.report.style import render
+from dta.support.figures import unsigned_zeros
 
 NOTHING = "\N{EN DASH}"
 
@@ -91,7 +91,7 @@ def table(text: Sequence[str], numbers: Sequence[str], rows: Iterable[Sequence[o
 def number(value: Any, form: str = ",.0f", unit: str = "") -> str:
     if pd.isna(value):
         return NOTHING
-    text = format(value, re.sub(r"^\+", "+z", form)).replace("%", " %").replace("-", "\N{MINUS SIGN}")
+    text = unsigned_zeros(format(value, form)).replace("%", " %").replace("-", "\N{MINUS SIGN}")
     return f"{text} {unit}".strip().replace(" ", "\N{NO-BREAK SPACE}")
 
 

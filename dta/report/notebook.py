@@ -13,6 +13,7 @@ from dta.results.result import Result
 from dta.results.state import run_state
 from dta.results.sweep import unsettled_range
 from dta.results.totals import by_period, travel_totals
+from dta.support.figures import minutes_between
 
 _SIDE_PX, _MARGIN_PX = 440, 10
 
@@ -37,7 +38,7 @@ def _figures(result: Result) -> dict[str, str]:
     summary, totals = result.summary, travel_totals(result.trips)
     mean = f"{summary['mean_travel_time_s'] / 60:.2f} min"
     if ends := unsettled_range(summary):
-        mean += f" (last loadings {ends[0] / 60:.2f} to {ends[1] / 60:.2f})"
+        mean += f" (last loadings {minutes_between(ends)})"
     left_out = summary["demand_trips"] - summary["trips"]
     return {
         "Run": f"{summary['policy']}, demand {100 * summary['demand_scale']:g} %, seed {summary['seed']}",

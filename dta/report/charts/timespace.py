@@ -27,12 +27,13 @@ def time_space(
     *,
     start_s: float | None = None,
     end_s: float | None = None,
+    fixed_lanes: bool = True,
 ) -> Figure:
     """Draw the vehicles and the lanes of one link, or of several in a row. The run must be traced.
 
     Without `links` it shows the road with the most delay, a reversible one if lanes were reversed, with the
     roads before and after it, around its slowest time. The trace holds when a vehicle enters and leaves a
-    link, so its line is straight in between.
+    link, so its line is straight in between. Without `fixed_lanes`, lanes that never change are not drawn.
     """
     result = as_result(run)
     if result.traversals is None or result.lanes is None:
@@ -54,11 +55,16 @@ def time_space(
     if not window[0] < window[1]:
         raise refuse("no time of the run lies between start_s and end_s", f"It ends at {last_s:g} s.")
 
-    figure = Figure(figsize=(11.8, 5.6))
-    above, below = figure.subplots(2, sharex=True, sharey=True, height_ratios=(3, 2))
+    panels = 1 + (fixed_lanes or bool(result.lanes["link_id"].isin(road["link_id"]).any()))
+    figure = Figure(figsize=(11.8, 2.0 + 1.8 * panels))
+    every = figure.subplots(panels, sharex=True, sharey=True, height_ratios=(3, 2)[:panels], squeeze=False)[
+        :, 0
+    ]
+    above, below = every[0], every[-1]
     _draw_vehicles(above, passes[(passes["until_s"] > window[0]) & (passes["enter_s"] < window[1])], road)
-    _draw_lanes(below, road, result.lanes, window, result.summary["settings"]["step_s"])
-    for axes in (above, below):
+    if panels > 1:
+        _draw_lanes(below, road, result.lanes, window, result.summary["settings"]["step_s"])
+    for axes in every:
         axes.grid(False)
         axes.hlines(road["to_m"].iloc[:-1], *window, color=INK, lw=0.5, ls=":")
         axes.set(ylabel="Distance (m)", ylim=(0, max(road["to_m"].iloc[-1], 1)))

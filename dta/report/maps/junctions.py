@@ -106,9 +106,9 @@ def junction_data(result: Result, plane: Plane) -> dict[str, Any] | None:
     return {"list": listed, "leftOut": len(junctions) - len(kept)}
 
 
-def zone_data(result: Result, plane: Plane) -> list[list[Any]]:
+def zone_data(result: Result, plane: Plane | None) -> list[list[Any]]:
     """Give each zone's id, its middle and its boundary's rings, which are left out if they are too many."""
-    if result.zones is None:
+    if result.zones is None or plane is None:
         return []
     xy = result.nodes[["x", "y"]].to_numpy(float)[node_rows(result, result.zones["node_id"])]
     zones = result.zones.assign(**dict(zip("xy", plane.locate(xy).T, strict=True)))

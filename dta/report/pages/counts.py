@@ -9,6 +9,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from dta.analysis.answer import Answer
 from dta.analysis.counts import GOOD_GEH
+from dta.report.maps.junctions import zone_data
 from dta.report.maps.layers import Layer, map_card, map_script, marked, named, place
 from dta.report.maps.plane import Plane, flatten, hand_of
 from dta.report.maps.scales import PLAIN_ROAD, Scale, two_sided
@@ -32,6 +33,7 @@ from dta.report.style import BLUE, INK, MUTED, VERMILION, clock, styled
 from dta.results.result import Result
 from dta.results.sweep import USABLE, state_of, unsettled_range
 from dta.results.totals import road_rows
+from dta.support.figures import minutes_between
 
 _MOST_ROWS, _MOST_LISTED, _MANY_POINTS = 12, 200, 2000
 _GEH = Scale("GEH", (GOOD_GEH, 10), ("#2f74ad", "#f2a04f", "#b8300b"), ("under 5", "5 to 10", "10 or more"))
@@ -65,7 +67,7 @@ def calibration_page(answer: Answer, result: Result, title: str) -> bytes:
         was = number(held["before"]["geh_under_5"], ".0%")
         unused = ("Counts held out", number(held["after"]["geh_under_5"], ".0%"), f"{about}; before, {was}")
     ends_s = unsettled_range(result.summary)
-    last = ends_s and tag("div", f"last loadings {ends_s[0] / 60:,.2f} to {minutes(ends_s[1])}")
+    last = ends_s and tag("div", f"last loadings {minutes_between(ends_s)} min")
     figures = tiles(
         (
             "GEH under 5",
@@ -133,11 +135,20 @@ def _body(answer: Answer, result: Result, figures: Html, *more: Html | None) -> 
     fit = answer.fit.assign(road=road_rows(result, answer.fit["link_id"]))
     fit["mapped"] = fit["road"].isin(plane.rows if plane else [])
     halo = marked(plane, fit["road"][fit["over_capacity"]], _OVER, "count above capacity")
+    if not halo["roads"]:  # a short road is else hard to find on a large map
+        halo = marked(plane, fit["road"][fit["geh"] >= GOOD_GEH], _OVER, "count that is missed")
     chart = picture(scatter(fit), "Modelled against counted flows")
     return join(
         figures,
         remarks(answer.summary["notes"]),
-        map_card(plane, result.roads, hand_of(result), _layers(fit, plane) if plane else [], marked=halo),
+        map_card(
+            plane,
+            result.roads,
+            hand_of(result),
+            _layers(fit, plane) if plane else [],
+            marked=halo,
+            zones=zone_data(result, plane),
+        ),
         tag("div.pair", section("Modelled against counted", "A point for each count.", chart), _worst(fit)),
         *more,
         _unmatched(answer.unmatched),

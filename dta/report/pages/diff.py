@@ -8,6 +8,7 @@ import pandas as pd
 
 from dta.analysis.answer import Answer
 from dta.analysis.difference import NOTICED_S, signed, toll_verdict
+from dta.report.maps.junctions import zone_data
 from dta.report.maps.layers import Layer, map_card, map_script, marked, named, place
 from dta.report.maps.plane import Plane, hand_of, lay_flat
 from dta.report.maps.scales import round_number, two_sided
@@ -17,6 +18,7 @@ from dta.report.pages.writing import page_bytes
 from dta.results.result import Result
 from dta.results.shapes import link_shapes
 from dta.results.sweep import DELAYS
+from dta.support.figures import minutes_between
 
 _MOST_ROWS = 5  # of those that gain, and of those that lose
 _MOST_EDITS, _LONGEST_VALUE = 20, 60
@@ -34,7 +36,7 @@ def diff_page(answer: Answer, a: Result, b: Result) -> bytes:
         _headlines(summary),
         remarks(summary["notes"]),
         _pair(_edits(summary["edited"], roads), _drivers(summary), _tolls(summary)),
-        map_card(plane, drawn, hand_of(b), layers, marked=halo),
+        map_card(plane, drawn, hand_of(b), layers, marked=halo, zones=zone_data(b, plane)),
         _pair(
             _zones("Origins", answer.origins, ["origin"]),
             _zones("Destinations", answer.destinations, ["destination"]),
@@ -127,7 +129,7 @@ def _headlines(summary: dict[str, Any]) -> Html:
         more = [f"interval {_signed(low, digits)} to {_signed(high, digits)}"] * (not np.isnan(low))
         for side, ends_s in summary["last_loadings_s"].items() if name == "mean_travel_time_s" else ():
             if ends_s:
-                more.append(f"last loadings of {summary[side]}: {ends_s[0] / 60:.2f} to {ends_s[1] / 60:.2f}")
+                more.append(f"last loadings of {summary[side]}: {minutes_between(ends_s)}")
         ends = f"{a:,.{digits}f} to {b:,.{digits}f}{share}"
         return label, _signed(change, digits, unit), join(ends, *(tag("div", line) for line in more))
 

@@ -22,6 +22,7 @@ from dta.report.markup import (
 from dta.report.style import clock
 from dta.results.state import run_state, stop_reason
 from dta.results.sweep import unsettled_range
+from dta.support.figures import minutes_between
 
 _MOST_RING_LINKS = 40
 
@@ -35,9 +36,7 @@ def ending(summary: dict[str, Any]) -> Iterator[Html]:
     reason, advice = stop_reason(summary), " ".join(summary.get("advice") or ())
     target, ends_s = summary["settings"]["gap"], unsettled_range(summary)
     gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}."
-    moving = (
-        ends_s and f" The last loadings gave a mean trip of {minutes(ends_s[0])} to {minutes(ends_s[1])}."
-    )
+    moving = ends_s and f" The last loadings gave a mean trip of {minutes_between(ends_s)} min."
     arrived = summary["arrived"] == summary["trips"]
     if summary["interrupted"]:
         yield alert("warn", "Interrupted.", "This is the best iteration before the run was stopped.")

@@ -36,6 +36,7 @@ from dta.report.style import clock
 from dta.results.result import Result
 from dta.results.sweep import unsettled_range
 from dta.results.totals import node_totals, origin_share, road_totals, travel_totals
+from dta.support.figures import minutes_between
 
 _WORST, _MOST_CYCLES = 10, 20
 _MOST_FREE_FLOW_ERROR, _LEAST_H = 0.05, 1e-6
@@ -53,7 +54,7 @@ def run_page(
         figures |= {f"map_{show}": network_map(result, show) for show in shown}
     diagram, waiting = None, number(origin_share(result), ".1%")
     if links is not None or (result.traversals is not None and len(roads)):
-        figures["time_space"] = time_space(result, links)
+        figures["time_space"] = time_space(result, links, fixed_lanes=False)
         about = "Traffic runs upwards. A vehicle's line is straight from its entry to a link to its exit."
         diagram = section("Along one road", about, picture(figures["time_space"], "Time-space diagram"))
     mapped, about = (
@@ -95,7 +96,7 @@ def run_page(
 
 def _headlines(summary: dict[str, Any], totals: dict[str, float]) -> Html:
     ends_s = unsettled_range(summary)
-    last = ends_s and tag("span.unsettled", f"last loadings {ends_s[0] / 60:,.2f} to {minutes(ends_s[1])}")
+    last = ends_s and tag("span.unsettled", f"last loadings {minutes_between(ends_s)} min")
     lost_h = summary["trips"] * (summary["mean_travel_time_s"] - summary["mean_free_flow_s"]) / 3600
     experienced = number(summary["experienced_gap"], ".2%")
     return tiles(

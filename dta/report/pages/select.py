@@ -5,6 +5,7 @@ import pandas as pd
 
 from dta.analysis.answer import Answer
 from dta.formats.tables.reading import some
+from dta.report.maps.junctions import zone_data
 from dta.report.maps.layers import Layer, map_card, map_script, marked
 from dta.report.maps.plane import Plane, flatten, hand_of
 from dta.report.maps.scales import ranges, round_number
@@ -52,7 +53,15 @@ def select_page(answer: Answer, result: Result) -> bytes:
             period=[f"{clock(a)} to {clock(b)}" for a, b in answer.periods.values[:, :2]]
         )
         content = join(
-            map_card(plane, result.roads, hand_of(result), layers, list(map(clock, edges_s)), marked=halo),
+            map_card(
+                plane,
+                result.roads,
+                hand_of(result),
+                layers,
+                list(map(clock, edges_s)),
+                marked=halo,
+                zones=zone_data(result, plane),
+            ),
             tag(
                 "div.pair",
                 _ranking("Origins", answer.origins, ["origin"], _MOST_ROWS),

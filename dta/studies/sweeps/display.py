@@ -11,6 +11,7 @@ from dta.analysis.seeds.automated_share import FINDINGS, break_even, explain_lin
 from dta.analysis.seeds.robustness import robustness, verdict
 from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, summarise
 from dta.results.sweep import DELAYS, RANGE, UNSTEADY, state_of
+from dta.support.figures import unsigned_zeros
 
 _WIDTH = 110
 _MARKS = {
@@ -69,7 +70,7 @@ def format_robustness(table: pd.DataFrame, swept: Sequence[str], baseline: str) 
     keys = [name for name in swept if name in ranges]
     lines = [[*keys, f"vs {baseline_name(summarise(table, swept, baseline))}, in any pair of runs", ""]]
     for row in ranges.to_dict("records"):
-        span = _show("{:+z.1%} to {:+z.1%}", row["robust_low"], row["robust_high"])
+        span = _show("{:+.1%} to {:+.1%}", row["robust_low"], row["robust_high"])
         lines.append([*_settings(row, keys), span, verdict(row["robust_high"], row["sign_holds"])])
     return columns(lines, len(keys))
 
@@ -97,7 +98,7 @@ def _break_even(means: pd.DataFrame, swept: Sequence[str]) -> str:
 
 def _delays(row: Mapping[str, Any]) -> list[str]:
     return [
-        _show("{:.0f}", row[name]) + _show(" ({:+z.0f})", row[change]) * (not row["is_baseline"])
+        _show("{:.0f}", row[name]) + _show(" ({:+.0f})", row[change]) * (not row["is_baseline"])
         for name, change in zip(DELAYS, DELAY_CHANGES, strict=True)
     ]
 
@@ -108,15 +109,15 @@ def _settings(row: Mapping[str, Any], keys: Sequence[str]) -> tuple[str, ...]:
 
 
 def _show(layout: str, *values: float) -> str:
-    return "" if any(map(math.isnan, values)) else layout.format(*values)
+    return "" if any(map(math.isnan, values)) else unsigned_zeros(layout.format(*values))
 
 
 def _figures(row: Mapping[str, Any]) -> list[str]:
     (low_s, high_s), least, most = (row[name] for name in RANGE), row["change_least"], row["change_most"]
     change = [
-        _show("{:+z.1%}", row["change"]),
-        _show("{:+z.1%} to {:+z.1%}", row["change_low"], row["change_high"]),
-        _show("{:+z.1%} to {:+z.1%}", least, most) if least < most else "",
+        _show("{:+.1%}", row["change"]),
+        _show("{:+.1%} to {:+.1%}", row["change_low"], row["change_high"]),
+        _show("{:+.1%} to {:+.1%}", least, most) if least < most else "",
     ]
     return [
         str(row["runs"]),

@@ -86,6 +86,13 @@ def test_time_space_draws_every_vehicle_of_a_quiet_road(bottleneck):
     assert np.diff(lines, axis=1)[:, 0] == pytest.approx(np.tile([120, 1609.344], (40, 1)))
 
 
+def test_time_space_can_leave_out_lanes_that_never_change(gridlock, reversed_corridor):
+    def titles(run):
+        return [axes.get_title("left") for axes in report.time_space(run, fixed_lanes=False).axes]
+
+    assert "Lanes in this direction" in set(titles(reversed_corridor)) - set(titles(gridlock))
+
+
 def test_time_space_marks_vehicles_that_never_left(gridlock):
     axes = report.time_space(gridlock, 1).axes[0]
     assert len(axes.lines[0].get_xdata()) == gridlock.roads["vehicles_left"][0] > 0
