@@ -24,6 +24,7 @@ def main():
         page.click("#zoom-fit")
         page.click("#zoom-in")
         page.click("#show-lanes")
+        page.click("#zones")
         page.fill("#time", "4.5")
         page.click("h1")
         page.wait_for_timeout(500)

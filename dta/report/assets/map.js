@@ -66,7 +66,7 @@
     }
     drawn.sort((a, b) => a.rank - b.rank);
     if (baseMap && byId("tiles").checked) baseMap.draw();
-    if (byId("zones").checked) paintZones();
+    const middles = byId("zones").checked ? paintZones() : [];
     const halo = (wanted, colour, extra) => {
       for (const { road, pixels, width } of drawn) if (wanted.has(road)) view.stroke(pixels, colour, width + extra, "round");
     };
@@ -90,24 +90,26 @@
       view.dots([pixel], 4, INK);
       view.dots([pixel], 2.7, junction.phases.length ? "#3ecf9a" : "#fff");
     }
-    if (byId("names").checked) drawNames(view, drawn, roads, data.hand);
+    const write = labeller(view);
+    if (byId("names").checked) drawNames(view, write, drawn, roads, data.hand);
+    if (middles.length <= FEW / 8) drawZoneIds(view, write, middles, ZONE);
     showScale();
   }
 
   const junctionsInSight = () =>
     junctions.map((junction) => ({ junction, pixel: view.project(junction.point, 0)?.[0] })).filter(({ pixel }) => pixel);
 
-  /** Draw the zones' boundaries, and their ids where few are in sight. */
+  /** Draw the zones, with dots for boundaries so that none is taken for a road. Give the middles in sight. */
   function paintZones() {
+    view.pen.setLineDash([1, 4]);
     for (const [, , rings] of zones) {
-      for (const ring of rings) view.stroke(view.project(ring, 0) ?? [], `${ZONE}55`, 1);
+      for (const ring of rings) view.stroke(view.project(ring, 0) ?? [], `${ZONE}77`, 1);
     }
+    view.pen.setLineDash([]);
     const middles = zones.map(([id, middle]) => [id, view.project(middle, 0)?.[0]]).filter(([, pixel]) => pixel);
-    const pen = Object.assign(view.pen, { font: "10px Arial, sans-serif", textAlign: "left", textBaseline: "middle", fillStyle: ZONE });
-    for (const [id, [x, y]] of middles) {
-      pen.fillRect(x - 2, y - 2, 4, 4);
-      if (middles.length <= FEW / 4) pen.fillText(id, x + 6, y - 6, 90);
-    }
+    view.pen.fillStyle = ZONE;
+    for (const [, [x, y]] of middles) view.pen.fillRect(x - 2, y - 2, 4, 4);
+    return middles;
   }
 
   /** Draw each road as wide as its lanes are at this moment, and the vehicles on them. */

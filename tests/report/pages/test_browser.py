@@ -279,6 +279,17 @@ def test_zones_are_on_the_map(show, tmp_path):
     assert picture(page) != before and not page.is_visible("#show-lanes")
 
 
+def test_a_label_is_left_out_where_it_would_cover_another_or_the_edge(show, tmp_path):
+    written = show(crossroads(tmp_path)[1]).evaluate(
+        """() => {
+          const write = labeller({ pen: new OffscreenCanvas(1, 1).getContext("2d"), width: 400, height: 400 });
+          const places = [[100, 100, 0], [100, 100, Math.PI / 2], [100, 200, 0], [395, 300, 0]];
+          return places.map(([x, y, angle]) => write("High Street", x, y, angle, 8));
+        }"""
+    )
+    assert written == [True, False, True, False]
+
+
 def test_a_file_does_not_ask_for_tiles_that_need_a_referrer(show, bottleneck, tmp_path):
     placed = with_nodes(bottleneck, {"geographic": True}, x=bottleneck.nodes["x"] / 1e5, y=48.0)
     page = show(saved(placed, tmp_path), base_map="https://tile.openstreetmap.org/{z}/{x}/{y}.png")
