@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.loading.bits import prefetch
+from dta.loading.records import Record, record
 from dta.support.arrays import Array, Whole
 from dta.support.jit import inline
 
@@ -120,19 +121,31 @@ class Priced(NamedTuple):
     external: float
 
 
+# A path that is priced move by move, so that several can be priced side by side.
+WALK = record(time="f8", added="f8", money="f8", external="f8", path="i8")
+
+
 @inline
-def price(times: Times, moves: Array, start: int, length: int, depart: float, per_money: float) -> Priced:
-    """Follow a path through the times. `per_money` is the steps that a unit of money is worth."""
-    time, added, money, external = depart, 0.0, 0.0, 0.0
-    for index in range(start, start + length):
-        knot, share = knot_of(times, time)
-        move = np.uint32(moves[np.uint32(index)])
-        steps = time_at(times, move, knot, share)
-        if len(times.added):
-            more = max(added_at(times, times.from_link[move], knot, share), times.free[move] - steps)
-            steps, added = steps + more, added + more
-        money += toll_at(times, move, time)
-        external += external_at(times, move, knot, share)
-        time = after_closures(times, move, time + steps)
-    own = time - depart + per_money * money
-    return Priced(own, own - added, external)
+def begin_walk(walk: Record, depart: float) -> None:
+    walk.time, walk.added, walk.money, walk.external = depart, 0.0, 0.0, 0.0
+
+
+@inline
+def walk_on(times: Times, walk: Record, move: Whole) -> None:
+    """Price the next move of a path."""
+    time = walk.time + 0.0
+    knot, share = knot_of(times, time)
+    steps = time_at(times, move, knot, share)
+    if len(times.added):
+        more = max(added_at(times, times.from_link[move], knot, share), times.free[move] - steps)
+        steps, walk.added = steps + more, walk.added + more
+    walk.money += toll_at(times, move, time)
+    walk.external += external_at(times, move, knot, share)
+    walk.time = after_closures(times, move, time + steps)
+
+
+@inline
+def price_of(walk: Record, depart: float, per_money: float) -> Priced:
+    """Give the cost so far. `per_money` is the steps that a unit of money is worth."""
+    own = walk.time - depart + per_money * walk.money
+    return Priced(own, own - walk.added, walk.external)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.costs import NO_GAIN, NO_SPANS, Times, constant_times, price
+from dta.assignment.costs import NO_GAIN, NO_SPANS, WALK, Times, begin_walk, constant_times, price_of, walk_on
 from dta.assignment.problem import Prepared
 from dta.assignment.routing import Groups, group_vehicles, route
 from dta.assignment.search import (
@@ -85,13 +85,13 @@ def _price_groups(times: Times, groups: Groups, routes: Routes, per_money: Array
 def price_paths(times: Times, routes: Routes, depart: Array, per_money: Array) -> Array:
     """Give each path's cost to its driver."""
     costs = np.empty(len(depart))
-    _price(times, routes, depart, per_money, np.full((_MEMO, 4), np.nan), costs)
+    _price(times, routes, depart, per_money, np.full((_MEMO, 4), np.nan), np.zeros(1, WALK), costs)
     return costs
 
 
 @lean_kernel
 def _price(
-    all_times: Times, routes: Routes, depart: Array, per_money: Array, memo: Array, out: Array
+    all_times: Times, routes: Routes, depart: Array, per_money: Array, memo: Array, walks: Array, out: Array
 ) -> None:
     times = by_reference(all_times)
     for index in range(len(out)):
@@ -100,9 +100,10 @@ def _price(
             memo[slot, 0] == start and memo[slot, 1] == depart[index] and memo[slot, 2] == per_money[index]
         ):
             memo[slot, 0], memo[slot, 1], memo[slot, 2] = start, depart[index], per_money[index]
-            memo[slot, 3] = price(
-                times, routes.moves, start, routes.length[index], depart[index], per_money[index]
-            ).own
+            begin_walk(walks[0], depart[index])
+            for place in range(start, start + routes.length[index]):
+                walk_on(times, walks[0], np.uint32(routes.moves[np.uint32(place)]))
+            memo[slot, 3] = price_of(walks[0], depart[index], per_money[index]).own
         out[index] = memo[slot, 3]
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.costs import NO_GAIN, Priced, Times, price
+from dta.assignment.costs import NO_GAIN, WALK, Priced, Times, begin_walk, price_of, walk_on
 from dta.assignment.problem import Prepared
 from dta.assignment.response import Response, shift
 from dta.assignment.routing import Groups, group_vehicles, route
@@ -115,7 +115,7 @@ class Switcher:
             tastes = drivers.per_money[vehicles], drivers.guided[vehicles], least_gain[own][turn]
             known = _Known(self._pair, path, pool.moves, pool.starts)
             offered = _Offered(place, depart, *tastes, found, other, cap)
-            _switch(times, response, offered, known, np.zeros(2 * _NEIGHBOURS + 3, np.int64))
+            _switch(times, response, offered, known, np.zeros(2 * _NEIGHBOURS + 3, WALK))
             for kind, routes in ((_SEARCHED, found), (_SPARE, other)):
                 if (moving := np.flatnonzero(path[place] == kind)).size:
                     moving = moving[np.argsort(turn[moving])]
@@ -139,7 +139,7 @@ def _path(offered: _Offered, known: _Known, index: int, number: int) -> tuple[Ar
 
 
 @inline
-def _list_others(offered: _Offered, known: _Known, index: int, capped: bool, others: Array) -> int:
+def _list_others(offered: _Offered, known: _Known, index: int, capped: bool, walks: Array) -> int:
     """List the paths that a vehicle could take in place of its own, and count them."""
     place, count = offered.place[index], 0
     tried = 1 << (known.path[place] & 63)
@@ -147,45 +147,54 @@ def _list_others(offered: _Offered, known: _Known, index: int, capped: bool, oth
         number = known.path[other]
         if known.pair[other] == known.pair[place] and number >= 0 and not tried >> (number & 63) & 1:
             tried |= 1 << (number & 63)
-            others[count], count = number, count + 1
+            walks[count].path, count = number, count + 1
     own, own_start, own_length = _path(offered, known, index, known.path[place] + 0)
     for number in range(_SEARCHED, _SPARE - int(capped or not offered.found.length[index]), -1):
         moves, start, length = _path(offered, known, index, number)
         same, k = length == own_length, 0
         while same and k < length:
             same, k = moves[start + k] == own[own_start + k], k + 1
-        others[count], count = number, count + (length > 0 and not same)
+        walks[count].path, count = number, count + (length > 0 and not same)
     return count
 
 
 @inline
-def _priced(times: Times, offered: _Offered, known: _Known, index: int, number: int) -> Priced:
-    moves, start, length = _path(offered, known, index, number)
-    return price(times, moves, start, length, offered.depart[index], offered.per_money[index])
+def _walk_all(times: Times, offered: _Offered, known: _Known, index: int, walks: Array, count: int) -> None:
+    """Price paths side by side. A move needs the time of the one before, so a lone path mostly waits."""
+    longest = 0
+    for place in range(count):
+        begin_walk(walks[place], offered.depart[index])
+        longest = max(longest, _path(offered, known, index, walks[place].path)[2])
+    for k in range(longest):
+        for place in range(count):
+            moves, start, length = _path(offered, known, index, walks[place].path)
+            if k < length:
+                walk_on(times, walks[place], np.uint32(moves[np.uint32(start + k)]))
 
 
 @inline
-def _choose(times: Times, offered: _Offered, known: _Known, index: int, others: Array) -> int:
+def _choose(times: Times, offered: _Offered, known: _Known, index: int, walks: Array) -> int:
     """Give the path that a vehicle takes."""
     own, guided = known.path[offered.place[index]] + 0, offered.guided[index]
     capped = guided and offered.max_detour < np.inf
-    count = _list_others(offered, known, index, capped, others)
+    count = _list_others(offered, known, index, capped, walks)
     if not count:
         return own
-    now, most_own = _priced(times, offered, known, index, own), np.inf
-    if capped and offered.spare.length[index]:
-        most_own = (1 + offered.max_detour) * min(_priced(times, offered, known, index, _SPARE).own, now.own)
+    walks[count].path = own
+    _walk_all(times, offered, known, index, walks, count + 1)
+    depart, per_money = offered.depart[index], offered.per_money[index]
+    now, most_own = price_of(walks[count], depart, per_money), np.inf
+    if capped and offered.spare.length[index]:  # which is listed last, unless it is the vehicle's own path
+        spare = price_of(walks[count - (walks[count - 1].path == _SPARE)], depart, per_money)
+        most_own = (1 + offered.max_detour) * min(spare.own, now.own)
     beyond = _beyond_own(now, guided, most_own)
     best, least, gain, before = own, now.own + beyond - NO_GAIN, 0.0, now.measured + beyond
     for place in range(count):
-        priced = _priced(times, offered, known, index, others[place])
+        priced = price_of(walks[place], depart, per_money)
         beyond = _beyond_own(priced, guided, most_own)
         if priced.own + beyond < least:
-            best, least, gain = (
-                others[place],
-                priced.own + beyond - NO_GAIN,
-                before - priced.measured - beyond,
-            )
+            best, least = walks[place].path, priced.own + beyond - NO_GAIN
+            gain = before - priced.measured - beyond
     return best if gain / max(now.measured, NO_GAIN) > offered.least_gain[index] else own
 
 
@@ -208,7 +217,7 @@ def _shift_both(
 
 @lean_kernel
 def _switch(
-    all_times: Times, all_response: Response, all_offered: _Offered, all_known: _Known, others: Array
+    all_times: Times, all_response: Response, all_offered: _Offered, all_known: _Known, walks: Array
 ) -> None:
     times, response = by_reference(all_times), by_reference(all_response)
     offered, known = by_reference(all_offered), by_reference(all_known)
@@ -218,7 +227,7 @@ def _switch(
         prefetch(known.path, offered.place[min(index + 12, last)])
         prefetch(known.starts, known.path[offered.place[min(index + 8, last)]])
         prefetch(known.moves, known.starts[max(known.path[offered.place[min(index + 4, last)]], 0)])
-        own, best = known.path[offered.place[index]] + 0, _choose(times, offered, known, index, others)
+        own, best = known.path[offered.place[index]] + 0, _choose(times, offered, known, index, walks)
         known.path[offered.place[index]] = best
         if best != own and len(times.added):
             _shift_both(times, response, offered, known, index, own, best)

@@ -282,7 +282,8 @@ def test_zones_are_on_the_map(show, tmp_path):
 def test_a_label_is_left_out_where_it_would_cover_another_or_the_edge(show, tmp_path):
     written = show(crossroads(tmp_path)[1]).evaluate(
         """() => {
-          const write = labeller({ pen: new OffscreenCanvas(1, 1).getContext("2d"), width: 400, height: 400 });
+          const pen = new OffscreenCanvas(1, 1).getContext("2d");
+          const write = labeller({ pen, width: 400, height: 400 });
           const places = [[100, 100, 0], [100, 100, Math.PI / 2], [100, 200, 0], [395, 300, 0]];
           return places.map(([x, y, angle]) => write("High Street", x, y, angle, 8));
         }"""
