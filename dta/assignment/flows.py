@@ -6,7 +6,7 @@ import numpy as np
 
 from dta.loading.loader import Journeys, Routes
 from dta.support.arrays import Array
-from dta.support.jit import kernel
+from dta.support.jit import lean_kernel
 
 
 class Intervals(NamedTuple):
@@ -49,7 +49,7 @@ def count_flows(
     return flows
 
 
-@kernel
+@lean_kernel
 def _count(
     routes: Routes, journeys: Journeys, from_link: Array, intervals: Intervals, flows: Flows, change: Array
 ) -> None:

@@ -16,7 +16,7 @@ from dta.loading.loader import Journeys, Loading, Routes
 from dta.loading.records import TICKS
 from dta.network.model import METRES_PER_MILE
 from dta.support.arrays import Array, Whole, offsets, spans
-from dta.support.jit import inline, kernel
+from dta.support.jit import inline, lean_kernel
 
 _VEHICLE_BITS = 26
 
@@ -39,6 +39,13 @@ class _Points(NamedTuple):
     wave: Array  # ticks that a wave takes from there
 
 
+class _Exits(NamedTuple):
+    """The keys of those who drove each chain, in the order in which they left, and where a link's begin."""
+
+    first: Array
+    keys: Array
+
+
 def in_detail(problem: Prepared, loading: Loading, path: Array) -> Detail:
     streets, journeys = problem.layout.streets, loading.journeys
     _, one_of_each, path_id = np.unique(path, return_index=True, return_inverse=True)
@@ -56,7 +63,8 @@ def in_detail(problem: Prepared, loading: Loading, path: Array) -> Detail:
             done=np.zeros_like(journeys.done),
         )
         is_chain = np.append(np.diff(streets.roads.first_piece) > 1, False)[streets.link_road]
-        _spread(loading.routes, journeys, problem.routing.from_link, is_chain, _points(problem), detailed)
+        exits = _exits(loading.routes, journeys, problem.routing.from_link, is_chain)
+        _spread(loading.routes, journeys, problem.routing.from_link, exits, _points(problem), detailed)
         journeys = detailed
     return Detail(routes, journeys, path_id, paths)
 
@@ -94,40 +102,56 @@ def _stay(routes: Routes, journeys: Journeys, vehicle: int, k: int) -> tuple[int
     return routes.moves[routes.start[vehicle] + k], enter, leave << _VEHICLE_BITS | vehicle
 
 
-@kernel
-def _spread(
-    routes: Routes, journeys: Journeys, from_link: Array, is_chain: Array, points: _Points, out: Journeys
-) -> None:
-    filled, exits = np.zeros(len(is_chain) + 1, np.int64), np.zeros(0, np.int64)
-    first = filled
-    for counting in (True, False):
-        for vehicle in range(len(routes.start)):
-            for k in range(min(journeys.done[vehicle] + 1, routes.length[vehicle])):
-                move, _, key = _stay(routes, journeys, vehicle, k)
-                if is_chain[from_link[move]]:
-                    if not counting:
-                        exits[filled[from_link[move]]] = key
-                    filled[from_link[move] + counting] += 1
-        if counting:
-            first = np.cumsum(filled)
-            filled, exits = first.copy(), np.empty(first[-1], np.int64)
-    for link in range(len(is_chain)):
-        exits[first[link] : first[link + 1]].sort()
+def _exits(routes: Routes, journeys: Journeys, from_link: Array, is_chain: Array) -> _Exits:
+    counts = np.zeros(len(is_chain), np.int64)
+    _list_exits(routes, journeys, from_link, is_chain, counts, counts[:0])
+    first, keys = offsets(counts), np.empty(counts.sum(), np.int64)
+    _list_exits(routes, journeys, from_link, is_chain, first[:-1].copy(), keys)
+    for link in np.flatnonzero(counts):
+        keys[first[link] : first[link + 1]].sort()
+    return _Exits(first, keys)
 
+
+@lean_kernel
+def _list_exits(
+    routes: Routes, journeys: Journeys, from_link: Array, is_chain: Array, filled: Array, keys: Array
+) -> None:
+    """With no room for `keys`, only count them."""
+    for vehicle in range(len(routes.start)):
+        for k in range(min(journeys.done[vehicle] + 1, routes.length[vehicle])):
+            move, _, key = _stay(routes, journeys, vehicle, k)
+            if is_chain[from_link[move]]:
+                if len(keys):
+                    keys[filled[from_link[move]]] = key
+                filled[from_link[move]] += 1
+
+
+@inline
+def _rank(exits: _Exits, link: Whole, key: Whole) -> Whole:
+    """Count the vehicles that left a link before this one."""
+    low, high = exits.first[link], exits.first[link + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if exits.keys[middle] < key else (low, middle)
+    return low - exits.first[link]
+
+
+@lean_kernel
+def _spread(
+    routes: Routes, journeys: Journeys, from_link: Array, exits: _Exits, points: _Points, out: Journeys
+) -> None:
     for vehicle in range(len(routes.start)):
         for k in range(min(journeys.done[vehicle] + 1, routes.length[vehicle])):
             move, enter, key = _stay(routes, journeys, vehicle, k)
             link, leave, last = from_link[move], key >> _VEHICLE_BITS, points.first[move + 1] - 1
-            rank = np.searchsorted(exits[first[link] : first[link + 1]], key) if is_chain[link] else 0
-            delay = 0
+            rank, delay = _rank(exits, link, key), 0
             for point in range(points.first[move], last + 1):
                 free, leader = enter + points.before[point], rank - points.ahead[point]
                 if not points.ahead[point]:
                     delay = leave
                 elif leader >= 0:
-                    delay = max(
-                        delay, (exits[first[link] + leader] >> _VEHICLE_BITS) + points.wave[point] - free
-                    )
+                    left = exits.keys[exits.first[link] + leader] >> _VEHICLE_BITS
+                    delay = max(delay, left + points.wave[point] - free)
                 if leave < journeys.end_tick:
                     delay = min(delay, leave - enter - points.before[last])
                 tick = free + delay

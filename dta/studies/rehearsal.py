@@ -1,6 +1,6 @@
 """Call every kernel of a run on tiny problems, so that each is compiled and cached as real runs call it.
 
-The jobs need nothing of each other: each has stand-ins for the others' kernels.
+The jobs have stand-ins for each other's kernels, and so can run side by side.
 tests/studies/test_rehearsal.py fails if they miss a kernel.
 """
 
@@ -59,18 +59,29 @@ def _arrive_late(state: State, rules: Rules, until: int) -> None:
     )
 
 
-def other_kernels() -> None:
-    """Make whole runs, without the step loop."""
+def _without_the_step_loop() -> Any:
+    return mock.patch.multiple(loader, advance=_arrive_late, serve_address=lambda *_: 0)
+
+
+def iterations() -> None:
     from dta.assignment.equilibrium import Stages, iterate
-    from dta.engine import prepare, solve
+    from dta.engine import prepare
 
     closure = [{"links": ["3"], "from": 200.0, "to": 300.0, "closed": True}]
     variants: list[dict[str, Any]] = [{"method": "excess"}, {"method": "msa", "changes": closure}]
-    with mock.patch.multiple(loader, advance=_arrive_late, serve_address=lambda *_: 0):
+    with _without_the_step_loop():
         for variant in variants:
-            solve(corridor(duration_s=60.0), Settings(policy="mdp", max_iterations=4, threads=1, **variant))
-        late = prepare(corridor(duration_s=60.0), Settings(method="excess", max_iterations=3, threads=1))
-        list(iterate(Stages(late), head_start=_LATE_ITERATION))
+            settings = Settings(policy="mdp", max_iterations=4, threads=1, **variant)
+            for head_start in (0, _LATE_ITERATION):
+                list(iterate(Stages(prepare(corridor(duration_s=60.0), settings)), head_start=head_start))
+
+
+def results() -> None:
+    """Make a whole run. By now, the kernels of its iterations should be in the cache."""
+    from dta.engine import solve
+
+    with _without_the_step_loop():
+        solve(corridor(duration_s=60.0), Settings(method="excess", max_iterations=4, threads=1))
     period = np.arange(4) % 2  # flows whose rounding needs mending
     keep_totals(period, np.full(4, 0.5), 0 * period, 0 * period, period, 0)
 

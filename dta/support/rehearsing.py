@@ -14,7 +14,12 @@ from pathlib import Path
 
 from dta.support.threads import core_count
 
-_JOBS = ("step_loop", "junctions", "other_kernels")  # of dta/studies/rehearsal.py
+# The jobs of dta/studies/rehearsal.py that each process does, on one core, on two, and on more.
+_SHARES = (
+    ("step_loop junctions iterations results",),
+    ("step_loop results", "iterations junctions"),
+    ("step_loop", "junctions", "iterations results"),
+)
 # Compiling makes millions of objects that live to its end, and collecting garbage among them takes long.
 _START = (
     "import gc, sys; gc.disable(); sys.path[:] = sys.argv[2:]; "
@@ -28,8 +33,7 @@ def rehearse_elsewhere(functions: int) -> None:
 
     if not Path(sys.executable or "").name.lower().startswith("python"):  # embedded in another program
         return
-    # Three processes share two cores more evenly than two do.
-    shares = _JOBS if core_count() > 1 else (" ".join(_JOBS),)
+    shares = _SHARES[min(core_count(), len(_SHARES)) - 1]
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         marks, workers = stack.enter_context(tempfile.TemporaryFile("ab")), []
         for share in shares:

@@ -17,7 +17,7 @@ def signatures():
     kernels = {f for module in modules for f in vars(module).values() if is_jitted(f) and f.stats.cache_path}
     return {f.__name__: len(f.signatures) for f in kernels if "queueing" not in f.__module__}
 
-rehearsal.step_loop(), rehearsal.junctions(), rehearsal.other_kernels()
+rehearsal.step_loop(), rehearsal.junctions(), rehearsal.iterations(), rehearsal.results()
 before = signatures()
 tolled = [{"links": ["3"], "toll": 1.0}, {"links": ["4"], "from": 60, "to": 120, "closed": True}]
 for source, settings in (
