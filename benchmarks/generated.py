@@ -1,13 +1,22 @@
-"""Large inputs for the scale benchmark: copies of a project, and a generated demand for a real network."""
+"""Large inputs: copies of a project, and a generated demand for a real network.
 
+As a command, it writes a network with a million trips in two hours, to be run with true times.
+"""
+
+import argparse
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.reporting import folder, options, start
+from dta.cli.convert import check_network_target, write_network
+from dta.formats import read_project
 from dta.network.model import Network, Project
 from dta.support.arrays import Array
 from dta.support.errors import require
+
+_REGION = 1_000_000, 7200.0, 900.0  # trips, their period and their mean time
 
 
 def copies(project: Project, count: int) -> Project:
@@ -77,3 +86,16 @@ def _free_flow_times(network: Network, nodes: Array) -> Array:
     ends = tuple(fastest.index.get_level_values(level) for level in (0, 1))
     graph = sparse.csr_matrix((fastest.to_numpy(), ends), shape=(2 * count, 2 * count))
     return graphs.dijkstra(graph, indices=nodes)[:, arrival[nodes]]
+
+
+def _write_region(args: argparse.Namespace) -> None:
+    target, project = check_network_target(args.out, overwrite=False), read_project(args.source)
+    demand = gravity_demand(project.network, *_REGION)
+    write_network(replace(project, demand=demand), {"step_s": "auto"}, target)
+
+
+if __name__ == "__main__":
+    parser = options("generated", __doc__, repeats=0, austin=False)
+    parser.add_argument("source", type=folder, metavar="FOLDER", help="a network, such as the Twin Cities")
+    parser.add_argument("out", metavar="OUT", help="a new folder")
+    start(parser, _write_region)

@@ -8,7 +8,6 @@ import compileall
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -16,15 +15,11 @@ from typing import Any
 import pandas as pd
 
 import dta
-from benchmarks.generated import gravity_demand
 from benchmarks.process import Finished, timed
 from benchmarks.reporting import at_most, folder, options, positive, say, start, table, verdict
 from benchmarks.stages import WROTE_RESULTS, warm_iterations
-from dta.formats import read_project
-from dta.formats.gmns.writer import write_gmns
 
 _HERE = str(Path(dta.__file__).parents[1])
-_REGION = 1_000_000, 7200.0, 900.0  # trips, their period and their mean time
 
 
 def _run(checkout: str, source: object, out: Path, cache: Path | None = None, **settings: object) -> Finished:
@@ -111,10 +106,6 @@ def _measure(args: argparse.Namespace) -> None:
         for given in args.network:
             source, _, scale = given.partition("@")
             networks.append((Path(source).name, folder(source), {"demand_scale": scale or 1}))
-        if args.twin_cities:
-            project = read_project(args.twin_cities)
-            write_gmns(replace(project, demand=gravity_demand(project.network, *_REGION)), scratch / "region")
-            networks.append(("Twin Cities, a million trips", str(scratch / "region"), {"step_s": "auto"}))
         if networks:
             _iterations(args, networks)
         if args.start:
@@ -126,9 +117,6 @@ if __name__ == "__main__":
     add = parser.add_argument
     add("--against", type=folder, required=True, metavar="FOLDER", help="the other checkout")
     add("--network", action="append", default=[], metavar="FOLDER[@SCALE]", help="may be repeated")
-    add(
-        "--twin-cities", type=folder, metavar="FOLDER", help="the Twin Cities project, for a generated demand"
-    )
     add("--iterations", type=positive, default=12, help="in a run; default: 12")
     add("--start", action="store_true", help="also time the first compile and a trivial run")
     start(parser, _measure)
