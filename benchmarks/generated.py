@@ -89,7 +89,7 @@ def _free_flow_times(network: Network, nodes: Array) -> Array:
 
 
 def _write_region(args: argparse.Namespace) -> None:
-    target, project = check_network_target(args.out, overwrite=False), read_project(args.source)
+    target, project = check_network_target(args.out, args.overwrite), read_project(args.source)
     demand = gravity_demand(project.network, *_REGION)
     write_network(replace(project, demand=demand), {"step_s": "auto"}, target)
 
@@ -98,4 +98,5 @@ if __name__ == "__main__":
     parser = options("generated", __doc__, repeats=0, austin=False)
     parser.add_argument("source", type=folder, metavar="FOLDER", help="a network, such as the Twin Cities")
     parser.add_argument("out", metavar="OUT", help="a new folder")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier one")
     start(parser, _write_region)

@@ -137,7 +137,8 @@ def walk_on(times: Times, walk: Record, move: Whole) -> None:
     knot, share = knot_of(times, time)
     steps = time_at(times, move, knot, share)
     if len(times.added):
-        more: float = max(added_at(times, times.from_link[move], knot, share), times.free[move] - steps)
+        down_to_free: float = times.free[move] - steps
+        more = max(added_at(times, times.from_link[move], knot, share), down_to_free)
         steps, walk.added = steps + more, walk.added + more
     walk.money += toll_at(times, move, time)
     walk.external += external_at(times, move, knot, share)
