@@ -131,14 +131,13 @@ def begin_walk(walk: Record, depart: float) -> None:
 
 
 @inline
-def walk_on(times: Times, walk: Record, move: Whole) -> None:
+def walk_on(times: Times, walk: Record, move: np.uint32) -> None:
     """Price the next move of a path."""
     time = walk.time + 0.0
     knot, share = knot_of(times, time)
     steps = time_at(times, move, knot, share)
     if len(times.added):
-        down_to_free: float = times.free[move] - steps
-        more = max(added_at(times, times.from_link[move], knot, share), down_to_free)
+        more = max(added_at(times, times.from_link[move], knot, share), times.free[move] - steps)
         steps, walk.added = steps + more, walk.added + more
     walk.money += toll_at(times, move, time)
     walk.external += external_at(times, move, knot, share)
