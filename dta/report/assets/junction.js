@@ -3,8 +3,8 @@
 class Junction {
   static LEVELS = { A: "#5b6675", B: "#5b6675", C: "#c99700", D: "#e07410", E: "#d6432f", F: "#94175c" };
 
-  constructor([id, control, period, turns, phases], data) {
-    Object.assign(this, { id, control, period, phases, roads: data.roads, hand: data.hand });
+  constructor([id, control, period, turns, phases, caused], data) {
+    Object.assign(this, { id, control, period, phases, caused, roads: data.roads, hand: data.hand });
     this.turns = turns.map(([from, to, direction, lanes, width, stops, rivals, volume = 0, mean, green, flow, delay,
       capacity, saturation, queue, level]) => ({ from, to, direction, lanes: lanes.split(" ").map(Number), width,
       stops, rivals, volume, mean, green, flow, delay, capacity, saturation, queue, level }));
@@ -175,7 +175,9 @@ class Junction {
     const fixed = this.phases.length && this.phases.every(([, , least]) => least === null);
     const cycle = this.phases.reduce((sum, [green, clearance]) => sum + green + clearance, 0);
     part("title").replaceChildren(`Junction ${this.id}`, element("span", "name", names.slice(0, 3).join(" / ")));
-    part("about").textContent = `Control: ${this.control}${fixed ? `, with a cycle of ${Math.round(cycle)} s` : ""}.`;
+    const caused = ` Its queues cost ${this.caused.toLocaleString("en")} vehicle-hours, here and on the roads behind.`;
+    part("about").textContent =
+      `Control: ${this.control}${fixed ? `, with a cycle of ${Math.round(cycle)} s` : ""}.${this.caused ? caused : ""}`;
     part("plan").replaceChildren(this.draw((turn) => ({
       colour: Junction.LEVELS[turn.level] ?? "#c3cad3", dashed: turn.rivals.length,
       width: 1 + 6 * Math.sqrt((turn.flow ?? 0) / turn.lanes.length / most),

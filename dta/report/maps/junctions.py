@@ -102,7 +102,8 @@ def junction_data(result: Result, plane: Plane) -> dict[str, Any] | None:
         place, peak = {t.turn_id: k for k, t in enumerate(own)}, [t for t in own if pd.notna(t.start_s)]
         period = f"{clock(peak[0].start_s)} to {clock(peak[0].end_s)}" if peak else ""
         packed = [_turn(turn, place) for turn in own], _phases(plans[junction.node_id], own)
-        listed.append([str(junction.node_id), control_text(junction), period, *packed])
+        caused_h = round(junction.caused_delay_s / 3600, 1)
+        listed.append([str(junction.node_id), control_text(junction), period, *packed, caused_h])
     return {"list": listed, "leftOut": len(junctions) - len(kept)}
 
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dta.analysis.answer import Answer
+from dta.report.maps.junctions import zone_data
 from dta.report.maps.layers import Layer, map_card, map_script, place
 from dta.report.maps.plane import flatten, hand_of
 from dta.report.maps.scales import ranges, round_number
@@ -46,9 +47,10 @@ def streets_page(answer: Answer, result: Result) -> bytes:
         on_map = by_link.reindex(result.roads["link_id"]).reset_index(drop=True)
         roads = result.roads.assign(name=on_map["label"].fillna(result.roads["name"]))
         mapped = set(roads["link_id"].iloc[plane.rows]) if plane else set()
+        layers = _layers(on_map.iloc[plane.rows]) if plane else []
         content = join(
             _ranking(streets, answer.roads[answer.roads["link_id"].isin(mapped)]),
-            map_card(plane, roads, hand_of(result), _layers(on_map.iloc[plane.rows]) if plane else []),
+            map_card(plane, roads, hand_of(result), layers, zones=zone_data(result, plane)),
             tag(
                 "div.pair",
                 section(
@@ -67,7 +69,8 @@ def streets_page(answer: Answer, result: Result) -> bytes:
     ]
     of_inputs = result.summary["notes"]
     own = [remarks([note]) for note in summary["notes"] if note not in of_inputs]  # never folded away
-    body = join(_headlines(summary), _gridlock(summary), *own, remarks(of_inputs), content)
+    headlines = _headlines(summary) if summary["streets"] else None
+    body = join(headlines, _gridlock(summary), *own, remarks(of_inputs), content)
     page = Page("Streets", join(" · ".join(facts)), body, {})
     return page_bytes(page, f"Where to reverse lanes in {summary['network']}", runs=[result.summary])
 

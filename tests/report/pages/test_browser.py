@@ -254,6 +254,8 @@ def test_a_click_on_a_junction_draws_its_turns_and_phases(show, tmp_path):
     assert not page.is_visible("#junction")
     page.click("#canvas")
     assert "fixed-time lights, with a cycle of 60 s" in words(page, "#junction-about")
+    caused_h = round(result.junctions["caused_delay_s"].max() / 3600, 1)
+    assert f"Its queues cost {caused_h:g} vehicle-hours" in words(page, "#junction-about")
     assert page.locator("#junction-plan .turn").count() == 12
     assert page.locator("#junction-plan .lane").count() == 0
     assert words(page, "#junction-phases").count("green 26 s") == 2
