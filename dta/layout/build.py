@@ -87,7 +87,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     cells[spans(links["first_cell"], cut.cells)] = np.repeat(cut.lanes, cut.cells)
     reversing = streets.pairs[: None if lane_control_code(settings) != records.FIXED_LANES else 0]
     jams = np.zeros(len(links), JAM)
-    jams["stalled_at"] = jams["crept_at"] = jams["crowded_at"] = NONE
+    jams["stalled_at"] = jams["crept_at"] = jams["crowded_at"] = jams["held_up_at"] = NONE
     supply = Supply(
         links=links,
         cells=cells,

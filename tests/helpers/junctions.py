@@ -82,3 +82,21 @@ def arterial(places_m, east_vph, west_vph, side_vph):
     project = build.project()
     project.network.nodes.loc[np.arange(1, len(places_m) + 1), "ctrl_type"] = "signal"
     return project
+
+
+def mapped_roundabout(flows, radius_m):
+    """As maps draw it: each arm leaves the ring at one node, and joins it at the next."""
+    build, side_m = Builder(), radius_m * math.pi / 4
+    for k in range(8):
+        angle = math.atan2(*COMPASS[k // 2][::-1]) + (k % 2 - 0.5) * math.pi / 4
+        build.node(k, radius_m * math.cos(angle), radius_m * math.sin(angle))
+    for k in range(8):
+        build.road(k, (k + 1) % 8, capacity_vph=1800, speed_mph=22, length_m=side_m)
+    for k, (x, y) in enumerate(COMPASS):
+        build.node(10 + k, x, y)
+        build.road(2 * k, 10 + k, capacity_vph=1800)
+        build.road(10 + k, 2 * k + 1, capacity_vph=1800)
+        build.zone(101 + k, 0, 0, [10 + k])
+    for (start, end), vph in flows.items():
+        build.flow(100 + start, 100 + end, vph, 0, 3600)
+    return build.project()

@@ -45,6 +45,7 @@ JAM = record(
     crept_at="i4",
     crowded_at="i4",
     wants="i4",
+    held_up_at="i4",
     exit_blocked_until="i4",
     spare="f4",  # free places beyond those that a ring with lights keeps
     lit="?",

@@ -1,7 +1,7 @@
 """Drivers keep a ring clear.
 
-On a short one-way ring, they leave its last place free and let those on it go first. They take turns with
-them where it is an exit that holds the ring up, and in any case after half a minute.
+On a short one-way ring, they leave the last place behind a queue free, and let those on it go first. They
+take turns with them where it is an exit that holds the ring up, and in any case after half a minute.
 
 A ring of queues that passes lights cannot count on creeping, as its greens may never fall together. So nobody
 from outside takes its last places. Those then go round, from green to green.
@@ -41,6 +41,8 @@ def note_crowding(state: State, rules: Rules, step: int) -> None:
                 kept = max(np.ceil(inflow), _KEPT_FREE * storage)
                 jam.spare = storage - 0.5 + link.pocket_storage - link.count - kept
                 waited_s = (step - request_tick(front) / TICKS) * rules.step_s
+                if front.request:
+                    jam.held_up_at = step
                 if front.request and waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
                     jam.exit_blocked_until = step + _REMEMBERED_S / rules.step_s
 
@@ -76,12 +78,13 @@ def _waits_for_an_exit(state: State, index: int, step: int) -> bool:
 
 @inline
 def _ring_is_busy(state: State, move: Record, step: int) -> bool:
-    """Tell whether a vehicle on the ring waits for the same exit, or this one would take its last place.
+    """Tell whether a vehicle on the ring waits for the same exit, or this one would fill it behind a queue.
 
     An entry with the right of way minds such a vehicle only when the ring is half full on both sides.
+    A vehicle that drives on freely is no queue, though it fills a short link for whole steps.
     """
     sign, ahead = state.signs[move.sign], state.links[move.to_link]
-    if ahead.count + ahead.entered > 0 and ahead.count + ahead.entered + 2 > ahead.storage:
+    if state.jams[move.to_link].held_up_at == step and ahead.count + ahead.entered + 2 > ahead.storage:
         return True
     for index in range(sign.first_conflict, sign.end_conflict):
         other = state.conflicts[index]

@@ -11,7 +11,15 @@ from dta.engine import prepare
 from dta.network.builder import Builder
 from dta.network.model import Phase, SignalPlan, Turn
 from dta.settings.run import make_settings
-from tests.helpers.junctions import crossing, delay_s, gap_capacity, roundabout, served_vph, today
+from tests.helpers.junctions import (
+    crossing,
+    delay_s,
+    gap_capacity,
+    mapped_roundabout,
+    roundabout,
+    served_vph,
+    today,
+)
 from tests.helpers.networks import CASES, EAST, NORTH, SOUTH, WEST, changed
 
 
@@ -67,6 +75,14 @@ def test_a_roundabout_entry_gives_way_to_the_ring(vph, departures, step_s):
         roundabout({(WEST, EAST): vph, (SOUTH, NORTH): 1500}), departures=departures, step_s=step_s
     )
     assert served_vph(result, SOUTH) == pytest.approx(1380 * math.exp(-0.00102 * vph), rel=0.1)
+
+
+@pytest.mark.parametrize("step_s", [3, 2, 1.5, 1])
+@pytest.mark.parametrize("vph", [0, 600])
+def test_moving_vehicles_on_a_ring_of_short_links_keep_nobody_out_at_any_step(vph, step_s):
+    project = mapped_roundabout({(WEST, EAST): vph, (SOUTH, NORTH): 1500}, radius_m=14)
+    result = today(project, departures="random", step_s=step_s)
+    assert served_vph(result, SOUTH) == pytest.approx(gap_capacity(vph or 1, 4.98, 2.61), rel=0.05)
 
 
 @pytest.mark.parametrize("scale", [1, 3])
