@@ -75,25 +75,23 @@ def _iterations(args: argparse.Namespace, networks: Sequence[tuple[str, object, 
 
 def _start(args: argparse.Namespace, scratch: Path) -> None:
     say("the start")
-    seconds = []
-    for number, checkout in enumerate((args.against, _HERE)):
-        runs = [scratch / f"{number}-{k}" for k in range(6)]
-        first, *warm = (
-            _run(checkout, "corridor", out, scratch / f"cache-{number}", method="excess").seconds
-            for out in runs
-        )
-        seconds.append((first, median(warm)))
-    rows = [
-        (
-            name,
-            f"{other:.3g} s",
-            f"{this:.3g} s",
-            f"{this / other:.2f}, {at_most(this / other, limit, 'times')}",
-        )
-        for name, other, this, limit in zip(
-            ("First run, with its compile", "Trivial run"), *seconds, (0.5, 0.67), strict=True
-        )
-    ]
+    first: list[list[float]] = []
+    warm: list[list[float]] = []
+    for repeat in range(args.repeats):
+        homes = {scratch / f"{repeat}-{k}": checkout for k, checkout in enumerate((args.against, _HERE))}
+        pairs = [
+            [
+                _run(checkout, "corridor", home / str(turn), home / "cache", method="excess").seconds
+                for home, checkout in homes.items()
+            ]
+            for turn in range(6)
+        ]
+        first, warm = [*first, pairs[0]], warm + pairs[1:]
+    rows = []
+    for name, pairs, limit in (("First run, with its compile", first, 0.5), ("Trivial run", warm, 0.67)):
+        ratio = median(this / other for other, this in pairs)
+        times = (f"{median(each):.3g} s" for each in zip(*pairs, strict=True))
+        rows.append((name, *times, f"{ratio:.2f}, {at_most(ratio, limit, 'times')}"))
     table("The start", ("Run of corridor", "Other", "This", "Ratio"), rows)
 
 
