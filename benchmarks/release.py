@@ -74,19 +74,17 @@ def _iterations(args: argparse.Namespace, networks: Sequence[tuple[str, object, 
 
 
 def _start(args: argparse.Namespace, scratch: Path) -> None:
-    say("the start")
-    first: list[list[float]] = []
-    warm: list[list[float]] = []
-    for repeat in range(args.repeats):
+    def both(repeat: int, turn: int) -> list[float]:
+        """Time each checkout. Turn 0 of a repeat meets an empty cache."""
         homes = {scratch / f"{repeat}-{k}": checkout for k, checkout in enumerate((args.against, _HERE))}
-        pairs = [
-            [
-                _run(checkout, "corridor", home / str(turn), home / "cache", method="excess").seconds
-                for home, checkout in homes.items()
-            ]
-            for turn in range(6)
+        return [
+            _run(checkout, "corridor", home / str(turn), home / "cache", method="excess").seconds
+            for home, checkout in homes.items()
         ]
-        first, warm = [*first, pairs[0]], warm + pairs[1:]
+
+    say("the start")
+    first = [both(repeat, 0) for repeat in range(args.repeats)]
+    warm = [both(repeat, turn) for repeat in range(args.repeats) for turn in range(1, 6)]
     rows = []
     for name, pairs, limit in (("First run, with its compile", first, 0.5), ("Trivial run", warm, 0.67)):
         ratio = median(this / other for other, this in pairs)

@@ -72,8 +72,9 @@ def iterations() -> None:
     with _without_the_step_loop():
         for variant in variants:
             settings = Settings(policy="mdp", max_iterations=4, threads=1, **variant)
+            stages = Stages(prepare(corridor(duration_s=60.0), settings))
             for head_start in (0, _LATE_ITERATION):
-                list(iterate(Stages(prepare(corridor(duration_s=60.0), settings)), head_start=head_start))
+                list(iterate(stages, head_start=head_start))
 
 
 def results() -> None:

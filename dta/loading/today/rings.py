@@ -40,10 +40,10 @@ def note_crowding(state: State, rules: Rules, step: int) -> None:
                 jam.crowded_at, jam.wants = step, state.moves[front.move].to_link
                 kept = max(np.ceil(inflow), _KEPT_FREE * storage)
                 jam.spare = storage - 0.5 + link.pocket_storage - link.count - kept
-                waited_s = (step - request_tick(front) / TICKS) * rules.step_s
-                if front.request:
-                    jam.held_up_at = step
-                if front.request and waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
+                if not front.request:
+                    continue
+                jam.held_up_at, waited_s = step, (step - request_tick(front) / TICKS) * rules.step_s
+                if waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
                     jam.exit_blocked_until = step + _REMEMBERED_S / rules.step_s
 
 
