@@ -33,7 +33,7 @@ def _run(source: str, given: dict[str, Any], case: tuple[str, int]) -> dict[str,
     tuning, settings = _VARIANTS[variant]
     scenario = find_scenario(source).override(policy="adaptive", seed=seed, threads=1, **given, **settings)
     problem = prepare(*scenario.read())
-    result = equilibrate(replace(problem, rules=problem.rules._replace(tuning=tuning)))
+    result = equilibrate(replace(problem, parameters=problem.parameters._replace(tuning=tuning)))
     jammed = int((result.convergence["arrived"] < result.convergence["loaded"]).sum())
     return result.summary | {"variant": variant, "jammed": jammed}
 

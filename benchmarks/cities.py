@@ -22,7 +22,9 @@ def _row(source: str, policy: str, args: argparse.Namespace) -> tuple[object, ..
     )
     outcome, iterations = Outcome(stages), iterate(stages)
     any(map(outcome.add, iterations))
-    last, (low_s, high_s), gap = outcome.reported, outcome.range_s, outcome.measure()
+    last = outcome.reported
+    low_s, high_s = outcome.range_s
+    gap = outcome.measure()
     count, spread = len(outcome.rows), high_s / low_s - 1
     met = count <= 60 and last.loading.arrived == last.loaded and spread <= 0.015 and gap < 0.02
     later_s = [each.mean_travel_time_s for each in islice(iterations, _FURTHER * args.go_on)]

@@ -64,7 +64,9 @@ def gravity_demand(
         flows = size[:, None] * pull / np.maximum(pull.sum(axis=1, keepdims=True), 1e-300)
         return flows / flows.sum()
 
-    low_s, high_s, finite_s = mean_free_flow_s / 20, mean_free_flow_s * 20, np.nan_to_num(times_s, posinf=0)
+    low_s = mean_free_flow_s / 20
+    high_s = mean_free_flow_s * 20
+    finite_s = np.nan_to_num(times_s, posinf=0)
     while high_s / low_s > 1.001:
         middle_s = (low_s * high_s) ** 0.5
         too_long = (shares(middle_s) * finite_s).sum() > mean_free_flow_s
@@ -89,7 +91,8 @@ def _free_flow_times(network: Network, nodes: Array) -> Array:
 
 
 def _write_region(args: argparse.Namespace) -> None:
-    target, project = check_network_target(args.out, args.overwrite), read_project(args.source)
+    target = check_network_target(args.out, args.overwrite)
+    project = read_project(args.source)
     demand = gravity_demand(project.network, *_REGION)
     write_network(replace(project, demand=demand), {"step_s": "auto"}, target)
 

@@ -65,10 +65,8 @@ def scenarios(folder: Path) -> list[Path]:
 def cars_only(files: Files, steady: bool) -> Iterator[str]:
     """Write the scenario's definitions, and then its cars in order of departure."""
     notes = Notes()
-    trips, elements = (
-        Trips(Net(files.net, notes), files, notes),
-        list(contents([*files.additional, *files.routes])),
-    )
+    trips = Trips(Net(files.net, notes), files, notes)
+    elements = list(contents([*files.additional, *files.routes]))
     for element in elements:
         trips.add(element)
     if DEFAULT_TYPE not in trips.types:
@@ -118,7 +116,8 @@ def run_sumo(files: Files, steady: bool, work: Path, kept: Path | None) -> Run:
     for name, own in (("additional", lines[: len(lines) - len(cars)]), ("routes", cars)):
         (work / f"{name}.xml").write_text("\n".join([f"<{name}>", *own, f"</{name}>"]), encoding="utf-8")
     flags += ["-n", files.net, "-a", work / "additional.xml", "-r", work / "routes.xml"]
-    flags += ["--junction-taz"] * any("Junction=" in car for car in cars)
+    if any("Junction=" in car for car in cars):
+        flags.append("--junction-taz")
     flags += ["--no-step-log", "--no-warnings", "--xml-validation", "never", "--ignore-route-errors"]
     command = [Path(require("sumo", "bench").SUMO_HOME) / "bin/sumo", *flags]
     seconds = timed(command).seconds  # the records would slow it

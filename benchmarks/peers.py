@@ -62,7 +62,7 @@ def compare(
                 seconds[name].append(run.process.seconds)
                 outcomes[name] = Outcome(*(run.summary[figure] for figure in _FIGURES))
             for platoon, count in threads.items():
-                name = f"UXsim C++, platoons of {platoon}, {count} thread{'s' * (count > 1)}"
+                name = f"UXsim C++, platoons of {platoon}, {count} thread{'s' if count > 1 else ''}"
                 taken, outcomes[name] = peer_uxsim.load(case, platoon, count)
                 seconds[name].append(taken)
     return seconds, outcomes

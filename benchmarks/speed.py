@@ -74,7 +74,8 @@ def _whole_runs(source: str, scratch: Path, repeats: int) -> None:
             runs[policy].append(_run(source, scratch / policy, *flags) if _compiled(run) else run)
     rows = []
     for policy, finished in runs.items():
-        summary, seconds = load_summary(scratch / policy), [run.seconds for run in finished]
+        summary = load_summary(scratch / policy)
+        seconds = [run.seconds for run in finished]
         memory_mb = max(run.peak_mb for run in finished)
         reached = (
             summary["iterations"],

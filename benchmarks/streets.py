@@ -25,7 +25,8 @@ def measure(args: argparse.Namespace) -> None:
         out = Path(args.out or stack.enter_context(tempfile.TemporaryDirectory()))
         cpu_s, started = -sum(os.times()[:4]), time.perf_counter()
         answer = dta.streets(source, out, best=10, demand_scale=1.2, workers=args.workers, threads=1)
-        seconds, cpu_s = time.perf_counter() - started, cpu_s + sum(os.times()[:4])
+        seconds = time.perf_counter() - started
+        cpu_s = cpu_s + sum(os.times()[:4])
         shown = ["rank", "from_node_id", "to_node_id", "pairs", "gain_h", "gain_low_h", "gain_high_h"]
         rows = answer.streets[[*shown, "timetable_h"]].round(1).astype(object).values.tolist()
         note = f"{seconds:.0f} s, and {cpu_s:.0f} s of CPU; {at_most(seconds, 600, 's')}"

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.engine import prepare
 from dta.formats.tables.reading import counted
 from dta.scenario import Source, find_scenario
-from dta.support.errors import Problem, printable
+from dta.support.errors import Diagnostic, printable
 from dta.support.jit import announce_compiling
 
 _LISTED_PAIRS = 10
@@ -20,7 +20,7 @@ _REASONS = {"intrazonal": "Trips inside their zone", "no path": "Trips with no p
 class Findings:
     """What a check found. It prints as `dta check` does."""
 
-    notes: tuple[Problem, ...]  # warnings and assumptions
+    notes: tuple[Diagnostic, ...]  # warnings and assumptions
     summary: dict[str, Any]  # the size of the network and of its demand
     unassigned: pd.DataFrame  # origin, destination, reason, trips
     _overview: list[str] = field(default_factory=list)
@@ -51,8 +51,10 @@ def check(source: Source, **settings: Any) -> Findings:
     return Findings(tuple(problem.notes), problem.facts, problem.unassigned, overview)
 
 
-def _summary(problem: Prepared) -> list[str]:
-    facts, network, demand = problem.facts, problem.project.network, problem.project.demand
+def _summary(problem: AssignmentProblem) -> list[str]:
+    facts = problem.facts
+    network = problem.project.network
+    demand = problem.project.demand
     roads = network.links[~network.links.connector]
     sizes = [counted(facts[f"{noun}s"], noun) for noun in ("zone", "intersection", "road", "connector")]
     speed_kph = roads.free_speed_mps.median() * 3.6

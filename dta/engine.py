@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from dta.assignment.equilibrium import Iteration, Stages, iterate
 from dta.assignment.guidance import guide
-from dta.assignment.problem import Prepared, prepare
+from dta.assignment.problem import AssignmentProblem, prepare
 from dta.assignment.settling import INTERRUPTED, Outcome
 from dta.assignment.warmstart import Earlier, warm_paths
 from dta.network.model import Project
@@ -58,13 +58,13 @@ def solve(project: Project, settings: Settings, earlier: Earlier | None = None) 
     return _equilibrate(problem, earlier, lambda _: None, None)
 
 
-def equilibrate(problem: Prepared, *, progress: bool = False) -> Result:
+def equilibrate(problem: AssignmentProblem, *, progress: bool = False) -> Result:
     """Find the equilibrium for a user who is watching: Ctrl-C gives the last whole loading."""
     layout = "iteration {n_fmt}, {elapsed}{postfix}"
     with _ctrl_c() as stop, tqdm(bar_format=layout, disable=not progress, delay=1e-9) as bar:
 
         def show(iteration: Iteration) -> None:
-            gap = f"gap {'about ' * iteration.gap_estimated}{iteration.gap:.2%}"
+            gap = f"gap about {iteration.gap:.2%}" if iteration.gap_estimated else f"gap {iteration.gap:.2%}"
             state = "guiding" if iteration.guided else gap if iteration.is_whole else f"{gap} at half demand"
             bar.set_postfix_str(
                 f"mean trip {iteration.mean_travel_time_s / 60:.2f} min, {state}", refresh=False
@@ -86,7 +86,7 @@ def read_earlier(folder: str | Path) -> Earlier:
 
 
 def _equilibrate(
-    problem: Prepared,
+    problem: AssignmentProblem,
     earlier: Earlier | None,
     show: Callable[[Iteration], None],
     stop: threading.Event | None,
@@ -98,7 +98,8 @@ def _equilibrate(
             + (": all stay inside their zone or have no path" if len(problem.unassigned) else ""),
             "Give the network a demand between connected zones, or raise demand_scale. See dta check.",
         )
-    notes, start_path = [f"{note.severity}: {note}" for note in problem.notes], None
+    notes = [f"{note.severity}: {note}" for note in problem.notes]
+    start_path = None
     if earlier is None and settings.warm_start:
         earlier = read_earlier(settings.warm_start)
     if earlier is not None:

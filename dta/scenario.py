@@ -15,7 +15,7 @@ from dta.formats.tables.reading import GIVEN_DEMAND, holds_network, is_packed_ne
 from dta.formats.tables.toml import read_toml
 from dta.rules.source import UserRule
 from dta.settings.run import FIELDS, Settings, check_settings, settings_for
-from dta.support.errors import InputError, Problem, refuse, suggest
+from dta.support.errors import Diagnostic, InputError, refuse, suggest
 from dta.support.swaps import recover
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Scenario:
     given: dict[str, Any] = field(default_factory=dict)
     sweep: dict[str, Any] = field(default_factory=dict)  # as written; the sweep expands and checks them
     file: Path | None = None
-    notes: tuple[Problem, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
     tables: Mapping[str, bytes] = field(default_factory=dict, repr=False)  # DataFrames, as files by name
 
     def override(self, **values: Any) -> "Scenario":
@@ -134,7 +134,7 @@ def _folder_scenario(folder: Path) -> Scenario:
         return Scenario(folder)
     scenario = _read_file(file, folder, zipped() if zipped else None)
     message = f"this file sets {', '.join(scenario.given)}"
-    note = Problem(message, str(file), None, None, "A scenario file or --set overrides it.", "assumption")
+    note = Diagnostic(message, str(file), None, None, "A scenario file or --set overrides it.", "assumption")
     return replace(scenario, notes=(note,) if scenario.given else ())
 
 
@@ -143,7 +143,7 @@ def _read_file(file: Path, own_folder: Path | None = None, data: bytes | None = 
     sound = not problems
 
     def fault(name: str, message: str, remedy: str) -> None:
-        problems.append(Problem(message, str(file), lines.get(name), name, remedy))
+        problems.append(Diagnostic(message, str(file), lines.get(name), name, remedy))
 
     named, sweep = values.pop("network", None), values.pop("sweep", {})
     if not isinstance(sweep, dict):

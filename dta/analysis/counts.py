@@ -17,12 +17,13 @@ from dta.formats.tables.reading import some
 from dta.formats.tables.table import MOST_LISTED
 from dta.results.result import Result
 from dta.results.totals import by_period, road_rows
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 
 GOOD_GEH = 5.0
 _ROUND_S = 300  # the period of the demand is taken to start and end at a multiple of this
 _PAUSE_S = 1800  # so long without a departure, and the demand has stopped
-_MOST_UNCOVERED = 0.05  # of a count's period
+# At most this share of a count's period may lie outside the demand.
+_MOST_UNCOVERED = 0.05
 
 
 def fit_counts(result: Result, counts: Counts) -> Answer:
@@ -31,7 +32,8 @@ def fit_counts(result: Result, counts: Counts) -> Answer:
     table = observed(result, counts)
     table = with_volumes(table, volumes(result, counts))
     notes = [*count_notes(counts, table), *doubts(result.summary)]
-    edges_s, ends_s = by_period(result).edges_s, table[["start_s", "end_s"]].to_numpy().ravel()
+    edges_s = by_period(result).edges_s
+    ends_s = table[["start_s", "end_s"]].to_numpy().ravel()
     cut = (ends_s > edges_s[0]) & (ends_s < edges_s[-1]) & ~np.isin(ends_s, edges_s)
     if result.traversals is None and cut.any():
         notes.append(
@@ -50,7 +52,8 @@ def tally(counts: Counts, table: pd.DataFrame) -> dict[str, int]:
 
 def within_run(result: Result, counts: Counts) -> Counts:
     """Leave out the counts of times at which the run has no traffic: they say nothing of it."""
-    first_s, last_s = float(result.trips["depart_s"].min()), result.summary["end_s"]
+    first_s = float(result.trips["depart_s"].min())
+    last_s = result.summary["end_s"]
     outside = (counts.table["end_s"] <= first_s) | (counts.table["start_s"] >= last_s)
     if not outside.any():
         return counts
@@ -65,13 +68,15 @@ def within_run(result: Result, counts: Counts) -> Counts:
         table=counts.table[~outside].reset_index(drop=True),
         members=members.assign(count=pd.factorize(members["count"])[0]),
         unmatched=pd.concat([counts.unmatched, lines.to_frame().assign(reason=reason)], ignore_index=True),
-        notes=[*counts.notes, Problem(message, counts.file, severity="warning")],
+        notes=[*counts.notes, Diagnostic(message, counts.file, severity="warning")],
     )
 
 
 def observed(result: Result, counts: Counts) -> pd.DataFrame:
     """Describe each count: its road, its hours, its vehicles, and how many the road as built can carry."""
-    depart_s, table, members = result.trips["depart_s"], counts.table, counts.members
+    depart_s = result.trips["depart_s"]
+    table = counts.table
+    members = counts.members
     demand_s = (depart_s.max() // _ROUND_S + 1 - depart_s.min() // _ROUND_S) * _ROUND_S
     hours = (table["end_s"] - table["start_s"]).fillna(demand_s) / 3600
     first, last = (
@@ -84,7 +89,8 @@ def observed(result: Result, counts: Counts) -> pd.DataFrame:
         return (once["capacity_vph"] * once["lanes"]).groupby(level=0).sum()
 
     capacity = np.minimum(capacity_vph(first), capacity_vph(last)) * hours
-    count, one = table["count"] * (hours if counts.per_hour else 1), ~first.index.duplicated()
+    count = table["count"] * (hours if counts.per_hour else 1)
+    one = ~first.index.duplicated()
     exits = last["link_id"].convert_dtypes().where(members["road"].to_numpy() < 0)[one]
     described = first.loc[one, ["link_id", "name", "from_node_id", "to_node_id"]]
     return described.join(table[["line", "start_s", "end_s"]]).assign(
@@ -144,13 +150,14 @@ def volumes(result: Result, counts: Counts) -> np.ndarray:
 
 def _turning(result: Result, counts: Counts, edges_s: np.ndarray) -> np.ndarray:
     """Give `[turn, period]`. One through a divided junction gets its paths' share of its first movement."""
-    volume, moves = np.zeros((len(counts.turns), len(edges_s) - 1)), result.movements
+    volume = np.zeros((len(counts.turns), len(edges_s) - 1))
+    movements = result.movements
     if not counts.turns:
         return volume
-    moves = moves.dropna(subset=["from_link_id", "to_link_id"])
-    ends = {end: road_rows(result, moves[f"{end}_link_id"]) for end in ("from", "to")}
+    movements = movements.dropna(subset=["from_link_id", "to_link_id"])
+    ends = {end: road_rows(result, movements[f"{end}_link_id"]) for end in ("from", "to")}
     wanted = pd.DataFrame([turn[:2] for turn in counts.turns], columns=list(ends)).reset_index()
-    found = moves.assign(**ends).merge(wanted, on=list(ends))
+    found = movements.assign(**ends).merge(wanted, on=list(ends))
     period = np.clip(np.searchsorted(edges_s, found["start_s"], "right") - 1, 0, len(edges_s) - 2)
     np.add.at(volume, (found["index"].to_numpy(), period), found["volume"].to_numpy())
     if any(len(turn) > 2 for turn in counts.turns):
@@ -175,7 +182,8 @@ def geh(volume: Any, count: Any, hours: Any) -> Any:
 
 def measure(table: pd.DataFrame) -> dict[str, Any]:
     """Sum up a table with volumes. `rmse` is in vehicles; the last two are fractions of the mean count."""
-    error, mean = table["volume"] - table["count"], float(table["count"].mean())
+    error = table["volume"] - table["count"]
+    mean = float(table["count"].mean())
     rmse = math.sqrt((error**2).mean())
     return {
         "counts": len(table),
@@ -190,7 +198,7 @@ def count_notes(counts: Counts, table: pd.DataFrame) -> list[str]:
     """Give what reading found, and name the counts that their road cannot carry."""
     over = table[table["over_capacity"]]
     notes = counts.notes + [
-        Problem(
+        Diagnostic(
             "the count of {count:,.0f} on link {link_id} exceeds its capacity, {capacity:,.0f}".format(**row),
             counts.file,
             int(row["line"]),
@@ -200,12 +208,12 @@ def count_notes(counts: Counts, table: pd.DataFrame) -> list[str]:
     ]
     if len(over) > MOST_LISTED:
         message = f"{len(over) - MOST_LISTED:,} more counts exceed their road's capacity; see over_capacity"
-        notes.append(Problem(message, counts.file, severity="warning"))
+        notes.append(Diagnostic(message, counts.file, severity="warning"))
     if lines := table["line"][table["beyond_demand"]].unique().tolist():
         message = (
             "the count covers times at which the demand has no trips, so the run falls short of it and "
             f"calibration does not follow it (lines {some(lines)})"
         )
         remedy = "Give counts for the demand's own hours, or a demand for all the counted ones."
-        notes.append(Problem(message, counts.file, remedy=remedy, severity="warning"))
+        notes.append(Diagnostic(message, counts.file, remedy=remedy, severity="warning"))
     return [f"{note.severity}: {note}" for note in notes]

@@ -51,7 +51,8 @@ def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -
 
 def _both_totals(a: Result, b: Result) -> list[dict[str, float]]:
     """Give each side's figures: by kind of driver if either is mixed, and in money if either has tolls."""
-    sides, totals = (a.trips, b.trips), [_totals(a.trips), _totals(b.trips)]
+    sides = (a.trips, b.trips)
+    totals = [_totals(a.trips), _totals(b.trips)]
     trip = [*_ENDS, "depart_s"]
     same_trips = len(a.trips) == len(b.trips) and bool((a.trips[trip].values == b.trips[trip].values).all())
     mixed = [
@@ -207,7 +208,8 @@ def _roads(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
     old, new = _alike(before[0], after[0], ["link_id"], _NODES)
     found = match_roads(old, new)
     gone = np.setdiff1d(np.arange(len(old)), found)
-    in_a, in_b = np.append(found, gone), np.append(np.arange(len(new)), np.full(len(gone), -1))
+    in_a = np.append(found, gone)
+    in_b = np.append(np.arange(len(new)), np.full(len(gone), -1))
 
     def by_seed(runs: list[pd.DataFrame], column: str, rows: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame([np.append(run[column].to_numpy(float), 0)[rows] for run in runs])

@@ -11,7 +11,7 @@ from dta.formats.demand.count_places import Roads
 from dta.formats.tables.table import positions
 from dta.results.result import Result
 from dta.results.totals import road_totals, travel_totals
-from dta.support.errors import InputError, Problem, refuse
+from dta.support.errors import Diagnostic, InputError, refuse
 
 Links = str | int | Iterable[str | int]
 
@@ -33,7 +33,7 @@ def link_rows(result: Result, links: Links) -> np.ndarray:
     rows = positions(names, known)
     if unknown := [name for name, row in zip(names, rows, strict=True) if row < 0]:
         raise InputError(
-            *(Problem(f"there is no link {name!r}", field="link", remedy=remedy) for name in unknown)
+            *(Diagnostic(f"there is no link {name!r}", field="link", remedy=remedy) for name in unknown)
         )
     return pd.unique(rows)
 
@@ -42,7 +42,8 @@ def select_trips(result: Result, rows: np.ndarray, every: bool) -> Answer:
     """Take the trips that use any of the links in `rows`, or `every` one of them."""
     used = passes(result, rows).groupby("trip")["road"].nunique()
     chosen = used.index[used >= (len(rows) if every else 1)]
-    trips, interval_s = result.trips.iloc[chosen], result.summary["settings"]["interval_s"]
+    trips = result.trips.iloc[chosen]
+    interval_s = result.summary["settings"]["interval_s"]
     start_s = trips["depart_s"] // interval_s * interval_s
     timed = trips.assign(start_s=start_s, end_s=start_s + interval_s)
 

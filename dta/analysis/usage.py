@@ -37,7 +37,8 @@ def turns_made(made: pd.DataFrame, turns: Sequence[Sequence[int]]) -> pd.DataFra
     """Find the passes that go along the roads of `turns[k]`, as the road `~k`. Their time is the turn's."""
     roads = pd.DataFrame(list(turns)).fillna(-1).to_numpy(np.int64)
     starts = pd.DataFrame({"road": roads[:, 0], "turn": np.arange(len(roads))})
-    begun, known = made.merge(starts, on="road"), pd.MultiIndex.from_frame(made[["trip", "step"]])
+    begun = made.merge(starts, on="road")
+    known = pd.MultiIndex.from_frame(made[["trip", "step"]])
     turn, road = begun["turn"].to_numpy(), np.append(made["road"], -1)
     later = [
         known.get_indexer(pd.MultiIndex.from_arrays([begun["trip"], begun["step"] + k]))

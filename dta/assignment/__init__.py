@@ -1,1 +1,1 @@
-"""User equilibrium: link times, shortest paths, gaps and the loop that moves vehicles between paths."""
+"""User equilibrium: link times, shortest paths, gaps and the loop that switches vehicles between paths."""

@@ -10,13 +10,16 @@ from dta.assignment.routing import group_vehicles, route
 from dta.assignment.search import Graph
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
-from dta.loading.records import ADAPTIVE, TICKS, Supply, Tuning
+from dta.loading.records import ADAPTIVE, TICKS_PER_STEP, Supply, Tuning
 from dta.support.arrays import Array, spans
 
 _MOST_VEHICLES = 50_000
-_ASKED = 12  # drivers on each link
-_BUSY, _PERIOD_S = 0.5, 900.0  # a share of the capacity, in the busiest period
-_CLOSED = 1e6  # steps
+# So many drivers on each link are asked for their best way round.
+_ASKED = 12
+# A link is busy if it carries half of its capacity in some quarter of an hour.
+_BUSY, _PERIOD_S = 0.5, 900.0
+# A link is closed by giving it a time of so many steps.
+_CLOSED = 1e6
 
 
 def captive_links(
@@ -28,23 +31,24 @@ def captive_links(
     if not len(routes.start) or not (links["control"] == ADAPTIVE).any():
         return captive
     sample = np.arange(0, len(routes.start), stride)
-    moves = routes.moves[spans(routes.start[sample], routes.length[sample])]
-    driver, link = np.repeat(sample, routes.length[sample]), graph.from_link[moves]
-    period_steps = min(_PERIOD_S / step_s, np.ptp(vehicles.depart_tick) / TICKS + 1)
-    period = (vehicles.depart_tick[driver] / TICKS / period_steps).astype(np.int64)
+    movements = routes.movements[spans(routes.start[sample], routes.length[sample])]
+    driver = np.repeat(sample, routes.length[sample])
+    link = graph.from_link[movements]
+    period_steps = min(_PERIOD_S / step_s, np.ptp(vehicles.depart_tick) / TICKS_PER_STEP + 1)
+    period = (vehicles.depart_tick[driver] / TICKS_PER_STEP / period_steps).astype(np.int64)
     keys, counts = np.unique(period * len(links) + link, return_counts=True)
     peak = np.zeros(len(links))
     np.maximum.at(peak, keys % len(links), counts * stride / period_steps)
     busy = (peak >= _BUSY * links["lane_capacity"] * links["lanes"]) & ~links["is_origin"]
 
-    free = supply.moves["free_ticks"] / TICKS
+    free = supply.movements["free_ticks"] / TICKS_PER_STEP
     times, allowed = constant_times(free), np.zeros(len(routes.start))
-    allowed[sample] = np.bincount(driver // stride, free[moves]) + Tuning().hold_s / step_s
+    allowed[sample] = np.bincount(driver // stride, free[movements]) + Tuning().hold_s / step_s
     order = np.argsort(link, kind="stable")
     first = np.searchsorted(link[order], np.arange(len(links) + 1))
     for index in np.flatnonzero(busy & (links["control"] == ADAPTIVE)):
         asked = driver[order[np.linspace(first[index], first[index + 1] - 1, _ASKED).astype(int)]]
-        own = slice(graph.first_move[index], graph.first_move[index + 1])
+        own = slice(graph.first_movement[index], graph.first_movement[index + 1])
         groups = group_vehicles(vehicles.select(asked), np.inf)
         times.steps[:, own] = _CLOSED
         captive[index] = (route(graph, times, groups, threads).steps > allowed[asked[groups.order]]).all()

@@ -1,4 +1,4 @@
-"""The equilibrium loop: load, measure, route, move some vehicles, and again."""
+"""The equilibrium loop: load, measure, route, switch some vehicles to better paths, and again."""
 
 import time
 from collections.abc import Iterator
@@ -12,21 +12,22 @@ from dta.assignment.detours import avoid_closures
 from dta.assignment.expectations import expectations
 from dta.assignment.gaps import GapMeter
 from dta.assignment.methods import Excess, Msa, draw
-from dta.assignment.problem import Prepared, shortest_paths
+from dta.assignment.problem import AssignmentProblem, shortest_paths
 from dta.assignment.retiming import RETIMED_AT, Retimer
 from dta.assignment.routing import group_vehicles
 from dta.assignment.times import Measured, measure_times
 from dta.layout.today.plans import Timing
 from dta.loading import records
 from dta.loading.loader import Departures, Loading, load
-from dta.loading.records import TICKS, Supply
+from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.team import Cores
 from dta.rules.compiler import rule_addresses
 from dta.support.arrays import Array
 from dta.support.errors import refuse
 from dta.support.threads import core_count, share
 
-_SIDE_BY_SIDE_FROM = 100_000  # traversals
+# From so many traversals on, a second thread measures the gap.
+_SIDE_BY_SIDE_FROM = 100_000
 
 
 @dataclass(frozen=True)
@@ -64,47 +65,47 @@ class Iteration:
 class Stages:
     """Loads and measures, for one run."""
 
-    def __init__(self, problem: Prepared) -> None:
+    def __init__(self, problem: AssignmentProblem) -> None:
         at_nodes, on_lanes, at_lights = rule_addresses(*problem.settings.rules)
-        self._rules = problem.rules._replace(
+        self._params = problem.parameters._replace(
             priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
         )
-        self.problem, self._cores = problem, Cores(min(problem.threads, core_count()))
+        self.problem = problem
+        self._cores = Cores(min(problem.threads, core_count()))
         self.meter = GapMeter(problem, estimates=problem.settings.method == "excess")
         self._last: Loading | None = None
 
     def load(self, supply: Supply, path: Array, chosen: Array | None = None) -> Loading:
         """Load all vehicles, or the chosen ones."""
-        problem, rules, expected = self.problem, self._rules, None
-        routes, departures = (
-            problem.pool.routes(path),
-            Departures(problem.vehicles.depart_tick, problem.human),
-        )
+        problem = self.problem
+        params = self._params
+        expected = None
+        routes = problem.pool.routes(path)
+        departures = Departures(problem.vehicles.depart_tick, problem.human)
         if chosen is not None:
-            routes, departures = routes.select(chosen), Departures(*(each[chosen] for each in departures))
+            routes = routes.select(chosen)
+            departures = Departures(*(each[chosen] for each in departures))
         if self._last:
-            expected = expectations(supply, self._last, rules.expectation_steps)
-        loading = load(supply, rules, routes, departures, problem.max_steps, expected, self._cores)
+            expected = expectations(supply, self._last, params.expectation_steps)
+        loading = load(supply, params, routes, departures, problem.max_steps, expected, self._cores)
         if loading.status >= records.BAD_PRIORITY:
-            time_s = (loading.journeys.end_tick / TICKS - 1) * problem.settings.step
+            time_s = (loading.journeys.end_tick / TICKS_PER_STEP - 1) * problem.settings.step
             rule = problem.settings.rules[loading.status - records.BAD_PRIORITY]
             raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
-        self._last = loading if rules.lane_control == records.MDP_LANES else None
+        self._last = loading if params.lane_control == records.MDP_LANES else None
         return loading
 
     def has_spare_thread(self, loading: Loading) -> bool:
         return self.problem.threads > 1 and len(loading.journeys.log) > _SIDE_BY_SIDE_FROM
 
     def mean_s(self, loading: Loading) -> float:
-        return float(loading.travel_ticks.mean() * self.problem.settings.step / TICKS)
+        return float(loading.travel_ticks.mean() * self.problem.settings.step / TICKS_PER_STEP)
 
 
-def first_paths(problem: Prepared) -> Array:
+def first_paths(problem: AssignmentProblem) -> Array:
     """Give each vehicle its cheapest path through the empty network."""
-    empty, path = (
-        constant_times(problem.layout.cut.free_ticks / TICKS, tolls=problem.tolls),
-        problem.free_path,
-    )
+    empty = constant_times(problem.layout.cut.free_ticks / TICKS_PER_STEP, tolls=problem.tolls)
+    path = problem.free_path
     if len(problem.tolls.first):
         groups = group_vehicles(problem.vehicles, problem.interval_ticks, drivers=problem.drivers)
         path = shortest_paths(problem.routing, empty, groups, problem.pool, problem.threads)
@@ -117,30 +118,37 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
     A warm start gives its paths, and the iterations that it is worth, so that the steps start small.
     """
     problem, settings = stages.problem, stages.problem.settings
-    random, retimer = np.random.default_rng([settings.seed, 2]), Retimer(problem)
+    random = np.random.default_rng([settings.seed, 2])
+    retimer = Retimer(problem)
     method = Excess(problem, random) if settings.method == "excess" else Msa(problem, random)
     place = np.argsort(stages.meter.groups.order)
     gaps: list[float] = []
-    path, started = first_paths(problem) if start_path is None else start_path, time.perf_counter()
+    path = first_paths(problem) if start_path is None else start_path
+    started = time.perf_counter()
     for number in range(1, settings.max_iterations + 1):
-        age, chosen, is_last = number + head_start, None, number == settings.max_iterations
+        age = number + head_start
+        chosen = None
+        is_last = number == settings.max_iterations
         if number == 1 or age in RETIMED_AT:
             supply = retimer.supply(path)
         # Half of the demand shows the bottlenecks without the gridlock of everyone on a free-flow path.
         if settings.method == "excess" and age == 1 < min(settings.max_iterations, len(path)):
             chosen = np.sort(draw(stages.meter.groups.order, 0.5, random))
         loading = stages.load(supply, path, chosen)
-        measured, move, frontier = measure_times(problem, loading, supply), None, (0, False)
+        measured = measure_times(problem, loading, supply)
+        switch = None
+        frontier = (0, False)
         if isinstance(method, Excess):
-            move = partial(method.next_paths, supply, path, measured, age, list(gaps))
+            switch = partial(method.next_paths, supply, path, measured, age, list(gaps))
             frontier = method.frontier.passes, method.frontier.at_end
-        # The excess method needs nothing of this gap, so a spare thread measures that while vehicles move.
+        # The excess method needs nothing of this gap, so a spare thread measures it meanwhile.
         measure_gap = partial(stages.meter.measure, measured, problem.pool.routes(path), number)
-        if move and not is_last and stages.has_spare_thread(loading):
-            moved, gap = share([move, measure_gap], problem.threads)
+        if switch and not is_last and stages.has_spare_thread(loading):
+            switched, gap = share([switch, measure_gap], problem.threads)
         else:
-            gap, moved = measure_gap(), None
-        gaps += [gap.value] * (chosen is None)
+            gap, switched = measure_gap(), None
+        if chosen is None:
+            gaps.append(gap.value)
         figures = gap.value, gap.estimated, stages.mean_s(loading), 0.0
         iteration = Iteration(number, loading, supply, retimer.timings, path, measured, *figures, *frontier)
         yield replace(iteration, seconds=time.perf_counter() - started)
@@ -149,8 +157,8 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
         if is_last:
             return
         if isinstance(method, Msa):
-            moved = method.next_paths(path, measured, gap.shortest.select(place), age)
-        elif moved is None and move:
-            moved = move()
-        assert moved is not None
-        path = avoid_closures(problem, moved, measured.times)
+            switched = method.next_paths(path, measured, gap.shortest.select(place), age)
+        elif switched is None and switch:
+            switched = switch()
+        assert switched is not None
+        path = avoid_closures(problem, switched, measured.times)

@@ -5,7 +5,7 @@ import numpy as np
 from dta.assignment.flows import Intervals, count_flows
 from dta.loading import records
 from dta.loading.loader import Loading
-from dta.loading.records import TICKS, Supply
+from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.support.arrays import Array
 
 EXPECTATION_INTERVAL_S = 900.0
@@ -18,8 +18,9 @@ def expectations(supply: Supply, loading: Loading, interval_steps: float) -> Arr
     leave in order, so the exit that is tightest for its share of the turns limits the whole link.
     """
     links, lanes = supply.links, supply.links["most_lanes"]
-    from_link, to_link = supply.moves["from_link"].copy(), supply.moves["to_link"]
-    intervals = Intervals.of(loading.journeys, interval_steps * TICKS)
+    from_link = supply.movements["from_link"].copy()
+    to_link = supply.movements["to_link"]
+    intervals = Intervals.of(loading.journeys, interval_steps * TICKS_PER_STEP)
     flows = count_flows(loading.routes, loading.journeys, from_link, len(links), intervals)
     occupancy = flows.vehicle_ticks / intervals.ticks / (links["last_cell"] - links["first_cell"] + 1)
     space = np.maximum(links["lane_storage"] * lanes - occupancy, 0)

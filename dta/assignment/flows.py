@@ -27,7 +27,7 @@ class Intervals(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """`[interval, move]` for the first, and `[interval, link]` for the others."""
+    """`[interval, movement]` for the first, and `[interval, link]` for the others."""
 
     turns: Array  # vehicles that took it
     vehicle_ticks: Array  # time spent on it
@@ -39,7 +39,7 @@ class Flows(NamedTuple):
 def count_flows(
     routes: Routes, journeys: Journeys, from_link: Array, links: int, intervals: Intervals
 ) -> Flows:
-    """Count the vehicles through each move and onto each link, and the time that they spend there."""
+    """Count the vehicles through each movement and onto each link, and the time that they spend there."""
     count = len(intervals.ends)
     # Each entry adds the rest of its interval and one vehicle to all later ones; each exit takes these off.
     rest, change, entered, stays, last_exit = np.zeros((5, count, links))
@@ -58,8 +58,8 @@ def _count(
         tick, done = journeys.depart_tick[vehicle], journeys.done[vehicle]
         interval = int(tick * per_tick + 1e-9) - intervals.first
         for k in range(min(done + 1, routes.length[vehicle])):
-            move = routes.moves[routes.start[vehicle] + k]
-            link = from_link[move]
+            movement = routes.movements[routes.start[vehicle] + k]
+            link = from_link[movement]
             leave = journeys.log[journeys.log_start[vehicle] + k] if k < done else journeys.end_tick
             clear = leave if k < done else 2 * np.int64(leave) - tick
             flows.vehicle_ticks[interval, link] += ends[interval] - tick
@@ -71,4 +71,4 @@ def _count(
                 tick, interval = leave, int(leave * per_tick + 1e-9) - intervals.first
                 flows.vehicle_ticks[interval, link] -= ends[interval] - tick
                 change[interval, link] -= 1
-                flows.turns[interval, move] += 1
+                flows.turns[interval, movement] += 1

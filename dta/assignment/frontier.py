@@ -1,7 +1,7 @@
 """Settle the departures one after another, from the first to the last.
 
-In heavy traffic a few changed paths shift the queues of everyone who comes later, so that moves everywhere at
-once make as much gap as they remove. But nothing reaches far back in time. Once the gap stops falling, a
+In heavy traffic a few changed paths shift the queues of everyone who comes later, so that switches everywhere
+at once make as much gap as they remove. But nothing reaches far back in time. Once the gap stops falling, a
 front therefore passes through the departures. Those behind it keep their paths, and those just ahead of it,
 whose past now stands still, are all asked.
 """
@@ -11,7 +11,8 @@ import numpy as np
 from dta.support.arrays import Array
 
 _EARLIEST, _LATEST = 12, 20  # iterations between which the first pass begins
-_STILL_FALLING = 0.7  # the last three gaps over the three before
+# The gap is still falling while its last three values are under this share of the three before.
+_STILL_FALLING = 0.7
 _SHORTEST, _LONGEST, _PER_GAP = 12, 34, 500.0  # iterations of a pass, which takes longer for a higher gap
 _ASKED_FOR = 6  # iterations that each departure spends just ahead of the front
 UNSETTLED_GAP = 0.1  # a pass that ends above this is followed by another
@@ -21,7 +22,9 @@ class Frontier:
     """Places on its way are shares of the traffic: half by vehicles, and half by their delay."""
 
     def __init__(self, target: float) -> None:
-        self._target, self._length, self._made = target, 0, 0
+        self._target = target
+        self._length = 0
+        self._made = 0
         self._place = np.zeros(0)
         self.passes = 0  # that are complete
 
@@ -44,7 +47,8 @@ class Frontier:
         if begins:
             weight = 1 / len(delay) + delay / max(delay.sum(), 1e-9)
             self._place = np.cumsum(weight) / weight.sum()
-            self._length, self._made = int(np.clip(_SHORTEST + _PER_GAP * now, _SHORTEST, _LONGEST)), 0
+            self._length = int(np.clip(_SHORTEST + _PER_GAP * now, _SHORTEST, _LONGEST))
+            self._made = 0
         self._made += self.has_begun
         self.passes += self._made == self._length > 0
 

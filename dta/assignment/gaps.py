@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.assignment.costs import NO_GAIN, NO_SPANS, WALK, Times, begin_walk, constant_times, price_of, walk_on
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.assignment.routing import Groups, group_vehicles, route
 from dta.assignment.search import (
     Graph,
@@ -19,7 +19,7 @@ from dta.assignment.search import (
 from dta.assignment.times import Measured
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Loading, Routes
-from dta.loading.records import FINISHED, TICKS
+from dta.loading.records import FINISHED, TICKS_PER_STEP
 from dta.support.arrays import Array, spans
 from dta.support.fragments import by_reference
 from dta.support.jit import lean_kernel
@@ -28,7 +28,8 @@ from dta.support.threads import in_parallel
 # The experienced gap takes a search per vehicle. Past this many vehicles times links it uses a sample.
 _SEARCH_BUDGET = 500_000_000
 _SMALLEST_SAMPLE = 20_000
-_MEMO = 1024  # recently priced paths, since the vehicles of a group share few
+# So many priced paths are remembered, since the vehicles of a group share few.
+_MEMO = 1024
 # An estimate of the gap takes one of at most so many parts of the groups, each with so many searches and
 # links.
 _MOST_PARTS, _FEWEST_SEARCHES, _FEWEST_LINKS_SEARCHED = 16, 150, 500_000
@@ -43,7 +44,7 @@ class Gap(NamedTuple):
 class GapMeter:
     """Measures (cost of the used paths - cost of the shortest) / cost of the used, on the interval means."""
 
-    def __init__(self, problem: Prepared, estimates: bool) -> None:
+    def __init__(self, problem: AssignmentProblem, estimates: bool) -> None:
         self.problem, self._parts = problem, []
         drivers = problem.drivers._replace(guided=np.zeros_like(problem.drivers.guided))
         self.groups = groups = group_vehicles(problem.vehicles, problem.interval_ticks, drivers=drivers)
@@ -99,10 +100,12 @@ def _price(
         if not (
             memo[slot, 0] == start and memo[slot, 1] == depart[index] and memo[slot, 2] == per_money[index]
         ):
-            memo[slot, 0], memo[slot, 1], memo[slot, 2] = start, depart[index], per_money[index]
+            memo[slot, 0] = start
+            memo[slot, 1] = depart[index]
+            memo[slot, 2] = per_money[index]
             begin_walk(walks[0], depart[index])
             for place in range(start, start + routes.length[index]):
-                walk_on(times, walks[0], np.uint32(routes.moves[np.uint32(place)]))
+                walk_on(times, walks[0], np.uint32(routes.movements[np.uint32(place)]))
             memo[slot, 3] = price_of(walks[0], depart[index], per_money[index]).own
         out[index] = memo[slot, 3]
 
@@ -112,7 +115,7 @@ class Experienced(NamedTuple):
     trips: int  # on which it was measured
 
 
-def sample(problem: Prepared, among: Array, most: int | None = None) -> Array:
+def sample(problem: AssignmentProblem, among: Array, most: int | None = None) -> Array:
     """Give some vehicles, or all of them if a search for each is within the budget."""
     most = most or max(_SEARCH_BUDGET // len(problem.layout.supply.links), _SMALLEST_SAMPLE)
     if len(among) <= most:
@@ -123,51 +126,64 @@ def sample(problem: Prepared, among: Array, most: int | None = None) -> Array:
 
 
 def experienced_gap(
-    problem: Prepared, loading: Loading, times: Times, most: int | None = None, among: Array | None = None
+    problem: AssignmentProblem,
+    loading: Loading,
+    times: Times,
+    most: int | None = None,
+    among: Array | None = None,
 ) -> Experienced:
     """Give the share of their real trips' cost that vehicles would save on the best path for their departure.
 
     Both paths are priced on the fine `times`. A vehicle in a gridlock would save all of its delay.
     """
     chosen = sample(problem, np.arange(len(problem.free_path)) if among is None else among, most)
-    saved, real = savings(problem, loading.routes, times, chosen), loading.travel_ticks[chosen] / TICKS
+    saved = savings(problem, loading.routes, times, chosen)
+    real = loading.travel_ticks[chosen] / TICKS_PER_STEP
     if len(times.tolls.first):
-        own, depart = loading.routes.select(chosen), problem.vehicles.depart_tick[chosen] / TICKS
+        own = loading.routes.select(chosen)
+        depart = problem.vehicles.depart_tick[chosen] / TICKS_PER_STEP
         per_money = problem.drivers.per_money[chosen]
         real = (
             real + price_paths(times, own, depart, per_money) - price_paths(times, own, depart, 0 * per_money)
         )
     if loading.status != FINISHED:
         saved = np.minimum(saved, real)
-    if loading.status != FINISHED and loading.present_waits.max() >= (problem.rules.patience - 1) * TICKS:
+    if (
+        loading.status != FINISHED
+        and loading.present_waits.max() >= (problem.parameters.patience - 1) * TICKS_PER_STEP
+    ):
         stuck = (loading.journeys.done < loading.routes.length)[chosen]
-        saved[stuck] = np.maximum(saved, real - problem.free_ticks[chosen] / TICKS)[stuck]
+        saved[stuck] = np.maximum(saved, real - problem.free_ticks[chosen] / TICKS_PER_STEP)[stuck]
     return Experienced(min(float(saved.sum() / real.sum()), 1.0) if real.any() else 0.0, len(chosen))
 
 
-def detours(problem: Prepared, loading: Loading, times: Times, chosen: Array) -> tuple[Array, Array]:
+def detours(problem: AssignmentProblem, loading: Loading, times: Times, chosen: Array) -> tuple[Array, Array]:
     """Give what the chosen vehicles lose against their best paths: in steps, and as shares of those."""
-    lost, depart = (
-        savings(problem, loading.routes, times, chosen),
-        problem.vehicles.depart_tick[chosen] / TICKS,
-    )
+    lost = savings(problem, loading.routes, times, chosen)
+    depart = problem.vehicles.depart_tick[chosen] / TICKS_PER_STEP
     own = price_paths(times, loading.routes.select(chosen), depart, problem.drivers.per_money[chosen])
     return lost, lost / np.maximum(own - lost, 1.0)
 
 
-def savings(problem: Prepared, routes: Routes, times: Times, chosen: Array) -> Array:
+def savings(problem: AssignmentProblem, routes: Routes, times: Times, chosen: Array) -> Array:
     """Give the steps of their own cost that each of the chosen vehicles would save on its best path."""
-    graph, order = problem.routing, np.argsort(problem.vehicles.destination[chosen], kind="stable")
-    vehicles, per_money = problem.vehicles.select(chosen[order]), problem.drivers.per_money[chosen[order]]
-    backward, moves = reverse_graph(graph)
-    least, best = constant_times(times.steps.min(axis=0)[moves]), np.empty(len(order))
+    graph = problem.routing
+    order = np.argsort(problem.vehicles.destination[chosen], kind="stable")
+    vehicles = problem.vehicles.select(chosen[order])
+    per_money = problem.drivers.per_money[chosen[order]]
+    backward, movements = reverse_graph(graph)
+    least = constant_times(times.steps.min(axis=0)[movements])
+    best = np.empty(len(order))
 
     def work(first: int, end: int) -> None:
         spaces = make_workspace(graph), make_workspace(backward)
         _least_costs((graph, backward), (times, least), spaces, vehicles, per_money, first, end, best)
 
     in_parallel(work, len(order), problem.threads)
-    saved = price_paths(times, routes.select(chosen[order]), vehicles.depart_tick / TICKS, per_money) - best
+    saved = (
+        price_paths(times, routes.select(chosen[order]), vehicles.depart_tick / TICKS_PER_STEP, per_money)
+        - best
+    )
     return np.where(saved > NO_GAIN, saved, 0.0)[np.argsort(order)]
 
 
@@ -183,12 +199,10 @@ def _least_costs(
     costs: Array,
 ) -> None:
     """Run A* for vehicles sorted by destination, guided by the least time to it."""
-    graph, backward, space, back_space = (
-        by_reference(graphs[0]),
-        by_reference(graphs[1]),
-        by_reference(spaces[0]),
-        by_reference(spaces[1]),
-    )
+    graph = by_reference(graphs[0])
+    backward = by_reference(graphs[1])
+    space = by_reference(spaces[0])
+    back_space = by_reference(spaces[1])
     for vehicle in range(first, end):
         goal = vehicles.destination[vehicle]
         if vehicle == first or goal != vehicles.destination[vehicle - 1]:
@@ -197,7 +211,7 @@ def _least_costs(
             for link in range(space.links):
                 label = back_space.labels[link]
                 space.labels[link].to_go = label.cost if label.search == back_space.searches[0] else np.inf
-        depart = vehicles.depart_tick[vehicle] / TICKS
+        depart = vehicles.depart_tick[vehicle] / TICKS_PER_STEP
         new_search(space)
         add_goal(space, goal)
         search(

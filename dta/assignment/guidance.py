@@ -18,18 +18,20 @@ from dta.assignment.detours import avoid_closures
 from dta.assignment.equilibrium import Iteration, Stages
 from dta.assignment.marginal import MarginalCosts
 from dta.assignment.methods import Excess
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.assignment.times import measure_times
 from dta.support.arrays import Array
 
-_MEAN_OF = 12.0  # the first loading counts as one of so many
+# In the running mean, the first loading counts as one of so many.
+_MEAN_OF = 12.0
 _AGEING = 3  # the steps shrink this much faster than toward an equilibrium, as the costs jump
 _DEALT_OVER_S = 60.0
 
 
-def _dealt_evenly(problem: Prepared, path: Array) -> Array:
+def _dealt_evenly(problem: AssignmentProblem, path: Array) -> Array:
     """Let the guided vehicles that make one trip in one minute take its paths by turns, not in bunches."""
-    vehicles, guided = problem.vehicles, np.flatnonzero(problem.drivers.guided)
+    vehicles = problem.vehicles
+    guided = np.flatnonzero(problem.drivers.guided)
     minute = (problem.seconds(vehicles.depart_tick[guided]) // _DEALT_OVER_S).astype(np.int64)
     trip = pd.DataFrame(
         {"from": vehicles.origin[guided], "to": vehicles.destination[guided], "minute": minute}
@@ -49,9 +51,12 @@ def _dealt_evenly(problem: Prepared, path: Array) -> Array:
 
 def guide(stages: Stages, start: Iteration, first_number: int) -> Iterator[Iteration]:
     """Yield loadings without end, with the signal plans of the equilibrium."""
-    problem, iteration, supply = stages.problem, start, start.supply
+    problem = stages.problem
+    iteration = start
+    supply = start.supply
     method = Excess(problem, np.random.default_rng([problem.settings.seed, 7]), guiding=True)
-    marginal, mean = MarginalCosts(supply, problem.settings.step), NO_TABLE
+    marginal = MarginalCosts(supply, problem.settings.step)
+    mean = NO_TABLE
     for count in range(1, problem.settings.max_iterations + 1):
         started, measured = time.perf_counter(), iteration.measured
         cost = marginal.external(iteration.loading, measured)

@@ -14,22 +14,26 @@ class PathPool:
 
     def __init__(self) -> None:
         self.count = 0
-        self.moves = np.zeros(0, np.int32)
+        self.movements = np.zeros(0, np.int32)
         self.starts = np.zeros(1, np.int32)
         self._hashes = np.zeros(0, np.int64)
         self._table = np.zeros(0, np.int32)
 
     def add(self, paths: Routes) -> Array:
         """Give the number of each path, storing those that are new."""
-        self.moves = _with_room(self.moves, _checked(int(self.starts[self.count]) + paths.length.sum()))
+        self.movements = _with_room(
+            self.movements, _checked(int(self.starts[self.count]) + paths.length.sum())
+        )
         most = self.count + len(paths.start)
-        self.starts, self._hashes = _with_room(self.starts, most + 1), _with_room(self._hashes, most)
+        self.starts = _with_room(self.starts, most + 1)
+        self._hashes = _with_room(self._hashes, most)
         indexed = self.count
         if len(self._table) < 2 * most:
-            self._table, indexed = np.full(4 << most.bit_length(), -1, np.int32), 0
+            self._table = np.full(4 << most.bit_length(), -1, np.int32)
+            indexed = 0
         numbers = np.empty(len(paths.start), np.int32)
         self.count = _add(
-            paths, self.moves, self.starts, self._hashes, self._table, indexed, self.count, numbers
+            paths, self.movements, self.starts, self._hashes, self._table, indexed, self.count, numbers
         )
         return numbers
 
@@ -38,7 +42,7 @@ class PathPool:
         start = self.starts[numbers]
         length = self.starts[numbers + 1] - start
         _checked(length.sum())
-        return Routes(self.moves, start, length)
+        return Routes(self.movements, start, length)
 
 
 def _checked(traversals: int) -> int:
@@ -61,7 +65,7 @@ def _with_room(array: Array, size: int) -> Array:
 @lean_kernel
 def _add(
     paths: Routes,
-    moves: Array,
+    movements: Array,
     starts: Array,
     hashes: Array,
     table: Array,
@@ -76,23 +80,27 @@ def _add(
             slot = (slot + 1) & mask
         table[slot] = number
     for index in range(len(out)):
-        start, length, end = paths.start[index], paths.length[index], starts[count]
+        start = paths.start[index]
+        length = paths.length[index]
+        end = starts[count]
         digest = 0
         for k in range(length):
-            moves[end + k] = paths.moves[start + k]
-            digest = (digest * 1_000_003 + moves[end + k] + 1) & 0xFF_FFFF_FFFF
+            movements[end + k] = paths.movements[start + k]
+            digest = (digest * 1_000_003 + movements[end + k] + 1) & 0xFF_FFFF_FFFF
         digest ^= digest >> 19
         slot = digest & mask
         while table[slot] >= 0:
             other = table[slot]
             same = hashes[other] == digest and starts[other + 1] - starts[other] == length
             for k in range(length if same else 0):
-                same &= moves[starts[other] + k] == moves[end + k]
+                same &= movements[starts[other] + k] == movements[end + k]
             if same:
                 break
             slot = (slot + 1) & mask
         if table[slot] < 0:
-            table[slot], hashes[count], starts[count + 1] = count, digest, end + length
+            table[slot] = count
+            hashes[count] = digest
+            starts[count + 1] = end + length
             count += 1
         out[index] = table[slot]
     return count

@@ -8,9 +8,9 @@ import pandas as pd
 
 from dta.assignment.captive import captive_links
 from dta.assignment.costs import NO_SPANS, Spans, Times, constant_times
+from dta.assignment.parameters import make_parameters
 from dta.assignment.paths import PathPool
 from dta.assignment.routing import Groups, group_vehicles, route
-from dta.assignment.rules import make_rules
 from dta.assignment.search import Graph, make_graph, without_dead_ends
 from dta.assignment.size import TRIP_BYTES, bytes_needed, last_step
 from dta.assignment.stepsize import choose_step
@@ -19,7 +19,7 @@ from dta.assignment.tolls import (
     Drivers,
     draw_drivers,
     toll_periods,
-    tolls_by_move,
+    tolls_by_movement,
     values_of_time,
 )
 from dta.layout.build import Layout, lay_out
@@ -31,30 +31,31 @@ from dta.layout.timetable import with_changes
 from dta.layout.today.junctions import follows_today
 from dta.layout.today.stated import stated_controls
 from dta.layout.vehicles import Vehicles, make_vehicles
-from dta.loading.records import TICKS, Rules, Supply
+from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Supply
 from dta.network.model import Project
 from dta.settings.run import HUMAN_HOLD_S, Settings
 from dta.support.arrays import Array, offsets, spans
-from dta.support.errors import InputError, Problem
+from dta.support.errors import Diagnostic, InputError
 from dta.support.limits import MAX_STEPS, MAX_TRIPS
 from dta.support.memory import check_memory
 from dta.support.threads import core_count
 
 _WARNED_ERROR = 0.05
-_SMALL = 5_000_000  # vehicles times moves
+# A problem is small while its vehicles times its movements stay under this.
+_SMALL = 5_000_000
 _CLOSING_S = 30.0
 _TIMED_AFTER_S = 3600.0  # after the last departure, the fine times go on for this long and the longest trip
 
 
 @dataclass(frozen=True)
-class Prepared:
+class AssignmentProblem:
     """Everything that the equilibrium loop needs, and what preparing it found out."""
 
     project: Project
     settings: Settings  # with the step and the fewest cells that are used
     layout: Layout
     routing: Graph
-    rules: Rules
+    parameters: LoadingParameters
     vehicles: Vehicles  # those that have a path
     human: Array  # by vehicle
     drivers: Drivers
@@ -72,14 +73,14 @@ class Prepared:
 
     @property
     def interval_ticks(self) -> float:
-        return max(self.settings.interval_s / self.settings.step, 1.0) * TICKS
+        return max(self.settings.interval_s / self.settings.step, 1.0) * TICKS_PER_STEP
 
     @property
-    def last_knot_tick(self) -> int:
+    def last_time_bin_tick(self) -> int:
         """Later times matter to no choice, and only a jam lasts so long. The paper's model keeps them all."""
-        after = _TIMED_AFTER_S / self.settings.step * TICKS + self.free_ticks.max()
+        after = _TIMED_AFTER_S / self.settings.step * TICKS_PER_STEP + self.free_ticks.max()
         return (
-            MAX_STEPS * TICKS
+            MAX_STEPS * TICKS_PER_STEP
             if self.settings.geometry == "paper"
             else int(self.vehicles.depart_tick[-1] + after)
         )
@@ -90,7 +91,7 @@ class Prepared:
         return len(self.free_path) * len(self.routing.to_link) < _SMALL
 
     def seconds(self, ticks: Array) -> Array:
-        return ticks * self.settings.step / TICKS
+        return ticks * self.settings.step / TICKS_PER_STEP
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -99,7 +100,9 @@ class Prepared:
         roads = network.links[~network.links["connector"].to_numpy(bool)]
         exact_s = (roads["length_m"] / roads["free_speed_mps"]).to_numpy(float)
         on_road = np.unique(roads[["from_node", "to_node"]].to_numpy(np.int64))
-        streets, cut, step_s = layout.streets, layout.cut, self.settings.step
+        streets = layout.streets
+        cut = layout.cut
+        step_s = self.settings.step
         is_road = streets.link_road != NONE
         added_s = cut.free_steps.sum() * step_s - streets.roads.time_s[~streets.inside].sum()
         left_out = self.unassigned.groupby("reason")["trips"].sum()
@@ -122,7 +125,7 @@ class Prepared:
         }
 
     @property
-    def notes(self) -> list[Problem]:
+    def notes(self) -> list[Diagnostic]:
         """The warnings and assumptions of reading and preparing."""
         notes = [*self.project.notes, *self.layout.notes]
         if abs(self.free_flow_error) > _WARNED_ERROR:
@@ -134,41 +137,44 @@ class Prepared:
                     f"{rows['destination'].iloc[0]}) and are not loaded; a result lists them in "
                     "unassigned.parquet"
                 )
-                notes.append(Problem(message, severity="warning"))
+                notes.append(Diagnostic(message, severity="warning"))
         if self.settings.lane_rule != "entrance" and self.settings.controls[1] != "max-pressure":
             remedy = 'It applies to max-pressure-dlr and adaptive, or with lane_control = "max-pressure".'
-            notes.append(Problem("has no effect here", field="lane_rule", remedy=remedy, severity="warning"))
+            notes.append(
+                Diagnostic("has no effect here", field="lane_rule", remedy=remedy, severity="warning")
+            )
         if (
-            self.rules.any_human
+            self.parameters.any_human
             and len(self.layout.supply.watched)
             and self.settings.reversal_hold < HUMAN_HOLD_S
         ):
             every_s = max(self.settings.reversal_hold, self.settings.step)
             message = f"lanes may reverse every {every_s:g} s, which human drivers could not follow"
             remedy = f"Set reversal_hold_s to {HUMAN_HOLD_S:g} or more, or put tidal lanes in changes."
-            notes.append(Problem(message, field="automated_share", remedy=remedy, severity="warning"))
+            notes.append(Diagnostic(message, field="automated_share", remedy=remedy, severity="warning"))
         if self.value_of_time is not None and not self.settings.value_of_time:
             stated = self.project.demand.reindex(columns=["value_of_time"])["value_of_time"]
             message = f"an hour is taken to be worth {ASSUMED_VALUE_OF_TIME:g} in the money of the tolls"
             remedy = "Set value_of_time."
-            notes += [Problem(message, remedy=remedy, severity="assumption")] * bool(stated.isna().any())
+            if stated.isna().any():
+                notes.append(Diagnostic(message, remedy=remedy, severity="assumption"))
         for name in ("guided_share", "max_detour") if self.settings.objective == "user" else ():
             if getattr(self.settings, name) != getattr(Settings, name):
                 remedy = 'It applies with objective = "system".'
-                notes.append(Problem("has no effect here", field=name, remedy=remedy, severity="warning"))
+                notes.append(Diagnostic("has no effect here", field=name, remedy=remedy, severity="warning"))
         return notes
 
-    def _rounding_note(self) -> Problem:
+    def _rounding_note(self) -> Diagnostic:
         settings, error = self.settings, self.free_flow_error
         message = (
             f"at a step of {settings.step:g} s, cells make the free-flow trips {abs(error):.0%} "
             f"{'longer' if error > 0 else 'shorter'} than their length over speed"
         )
         remedy = 'For true times, set step_s to "auto" and leave min_cells unset.'
-        return Problem(message, remedy=remedy, severity="warning")
+        return Diagnostic(message, remedy=remedy, severity="warning")
 
 
-def prepare(project: Project, settings: Settings) -> Prepared:
+def prepare(project: Project, settings: Settings) -> AssignmentProblem:
     """Cut the network into cells, draw the vehicles and route them through the empty network."""
     try:
         return _prepare(with_changes(project, settings), settings)
@@ -176,8 +182,9 @@ def prepare(project: Project, settings: Settings) -> Prepared:
         raise InputError(*project.notes, *error.problems) from error
 
 
-def _prepare(project: Project, settings: Settings) -> Prepared:
-    streets, threads = find_streets(project, settings), settings.threads or core_count()
+def _prepare(project: Project, settings: Settings) -> AssignmentProblem:
+    streets = find_streets(project, settings)
+    threads = settings.threads or core_count()
     graph, settings = _graph(streets), settings.resolved()
     if settings.step_s == "auto":
         settings = replace(settings, step_s=choose_step(streets, graph, project.demand, settings, threads))
@@ -191,47 +198,50 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
     drawn = make_vehicles(project.demand, streets.zone_ids, settings)
     max_steps = last_step(layout, drawn, settings)
 
-    travels, pool = np.flatnonzero(drawn.origin != drawn.destination), PathPool()
+    travels = np.flatnonzero(drawn.origin != drawn.destination)
+    pool = PathPool()
     free_path = np.zeros(0, np.int32)
     if len(travels):
-        empty = constant_times(layout.cut.free_ticks / TICKS)
+        empty = constant_times(layout.cut.free_ticks / TICKS_PER_STEP)
         free_path = shortest_paths(graph, empty, group_vehicles(drawn.select(travels), np.inf), pool, threads)
     travels, free_path = travels[free_path != NONE], free_path[free_path != NONE]
     paths = pool.routes(np.arange(pool.count))
-    moves, first = paths.moves[spans(paths.start, paths.length)], offsets(paths.length)[:-1]
+    movements = paths.movements[spans(paths.start, paths.length)]
+    first = offsets(paths.length)[:-1]
     ticks, true_s = (
-        np.add.reduceat(each[moves], first)[free_path] for each in (layout.cut.free_ticks, streets.true_s)
+        np.add.reduceat(each[movements], first)[free_path] for each in (layout.cut.free_ticks, streets.true_s)
     )
     check_memory(bytes_needed(layout, settings, drawn, paths, free_path))
     vehicles = drawn.select(travels)
     layout.supply.links["captive"] = captive_links(
         layout.supply, graph, vehicles, paths.select(free_path), settings.step, threads
     )
-    closures, periods = _find_closures(layout.supply, settings.step), toll_periods(project.network)
+    closures = _find_closures(layout.supply, settings.step)
+    periods = toll_periods(project.network)
     human, value_of_time = draw_humans(len(travels), settings), None
     if len(periods):
         stated = project.demand.reindex(columns=["value_of_time"])["value_of_time"].to_numpy(float)
         value_of_time = values_of_time(stated[vehicles.row], settings)
     # A dead end may be the only place to turn round, for a free-flow path or before a closure or a toll.
     if settings.geometry == "real" and not len(closures.first) and not len(periods):
-        graph = without_dead_ends(graph, streets.link_node, streets.from_link[moves])
-    return Prepared(
+        graph = without_dead_ends(graph, streets.link_node, streets.from_link[movements])
+    return AssignmentProblem(
         project=project,
         settings=settings,
         layout=layout,
         routing=graph,
-        rules=make_rules(layout, settings),
+        parameters=make_parameters(layout, settings),
         vehicles=vehicles,
         human=human,
         drivers=draw_drivers(value_of_time, human, settings),
         value_of_time=value_of_time,
         closures=closures,
         toll_periods=periods,
-        tolls=tolls_by_move(streets, periods, settings.step),
+        tolls=tolls_by_movement(streets, periods, settings.step),
         pool=pool,
         free_path=free_path,
         free_ticks=ticks,
-        free_flow_error=float(ticks.sum() * settings.step / TICKS / true_s.sum() - 1)
+        free_flow_error=float(ticks.sum() * settings.step / TICKS_PER_STEP / true_s.sum() - 1)
         if true_s.any()
         else 0.0,
         unassigned=_unassigned(drawn, travels, streets.zone_ids),
@@ -241,13 +251,15 @@ def _prepare(project: Project, settings: Settings) -> Prepared:
 
 
 def _graph(streets: Streets) -> Graph:
-    origins, sizes = np.flatnonzero(streets.link_origin >= 0), (len(streets.link_road), len(streets.zone_ids))
+    origins = np.flatnonzero(streets.link_origin >= 0)
+    sizes = (len(streets.link_road), len(streets.zone_ids))
     return make_graph(streets.from_link, streets.to_link, streets.link_origin[origins], origins, *sizes)
 
 
 def shortest_paths(graph: Graph, times: Times, groups: Groups, pool: PathPool, threads: int) -> Array:
     """Put the groups' shortest paths into the pool. Give each vehicle's, or NONE."""
-    path, found = np.full(len(groups.order), NONE, np.int32), route(graph, times, groups, threads).routes
+    path = np.full(len(groups.order), NONE, np.int32)
+    found = route(graph, times, groups, threads).routes
     has_path = np.flatnonzero(found.length > 0)
     is_new = np.diff(found.start[has_path], prepend=-1) != 0
     path[groups.order[has_path]] = pool.add(found.select(has_path[is_new]))[np.cumsum(is_new) - 1]
@@ -256,12 +268,13 @@ def shortest_paths(graph: Graph, times: Times, groups: Groups, pool: PathPool, t
 
 def _find_closures(supply: Supply, step_s: float) -> Spans:
     """Drivers do not try to slip through in the last moments before a closure."""
-    changes = supply.move_changes[np.argsort(supply.move_changes["move"], kind="stable")]
-    goes_on = np.append(changes["move"][1:] == changes["move"][:-1], False)
-    end, shut = np.where(goes_on, np.roll(changes["step"], -1), MAX_STEPS), changes["closed"]
+    changes = supply.movement_changes[np.argsort(supply.movement_changes["movement"], kind="stable")]
+    goes_on = np.append(changes["movement"][1:] == changes["movement"][:-1], False)
+    end = np.where(goes_on, np.roll(changes["step"], -1), MAX_STEPS)
+    shut = changes["closed"]
     if not shut.any():
         return NO_SPANS
-    first = np.searchsorted(changes["move"][shut], np.arange(len(supply.moves) + 1))
+    first = np.searchsorted(changes["movement"][shut], np.arange(len(supply.movements) + 1))
     return Spans(first, changes["step"][shut] - _CLOSING_S / step_s, end[shut].astype(float), np.zeros(0))
 
 

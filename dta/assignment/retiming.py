@@ -4,14 +4,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.controls import phase_control_code
 from dta.layout.today.coordination import coordinate
 from dta.layout.today.phases import Platoons, close_groups, joined, longest_cycle_s, with_turn_phases
 from dta.layout.today.plans import Timing
 from dta.layout.today.signals import LEAST_GREEN_S, Lights
 from dta.layout.today.webster import LONGEST_CYCLE_S, SHORTEST_CYCLE_S, Need, need_of
-from dta.loading.records import TICKS, Supply
+from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.today.records import FIXED_TIME
 from dta.support.arrays import Array, spans
 
@@ -19,7 +19,8 @@ from dta.support.arrays import Array, spans
 RETIMED_AT = frozenset([1, 2, 3, 4, 6, 8, 11])
 _PEAK_S = 3600.0
 _FULLEST = 0.9  # degree of saturation up to which a cycle is shortened to keep the roads between lights clear
-_LONGEST_GREEN, _ALWAYS_ALLOWED_S = 1.5, 25.0  # of a controller: times Webster's green, and at least this
+# A controller's longest green is 1.5 times Webster's, and at least 25 s.
+_LONGEST_GREEN, _ALWAYS_ALLOWED_S = 1.5, 25.0
 
 
 class Retimer:
@@ -29,7 +30,7 @@ class Retimer:
     a main road has the shortest green and everyone queues in side streets.
     """
 
-    def __init__(self, problem: Prepared) -> None:
+    def __init__(self, problem: AssignmentProblem) -> None:
         self._problem, self.timings = problem, problem.layout.timings
         self._paths: list[Array] = []  # of the busiest hour: at free flow, and then at each retiming
 
@@ -39,7 +40,7 @@ class Retimer:
         if layout.lights is None or not any(timing.by_flow for timing in layout.timings):
             return layout.supply
         peak, steps = _busiest_hour(problem)
-        self._paths += [problem.free_path[peak]] * (not self._paths) + [path[peak]]
+        self._paths += ([problem.free_path[peak]] if not self._paths else []) + [path[peak]]
         weights = np.repeat([1.0] + [1 / (len(self._paths) - 1)] * (len(self._paths) - 1), len(path[peak]))
         per_path = np.bincount(np.concatenate(self._paths), weights / 2 / steps)
         self.timings = [timing for timing in layout.timings if not timing.by_flow]
@@ -98,29 +99,32 @@ def _with_limits(timing: Timing, longest: Timing, kind: int) -> Timing:
     return timing._replace(stages=tuple(stages), kind=kind)
 
 
-def _busiest_hour(problem: Prepared) -> tuple[slice, float]:
+def _busiest_hour(problem: AssignmentProblem) -> tuple[slice, float]:
     """Give the vehicles that leave in the busiest hour, and its steps."""
     step_s, depart = problem.settings.step, problem.vehicles.depart_tick
     ticks = min(
-        _PEAK_S / step_s * TICKS, max(int(np.ptp(depart)) * (1 + 1 / len(depart)), 60 / step_s * TICKS)
+        _PEAK_S / step_s * TICKS_PER_STEP,
+        max(int(np.ptp(depart)) * (1 + 1 / len(depart)), 60 / step_s * TICKS_PER_STEP),
     )
     ends = np.searchsorted(depart, depart + ticks)
     first = int(np.argmax(ends - np.arange(len(depart))))
-    return slice(first, ends[first]), ticks / TICKS
+    return slice(first, ends[first]), ticks / TICKS_PER_STEP
 
 
-def _flows(problem: Prepared, per_path: Array) -> tuple[Array, Platoons]:
-    """Give the vehicles per step on each move, and from each move at lights to the next."""
+def _flows(problem: AssignmentProblem, per_path: Array) -> tuple[Array, Platoons]:
+    """Give the vehicles per step on each movement, and from each movement at lights to the next."""
     supply, numbers = problem.layout.supply, np.flatnonzero(per_path)
-    routes, count = problem.pool.routes(numbers), len(problem.layout.supply.moves)
-    moves, path = routes.moves[spans(routes.start, routes.length)], np.repeat(numbers, routes.length)
-    lit = np.flatnonzero(supply.jams["lit"][supply.moves["from_link"]][moves])
-    reached = np.cumsum(supply.moves["free_ticks"][moves], dtype=np.int64)[lit] / TICKS
+    routes = problem.pool.routes(numbers)
+    count = len(problem.layout.supply.movements)
+    movements = routes.movements[spans(routes.start, routes.length)]
+    path = np.repeat(numbers, routes.length)
+    lit = np.flatnonzero(supply.jams["lit"][supply.movements["from_link"]][movements])
+    reached = np.cumsum(supply.movements["free_ticks"][movements], dtype=np.int64)[lit] / TICKS_PER_STEP
     same = path[lit[1:]] == path[lit[:-1]]
     keys, pair = np.unique(
-        moves[lit[:-1]][same].astype(np.int64) * count + moves[lit[1:]][same], return_inverse=True
+        movements[lit[:-1]][same].astype(np.int64) * count + movements[lit[1:]][same], return_inverse=True
     )
     vehicles = per_path[path[lit[1:]][same]]
     flow = np.bincount(pair, vehicles, len(keys))
     steps = np.bincount(pair, vehicles * np.diff(reached)[same], len(keys)) / flow
-    return np.bincount(moves, per_path[path], count), Platoons(*np.divmod(keys, count), flow, steps)
+    return np.bincount(movements, per_path[path], count), Platoons(*np.divmod(keys, count), flow, steps)

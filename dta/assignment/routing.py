@@ -22,13 +22,14 @@ from dta.assignment.search import (
 from dta.assignment.tolls import Drivers
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.support.arrays import Array
 from dta.support.fragments import by_reference
 from dta.support.jit import kernel
 from dta.support.threads import in_parallel
 
-_SHARED_FROM, _PIECE = 100_000, 500_000  # searches times moves: that pay for threads, and for one more piece
+# In searches times movements, threads pay from the first figure on, and the second makes one more piece.
+_SHARED_FROM, _PIECE = 100_000, 500_000
 
 
 class Groups(NamedTuple):
@@ -68,7 +69,7 @@ def group_vehicles(
         first=first,
         origin=vehicles.origin[leaders],
         window=window[first[:-1]],
-        depart=np.add.reduceat(vehicles.depart_tick[order] / TICKS, first[:-1]) / sizes,
+        depart=np.add.reduceat(vehicles.depart_tick[order] / TICKS_PER_STEP, first[:-1]) / sizes,
         per_money=np.add.reduceat(drivers.per_money[order], first[:-1], dtype=float) / sizes
         if drivers
         else 0.0 * sizes,
@@ -92,12 +93,13 @@ def route(graph: Graph, times: Times, groups: Groups, threads: int, span: range 
 
     size = len(span) * len(graph.to_link)
     each = min(size // (threads * _PIECE) + 1, 8)
-    pieces, offset = in_parallel(work, len(span), threads if size > _SHARED_FROM else 1, each), 0
-    for moves, start, *_ in pieces:
+    pieces = in_parallel(work, len(span), threads if size > _SHARED_FROM else 1, each)
+    offset = 0
+    for movements, start, *_ in pieces:
         start += offset
-        offset += len(moves)
-    moves, start, length, steps = map(np.concatenate, zip(*pieces, strict=True))
-    return Shortest(Routes(moves, start, length), steps)
+        offset += len(movements)
+    movements, start, length, steps = map(np.concatenate, zip(*pieces, strict=True))
+    return Shortest(Routes(movements, start, length), steps)
 
 
 @kernel
@@ -105,11 +107,16 @@ def _route(
     all_graph: Graph, all_times: Times, all_space: Workspace, groups: Groups, first_group: int, end_group: int
 ) -> tuple[Array, Array, Array, Array]:
     graph, times, space = by_reference(all_graph), by_reference(all_times), by_reference(all_space)
-    base, count = groups.first[first_group], groups.first[end_group] - groups.first[first_group]
-    starts, lengths, steps = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
-    moves, filled = np.empty(4096, np.int32), 0
+    base = groups.first[first_group]
+    count = groups.first[end_group] - groups.first[first_group]
+    starts = np.empty(count, np.int32)
+    lengths = np.empty(count, np.int32)
+    steps = np.empty(count)
+    movements, filled = np.empty(4096, np.int32), 0
     for group in range(first_group, end_group):
-        first, end, depart = groups.first[group], groups.first[group + 1], groups.depart[group]
+        first = groups.first[group]
+        end = groups.first[group + 1]
+        depart = groups.depart[group]
         new_search(space)
         goals = 0
         for index in range(first, end):
@@ -133,9 +140,9 @@ def _route(
             if index == first or zone != groups.destination[index - 1]:
                 length = path_length(graph, space, zone)
                 filled += length
-                if filled > len(moves):
-                    moves = np.concatenate((moves, np.empty(filled, np.int32)))
-                write_path(graph, space, zone, moves, filled)
+                if filled > len(movements):
+                    movements = np.concatenate((movements, np.empty(filled, np.int32)))
+                write_path(graph, space, zone, movements, filled)
             starts[index - base], lengths[index - base] = filled - length, length
             steps[index - base] = space.goals[zone].cost - depart
-    return moves[:filled], starts, lengths, steps
+    return movements[:filled], starts, lengths, steps

@@ -1,8 +1,8 @@
 """Time-dependent shortest paths over movements.
 
-The vertices are links, and a label is the cost of reaching one, so every move has its own cost and a ban has
-none. No road takes less than a step, so buckets one step wide (Dial's method) replace the heap. With a lower
-bound on the time still to go, the same search is A*.
+The vertices are links, and a label is the cost of reaching one, so every movement has its own cost and a ban
+has none. No road takes less than a step, so buckets one step wide (Dial's method) replace the heap. With a
+lower bound on the time still to go, the same search is A*.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from dta.assignment.costs import (
     after_closures,
     external_at,
     fetch_times,
-    knot_of,
     time_at,
+    time_bin_of,
     toll_at,
 )
 from dta.loading.records import NOBODY
@@ -25,7 +25,8 @@ from dta.support.jit import inline
 
 _BUCKETS = 256  # later times wait in one more bucket, which is dealt out when these are used up
 _CACHED_TIMES = 200_000  # so many stay in the cache
-_SAME = 1e-5  # steps; rounding does not decide between equal paths
+# Costs that differ by fewer steps are equal, so that rounding does not decide between paths.
+_SAME = 1e-5
 
 # `cost` is the time of entering the link, plus what was `paid` on the way beside time. `to_go` is a lower
 # bound on the time from there to the goal.
@@ -35,19 +36,19 @@ _LABEL = np.dtype(
         ("paid", "f4"),
         ("to_go", "f4"),
         ("search", "i4"),
-        ("move", "i4"),
+        ("movement", "i4"),
         ("next", "u4"),
         ("previous", "u4"),
     ],
     align=True,
 )
-_GOAL = np.dtype([("cost", "f8"), ("search", "i4"), ("move", "i4")], align=True)
+_GOAL = np.dtype([("cost", "f8"), ("search", "i4"), ("movement", "i4")], align=True)
 
 
 class Graph(NamedTuple):
     """Compressed rows: the movements out of each link, and the links on which each zone's trips start."""
 
-    first_move: Array
+    first_movement: Array
     from_link: Array
     to_link: Array  # `~zone` for an arrival
     first_start: Array
@@ -60,22 +61,23 @@ def _rows(keys: Array, count: int) -> Array:
 
 def make_graph(from_link: Array, to_link: Array, zone: Array, link: Array, links: int, zones: int) -> Graph:
     """Build a graph from its movements and from pairs of a `zone` and a `link` on which it starts."""
-    moves, starts = np.argsort(from_link, kind="stable"), np.argsort(zone, kind="stable")
+    movements, starts = np.argsort(from_link, kind="stable"), np.argsort(zone, kind="stable")
     return Graph(
-        _rows(from_link[moves], links),
-        from_link[moves].astype(np.uint32),
-        to_link[moves].astype(np.int32),
+        _rows(from_link[movements], links),
+        from_link[movements].astype(np.uint32),
+        to_link[movements].astype(np.int32),
         _rows(zone[starts], zones + 1),  # the last zone is nobody's goal
         link[starts].astype(np.uint32),
     )
 
 
 def without_dead_ends(graph: Graph, link_node: Array, kept: Array) -> Graph:
-    """Let the moves into dead ends lead nowhere, unless a trip can start or end there or a link is `kept`."""
+    """Cut off the dead ends, unless a trip can start or end there or a link is `kept`."""
     turns, links = np.flatnonzero(graph.to_link >= 0), len(link_node)
     tail = link_node.copy()
     tail[graph.to_link[turns]] = link_node[graph.from_link[turns]]
-    nodes, entered = int(link_node.max(initial=0)) + 1, np.flatnonzero(tail != link_node)
+    nodes = int(link_node.max(initial=0)) + 1
+    entered = np.flatnonzero(tail != link_node)
     needed = np.zeros(nodes, bool)
     needed[link_node[np.concatenate([graph.starts, graph.from_link[graph.to_link < 0], kept])]] = True
     one, other = np.divmod(
@@ -93,8 +95,9 @@ def without_dead_ends(graph: Graph, link_node: Array, kept: Array) -> Graph:
 
 
 def reverse_graph(graph: Graph) -> tuple[Graph, Array]:
-    """Give the graph for searching back from a destination, and the move that each of its moves reverses."""
-    links, zones = len(graph.first_move) - 1, np.arange(len(graph.first_start) - 1)
+    """Give the graph for searching back from a destination, and what each of its movements reverses."""
+    links = len(graph.first_movement) - 1
+    zones = np.arange(len(graph.first_start) - 1)
     after = np.where(graph.to_link >= 0, graph.to_link, links + ~graph.to_link)
     backward = make_graph(after, graph.from_link, zones, links + zones, links + len(zones), len(zones))
     return backward, np.argsort(after, kind="stable")
@@ -110,7 +113,7 @@ class Workspace(NamedTuple):
 
 
 def make_workspace(graph: Graph) -> Workspace:
-    links, zones = len(graph.first_move) - 1, len(graph.first_start) - 1
+    links, zones = len(graph.first_movement) - 1, len(graph.first_start) - 1
     labels = aligned_zeros(links + _BUCKETS + 2, _LABEL)
     labels["next"][links:] = len(labels) - 1
     return Workspace(labels, np.zeros(zones, _GOAL), links, np.zeros(1, np.int32))
@@ -124,7 +127,9 @@ def new_search(space: Workspace) -> None:
 @inline
 def add_goal(space: Workspace, zone: int) -> None:
     goal = space.goals[zone]
-    goal.search, goal.cost, goal.move = space.searches[0], np.inf, -1
+    goal.search = space.searches[0]
+    goal.cost = np.inf
+    goal.movement = -1
 
 
 @inline
@@ -147,7 +152,7 @@ def _dequeue(space: Workspace, link: int) -> None:
 
 @inline
 def _relax(
-    space: Workspace, link: int, cost: float, paid: float, move: int, base: float, bucket: int
+    space: Workspace, link: int, cost: float, paid: float, movement: int, base: float, bucket: int
 ) -> None:
     label = space.labels[link]
     if label.search == space.searches[0]:
@@ -155,7 +160,10 @@ def _relax(
             return
         if label.previous != NOBODY:
             _dequeue(space, link)
-    label.search, label.cost, label.paid, label.move = space.searches[0], cost, paid, move
+    label.search = space.searches[0]
+    label.cost = cost
+    label.paid = paid
+    label.movement = movement
     _enqueue(space, link, base, bucket)
 
 
@@ -188,7 +196,9 @@ def search(
     guided: bool,
 ) -> None:
     """Label the links from a zone until all its `goals` are final. With no goals, label all in reach."""
-    labels, heads, end = space.labels, space.links, len(space.labels) - 1
+    labels = space.labels
+    heads = space.links
+    end = len(space.labels) - 1
     base, latest = np.floor(depart), 0.0
     open_goals, pays = goals if goals else -1, per_money > 0 or guided
     for index in range(graph.first_start[zone], graph.first_start[zone + 1]):
@@ -204,28 +214,33 @@ def search(
         _dequeue(space, link)
         paid = labels[link].paid
         enter = labels[link].cost - paid
-        knot, share = knot_of(times, enter)
-        added = added_at(times, link, knot, share) if len(times.added) else 0.0
-        for move in range(graph.first_move[link], graph.first_move[link + 1]):
-            ahead, steps, spent = graph.to_link[move], time_at(times, move, knot, share), np.float64(paid)
+        time_bin, share = time_bin_of(times, enter)
+        added = added_at(times, link, time_bin, share) if len(times.added) else 0.0
+        for movement in range(graph.first_movement[link], graph.first_movement[link + 1]):
+            ahead = graph.to_link[movement]
+            steps = time_at(times, movement, time_bin, share)
+            spent = np.float64(paid)
             if len(times.added):
-                steps = max(steps + added, times.free[move])
+                steps = max(steps + added, times.free[movement])
             if pays:
-                spent += per_money * toll_at(times, move, enter) + guided * external_at(
-                    times, move, knot, share
+                spent += per_money * toll_at(times, movement, enter) + guided * external_at(
+                    times, movement, time_bin, share
                 )
-            cost = after_closures(times, move, enter + steps) + spent
+            cost = after_closures(times, movement, enter + steps) + spent
             if ahead >= 0:
                 if fetches:
                     fetch_times(
-                        times, ahead, graph.first_move[np.uint32(ahead)], knot_of(times, enter + steps)[0]
+                        times,
+                        ahead,
+                        graph.first_movement[np.uint32(ahead)],
+                        time_bin_of(times, enter + steps)[0],
                     )
-                _relax(space, np.uint32(ahead), cost, spent, np.int64(move), base, bucket)  # type: ignore[arg-type]
+                _relax(space, np.uint32(ahead), cost, spent, np.int64(movement), base, bucket)  # type: ignore[arg-type]
                 continue
             goal = space.goals[~ahead]
             if goal.search == space.searches[0] and cost < goal.cost - _SAME:
-                open_goals -= goal.move < 0
-                goal.cost, goal.move = cost, move
+                open_goals -= goal.movement < 0
+                goal.cost, goal.movement = cost, movement
                 latest = max(latest, cost)
     for head in range(heads, end):
         labels[head].next = end
@@ -234,18 +249,18 @@ def search(
 @inline
 def path_length(graph: Graph, space: Workspace, zone: int) -> int:
     """Count the movements of the path found to a goal; 0 if there is none."""
-    length, move = 0, space.goals[zone].move
-    while move >= 0:
+    length, movement = 0, space.goals[zone].movement
+    while movement >= 0:
         length += 1
-        move = space.labels[graph.from_link[move]].move
+        movement = space.labels[graph.from_link[movement]].movement
     return length
 
 
 @inline
-def write_path(graph: Graph, space: Workspace, zone: int, moves: Array, end: int) -> None:
-    """Write the path found to a goal so that it ends just before `moves[end]`."""
-    move = space.goals[zone].move
-    while move >= 0:
+def write_path(graph: Graph, space: Workspace, zone: int, movements: Array, end: int) -> None:
+    """Write the path found to a goal so that it ends just before `movements[end]`."""
+    movement = space.goals[zone].movement
+    while movement >= 0:
         end -= 1
-        moves[end] = move
-        move = space.labels[graph.from_link[move]].move
+        movements[end] = movement
+        movement = space.labels[graph.from_link[movement]].movement

@@ -13,7 +13,7 @@ import numpy as np
 from dta.assignment.equilibrium import Iteration, Stages
 from dta.assignment.frontier import UNSETTLED_GAP
 from dta.assignment.gaps import Experienced, detours, experienced_gap, sample, savings
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.loading.gridlock import gridlock_cycles
 
 CONVERGED, FLOOR, UNSTEADY, LIMIT = "converged", "floor", "no steady state", "limit"
@@ -21,15 +21,19 @@ NO_BETTER_PATH, INTERRUPTED, GUIDED = "no better path", "interrupted", "best fou
 
 _WINDOW, _LONGEST_WINDOW = 5, 20  # loadings over which the mean must stand still
 _HELD = 3  # loadings for which the gap must hold
-_RELAPSE = 3.0  # times the lowest gap so far and the target
+# A gap has relapsed when it exceeds both the target and its lowest value by this factor.
+_RELAPSE = 3.0
 _QUICK_SAMPLE = 3000
 _STILL = 0.015  # the range of a mean that stands still at a floor
 _SWINGING, _HIGH_GAP = 0.03, 0.04
-_STALLED = 0.85  # the gaps of the last third of a run over those of the third before; 1 / n makes 0.6
+# A run has stalled when the gaps of its last third exceed this share of the third before. 1 / n makes 0.6.
+_STALLED = 0.85
 _FIRST_FLOOR, _FIRST_UNSTEADY, _LAST_UNSTEADY = 30, 60, 100  # iterations
-_GUIDED_LEAST, _GUIDED_MOST, _GUIDED_PATIENCE = 20, 1.6, 12  # loadings; times those of the equilibrium
+# Guidance gets 20 loadings or 1.6 times those of the equilibrium, and ends after 12 that gain nothing.
+_GUIDED_LEAST, _GUIDED_MOST, _GUIDED_PATIENCE = 20, 1.6, 12
 _WORTH_GOING_ON = 0.002
-_NOISE, _FEW = 0.01, 0.002  # of a trip, in the measure of a detour; of the guided
+# A detour may exceed its cap by 1 % of the trip, and 0.2 % of the guided vehicles may exceed that.
+_NOISE, _FEW = 0.01, 0.002
 
 Row = dict[str, float]
 
@@ -55,7 +59,7 @@ class Outcome:
     equilibrium_reason: str | None = None
 
     @property
-    def problem(self) -> Prepared:
+    def problem(self) -> AssignmentProblem:
         return self.stages.problem
 
     @property
@@ -100,7 +104,7 @@ class Outcome:
     def _note(self, iteration: Iteration) -> None:
         loading = iteration.loading
         rings = (
-            gridlock_cycles(loading, self.problem.rules.patience)
+            gridlock_cycles(loading, self.problem.parameters.patience)
             if loading.arrived < iteration.loaded
             else []
         )
@@ -139,7 +143,8 @@ class Outcome:
 
     def _has_converged(self) -> bool:
         target, best = self.problem.settings.gap, self.reported
-        arrived, (low_s, high_s) = self._whole("arrived")[-self.window :], self.range_s
+        arrived = self._whole("arrived")[-self.window :]
+        low_s, high_s = self.range_s
         if not target or len(arrived) < self.window or arrived.min() < best.loaded:
             return False
         if high_s - low_s > _allowance(target, 2) * low_s:
@@ -196,7 +201,9 @@ class Outcome:
 
     def begin_guidance(self) -> None:
         self.measure()
-        self.equilibrium, self.equilibrium_reason, self.reason = self.reported, self.reason, GUIDED
+        self.equilibrium = self.reported
+        self.equilibrium_reason = self.reason
+        self.reason = GUIDED
 
     def add_guided(self, iteration: Iteration) -> bool:
         """Take in a loading under guidance, and tell whether the search is over."""

@@ -5,7 +5,7 @@ import numpy as np
 from dta.layout.build import Layout
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.settings.run import Settings
 from dta.support.arrays import Array
 from dta.support.errors import refuse
@@ -17,8 +17,9 @@ _DAY_S = 86_400.0
 
 def last_step(layout: Layout, vehicles: Vehicles, settings: Settings) -> int:
     """Give the step at which a loading ends, within the limits on steps and on tables by interval."""
-    step_s, last = settings.step, int(vehicles.depart_tick.max(initial=0)) // TICKS
-    rows = max(len(layout.supply.moves), len(layout.streets.network.links), 1)
+    step_s = settings.step
+    last = int(vehicles.depart_tick.max(initial=0)) // TICKS_PER_STEP
+    rows = max(len(layout.supply.movements), len(layout.streets.network.links), 1)
     limit = min(MAX_STEPS, int(MAX_LINK_INTERVALS / rows * max(settings.interval_s / step_s, 1.0)))
     wanted = int(np.ceil(settings.max_time_s / step_s)) if settings.max_time_s else last + 1
     if wanted > limit:
@@ -39,15 +40,17 @@ def bytes_needed(
     layout: Layout, settings: Settings, drawn: Vehicles, paths: Routes, free_path: Array
 ) -> float:
     """Estimate the peak memory of a run, from the sizes of the largest arrays."""
-    streets, moves = layout.streets, len(layout.supply.moves)
+    streets, movements = layout.streets, len(layout.supply.movements)
     traversals = float(paths.length[free_path].sum())
-    links_driven = traversals * len(streets.passages) / max(moves, 1)
-    span_s = float(np.ptp(drawn.depart_tick) if len(free_path) else 0) / TICKS * settings.step + 3600
+    links_driven = traversals * len(streets.passages) / max(movements, 1)
+    span_s = float(np.ptp(drawn.depart_tick) if len(free_path) else 0) / TICKS_PER_STEP * settings.step + 3600
     return (
         TRIP_BYTES * len(drawn.origin)
         + 16 * traversals
         + (80 if settings.trace else 8) * links_driven
         + 150 * len(layout.supply.cells)
-        + 40 * min(moves * span_s / 60, 30e6)
-        + (20 * moves + 150 * len(streets.network.links)) * span_s / max(settings.interval_s, settings.step)
+        + 40 * min(movements * span_s / 60, 30e6)
+        + (20 * movements + 150 * len(streets.network.links))
+        * span_s
+        / max(settings.interval_s, settings.step)
     )

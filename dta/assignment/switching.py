@@ -1,8 +1,8 @@
-"""Move vehicles to better paths, in the order in which they leave.
+"""Switch vehicles to better paths, in the order in which they leave.
 
 A vehicle that is asked compares its path with a shortest one, and with those of the vehicles that make the
-same trip just before and after it, all at its own departure time. It moves only if it gains on the measured
-times, and also on those that answer to the moves before it.
+same trip just before and after it, all at its own departure time. It switches only if it gains on the
+measured times, and also on those predicted after the switches before it.
 
 The shortest path is searched afresh for as many groups as a budget allows. The others may have a spare one.
 """
@@ -13,21 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.assignment.costs import NO_GAIN, WALK, Priced, Times, begin_walk, price_of, walk_on
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.assignment.response import Response, shift
 from dta.assignment.routing import Groups, group_vehicles, route
 from dta.loading.bits import prefetch
 from dta.loading.loader import Routes
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.support.arrays import Array
 from dta.support.fragments import by_reference
 from dta.support.jit import inline, lean_kernel
 
 _WINDOWS_S = (60.0, 120.0, 300.0, 900.0)
-_WINDOW_BUDGET = 4_000_000  # searches times links, which the shortest window of a group must stay within
+# Groups get the shortest window for which searches times links stay within this.
+_WINDOW_BUDGET = 4_000_000
 _NEIGHBOURS = 6
-_SEARCHED, _SPARE = -1, -2  # in place of a path's number
-_WITHIN_THE_CAP = 0.75  # of `max_detour` is aimed at, as the next loading will differ a little
+# These stand in place of a path's number until the path is in the pool.
+_SEARCHED, _SPARE = -1, -2
+# Guidance aims at this share of `max_detour`, as the next loading will differ a little.
+_WITHIN_THE_CAP = 0.75
 _OVER_THE_CAP = 1000.0  # the weight of a guided driver's loss beyond `max_detour`
 
 
@@ -49,20 +52,25 @@ class _Known(NamedTuple):
 
     pair: Array
     path: Array
-    moves: Array
+    movements: Array
     starts: Array
 
 
 class Switcher:
     """Holds the orders of the vehicles that every iteration needs."""
 
-    def __init__(self, problem: Prepared, random: np.random.Generator, guiding: bool = False) -> None:
-        self.problem, self.random, vehicles = problem, random, problem.vehicles
+    def __init__(
+        self, problem: AssignmentProblem, random: np.random.Generator, guiding: bool = False
+    ) -> None:
+        self.problem = problem
+        self.random = random
+        vehicles = problem.vehicles
         drivers = problem.drivers._replace(guided=problem.drivers.guided & guiding)
-        self._drivers, origins = drivers, np.count_nonzero(np.bincount(vehicles.origin))
+        self._drivers = drivers
+        origins = np.count_nonzero(np.bincount(vehicles.origin))
         self._max_detour = problem.settings.max_detour if guiding else None
         for window_s in _WINDOWS_S:
-            self.window_ticks = window_s / problem.settings.step * TICKS
+            self.window_ticks = window_s / problem.settings.step * TICKS_PER_STEP
             searches = min(
                 origins * (np.ptp(vehicles.depart_tick) / self.window_ticks + 1), len(vehicles.origin)
             )
@@ -70,7 +78,8 @@ class Switcher:
                 break
         self.groups = group_vehicles(vehicles, self.window_ticks, drivers=drivers)
         pair = vehicles.origin.astype(np.int64) << 32 | vehicles.destination
-        self._by_pair, self._place = np.argsort(pair, kind="stable"), np.empty(len(pair), np.int32)
+        self._by_pair = np.argsort(pair, kind="stable")
+        self._place = np.empty(len(pair), np.int32)
         self._place[self._by_pair] = np.arange(len(pair))
         self._pair = np.cumsum(np.diff(pair[self._by_pair], prepend=-1) != 0, dtype=np.int32)
 
@@ -83,7 +92,7 @@ class Switcher:
         lots = self.random.random((2, len(groups.origin)))
         leader = groups.first[:-1] + (lots[0] * np.diff(groups.first)).astype(int)
         weight = np.ones(len(leader)) if urgency is None or searches >= len(leader) else urgency[leader]
-        depart = self.problem.vehicles.depart_tick[asked[leader]] / TICKS
+        depart = self.problem.vehicles.depart_tick[asked[leader]] / TICKS_PER_STEP
         return groups._replace(depart=np.where(lots[1] < searches * weight / weight.sum(), depart, np.nan))
 
     def switch(
@@ -96,10 +105,14 @@ class Switcher:
         spare: Routes | None = None,
     ) -> Array:
         """Give every vehicle's next path. `least_gain` is in the groups' order, and `spare` by vehicle."""
-        problem, pool, path, drivers = self.problem, self.problem.pool, path[self._by_pair], self._drivers
+        problem = self.problem
+        pool = self.problem.pool
+        path = path[self._by_pair]
+        drivers = self._drivers
         bounds = np.flatnonzero(np.diff(groups.window, prepend=-1, append=-1))
         for first, end in pairwise(bounds if times.added.size else bounds[[0, -1]]):
-            own, span = slice(groups.first[first], groups.first[end]), range(first, end)
+            own = slice(groups.first[first], groups.first[end])
+            span = range(first, end)
             turn = np.argsort(groups.order[own])
             vehicles = groups.order[own][turn]
             found = route(problem.routing, times, groups, problem.threads, span).routes.select(turn)
@@ -110,10 +123,11 @@ class Switcher:
                 other = (
                     spare.select(vehicles) if spare else found._replace(length=np.zeros_like(found.length))
                 )
-            place, depart = self._place[vehicles], problem.vehicles.depart_tick[vehicles] / TICKS
+            place = self._place[vehicles]
+            depart = problem.vehicles.depart_tick[vehicles] / TICKS_PER_STEP
             cap = np.inf if self._max_detour is None else _WITHIN_THE_CAP * self._max_detour
             tastes = drivers.per_money[vehicles], drivers.guided[vehicles], least_gain[own][turn]
-            known = _Known(self._pair, path, pool.moves, pool.starts)
+            known = _Known(self._pair, path, pool.movements, pool.starts)
             offered = _Offered(place, depart, *tastes, found, other, cap)
             _switch(times, response, offered, known, np.zeros(2 * _NEIGHBOURS + 3, WALK))
             for kind, routes in ((_SEARCHED, found), (_SPARE, other)):
@@ -131,11 +145,11 @@ def _beyond_own(priced: Priced, guided: bool, most_own: float) -> float:
 
 @inline
 def _path(offered: _Offered, known: _Known, index: int, number: int) -> tuple[Array, int, int]:
-    """Give the moves, the start and the length of a path of the pool, or of one that is offered."""
+    """Give the movements, the start and the length of a path of the pool, or of one that is offered."""
     if number >= 0:
-        return known.moves, known.starts[number] + 0, known.starts[number + 1] - known.starts[number]
+        return known.movements, known.starts[number] + 0, known.starts[number + 1] - known.starts[number]
     routes = offered.found if number == _SEARCHED else offered.spare
-    return routes.moves, routes.start[index] + 0, routes.length[index] + 0
+    return routes.movements, routes.start[index] + 0, routes.length[index] + 0
 
 
 @inline
@@ -150,32 +164,33 @@ def _list_others(offered: _Offered, known: _Known, index: int, capped: bool, wal
             walks[count].path, count = number, count + 1
     own, own_start, own_length = _path(offered, known, index, known.path[place] + 0)
     for number in range(_SEARCHED, _SPARE - int(capped or not offered.found.length[index]), -1):
-        moves, start, length = _path(offered, known, index, number)
+        movements, start, length = _path(offered, known, index, number)
         same, k = length == own_length, 0
         while same and k < length:
-            same, k = moves[start + k] == own[own_start + k], k + 1
+            same, k = movements[start + k] == own[own_start + k], k + 1
         walks[count].path, count = number, count + (length > 0 and not same)
     return count
 
 
 @inline
 def _walk_all(times: Times, offered: _Offered, known: _Known, index: int, walks: Array, count: int) -> None:
-    """Price paths side by side. A move needs the time of the one before, so a lone path mostly waits."""
+    """Price paths side by side. A movement needs the time of the one before, so a lone path mostly waits."""
     longest = 0
     for place in range(count):
         begin_walk(walks[place], offered.depart[index])
         longest = max(longest, _path(offered, known, index, walks[place].path)[2])
     for k in range(longest):
         for place in range(count):
-            moves, start, length = _path(offered, known, index, walks[place].path)
+            movements, start, length = _path(offered, known, index, walks[place].path)
             if k < length:
-                walk_on(times, walks[place], np.uint32(moves[np.uint32(start + k)]))
+                walk_on(times, walks[place], np.uint32(movements[np.uint32(start + k)]))
 
 
 @inline
 def _choose(times: Times, offered: _Offered, known: _Known, index: int, walks: Array) -> int:
     """Give the path that a vehicle takes."""
-    own, guided = known.path[offered.place[index]] + 0, offered.guided[index]
+    own = known.path[offered.place[index]] + 0
+    guided = offered.guided[index]
     capped = guided and offered.max_detour < np.inf
     count = _list_others(offered, known, index, capped, walks)
     if not count:
@@ -188,7 +203,10 @@ def _choose(times: Times, offered: _Offered, known: _Known, index: int, walks: A
         spare = price_of(walks[count - (walks[count - 1].path == _SPARE)], depart, per_money)
         most_own = (1 + offered.max_detour) * min(spare.own, now.own)
     beyond = _beyond_own(now, guided, most_own)
-    best, least, gain, before = own, now.own + beyond - NO_GAIN, 0.0, now.measured + beyond
+    best = own
+    least = now.own + beyond - NO_GAIN
+    gain = 0.0
+    before = now.measured + beyond
     for place in range(count):
         priced = price_of(walks[place], depart, per_money)
         beyond = _beyond_own(priced, guided, most_own)
@@ -203,16 +221,14 @@ def _shift_both(
     times: Times, response: Response, offered: _Offered, known: _Known, index: int, own: int, best: int
 ) -> None:
     """Take a vehicle off its path and put it on another. Nothing changes before they part."""
-    (old, old_start, old_length), (new, new_start, new_length) = (
-        _path(offered, known, index, own),
-        _path(offered, known, index, best),
-    )
+    old, old_start, old_length = _path(offered, known, index, own)
+    new, new_start, new_length = _path(offered, known, index, best)
     common = 0
     while common < min(old_length, new_length) and old[old_start + common] == new[new_start + common]:
         common += 1
     for change in range(-1, 2, 2):
-        moves, start, length = _path(offered, known, index, best if change > 0 else own)
-        shift(times, response, moves, start, length, common, offered.depart[index], change)
+        movements, start, length = _path(offered, known, index, best if change > 0 else own)
+        shift(times, response, movements, start, length, common, offered.depart[index], change)
 
 
 @lean_kernel
@@ -226,8 +242,9 @@ def _switch(
         prefetch(known.pair, offered.place[min(index + 12, last)])
         prefetch(known.path, offered.place[min(index + 12, last)])
         prefetch(known.starts, known.path[offered.place[min(index + 8, last)]])
-        prefetch(known.moves, known.starts[max(known.path[offered.place[min(index + 4, last)]], 0)])
-        own, best = known.path[offered.place[index]] + 0, _choose(times, offered, known, index, walks)
+        prefetch(known.movements, known.starts[max(known.path[offered.place[min(index + 4, last)]], 0)])
+        own = known.path[offered.place[index]] + 0
+        best = _choose(times, offered, known, index, walks)
         known.path[offered.place[index]] = best
         if best != own and len(times.added):
             _shift_both(times, response, offered, known, index, own, best)

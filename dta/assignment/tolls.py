@@ -16,7 +16,8 @@ from dta.settings.run import Settings
 from dta.support.arrays import Array, spans
 
 ASSUMED_VALUE_OF_TIME = 15.0
-_CLASSES = 8  # of drivers whose values of time are near enough to share a search
+# Drivers fall into so many classes by their value of time, and each class shares its searches.
+_CLASSES = 8
 _QUANTILES = 200
 
 
@@ -33,7 +34,9 @@ class Drivers(NamedTuple):
 
 def toll_periods(network: Network) -> pd.DataFrame:
     """List when each link costs what: row, start_s, end_s and money, sorted, and without overlaps."""
-    links, changes, periods = network.links, defaultdict(list), []
+    links = network.links
+    changes = defaultdict(list)
+    periods = []
     standing = np.nan_to_num(links["toll"].to_numpy(float)) if "toll" in links else np.zeros(len(links))
     for change in network.changes:
         if change.toll is not None:
@@ -51,27 +54,26 @@ def toll_periods(network: Network) -> pd.DataFrame:
     )
 
 
-def tolls_by_move(streets: Streets, periods: pd.DataFrame, step_s: float) -> Spans:
-    """A move pays for each link of its passage, at the time at which it would reach that link."""
+def tolls_by_movement(streets: Streets, periods: pd.DataFrame, step_s: float) -> Spans:
+    """A movement pays for each link of its passage, at the time at which it would reach that link."""
     if not len(periods):
         return NO_SPANS
-    table, sizes = streets.movements.iloc[streets.passages], np.diff(streets.first_passage)
-    move, time_s = (
-        np.repeat(np.arange(len(sizes)), sizes),
-        (table["time_s"] + table["penalty_s"]).to_numpy(float),
-    )
-    left_s = np.cumsum(time_s) - (np.cumsum(time_s) - time_s)[streets.first_passage[:-1]][move]
+    table = streets.user_movements.iloc[streets.passages]
+    sizes = np.diff(streets.first_passage)
+    movement = np.repeat(np.arange(len(sizes)), sizes)
+    time_s = (table["time_s"] + table["penalty_s"]).to_numpy(float)
+    left_s = np.cumsum(time_s) - (np.cumsum(time_s) - time_s)[streets.first_passage[:-1]][movement]
     last = (table["destination"] != NONE).to_numpy()  # a connector to the zone is entered too
     entries = {
-        "move": np.append(move, move[last]),
+        "movement": np.append(movement, movement[last]),
         "row": np.append(table["from_row"], table["to_row"][last]),
         "after_s": np.append(left_s - time_s, left_s[last]),
     }
-    paid = pd.DataFrame(entries).merge(periods, on="row").sort_values("move", kind="stable")
+    paid = pd.DataFrame(entries).merge(periods, on="row").sort_values("movement", kind="stable")
     start, end = (
         ((paid[name] - paid["after_s"]) / step_s).to_numpy(float).copy() for name in ("start_s", "end_s")
     )
-    first = np.searchsorted(paid["move"].to_numpy(), np.arange(len(sizes) + 1))
+    first = np.searchsorted(paid["movement"].to_numpy(), np.arange(len(sizes) + 1))
     return Spans(first, start, end, paid["money"].to_numpy(float).copy())
 
 
@@ -80,7 +82,8 @@ def tolls_paid(periods: pd.DataFrame, rows: Array, enter_s: Array) -> Array:
     row, start_s, end_s, money = (periods[name].to_numpy() for name in periods)
     first = np.searchsorted(row, rows)
     count = np.searchsorted(row, rows, side="right") - first
-    entry, period = np.repeat(np.arange(len(rows)), count), spans(first, count)
+    entry = np.repeat(np.arange(len(rows)), count)
+    period = spans(first, count)
     applies = (start_s[period] <= enter_s[entry]) & (enter_s[entry] < end_s[period])
     return np.bincount(entry, money[period] * applies, len(rows))
 
@@ -100,7 +103,9 @@ def values_of_time(stated: Array, settings: Settings) -> Array:
 def draw_drivers(value_of_time: Array | None, human: Array, settings: Settings) -> Drivers:
     """Without tolls there are no values of time. Automated vehicles are the first to be guided."""
     count = len(human)
-    per_money, guided, kind = np.zeros(count, np.float32), np.zeros(count, bool), np.zeros(count, np.int8)
+    per_money = np.zeros(count, np.float32)
+    guided = np.zeros(count, bool)
+    kind = np.zeros(count, np.int8)
     if value_of_time is not None and count:
         per_money[:] = 3600 / settings.step / value_of_time
         limits = np.unique(per_money)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.loading.loader import Routes
 from dta.support.arrays import Array
@@ -22,12 +22,13 @@ class Earlier(NamedTuple):
     history: tuple[dict[str, float], ...] = ()  # its rows of `convergence`, up to the reported one
 
 
-def warm_paths(problem: Prepared, earlier: Earlier) -> tuple[Array, int]:
+def warm_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, int]:
     """Give each vehicle the path of the earlier trip between its zones that left nearest in time.
 
     One with no such trip, or whose path no longer exists, keeps its free-flow path. Also count the others.
     """
-    zones, vehicles = pd.Index(problem.layout.streets.zone_ids, dtype=object), problem.vehicles
+    zones = pd.Index(problem.layout.streets.zone_ids, dtype=object)
+    vehicles = problem.vehicles
     old = pd.DataFrame(
         {end: zones.get_indexer(earlier.trips[end].astype(str)) for end in ("origin", "destination")}
     )
@@ -51,23 +52,23 @@ def warm_paths(problem: Prepared, earlier: Earlier) -> tuple[Array, int]:
     return path, int((numbers >= 0).sum())
 
 
-def _restore(problem: Prepared, wanted: pd.DataFrame, paths: pd.DataFrame) -> Array:
+def _restore(problem: AssignmentProblem, wanted: pd.DataFrame, paths: pd.DataFrame) -> Array:
     """Put paths of link ids into the pool, and give their numbers, or -1 where a link or turn is gone."""
     links = problem.project.network.links
     row_of = {name: row for row, name in enumerate(links["link_id"].tolist())}
     is_connector = links["connector"].tolist()
     # A movement by the road or zone before it and after it; zones count down from -1.
     streets = problem.layout.streets
-    table = streets.movements
+    table = streets.user_movements
     before = np.where(table["origin"] != NONE, ~table["origin"], table["from_row"]).tolist()
     after = np.where(table["destination"] != NONE, ~table["destination"], table["to_row"]).tolist()
     movement_of = {turn: index for index, turn in enumerate(zip(before, after, strict=True))}
     passages, first = streets.passages.tolist(), streets.first_passage.tolist()
-    move_of = {tuple(passages[a:b]): move for move, (a, b) in enumerate(pairwise(first))}
+    movement_of = {tuple(passages[a:b]): movement for movement, (a, b) in enumerate(pairwise(first))}
     last = set(streets.passages[streets.first_passage[1:] - 1].tolist())
     link_ids = dict(zip(paths["path_id"].tolist(), paths["link_ids"], strict=True))
 
-    moves: list[int] = []
+    movements: list[int] = []
     length = np.zeros(len(wanted), np.int32)
     for index, (origin, destination, path) in enumerate(wanted.to_numpy().tolist()):
         try:
@@ -75,12 +76,12 @@ def _restore(problem: Prepared, wanted: pd.DataFrame, paths: pd.DataFrame) -> Ar
             roads = [row for row in rows if not is_connector[row]]
             made = [movement_of[turn] for turn in pairwise([~origin, *roads, ~destination])]
             ends = [k + 1 for k, movement in enumerate(made) if movement in last or k + 1 == len(made)]
-            found = [move_of[tuple(made[a:b])] for a, b in pairwise([0, *ends])]
+            found = [movement_of[tuple(made[a:b])] for a, b in pairwise([0, *ends])]
         except KeyError:
             continue
-        moves += found
+        movements += found
         length[index] = len(found)
-    routes = Routes(np.array(moves, np.int32), np.cumsum(length, dtype=np.int32) - length, length)
+    routes = Routes(np.array(movements, np.int32), np.cumsum(length, dtype=np.int32) - length, length)
     numbers = np.full(len(wanted), -1, np.int32)
     numbers[length > 0] = problem.pool.add(routes.select(np.flatnonzero(length)))
     return numbers

@@ -102,14 +102,16 @@ def _who_pays(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _ring(ids: list[Any]) -> str:
-    return " -> ".join(map(str, ids[:_MOST_LINKS])) + " -> ..." * (len(ids) > _MOST_LINKS)
+    return " -> ".join(map(str, ids[:_MOST_LINKS])) + (" -> ..." if len(ids) > _MOST_LINKS else "")
 
 
 def _places(summary: dict[str, Any]) -> Iterator[str]:
     for place in summary["overloads"][:_MOST_PLACES]:
-        where = f"link {place['link_id']}" + f" ({place['name']})" * bool(place["name"])
-        where += f" at node {place['node_id']}" * (place["node_id"] is not None)
-        where += f" into link {place['to_link_id']}" * (place["to_link_id"] is not None)
+        where = f"link {place['link_id']}" + (f" ({place['name']})" if place["name"] else "")
+        if place["node_id"] is not None:
+            where += f" at node {place['node_id']}"
+        if place["to_link_id"] is not None:
+            where += f" into link {place['to_link_id']}"
         come, go = place["demand_vph"], place["capacity_vph"]
         yield (
             f"  overloaded   {where}: {come:,.0f} veh/h come and {go:,.0f} pass ({come / go - 1:+.0%}); "
@@ -127,7 +129,8 @@ def _places(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _ending(summary: dict[str, Any]) -> list[str]:
-    count, target = summary["iterations"], f"{summary['settings']['gap']:.2%}"
+    count = summary["iterations"]
+    target = f"{summary['settings']['gap']:.2%}"
     endings = {
         "interrupted": f"Interrupted after iteration {count}. This is the last one with all trips.",
         "converged": f"Converged in iteration {count}, with a target gap of {target}.",
@@ -143,5 +146,6 @@ def _ending(summary: dict[str, Any]) -> list[str]:
         lines += [
             f"Gridlock on links {' -> '.join(map(str, ring))}" for ring in summary["gridlock_cycles"][:3]
         ]
-        lines += ["summary.json lists every cycle."] * (len(summary["gridlock_cycles"]) > 3)
+        if len(summary["gridlock_cycles"]) > 3:
+            lines.append("summary.json lists every cycle.")
     return [*lines, *summary["advice"]]

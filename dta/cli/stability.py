@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 from dta.cli import OK
-from dta.support.errors import InputError, Problem, refuse
+from dta.support.errors import Diagnostic, InputError, refuse
 
 _FORMAT_VERSION = 1
 _SHOWN = 15
@@ -75,7 +75,7 @@ def execute(args: argparse.Namespace) -> int:
     return OK
 
 
-def _name_flag(problem: Problem) -> Problem:
+def _name_flag(problem: Diagnostic) -> Diagnostic:
     flags = {name: flag for flag, name, *_ in (*_CROSSROADS, *_SIMULATION)}
     return dataclasses.replace(problem, field=flags.get(problem.field or "", problem.field))
 

@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace) -> int:
     from dta.studies.sweeps.cluster import SchedulerLost
 
     options = {name: getattr(args, name) for name in ("best", "workers", "scheduler", "overwrite")}
-    again = "the same command" + " without --overwrite" * args.overwrite
+    again = "the same command" + (" without --overwrite" if args.overwrite else "")
     kept = f"Finished runs are kept in {args.out}; {again} resumes."
     try:
         answer = streets(args.source, args.out, progress=not args.quiet, **options, **only_settings(args))

@@ -51,7 +51,8 @@ def export_folder(
     overwrite: bool = False,
 ) -> Export:
     """Export the folder of a run or a sweep into `out`, by default its subfolder `export`."""
-    source, only = Path(folder).expanduser(), [only] if isinstance(only, str) else only
+    source = Path(folder).expanduser()
+    only = [only] if isinstance(only, str) else only
     for kind in only:
         if kind not in KINDS:
             raise refuse(f"there is no export {kind!r}", suggest(kind, KINDS))

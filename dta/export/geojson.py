@@ -22,7 +22,8 @@ def reference_system(result: Result) -> tuple[str | None, str | None]:
     crs = network["crs"]
     if network["geographic"]:
         return None, None
-    convert, xy = to_degrees(crs), result.nodes[["x", "y"]].dropna().to_numpy(float)
+    convert = to_degrees(crs)
+    xy = result.nodes[["x", "y"]].dropna().to_numpy(float)
     if convert and np.isfinite(convert(xy)).all():
         return crs, None
     if crs and lacks_library() and not is_degrees(crs) and (name := epsg_name(crs) or ("[" in crs and crs)):
@@ -32,9 +33,8 @@ def reference_system(result: Result) -> tuple[str | None, str | None]:
         )
     fault = "the network names no projection"
     if crs and not is_degrees(crs):
-        fault = (
-            f"their system, {crs[:60]}, is unknown{' without pyproj' * lacks_library()} or does not fit them"
-        )
+        unknown = "unknown without pyproj" if lacks_library() else "unknown"
+        fault = f"their system, {crs[:60]}, is {unknown} or does not fit them"
     return _LOCAL_PLANE, (
         f"the coordinates are not degrees and {fault}, so QGIS shows the GeoJSON at no place on Earth. "
         "Set the layer's CRS there, or state an EPSG code as crs in config.csv and run again"

@@ -17,7 +17,8 @@ def skims(run: Result | str | Path, *, by_interval: bool = False) -> pd.DataFram
     if by_interval:
         interval_s = result.summary["settings"]["interval_s"]
         start_s = trips["depart_s"] // interval_s * interval_s
-        trips, keys = trips.assign(start_s=start_s, end_s=start_s + interval_s), [*keys, "start_s", "end_s"]
+        trips = trips.assign(start_s=start_s, end_s=start_s + interval_s)
+        keys = [*keys, "start_s", "end_s"]
     return trips.groupby(keys, as_index=False).agg(
         trips=("vehicle_id", "size"),
         arrived=("arrive_s", "count"),

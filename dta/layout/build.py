@@ -31,7 +31,7 @@ from dta.loading.today.records import (
 from dta.loading.vectors import WIDTH
 from dta.settings.run import Settings
 from dta.support.arrays import Array, spans
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 PAPER_STEP_S = 6.0  # what the paper counts in steps lasts this long at any step
 _SEAMS = 16
@@ -48,7 +48,7 @@ class Layout:
     lights: Lights | None
     timings: list[Timing]  # before any is timed from the flows
     timetable: Timetable
-    notes: list[Problem]
+    notes: list[Diagnostic]
 
 
 def near_steps(step_s: float) -> float:
@@ -57,7 +57,7 @@ def near_steps(step_s: float) -> float:
 
 
 def lay_out(streets: Streets, settings: Settings) -> Layout:
-    """Build the cells, moves, conflict regions, lanes, reversible pairs and signals of a network."""
+    """Build the cells, movements, conflict regions, lanes, reversible pairs and signals of a network."""
     cut = cut_roads(streets, settings, settings.step)
     control = node_controls(streets.network, settings, streets.junction)
     needs_junctions = (follows_today(control, settings) | (control == records.SIGNALS)).any()
@@ -69,19 +69,21 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     pairs = _pair_up(links, streets.pairs)
     np.maximum.at(links["most_lanes"], timetable.links["link"], timetable.links["lanes"])
 
-    moves = _moves(streets, settings, cut)
-    moves["exit_cell"] = links["first_cell"][np.maximum(streets.to_link, 0)]
+    movements = _movements(streets, settings, cut)
+    movements["exit_cell"] = links["first_cell"][np.maximum(streets.to_link, 0)]
     has_regions = control != records.UNCONTROLLED
     if today:
         has_regions &= ~today.as_today | today.in_turn | (control >= records.FCFS)
-    clocks = _place_regions(streets, settings, has_regions, links, moves)
-    clocks = _place_throats(streets, settings, moves, clocks)
-    lanes = mark_lanes(streets, settings, links, moves)
-    moves["limited"] = (moves["headway"] > 0) | (moves["throat"] != NONE)
+    clocks = _place_regions(streets, settings, has_regions, links, movements)
+    clocks = _place_throats(streets, settings, movements, clocks)
+    lanes = mark_lanes(streets, settings, links, movements)
+    movements["limited"] = (movements["headway"] > 0) | (movements["throat"] != NONE)
     reserves = (links["control"] >= records.FCFS)[streets.from_link] & (settings.geometry == "real")
-    moves["books_ahead"][reserves] = near_steps(settings.step) - 1
-    moves["books_ahead"][np.isin(streets.from_link, streets.from_link[timetable.moves["move"]])] = 0
-    moves["limited"][timetable.moves["move"]] = True
+    movements["books_ahead"][reserves] = near_steps(settings.step) - 1
+    movements["books_ahead"][
+        np.isin(streets.from_link, streets.from_link[timetable.movements["movement"]])
+    ] = 0
+    movements["limited"][timetable.movements["movement"]] = True
 
     cells = np.zeros(int(links["last_cell"].max(initial=0)) + 1, np.int16)
     cells[spans(links["first_cell"], cut.cells)] = np.repeat(cut.lanes, cut.cells)
@@ -91,7 +93,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     supply = Supply(
         links=links,
         cells=cells,
-        moves=moves,
+        movements=movements,
         lanes=lanes,
         pairs=pairs,
         watched=np.union1d(streets.from_link[np.isin(streets.to_link, reversing)], reversing).astype(
@@ -108,7 +110,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
         phases=np.zeros(0, PHASE),
         approaches=np.zeros(0, np.uint32),
         link_changes=timetable.links,
-        move_changes=timetable.moves,
+        movement_changes=timetable.movements,
         region_count=clocks,
     )
     notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *(today.notes if today else ())]
@@ -118,15 +120,17 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     return Layout(supply, streets, cut, control[streets.junction], lights, timings, timetable, notes)
 
 
-def _moves(streets: Streets, settings: Settings, cut: Cut) -> Array:
-    moves = np.zeros(len(streets.from_link), records.MOVE)
-    moves["from_link"], moves["to_link"] = streets.from_link, streets.to_link
-    moves["free_ticks"], moves["signal"], moves["sign"] = cut.free_ticks, NONE, NONE
-    stated_vph = streets.per_move(streets.movements["capacity_vph"].to_numpy(float), np.minimum)
-    moves["headway"] = (
+def _movements(streets: Streets, settings: Settings, cut: Cut) -> Array:
+    movements = np.zeros(len(streets.from_link), records.MOVEMENT)
+    movements["from_link"], movements["to_link"] = streets.from_link, streets.to_link
+    movements["free_ticks"] = cut.free_ticks
+    movements["signal"] = NONE
+    movements["sign"] = NONE
+    stated_vph = streets.per_movement(streets.user_movements["capacity_vph"].to_numpy(float), np.minimum)
+    movements["headway"] = (
         3600 / settings.step / stated_vph / capacity_factors(settings, _speeds(streets)[streets.from_link])
     )
-    return moves
+    return movements
 
 
 def _speeds(streets: Streets) -> Array:
@@ -137,7 +141,8 @@ def _speeds(streets: Streets) -> Array:
 
 def _first_cells(cells: Array, node: Array) -> Array:
     """Lay the links' cells end to end. Some nodes begin a new block, so that threads can part there."""
-    first, starts = np.cumsum(cells) - cells, np.flatnonzero(np.diff(node, prepend=NONE))
+    first = np.cumsum(cells) - cells
+    starts = np.flatnonzero(np.diff(node, prepend=NONE))
     for seam in starts[:: len(starts) // _SEAMS + 1]:
         first[seam:] += -first[seam] % WIDTH
     return first
@@ -145,15 +150,17 @@ def _first_cells(cells: Array, node: Array) -> Array:
 
 def _links(streets: Streets, settings: Settings, cut: Cut) -> Array:
     links = np.zeros(len(streets.link_road), records.LINK)
-    links["node"], links["is_origin"], links["signal"] = streets.link_node, streets.link_road == NONE, NONE
+    links["node"] = streets.link_node
+    links["is_origin"] = streets.link_road == NONE
+    links["signal"] = NONE
     links["head"] = links["tail"] = records.NOBODY
     for name in ("free_steps", "lanes", "lane_capacity", "lane_storage", "wave_ratio"):
         links[name] = getattr(cut, name)
     links["storage"] = cut.lane_storage * cut.lanes * cut.cells
     links["first_cell"] = _first_cells(cut.cells, streets.link_node)
     links["last_cell"] = links["first_cell"] + cut.cells - 1
-    links["first_move"] = np.searchsorted(streets.from_link, np.arange(len(links)))
-    links["end_move"] = np.searchsorted(streets.from_link, np.arange(len(links)), side="right")
+    links["first_movement"] = np.searchsorted(streets.from_link, np.arange(len(links)))
+    links["end_movement"] = np.searchsorted(streets.from_link, np.arange(len(links)), side="right")
     for name in ("head_share", "tail_share"):
         links[name] = np.append(getattr(streets.legs, name), 1.0)[streets.link_road]
     links["most_lanes"] = cut.lanes
@@ -162,21 +169,23 @@ def _links(streets: Streets, settings: Settings, cut: Cut) -> Array:
     return links
 
 
-def _place_regions(streets: Streets, settings: Settings, wanted: Array, links: Array, moves: Array) -> int:
-    """Give each move its conflict regions, point each link at its node's, and count them."""
-    legs, masks = streets.legs, np.zeros(len(moves), np.int64)
+def _place_regions(
+    streets: Streets, settings: Settings, wanted: Array, links: Array, movements: Array
+) -> int:
+    """Give each movement its conflict regions, point each link at its node's, and count them."""
+    legs, masks = streets.legs, np.zeros(len(movements), np.int64)
     entry, exit = np.append(legs.at_head, 0)[streets.from_road], np.append(legs.at_tail, 0)[streets.to_road]
     left_hand, split = settings.driving_side == "left", settings.geometry == "real"
     count = np.zeros(len(wanted), np.int64)
-    for node, here in streets.moves_by_node(legs.crossing & wanted).items():
+    for node, here in streets.movements_by_node(legs.crossing & wanted).items():
         here = here[streets.to_link[here] >= 0]
         if ways := list(zip(entry[here].tolist(), exit[here].tolist(), strict=True)):
             regions = regions_of(frozenset(ways), int(legs.at_node[node]), left_hand, split)
             masks[here] = 1 if legs.unplaced[node] else [regions[way] for way in ways]
             count[node] = int(masks[here].max()).bit_length()
-    moves["regions"] = masks
-    np.bitwise_or.at(links["all_regions"], streets.from_link, moves["regions"])
-    moves["region_count"] = sum((masks >> bit) & 1 for bit in range(int(count.max(initial=0))))
+    movements["regions"] = masks
+    np.bitwise_or.at(links["all_regions"], streets.from_link, movements["regions"])
+    movements["region_count"] = sum((masks >> bit) & 1 for bit in range(int(count.max(initial=0))))
     # A block of clocks is written whole, so each node has whole blocks.
     is_first = np.diff(links["node"], prepend=NONE) != 0
     size = -(-count[links["node"][is_first]] // records.BLOCK) * records.BLOCK
@@ -184,17 +193,19 @@ def _place_regions(streets: Streets, settings: Settings, wanted: Array, links: A
     return int(size.sum())
 
 
-def _place_throats(streets: Streets, settings: Settings, moves: Array, clocks: int) -> int:
-    """Give a clock to the narrowest road that each move takes inside an intersection. Count all clocks."""
-    road, roads = streets.movements["road"].to_numpy(), streets.roads
+def _place_throats(streets: Streets, settings: Settings, movements: Array, clocks: int) -> int:
+    """Give a clock to the narrowest road of each movement inside an intersection. Count all clocks."""
+    road, roads = streets.user_movements["road"].to_numpy(), streets.roads
     by_width = np.argsort(roads.capacity_vph, kind="stable")
     rank = np.append(np.where(streets.inside, np.argsort(by_width), len(roads)), len(roads))
-    narrowest = streets.per_move(rank[road], np.minimum)
+    narrowest = streets.per_movement(rank[road], np.minimum)
     has_one = narrowest < len(roads)
     used, number = np.unique(narrowest[has_one], return_inverse=True)
-    moves["throat"] = NONE
-    moves["throat"][has_one] = clocks + number
-    moves["throat_headway"][has_one] = 3600 / settings.step / roads.capacity_vph[by_width[narrowest[has_one]]]
+    movements["throat"] = NONE
+    movements["throat"][has_one] = clocks + number
+    movements["throat_headway"][has_one] = (
+        3600 / settings.step / roads.capacity_vph[by_width[narrowest[has_one]]]
+    )
     return clocks + len(used)
 
 

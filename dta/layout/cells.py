@@ -11,19 +11,20 @@ import numpy as np
 from dta.layout.mixed import HUMAN_REACTION_S, mean_reaction_s
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
-from dta.loading.records import EPSILON, TICKS
+from dta.loading.records import EPSILON, TICKS_PER_STEP
 from dta.network.model import METRES_PER_MILE
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 from dta.support.limits import MAX_CELLS, MAX_STEPS
 
 UNLIMITED = 1e15
-_SMALLEST_CELL = 2.0  # vehicles a lane; in a smaller cell whole vehicles would get in each other's way
+# A cell holds at least so many vehicles a lane. In a smaller one they would get in each other's way.
+_SMALLEST_CELL = 2.0
 
 
 class Cut(NamedTuple):
-    """The physics of each link in steps, and `free_ticks` of each move. An origin queue has no limits."""
+    """The physics of each link in steps, and `free_ticks` of each movement. An origin queue has no limits."""
 
     cells: Array
     free_steps: Array
@@ -47,13 +48,14 @@ def wave_ratios(streets: Streets, settings: Settings) -> Array:
 def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
     """Cut at a step, which need not be that of the settings."""
     roads, is_road = streets.roads, streets.link_road != NONE
-    road, jam = streets.link_road[is_road], settings.jam_density_vpmpl / METRES_PER_MILE
+    road = streets.link_road[is_road]
+    jam = settings.jam_density_vpmpl / METRES_PER_MILE
     speed = streets.network.links["free_speed_mps"].to_numpy(float)[roads.first_row[road]]
     lanes, steps = roads.lanes[road], roads.time_s[road] / step_s
     capacity = roads.capacity_vph[road] / lanes * step_s / 3600
     ratio = wave_ratios(streets, settings)[roads.first_row[road]]
     fewest = np.maximum(settings.fewest_cells, 2 * np.isin(np.flatnonzero(is_road), streets.pairs))
-    penalty = streets.per_move(streets.movements["penalty_s"].to_numpy(float)) / step_s
+    penalty = streets.per_movement(streets.user_movements["penalty_s"].to_numpy(float)) / step_s
 
     longest_s = max(roads.time_s.max(initial=0), penalty.max(initial=0) * step_s)
     if not (np.maximum(steps, fewest).sum() <= MAX_CELLS and longest_s <= MAX_STEPS * step_s / 2):
@@ -80,16 +82,16 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
         storage = np.maximum(jam * speed * step_s, 1.0)
         # The peak of the flow-density triangle; and a whole vehicle needs a free place before it can enter.
         most = np.minimum(storage * ratio / (1 + ratio), np.floor(storage * lanes + EPSILON) / (2 * lanes))
-        move_steps = by_link(cells, 0)[streets.from_link] + np.floor(penalty + 0.5)
+        movement_steps = by_link(cells, 0)[streets.from_link] + np.floor(penalty + 0.5)
     else:
         length_m = roads.length_m[road] + _lane_metres_inside(streets)[is_road] / lanes
         cells = np.maximum(
             fewest, np.floor(np.minimum(steps * quickest, jam * length_m / _SMALLEST_CELL) + 1e-6)
         )
         steps = np.maximum(steps, cells)
-        move_steps = np.maximum(streets.true_s / step_s, by_link(cells, 0)[streets.from_link])
+        movement_steps = np.maximum(streets.true_s / step_s, by_link(cells, 0)[streets.from_link])
         longest = by_link(steps, 0)
-        np.maximum.at(longest, streets.from_link, move_steps - penalty)
+        np.maximum.at(longest, streets.from_link, movement_steps - penalty)
         most = np.minimum(capacity, jam * speed * step_s * ratio / (1 + ratio))
         ratio = np.minimum(cells * ratio * speed * step_s / np.maximum(length_m, 1e-9), 1.0)
         storage, ratio = _carrying(most, lanes, longest[is_road] / cells, jam * length_m / cells, ratio)
@@ -102,13 +104,13 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
         lane_storage=by_link(storage, UNLIMITED),
         wave_ratio=by_link(ratio, 1),
         most_flow=by_link(most, UNLIMITED),
-        free_ticks=np.round(move_steps * TICKS).astype(np.int64),
+        free_ticks=np.round(movement_steps * TICKS_PER_STEP).astype(np.int64),
         storage_error=float((storage * lanes * cells).sum() / true_storage - 1) if true_storage else 0.0,
     )
 
 
 def _longest_row(streets: Streets) -> int:
-    table = streets.movements
+    table = streets.user_movements
     return int(table["from_row"].iloc[np.argmax(table["time_s"] + table["penalty_s"])])
 
 
@@ -124,14 +126,14 @@ def _carrying(flow: Array, lanes: Array, stay: Array, storage: Array, ratio: Arr
 def _lane_metres_inside(streets: Streets) -> Array:
     """Share the room of the roads inside each intersection among the links whose vehicles drive them."""
     roads, links = streets.roads, len(streets.link_road)
-    road = streets.movements["road"].to_numpy()[streets.passages]
+    road = streets.user_movements["road"].to_numpy()[streets.passages]
     link = np.repeat(streets.from_link, np.diff(streets.first_passage))
     counts = np.append(streets.inside, False)[road] & (streets.link_road[link] != NONE)
     road, link = np.divmod(np.unique(road[counts] * links + link[counts]), max(links, 1))
     return np.bincount(link, (roads.length_m * roads.lanes)[road] / np.bincount(road)[road], links)
 
 
-def capacity_notes(streets: Streets, cut: Cut, step_s: float) -> list[Problem]:
+def capacity_notes(streets: Streets, cut: Cut, step_s: float) -> list[Diagnostic]:
     """Warn of roads whose capacity lies above the peak of their flow-density triangle."""
     short = np.flatnonzero(cut.most_flow < 0.99 * cut.lane_capacity)
     if not short.size:
@@ -142,4 +144,4 @@ def capacity_notes(streets: Streets, cut: Cut, step_s: float) -> list[Problem]:
         f"carries about {cut.most_flow[short[0]] * 3600 / step_s:.0f} veh/h/lane)"
     )
     remedy = "Check their speeds, or raise wave_speed_ratio or jam_density_vpmpl."
-    return [Problem(message, remedy=remedy, severity="warning")]
+    return [Diagnostic(message, remedy=remedy, severity="warning")]

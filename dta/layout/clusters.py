@@ -24,14 +24,17 @@ def find_clusters(
     network: Network, settings: Settings, roads: Roads, ring: Array, controls: Mapping[int, str]
 ) -> tuple[Array, Array]:
     """Give the node that stands for each node's intersection, and which roads lie inside one."""
-    junction, inside = np.arange(len(network.nodes)), np.zeros(len(roads), bool)
+    junction = np.arange(len(network.nodes))
+    inside = np.zeros(len(roads), bool)
     if settings.geometry != "real" or not settings.junction_size_m:
         return junction, inside
     short = np.flatnonzero(_may_lie_inside(network, settings, roads, ring))
     rank = id_ranks(network.nodes["node_id"].tolist())
     apart: dict[int, dict[int, float]] = {}  # by node: the distance to each node of its cluster
     for road in short[np.argsort(np.round(roads.length_m[short], 3), kind="stable")].tolist():
-        a, b, length_m = int(roads.tail[road]), int(roads.head[road]), roads.length_m[road]
+        a = int(roads.tail[road])
+        b = int(roads.head[road])
+        length_m = roads.length_m[road]
         near_a, near_b = (dict(apart.setdefault(node, {node: 0.0})) for node in (a, b))
         if b not in near_a:
             members = [*near_a, *near_b]
@@ -66,17 +69,19 @@ def _may_lie_inside(network: Network, settings: Settings, roads: Roads, ring: Ar
     return may & ~np.isin(roads.head * nodes + roads.tail, stays)
 
 
-def ways_through(movements: pd.DataFrame, roads: Roads, inside: Array) -> tuple[Array, Array]:
-    """List the ways from each road or origin to the next road or destination, as runs of `movements`.
+def ways_through(user_movements: pd.DataFrame, roads: Roads, inside: Array) -> tuple[Array, Array]:
+    """List the ways from each road or origin to the next road or destination, as runs of `user_movements`.
 
     Give the runs end to end, and their lengths. Movements within a chain are left out.
     """
     names = "node", "from_row", "to_row", "origin", "destination", "penalty_s"
-    node, before, after, origin, destination, penalty_s = (movements[name].to_numpy() for name in names)
-    road_of, is_inside = np.append(roads.of_row, NONE), np.append(inside, False)
+    node, before, after, origin, destination, penalty_s = (user_movements[name].to_numpy() for name in names)
+    road_of = np.append(roads.of_row, NONE)
+    is_inside = np.append(inside, False)
     from_road, to_road = road_of[before], road_of[after]
     at_end = (from_road == NONE) | (np.append(roads.last_row, NONE)[from_road] == before)
-    starts, enters = at_end & ~is_inside[from_road], at_end & is_inside[to_road]
+    starts = at_end & ~is_inside[from_road]
+    enters = at_end & is_inside[to_road]
     # An approach is a road, or a zone at one node.
     approach = np.where(from_road == NONE, ~(origin * (node.max(initial=0) + 1) + node), from_road)
     searched = starts & np.isin(approach, approach[starts & enters])

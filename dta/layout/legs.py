@@ -15,7 +15,7 @@ from dta.layout.roads import Roads, flattened, positions
 from dta.network.model import Network
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 from dta.support.limits import MAX_LEGS
 
 _SIDE_BY_SIDE, _SIDE_BY_SIDE_ON_MOTORWAY = math.radians(35), math.radians(75)
@@ -35,7 +35,7 @@ class Legs(NamedTuple):
     at_node: Array  # the number of legs
     crossing: Array  # three legs or more, and neither a pure merge nor a pure diverge
     unplaced: Array  # the order of its legs is unknown
-    notes: list[Problem]
+    notes: list[Diagnostic]
 
 
 @dataclass(slots=True)
@@ -61,15 +61,20 @@ def find_legs(
     network: Network, settings: Settings, roads: Roads, junction: Array, inside: Array, ring: Array
 ) -> Legs:
     """Find the legs, and warn where the geometry contradicts `driving_side`."""
-    nodes, real, heads = len(network.nodes), settings.geometry == "real", len(roads)
+    nodes = len(network.nodes)
+    real = settings.geometry == "real"
+    heads = len(roads)
     node, far = np.concatenate([roads.head, roads.tail]), np.concatenate([roads.tail, roads.head])
     direction = np.concatenate([roads.from_head, roads.from_tail]) + _offsets(network, junction)[node]
     kinds = network.links["facility_type"].to_numpy()[roads.first_row]
     fast = np.tile((roads.length_m > _MOTORWAY_MPS * roads.time_s) | np.isin(kinds, _MOTORWAYS), 2).tolist()
-    at, neighbour, directions = junction[node], junction[far].tolist(), direction.tolist()
+    at = junction[node]
+    neighbour = junction[far].tolist()
+    directions = direction.tolist()
     ends = np.flatnonzero(~np.tile(inside, 2))
     ends = ends[np.argsort(at[ends], kind="stable")]
-    centroid, ids = network.nodes["centroid"].to_numpy(bool), network.nodes["node_id"].to_numpy()
+    centroid = network.nodes["centroid"].to_numpy(bool)
+    ids = network.nodes["node_id"].to_numpy()
 
     number, angle = np.zeros(len(node), np.int64), np.zeros(len(node))
     count, crossing = np.zeros(nodes, np.int64), np.zeros(nodes, bool)
@@ -105,7 +110,7 @@ def find_legs(
             f"node {ids[blind[0]]} has a neighbour at its own position, whose leg is taken to point east "
             f"(such intersections: {len(blind)})"
         )
-        notes.append(Problem(message, remedy="Move the nodes apart to set the order.", severity="warning"))
+        notes.append(Diagnostic(message, remedy="Move the nodes apart to set the order.", severity="warning"))
     unplaced = np.bincount(at, np.isnan(angle), nodes) > 0
     return Legs(
         number[:heads], number[heads:], angle[:heads], shares[0], shares[1], count, crossing, unplaced, notes
@@ -115,7 +120,8 @@ def find_legs(
 def _offsets(network: Network, junction: Array) -> Array:
     """Give each node's place within its cluster, which orders roads that run in the same direction."""
     position = np.nan_to_num(positions(network))
-    total, radius = np.zeros(len(junction), complex), np.full(len(junction), 1e-100)
+    total = np.zeros(len(junction), complex)
+    radius = np.full(len(junction), 1e-100)
     np.add.at(total, junction, position)
     offset = flattened(network, position - total[junction] / np.bincount(junction)[junction], position)
     np.maximum.at(radius, junction, np.abs(offset))
@@ -145,7 +151,8 @@ def _side_by_side(legs: list[_Leg], widest: float) -> None:
     while len(legs) > 2:
         gaps = []
         for index, (one, other) in enumerate(zip(legs[-1:] + legs, legs, strict=False)):
-            gap, ways = abs(_between(one, other)), {(leg.enters, leg.leaves) for leg in (one, other)}
+            gap = abs(_between(one, other))
+            ways = {(leg.enters, leg.leaves) for leg in (one, other)}
             parallel = one.neighbours == other.neighbours and len(ways) == 1
             if ways != {(True, True)} and (gap < widest or parallel):
                 gaps.append((round(gap, 6), index))
@@ -166,7 +173,7 @@ def _sides(legs: list[_Leg]) -> list[int]:
     ]
 
 
-def _side_notes(votes: list[tuple[int, int]], driving_side: str, ids: Array) -> list[Problem]:
+def _side_notes(votes: list[tuple[int, int]], driving_side: str, ids: Array) -> list[Diagnostic]:
     other, sign = ("left", -1) if driving_side == "right" else ("right", 1)
     against = sorted(ids[node] for side, node in votes if side == sign)
     if len(against) < 2 or len(against) < 0.7 * len(votes):
@@ -176,4 +183,4 @@ def _side_notes(votes: list[tuple[int, int]], driving_side: str, ids: Array) -> 
         f"({len(against)} of {len(votes)} places, such as node {against[0]})"
     )
     remedy = f'If traffic keeps {other} here, set driving_side to "{other}".'
-    return [Problem(message, field="driving_side", remedy=remedy, severity="warning")]
+    return [Diagnostic(message, field="driving_side", remedy=remedy, severity="warning")]

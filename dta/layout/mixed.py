@@ -9,7 +9,7 @@ import numpy as np
 from dta.network.model import METRES_PER_MILE
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 HUMAN_REACTION_S = 1.0
 
@@ -31,12 +31,12 @@ def capacity_factors(settings: Settings, speed_mps: Array) -> Array:
     )
 
 
-def human_notes(settings: Settings, has_reservations: bool) -> list[Problem]:
+def human_notes(settings: Settings, has_reservations: bool) -> list[Diagnostic]:
     if not has_reservations or settings.automated_share == 1 or settings.humans_follow_lights:
         return []
     message = "human drivers reserve their way as machines do, so the gain over today is an upper bound"
     remedy = 'Set it to "follow" to stop them at lights and signs.'
-    return [Problem(message, field="human_drivers", remedy=remedy, severity="assumption")]
+    return [Diagnostic(message, field="human_drivers", remedy=remedy, severity="assumption")]
 
 
 def draw_humans(count: int, settings: Settings) -> Array:

@@ -45,11 +45,11 @@ def list_movements(network: Network, roads: Roads, zone_ids: Array) -> pd.DataFr
             f"the network has {size:,} movements, and the limit is {MAX_MOVEMENTS:,}",
             "Attach fewer zones and links to each node.",
         )
-    moves = into.rename(columns={"row": "from_row", "zone": "origin"}).merge(
+    movements = into.rename(columns={"row": "from_row", "zone": "origin"}).merge(
         out_of.rename(columns={"row": "to_row", "zone": "destination"}), on="node"
     )
     node, before, after, origin, destination = (
-        moves[name].to_numpy() for name in ("node", "from_row", "to_row", "origin", "destination")
+        movements[name].to_numpy() for name in ("node", "from_row", "to_row", "origin", "destination")
     )
     turn = (origin == NONE) & (destination == NONE)
     key = np.where((before == NONE) | (after == NONE), NONE, before * len(links) + after)
@@ -58,17 +58,17 @@ def list_movements(network: Network, roads: Roads, zone_ids: Array) -> pd.DataFr
     keep = ~centroid[node] | (before == NONE) | (after == NONE)
     keep &= turn | (origin != destination)
     keep &= ~np.isin(key, [a * len(links) + b for a, b in network.banned_turns])
-    u_turn = np.zeros(len(moves), bool)
+    u_turn = np.zeros(len(movements), bool)
     u_turn[turn] = _turns_back(roads, before[turn], after[turn])
     has_way_on = np.bincount(before[keep & turn & ~u_turn], minlength=len(links)) > 0
     keep &= ~(u_turn & has_way_on[before] & (listed == NONE))
 
     stated = network.turns.values()
-    moves["penalty_s"] = np.array([*(each.penalty_s for each in stated), 0.0])[listed]
-    moves["capacity_vph"] = np.array([*(each.capacity_vph or np.inf for each in stated), np.inf])[listed]
+    movements["penalty_s"] = np.array([*(each.penalty_s for each in stated), 0.0])[listed]
+    movements["capacity_vph"] = np.array([*(each.capacity_vph or np.inf for each in stated), np.inf])[listed]
     rank = np.append(roads.of_row, NONE)
     order = np.lexsort((rank[after], destination, rank[before], origin, node))
-    return moves.iloc[order[keep[order]]].reset_index(drop=True)
+    return movements.iloc[order[keep[order]]].reset_index(drop=True)
 
 
 def _turns_back(roads: Roads, before: Array, after: Array) -> Array:

@@ -9,7 +9,7 @@ from dta.layout.roads import NONE, Roads, listed_reversible
 from dta.network.model import MPS_PER_MPH, Network
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 _FASTEST_MPS = 45.01 * MPS_PER_MPH
 _FEWEST_LANES = 3
@@ -18,10 +18,12 @@ _SAME = 1e-4  # relative difference below which two lengths or speeds are the sa
 
 def find_pairs(
     network: Network, settings: Settings, roads: Roads, inside: Array
-) -> tuple[Array, list[Problem]]:
+) -> tuple[Array, list[Diagnostic]]:
     """Give the reversible pairs as rows of two roads, and warnings."""
     links = network.links.iloc[roads.first_row]
-    length, lanes, speed = roads.length_m.tolist(), roads.lanes.tolist(), links["free_speed_mps"].tolist()
+    length = roads.length_m.tolist()
+    lanes = roads.lanes.tolist()
+    speed = links["free_speed_mps"].tolist()
     stated = links["reversible"].tolist() if settings.reversible_roads != "listed" else [0] * len(links)
     listed = listed_reversible(network, settings)[roads.first_row].tolist()
 
@@ -56,5 +58,5 @@ def find_pairs(
             f"{len(alone)} roads marked reversible (such as link {alone[0]}) have no reversible road in the "
             "opposite direction and keep their lanes"
         )
-        notes.append(Problem(message, severity="warning"))
+        notes.append(Diagnostic(message, severity="warning"))
     return np.array(sorted(pairs), np.int64).reshape(-1, 2), notes

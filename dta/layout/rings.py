@@ -10,7 +10,8 @@ from dta.support.arrays import Array
 
 _LONGEST_RING_M = 300.0
 _SHARPEST_DEGREES = 125.0
-_ROUNDNESS = 0.55  # area over that of a circle of the same length; a triangle has 0.6
+# A ring encloses at least this share of a circle of the same length. A triangle has 0.6.
+_ROUNDNESS = 0.55
 
 
 def neighbour_counts(roads: Roads, nodes: int) -> Array:
@@ -24,7 +25,8 @@ def find_rings(network: Network, roads: Roads) -> Array:
 
     A marked road whose ring is not found has 2.
     """
-    nodes, marked = len(network.nodes), network.links["roundabout"].to_numpy(bool)[roads.first_row]
+    nodes = len(network.nodes)
+    marked = network.links["roundabout"].to_numpy(bool)[roads.first_row]
     may = marked
     if not marked.any():
         few = neighbour_counts(roads, nodes) <= 3
@@ -44,7 +46,9 @@ def find_rings(network: Network, roads: Roads) -> Array:
 
 def _shortest_ring(roads: Roads, leaving: dict[int, list[int]], start: int) -> list[int]:
     best: list[int] = []
-    best_m, seen, todo = _LONGEST_RING_M, {start: 0.0}, [([start], roads.length_m[start])]
+    best_m = _LONGEST_RING_M
+    seen = {start: 0.0}
+    todo = [([start], roads.length_m[start])]
     while todo:
         ring, length_m = todo.pop()
         for road in leaving[roads.head[ring[-1]]]:

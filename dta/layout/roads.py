@@ -47,7 +47,8 @@ class Roads:
 
 def listed_reversible(network: Network, settings: Settings) -> Array:
     """Give 1 or 0 for each link that the scenario lets reverse or not, and NONE for the others."""
-    ids, listed = network.links["link_id"].tolist(), settings.reversible or {}
+    ids = network.links["link_id"].tolist()
+    listed = settings.reversible or {}
     if unknown := sorted(listed.keys() - set(ids)):
         remedy = "Use the link ids of the network."
         raise refuse(f"there is no link {unknown[0]!r}", remedy, field="reversible")
@@ -58,7 +59,8 @@ def join_roads(network: Network, settings: Settings, kept_nodes: Collection[int]
     """Give the roads in an order that follows from their ends. `kept_nodes` are never passed through."""
     links = network.links
     tail, head = (links[end].to_numpy(np.int64) for end in ("from_node", "to_node"))
-    link_rank, node_rank = id_ranks(links["link_id"].tolist()), id_ranks(network.nodes["node_id"].tolist())
+    link_rank = id_ranks(links["link_id"].tolist())
+    node_rank = id_ranks(network.nodes["node_id"].tolist())
     follows = np.full(len(links), NONE)
     if settings.geometry == "real":
         follows = _continuations(network, settings, kept_nodes)
@@ -66,7 +68,8 @@ def join_roads(network: Network, settings: Settings, kept_nodes: Collection[int]
 
     count = np.array([len(chain) for chain in chains], np.int64)
     pieces = np.array([row for chain in chains for row in chain], np.int64)
-    first, last = pieces[offsets(count)[:-1]], pieces[offsets(count)[1:] - 1]
+    first = pieces[offsets(count)[:-1]]
+    last = pieces[offsets(count)[1:] - 1]
     road = np.repeat(np.arange(len(chains)), count)
     piece_m, speed = (links[name].to_numpy(float)[pieces] for name in ("length_m", "free_speed_mps"))
     length_m, time_s = (np.bincount(road, values, len(chains)) for values in (piece_m, piece_m / speed))
@@ -101,7 +104,9 @@ def _chains(follows: Array, rows: Array, tail_rank: Array) -> list[list[int]]:
     """Follow each chain from its start. A closed ring starts at its first node by id."""
     is_start = np.ones(len(follows), bool)
     is_start[follows[follows != NONE]] = False
-    after, seen, chains = follows.tolist(), [False] * len(follows), []
+    after = follows.tolist()
+    seen = [False] * len(follows)
+    chains = []
     for row in rows[np.lexsort((tail_rank[rows], ~is_start[rows]))].tolist():
         chain = []
         while row != NONE and not seen[row]:
@@ -131,7 +136,8 @@ def _continuations(network: Network, settings: Settings, kept_nodes: Collection[
     before = np.flatnonzero(plain[head])
     leaving = np.argsort(tail, kind="stable")
     place = np.searchsorted(tail[leaving], head[before])
-    one, other = leaving[place], leaving[place + ways_in[head[before]] - 1]
+    one = leaving[place]
+    other = leaving[place + ways_in[head[before]] - 1]
     after = np.where(head[one] == tail[before], other, one)
     back = one + other - after
     fits = (head[after] != tail[before]) & ((one == other) | (head[back] == tail[before]))

@@ -58,7 +58,10 @@ def _flip(totals: Array, error: Array, row: int, change: float) -> float:
 @lean_kernel
 def _trade(group: Array, rows: Array, totals: Array, error: Array, up: Array, ties: Array) -> None:
     """In each group, try the flow whose totals are most over against the one whose totals are most under."""
-    over, under, highest, lowest = -1, -1, -np.inf, np.inf
+    over = -1
+    under = -1
+    highest = -np.inf
+    lowest = np.inf
     for index, row in enumerate(rows):
         lean = 0.1 * ties[row]
         for kind in range(4):
@@ -76,4 +79,7 @@ def _trade(group: Array, rows: Array, totals: Array, error: Array, up: Array, ti
             else:
                 _flip(totals, error, over, 1.0)
                 _flip(totals, error, under, -1.0)
-        over, under, highest, lowest = -1, -1, -np.inf, np.inf
+        over = -1
+        under = -1
+        highest = -np.inf
+        lowest = np.inf

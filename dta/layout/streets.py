@@ -1,7 +1,7 @@
-"""The graph that vehicles drive on, whatever the time step: links, and the moves between them.
+"""The graph that vehicles drive on, whatever the time step: links, and the movements between them.
 
-A link is a road, or the queue at an origin for one first move. A move takes a vehicle from the start of its
-link to the start of the next, and stands for a run of the user's movements, its passage.
+A link is a road, or the queue at an origin for one first movement. A movement takes a vehicle from the start
+of its link to the start of the next, and stands for a run of the user's movements, its passage.
 """
 
 from collections.abc import Sequence
@@ -22,16 +22,18 @@ from dta.layout.roads import NONE, Roads, join_roads
 from dta.network.model import Network, Project
 from dta.settings.run import Settings
 from dta.support.arrays import Array, offsets, spans
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 
 @dataclass(frozen=True)
 class Streets:
-    """Links are sorted by the intersection at their end, and moves by their link."""
+    """Links are sorted by the intersection at their end, and movements by their link."""
 
     network: Network
     zone_ids: Array
-    movements: pd.DataFrame  # of `list_movements`, with `road` (the one left) and `time_s` (on the link left)
+    user_movements: (
+        pd.DataFrame
+    )  # of `list_movements`, with `road` (the one left) and `time_s` (on the link left)
     roads: Roads
     inside: Array  # by road: it lies within an intersection, and is no link
     ring: Array  # by road, of `find_rings`
@@ -44,43 +46,45 @@ class Streets:
     link_node: Array
     from_link: Array
     to_link: Array  # `~zone` for an arrival
-    passages: Array  # rows of `movements`, end to end
-    first_passage: Array  # by move, and the end
-    stop_line: Array  # by move: the row of `movements` by which it leaves its link
-    notes: list[Problem]
+    passages: Array  # rows of `user_movements`, end to end
+    first_passage: Array  # by movement, and the end
+    stop_line: Array  # by movement: the row of `user_movements` by which it leaves its link
+    notes: list[Diagnostic]
 
-    def per_move(self, values: Array, combine: np.ufunc = np.add) -> Array:
-        """Add up, or otherwise combine, the values of `movements` over each move's passage."""
+    def per_movement(self, values: Array, combine: np.ufunc = np.add) -> Array:
+        """Add up, or otherwise combine, the values of `user_movements` over each movement's passage."""
         return combine.reduceat(values[self.passages], self.first_passage[:-1])
 
-    def passage(self, move: int) -> Array:
-        return self.passages[self.first_passage[move] : self.first_passage[move + 1]]
+    def passage(self, movement: int) -> Array:
+        return self.passages[self.first_passage[movement] : self.first_passage[movement + 1]]
 
-    def moves_by_node(self, wanted: Array) -> dict[int, Array]:
-        """Give the moves from roads at each intersection that is `wanted`."""
+    def movements_by_node(self, wanted: Array) -> dict[int, Array]:
+        """Give the movements from roads at each intersection that is `wanted`."""
         node = self.link_node[self.from_link]
-        moves = np.flatnonzero(wanted[node] & (self.from_road != NONE))
-        groups = np.split(moves, np.flatnonzero(np.diff(node[moves])) + 1) if moves.size else []
+        movements = np.flatnonzero(wanted[node] & (self.from_road != NONE))
+        groups = np.split(movements, np.flatnonzero(np.diff(node[movements])) + 1) if movements.size else []
         return {int(node[group[0]]): group for group in groups}
 
     @cached_property
     def true_s(self) -> Array:
-        """Each move's length over speed, and its penalties."""
-        return self.per_move((self.movements["time_s"] + self.movements["penalty_s"]).to_numpy(float))
+        """Each movement's length over speed, and its penalties."""
+        return self.per_movement(
+            (self.user_movements["time_s"] + self.user_movements["penalty_s"]).to_numpy(float)
+        )
 
     @cached_property
     def from_road(self) -> Array:
-        """By move; NONE from an origin."""
+        """By movement; NONE from an origin."""
         return self.link_road[self.from_link]
 
     @cached_property
     def to_road(self) -> Array:
-        """By move; NONE for an arrival."""
+        """By movement; NONE for an arrival."""
         return np.where(self.to_link >= 0, self.link_road[np.maximum(self.to_link, 0)], NONE)
 
 
 def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int] = ()) -> Streets:
-    """Join chains, merge clusters, and list the links and moves that remain. Roads end at `stop_lines`."""
+    """Join chains, merge clusters, and list the links and movements left. Roads end at `stop_lines`."""
     network = project.network
     named = (network.zones["zone_id"], project.demand["origin"], project.demand["destination"])
     zone_ids = np.array(list({name for names in named for name in names.unique()}), object)
@@ -89,17 +93,18 @@ def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int]
     roads = join_roads(network, settings, [*controls, *network.signal_plans, *stop_lines])
     ring = find_rings(network, roads)
     junction, inside = find_clusters(network, settings, roads, ring, controls)
-    movements = list_movements(network, roads, zone_ids)
+    user_movements = list_movements(network, roads, zone_ids)
     before, after, origin, destination, node = (
-        movements[name].to_numpy() for name in ("from_row", "to_row", "origin", "destination", "node")
+        user_movements[name].to_numpy() for name in ("from_row", "to_row", "origin", "destination", "node")
     )
     road_of = np.append(roads.of_row, NONE)
     link_s = (network.links["length_m"] / network.links["free_speed_mps"]).to_numpy(float)
-    movements["road"] = road = road_of[before]
-    movements["time_s"] = np.where(road == NONE, 0.0, np.append(link_s, 0.0)[before])
+    user_movements["road"] = road = road_of[before]
+    user_movements["time_s"] = np.where(road == NONE, 0.0, np.append(link_s, 0.0)[before])
 
-    runs, length = ways_through(movements, roads, inside)
-    first, last = runs[offsets(length)[:-1]], runs[offsets(length)[1:] - 1]
+    runs, length = ways_through(user_movements, roads, inside)
+    first = runs[offsets(length)[:-1]]
+    last = runs[offsets(length)[1:] - 1]
     goal = np.where(destination[last] == NONE, road_of[after[last]], len(roads) + destination[last])
     node_rank = id_ranks(network.nodes["node_id"].tolist())
     starts = np.flatnonzero(origin[first] != NONE)
@@ -115,15 +120,16 @@ def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int]
     from_link[starts] = start_link
     to_link = np.where(goal < len(roads), link_of_road[np.minimum(goal, len(roads))], ~(goal - len(roads)))
 
-    moves = np.lexsort((goal, from_link))
-    runs, length = runs[spans(offsets(length)[moves], length[moves])], length[moves]
-    passages, sizes = _with_chains(movements, roads, runs)
+    movements = np.lexsort((goal, from_link))
+    runs = runs[spans(offsets(length)[movements], length[movements])]
+    length = length[movements]
+    passages, sizes = _with_chains(user_movements, roads, runs)
     legs = find_legs(network, settings, roads, junction, inside, ring)
     pairs, notes = find_pairs(network, settings, roads, inside)
     return Streets(
         network=network,
         zone_ids=zone_ids,
-        movements=movements,
+        user_movements=user_movements,
         roads=roads,
         inside=inside,
         ring=ring,
@@ -134,18 +140,18 @@ def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int]
         link_road=np.concatenate([outer, np.full(len(starts), NONE)])[order],
         link_origin=np.concatenate([np.full(len(outer), NONE), origin[first[starts]]])[order],
         link_node=link_node[order],
-        from_link=from_link[moves],
-        to_link=to_link[moves],
+        from_link=from_link[movements],
+        to_link=to_link[movements],
         passages=passages,
         first_passage=offsets(sizes)[offsets(length)],
-        stop_line=first[moves],
+        stop_line=first[movements],
         notes=[*legs.notes, *notes],
     )
 
 
-def _with_chains(movements: pd.DataFrame, roads: Roads, runs: Array) -> tuple[Array, Array]:
+def _with_chains(user_movements: pd.DataFrame, roads: Roads, runs: Array) -> tuple[Array, Array]:
     """Put before each movement those within the chain that it leaves. Give them, and how many each became."""
-    before, road = movements["from_row"].to_numpy(), movements["road"].to_numpy()
+    before, road = user_movements["from_row"].to_numpy(), user_movements["road"].to_numpy()
     leaves = np.zeros(len(roads.of_row), np.int64)  # right for all but a chain's last link
     leaves[before[road != NONE]] = np.flatnonzero(road != NONE)
     sizes = np.append(np.diff(roads.first_piece), 1)[road[runs]]

@@ -1,4 +1,4 @@
-"""Turn what changes with the time of day into the steps at which links and moves change."""
+"""Turn what changes with the time of day into the steps at which links and movements change."""
 
 import heapq
 from collections import Counter, defaultdict
@@ -18,7 +18,7 @@ from dta.network.model import REVERSE_SUFFIX, Change, Network, Project, TurnBan
 from dta.settings.reading import LATEST_S
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 from dta.support.limits import MAX_STEPS
 
 Span = tuple[int, int]  # the first step, and the one after the last
@@ -30,14 +30,18 @@ def with_changes(project: Project, settings: Settings) -> Project:
     """Add the scenario's `changes` to those of the network's files, over which they win."""
     if not settings.changes:
         return project
-    network, changes, bans = project.network, [], []
+    network = project.network
+    changes = []
+    bans = []
     links = _Links(network.links)
     for entry in settings.changes:
-        rows, times = links.rows(entry), (entry.get("from", 0.0), entry.get("to", float(LATEST_S)))
+        rows = links.rows(entry)
+        times = (entry.get("from", 0.0), entry.get("to", float(LATEST_S)))
         if "turn" in entry:
             bans.append(TurnBan((rows[0], rows[1]), *times))
         else:
-            lanes, speed_kph = 0 if entry.get("closed") else entry.get("lanes"), entry.get("speed_kph")
+            lanes = 0 if entry.get("closed") else entry.get("lanes")
+            speed_kph = entry.get("speed_kph")
             values = lanes, entry.get("capacity_vph"), speed_kph and speed_kph / 3.6, entry.get("toll")
             changes += [Change(row, *times, *values) for row in rows]
     network = replace(network, changes=(*network.changes, *changes), turn_bans=(*network.turn_bans, *bans))
@@ -74,26 +78,27 @@ class _Links:
             )
         return rows
 
-    def one_way_notes(self, changed: set[int]) -> list[Problem]:
+    def one_way_notes(self, changed: set[int]) -> list[Diagnostic]:
         """Warn of the two-way links whose other direction no change names."""
         pairs = []
         for row in sorted(changed):
             name = self.ids[row]
             while (other := self.row_of.get(name := name + REVERSE_SUFFIX)) is not None:
                 if (self.tail[other], self.head[other]) == (self.head[row], self.tail[row]):
-                    pairs += [f"{self.ids[row]!r} (the other is {name!r})"] * (other not in changed)
+                    if other not in changed:
+                        pairs.append(f"{self.ids[row]!r} (the other is {name!r})")
                     break
         listed = ", ".join(pairs[:5]) + (f" and {len(pairs) - 5:,} more" if len(pairs) > 5 else "")
         message = f"only one direction of a two-way road changes: {listed}"
         remedy = "To change both, name both."
-        return [Problem(message, field="changes", remedy=remedy, severity="warning")] if pairs else []
+        return [Diagnostic(message, field="changes", remedy=remedy, severity="warning")] if pairs else []
 
 
 class Timetable(NamedTuple):
     """The changes of `Supply`, each in order of time, and the lanes that the user's tables show."""
 
     links: Array
-    moves: Array
+    movements: Array
     shown: list[tuple[int, int, int]]  # step, row of `Network.links`, lanes; 0 while it is closed
 
 
@@ -103,49 +108,55 @@ def plan_changes(streets: Streets, settings: Settings, cut: Cut) -> Timetable:
     by_row, closed = defaultdict(list), defaultdict(list)
     for change in network.road_changes:
         by_row[change.row].append(change)
-    link_changes, slowed, shown = [], defaultdict(list), []
-    before, after = (streets.movements[end].to_numpy()[streets.passages] for end in ("from_row", "to_row"))
-    move_of = np.repeat(np.arange(len(streets.from_link)), np.diff(streets.first_passage))
+    link_changes = []
+    slowed = defaultdict(list)
+    shown = []
+    before, after = (
+        streets.user_movements[end].to_numpy()[streets.passages] for end in ("from_row", "to_row")
+    )
+    movement_of = np.repeat(np.arange(len(streets.from_link)), np.diff(streets.first_passage))
     timed = bool(by_row or network.turn_bans)
-    into, out_of, moves_of = (
+    into, out_of, movements_of = (
         _places(rows if timed else rows[:0]) for rows in (after, before, streets.from_link)
     )
     for row, changes in by_row.items():
         road = roads.of_row[row]
-        link, stages = streets.link_of_road[road], _stages(network, row, changes, step_s)
+        link = streets.link_of_road[road]
+        stages = _stages(network, row, changes, step_s)
         shown += [(start, row, lanes * is_open) for (start, _), is_open, lanes, *_ in stages if link != NONE]
         if link != NONE and roads.first_row[road] != row:
             continue  # the pieces of a chain change alike
-        enters = move_of[[*into.get(row, ()), *(out_of.get(row, ()) if road == NONE else ())]].tolist()
+        enters = movement_of[[*into.get(row, ()), *(out_of.get(row, ()) if road == NONE else ())]].tolist()
         for span, is_open, lanes, capacity_vph, speed_mps in stages:
-            for move in enters if not is_open else ():
-                closed[move].append(span)
+            for movement in enters if not is_open else ():
+                closed[movement].append(span)
             if link != NONE:
                 capacity = capacity_vph * capacity_factors(settings, np.array(speed_mps)) * step_s / 3600
                 link_changes.append((span[0], link, lanes, float(capacity)))
                 added = (roads.length_m[road] / speed_mps - roads.time_s[road]) / step_s
                 added = np.round(added) if settings.geometry == "paper" else added
-                for move in moves_of.get(link, ()):
+                for movement in movements_of.get(link, ()):
                     ticks = max(
-                        cut.free_ticks[move] + round(added * records.TICKS), cut.cells[link] * records.TICKS
+                        cut.free_ticks[movement] + round(added * records.TICKS_PER_STEP),
+                        cut.cells[link] * records.TICKS_PER_STEP,
                     )
-                    slowed[move].append((span[0], min(ticks, MAX_STEPS // 2 * records.TICKS)))
+                    slowed[movement].append((span[0], min(ticks, MAX_STEPS // 2 * records.TICKS_PER_STEP)))
     for ban in network.turn_bans:
-        for move in [move_of[k] for k in out_of.get(ban.turn[0], ()) if after[k] == ban.turn[1]]:
-            closed[move].append((_step(ban.start_s, step_s), _step(ban.end_s, step_s, up=True)))
+        for movement in [movement_of[k] for k in out_of.get(ban.turn[0], ()) if after[k] == ban.turn[1]]:
+            closed[movement].append((_step(ban.start_s, step_s), _step(ban.end_s, step_s, up=True)))
 
-    move_changes = []
-    for move in {*closed, *slowed}:
-        state = int(cut.free_ticks[move]), False
-        ticks_from, closures = dict(slowed[move]), 0
-        closing, opening = (Counter(span[end] for span in closed[move]) for end in (0, 1))
+    movement_changes = []
+    for movement in {*closed, *slowed}:
+        state = int(cut.free_ticks[movement]), False
+        ticks_from, closures = dict(slowed[movement]), 0
+        closing, opening = (Counter(span[end] for span in closed[movement]) for end in (0, 1))
         for step in sorted({*ticks_from, *closing, *opening} - {_NEVER}):
             closures += closing[step] - opening[step]
             if state != (state := (ticks_from.get(step, state[0]), closures > 0)):
-                move_changes.append((step, move, *state))
+                movement_changes.append((step, movement, *state))
     return Timetable(
         np.array(sorted(link_changes), records.LINK_CHANGE),
-        np.array(sorted(move_changes), records.MOVE_CHANGE),
+        np.array(sorted(movement_changes), records.MOVEMENT_CHANGE),
         shown,
     )
 

@@ -10,40 +10,45 @@ from dta.settings.run import Settings
 from dta.support.arrays import Array
 
 _MOST_LANES = 32
-AHEAD = np.radians(35)  # a move that turns less than this goes straight on
+AHEAD = np.radians(35)  # a movement that turns less than this goes straight on
 
 
 def turn_angles(streets: Streets, settings: Settings) -> Array:
-    """Give how far each move turns across the oncoming traffic; negative toward the kerb, 0 if unknown."""
+    """Give how far each movement turns across oncoming traffic; negative toward the kerb, 0 if unknown."""
     heading, onward = (np.append(way, np.nan) for way in (-streets.roads.from_head, streets.roads.from_tail))
     angle = np.nan_to_num(np.angle(onward[streets.to_road] * heading[streets.from_road].conj()))
     angle = -angle if settings.driving_side == "left" else angle
     return np.where(angle < -0.98 * np.pi, np.pi, angle)
 
 
-def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array) -> Array:
-    """Give the lane records, and point links and moves at them."""
-    network, roads, jam = streets.network, streets.roads, settings.jam_density_vpmpl / METRES_PER_MILE
+def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Array) -> Array:
+    """Give the lane records, and point links and movements at them."""
+    network = streets.network
+    roads = streets.roads
+    jam = settings.jam_density_vpmpl / METRES_PER_MILE
     rows = {*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)}
-    turns = streets.movements[["from_row", "to_row"]].to_numpy()
-    marked = np.unique(streets.from_link[streets.per_move(np.isin(turns[:, 0], list(rows))) > 0])
+    turns = streets.user_movements[["from_row", "to_row"]].to_numpy()
+    marked = np.unique(streets.from_link[streets.per_movement(np.isin(turns[:, 0], list(rows))) > 0])
     angle = turn_angles(streets, settings)
     found: list[tuple[int, bool]] = []  # room, and whether it is a pocket
     for index in marked[streets.link_road[marked] != NONE].tolist():
         link, road = links[index], streets.link_road[index]
-        count, spare = int(link["lanes"]), int(link["most_lanes"] - link["lanes"])
+        count = int(link["lanes"])
+        spare = int(link["most_lanes"] - link["lanes"])
         pockets = {
             pocket.lane: max(round(jam * min(pocket.length_m, roads.length_m[road])), 1)
             for pocket in network.pockets.get(int(roads.last_row[road]), ())
             if not 0 <= pocket.lane <= count
         }
-        own = slice(link["first_move"], link["end_move"])
+        own = slice(link["first_movement"], link["end_movement"])
         stated = _stated_lanes(streets, turns, range(own.start, own.stop), angle, count)
         numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])  # 0: a lane that may be added
         uses = _lanes_used(stated, angle[own], streets.to_link[own] >= 0, sorted(pockets), count)
         if len(numbers) > _MOST_LANES or not (pockets or any(len(lanes) < count for lanes in uses)):
             continue
-        moves["lanes"][own] = [sum(1 << k for k, n in enumerate(numbers) if n in {0, *use}) for use in uses]
+        movements["lanes"][own] = [
+            sum(1 << k for k, n in enumerate(numbers) if n in {0, *use}) for use in uses
+        ]
         link["first_lane"], link["marked_lanes"], link["pockets"] = len(found), len(numbers), len(pockets)
         link["pocket_storage"] = sum(pockets.values())
         room = int(np.ceil(link["storage"] / count))
@@ -55,17 +60,17 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, moves: Array)
 
 
 def _stated_lanes(
-    streets: Streets, turns: Array, moves: range, angle: Array, count: int
+    streets: Streets, turns: Array, movements: range, angle: Array, count: int
 ) -> list[tuple[int, ...]]:
-    """Give the lanes that the files name for each move of an approach.
+    """Give the lanes that the files name for each movement of an approach.
 
     At a divided junction a turn may come only at the far side. It then has the lanes that are named there, if
     the road across is as wide, or else those on its side that the approach gives to nobody.
     """
     network, stated = streets.network, []
-    for move in moves:
-        passage = streets.passage(move).tolist()
-        own = [turns[k].tolist() for k in passage[passage.index(streets.stop_line[move]) :][:2]]
+    for movement in movements:
+        passage = streets.passage(movement).tolist()
+        own = [turns[k].tolist() for k in passage[passage.index(streets.stop_line[movement]) :][:2]]
         lanes = [network.turns.get((before, after), Turn()).lanes for before, after in own]
         as_wide = len(own) > 1 and network.links["lanes"].iloc[own[1][0]] == count
         stated.append((lanes[0], lanes[-1] if as_wide else (), len(own) > 1))
@@ -73,8 +78,8 @@ def _stated_lanes(
     inner = tuple(range(1, min(named, default=1)))
     outer = tuple(range(max(named, default=count) + 1, count + 1))
     found = []
-    for move, (near, far, divided) in zip(moves, stated, strict=True):
-        spare = inner if angle[move] > AHEAD else outer if angle[move] < -AHEAD else ()
+    for movement, (near, far, divided) in zip(movements, stated, strict=True):
+        spare = inner if angle[movement] > AHEAD else outer if angle[movement] < -AHEAD else ()
         far = tuple(lane for lane in far if lane in (*near, *spare) or not near)
         found.append(far or (divided and spare) or near)
     return found
@@ -83,16 +88,16 @@ def _stated_lanes(
 def _lanes_used(
     stated: list[tuple[int, ...]], angle: Array, goes_on: Array, pockets: list[int], count: int
 ) -> list[set[int]]:
-    """Give each move's lanes.
+    """Give each movement's lanes.
 
-    A pocket that no turn names goes to the turns on its side, and such a lane to the straightest move.
+    A pocket that no turn names goes to the turns on its side, and such a lane to the straightest movement.
     """
     permanent = set(range(1, count + 1))
     uses = [set(lanes) & {*permanent, *pockets} for lanes in stated]
     for pocket in set(pockets).difference(*uses):
-        for move, lanes in enumerate(stated):
-            if not lanes and (angle[move] if pocket < 0 else -angle[move]) > AHEAD:
-                uses[move].add(pocket)
+        for movement, lanes in enumerate(stated):
+            if not lanes and (angle[movement] if pocket < 0 else -angle[movement]) > AHEAD:
+                uses[movement].add(pocket)
     uses = [lanes or set(permanent) for lanes in uses]
     if goes_on.any():
         unused = permanent.difference(*(lanes for lanes, on in zip(uses, goes_on, strict=True) if on))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dta.layout.rounding import keep_totals
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.settings.run import Settings
 from dta.support.arrays import Array, places
 from dta.support.errors import refuse
@@ -63,8 +63,8 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
         share = (places(count) + np.repeat(random.random(len(rows)), count)) / np.repeat(count, count)
     depart_s = start_s[row] + share * (end_s[row] - start_s[row])
     order = np.argsort(depart_s, kind="stable")
-    grain = TICKS if settings.geometry == "paper" else 1
-    tick = np.floor(depart_s[order] / settings.step * (TICKS // grain) + 1e-6) * grain
+    grain = TICKS_PER_STEP if settings.geometry == "paper" else 1
+    tick = np.floor(depart_s[order] / settings.step * (TICKS_PER_STEP // grain) + 1e-6) * grain
     return Vehicles(
         *(
             column.astype(np.int32)

@@ -18,45 +18,48 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import has_room, is_backed_up
 from dta.loading.pressure import supply_share
-from dta.loading.records import TICKS, Record, Rules, State
+from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
 from dta.support.jit import inline
 
 
 @inline
-def adaptive_priority(state: State, rules: Rules, move: Record, waited: float) -> float:
+def adaptive_priority(state: State, params: LoadingParameters, movement: Record, waited: float) -> float:
     """Rank a request by its wait and by pressure relative to storage."""
-    tuning, link = rules.tuning, state.links[move.from_link]
-    urgency = tuning.wait_weight * waited * rules.step_s + tuning.fullness_s * link.count / link.storage
-    if move.to_link >= 0:
-        ahead = state.links[move.to_link]
+    tuning, link = params.tuning, state.links[movement.from_link]
+    urgency = tuning.wait_weight * waited * params.step_s + tuning.fullness_s * link.count / link.storage
+    if movement.to_link >= 0:
+        ahead = state.links[movement.to_link]
         urgency -= tuning.exit_fullness_s * ahead.count / ahead.storage
-    return urgency / supply_share(state, move, rules.charge_narrower) if tuning.per_supply else urgency
+    return urgency / supply_share(state, movement, params.charge_narrower) if tuning.per_supply else urgency
 
 
 @inline
-def held_back(state: State, rules: Rules, offer: Record, waited: float, step: int) -> bool:
+def held_back(state: State, params: LoadingParameters, offer: Record, waited: float, step: int) -> bool:
     """Tell whether the hold or the gate keeps a vehicle at the stop line."""
-    tuning, move = rules.tuning, state.moves[offer.move]
-    link = state.links[move.from_link]
-    if link.hold > 0 and step + 0.5 < offer.due / TICKS + link.hold:
+    tuning, movement = params.tuning, state.movements[offer.movement]
+    link = state.links[movement.from_link]
+    if link.hold > 0 and step + 0.5 < offer.due / TICKS_PER_STEP + link.hold:
         return True
-    if move.to_link < 0:
+    if movement.to_link < 0:
         return False
-    ahead = state.links[move.to_link]
+    ahead = state.links[movement.to_link]
     fullness = (ahead.count + ahead.entered) / ahead.storage
     if fullness <= tuning.gate_fullness or fullness <= link.count / link.storage:
         return False
-    return link.is_origin or waited * rules.step_s < tuning.gate_wait_s
+    return link.is_origin or waited * params.step_s < tuning.gate_wait_s
 
 
 @inline
-def note_refusal(state: State, rules: Rules, offer: Record, step: int) -> None:
+def note_refusal(state: State, params: LoadingParameters, offer: Record, step: int) -> None:
     """Mark the exit of a refused vehicle if its capacity is what holds up a queue with others in it."""
-    move = state.moves[offer.move]
-    link, ahead = state.links[move.from_link], state.links[move.to_link]
-    queued = link.count > move.count and (step + 1) * TICKS - offer.due >= rules.near_steps * TICKS
+    movement = state.movements[offer.movement]
+    link, ahead = state.links[movement.from_link], state.links[movement.to_link]
+    queued = (
+        link.count > movement.count
+        and (step + 1) * TICKS_PER_STEP - offer.due >= params.near_steps * TICKS_PER_STEP
+    )
     at_capacity = ahead.free_steps * ahead.entrance_capacity
-    saturated = ahead.count >= rules.tuning.saturation * at_capacity  # not just a burst in this step
+    saturated = ahead.count >= params.tuning.saturation * at_capacity  # not just a burst in this step
     if (
         queued
         and saturated
@@ -68,9 +71,9 @@ def note_refusal(state: State, rules: Rules, offer: Record, step: int) -> None:
 
 
 @inline
-def update_holds(state: State, rules: Rules) -> None:
+def update_holds(state: State, params: LoadingParameters) -> None:
     """Lengthen the hold of each link that blocked others in this step, and shorten the rest."""
-    tuning = rules.tuning
+    tuning = params.tuning
     for word in range(len(state.active)):
         todo = state.active[word]
         while todo:
@@ -81,5 +84,5 @@ def update_holds(state: State, rules: Rules) -> None:
                 in_queue = link.lane_storage / link.lane_capacity - 1 / link.wave_ratio
                 room = (link.last_cell - link.first_cell + 1) * in_queue - link.free_steps
                 hold = link.hold + (tuning.hold_rise if link.blocks else -tuning.hold_fall)
-                link.hold = max(min(hold, room, tuning.hold_s / rules.step_s), 0.0) if link.count else 0.0
+                link.hold = max(min(hold, room, tuning.hold_s / params.step_s), 0.0) if link.count else 0.0
                 link.blocks = False

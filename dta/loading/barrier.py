@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from dta.loading.records import Rules, State
+from dta.loading.records import LoadingParameters, State
 from dta.support.jit import inline, intrinsic
 
 ARRIVALS, CALLED_OFF, SIZE = 0, 16, 32  # places in State.barrier
@@ -77,12 +77,13 @@ def _call(typing_context: Any, address: Any) -> Any:
 
 
 @inline
-def meet(state: State, rules: Rules) -> bool:
+def meet(state: State, params: LoadingParameters) -> bool:
     """Wait for all parts. Give False if the loading was called off."""
     parts = len(state.reports)
     if parts == 1:
         return True
-    everyone, spins = (_count_in(state.barrier, ARRIVALS) // parts + 1) * parts, 0
+    everyone = (_count_in(state.barrier, ARRIVALS) // parts + 1) * parts
+    spins = 0
     while _look(state.barrier, ARRIVALS) < everyone:
         spins += 1
         if spins < _SPINS:
@@ -91,5 +92,5 @@ def meet(state: State, rules: Rules) -> bool:
         state.progress[0].stalls += spins == _SPINS
         if _look(state.barrier, CALLED_OFF):
             return False
-        _call(rules.yield_address)
+        _call(params.yield_address)
     return True

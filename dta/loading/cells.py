@@ -15,7 +15,7 @@ multiples of a small fraction of a vehicle, rounded down, so no limit is exceede
 import numpy as np
 
 from dta.loading import bits, vectors
-from dta.loading.records import EPSILON, Record, Rules, State
+from dta.loading.records import EPSILON, LoadingParameters, Record, State
 from dta.loading.vectors import WIDTH, Vector, ahead, behind, positive, read, write
 from dta.support.arrays import Array, Whole
 from dta.support.jit import inline, subroutine
@@ -34,12 +34,14 @@ from dta.support.jit import inline, subroutine
     BLOCK_SIZE,
 ) = range(0, 10 * WIDTH, WIDTH)
 _INNER = -1
-_FINEST, _WIDEST = 20, 30  # bits of a budget: after the binary point, and in all
-_DUST = 1e-4  # of the smallest fraction
+# A budget has at most 20 bits after its binary point, and 30 in all.
+_FINEST, _WIDEST = 20, 30
+# Rounding ignores this share of the smallest fraction.
+_DUST = 1e-4
 _CACHED, _BLOCKS_AHEAD = 1_000_000, 6  # more numbers than this leave the cache, and are fetched ahead
 
 
-def fraction_bits(links: Array) -> int:
+def choose_fraction_bits(links: Array) -> int:
     """Give the bits after the binary point that leave room for the largest cell."""
     storage = links["lane_storage"] * links["most_lanes"] + links["pocket_storage"]
     largest = int(storage[~links["is_origin"]].max(initial=0)) + 2
@@ -122,33 +124,39 @@ def count_at_exit(state: State, link: Record, change: int) -> None:
 
 
 @inline
-def _wave(empty_wave: Whole, ratio: Whole, count: Whole, point: int) -> Whole:
-    return max(empty_wave - ratio * min(count, 1 << _WIDEST - point), 0)
+def _wave(empty_wave: Whole, ratio: Whole, count: Whole, fraction_bits: int) -> Whole:
+    return max(empty_wave - ratio * min(count, 1 << _WIDEST - fraction_bits), 0)
 
 
 @inline
-def _room(capacity_budget: Whole, wave_budget: Whole, free_places: Whole, point: int) -> Whole:
-    return max(min((min(capacity_budget, wave_budget) + ((1 << point) - 1)) >> point, free_places), 0)
+def _room(capacity_budget: Whole, wave_budget: Whole, free_places: Whole, fraction_bits: int) -> Whole:
+    return max(
+        min((min(capacity_budget, wave_budget) + ((1 << fraction_bits) - 1)) >> fraction_bits, free_places), 0
+    )
 
 
 @inline
-def _flow_block(cells: Array, at: int, outflow_before: Vector, point: int) -> tuple[Vector, int, int]:
+def _flow_block(cells: Array, at: int, outflow_before: Vector, fraction_bits: int) -> tuple[Vector, int, int]:
     """Apply (25) to a block. Give its outflows, whether it stays in use, and whether it feeds the next."""
-    count, entered, following = read(cells, at + COUNT), read(cells, at + ENTERED), at + BLOCK_SIZE
+    count = read(cells, at + COUNT)
+    entered = read(cells, at + ENTERED)
+    following = at + BLOCK_SIZE
     goes_on = ahead(entered, read(cells, following + ENTERED)) >> 31  # all ones where the link does
     outflow = min(count, ahead(read(cells, at + ROOM), read(cells, following + ROOM))) & goes_on
     inflow = behind(outflow_before, outflow) + max(entered, 0)
     count = count + inflow - outflow
 
     # Only a released stuck vehicle could make an overdraft larger than a vehicle.
-    used = min(inflow, 1 << _WIDEST - point) << point
-    capacity_debt = min(max(used - read(cells, at + _CAPACITY_BUDGET), 0), 1 << point)
-    wave_debt = min(max(used - read(cells, at + _WAVE_BUDGET), 0), 1 << point)
+    used = min(inflow, 1 << _WIDEST - fraction_bits) << fraction_bits
+    capacity_debt = min(max(used - read(cells, at + _CAPACITY_BUDGET), 0), 1 << fraction_bits)
+    wave_debt = min(max(used - read(cells, at + _WAVE_BUDGET), 0), 1 << fraction_bits)
     capacity = read(cells, at + _CAPACITY) - capacity_debt
-    wave = _wave(read(cells, at + _EMPTY_WAVE), read(cells, at + _WAVE_RATIO), count, point) - wave_debt
+    wave = (
+        _wave(read(cells, at + _EMPTY_WAVE), read(cells, at + _WAVE_RATIO), count, fraction_bits) - wave_debt
+    )
 
     write(cells, at + COUNT, count)
-    write(cells, at + ROOM, _room(capacity, wave, read(cells, at + _MOST) - count, point))
+    write(cells, at + ROOM, _room(capacity, wave, read(cells, at + _MOST) - count, fraction_bits))
     write(cells, at + ENTERED, min(entered, 0))
     write(cells, at + _CAPACITY_BUDGET, capacity)
     write(cells, at + _WAVE_BUDGET, wave)
@@ -162,7 +170,9 @@ def flow_cells(state: State) -> bool:
     outflow = moved = vectors.zeros()
     fed = 0  # the first block of the next word
     for word in range(len(state.blocks_in_use)):
-        todo, in_use, feeding = state.blocks_in_use[word], 0, 0
+        todo = state.blocks_in_use[word]
+        in_use = 0
+        feeding = 0
         while todo:
             bit = bits.lowest_bit(todo)
             todo &= todo - 1
@@ -170,23 +180,26 @@ def flow_cells(state: State) -> bool:
                 for column in range(0, BLOCK_SIZE, WIDTH):
                     bits.prefetch(state.cells, (64 * word + bit + _BLOCKS_AHEAD) * BLOCK_SIZE + column)
             outflow, stays, feeds = _flow_block(
-                state.cells, (64 * word + bit) * BLOCK_SIZE, outflow, state.point
+                state.cells, (64 * word + bit) * BLOCK_SIZE, outflow, state.fraction_bits
             )
             moved = moved | outflow
             in_use |= stays << bit
             feeding |= feeds << bit
-        state.blocks_in_use[word], fed = in_use | feeding << 1 | fed, int(feeding < 0)
+        state.blocks_in_use[word] = in_use | feeding << 1 | fed
+        fed = int(feeding < 0)
     return positive(moved) != 0
 
 
 @inline
 def _revise(state: State, at: int, count: Whole, empty_wave: int) -> None:
     """Change a cell between two steps. It keeps its overdrafts."""
-    cells, ratio, point = state.cells, state.cells[at + _WAVE_RATIO], state.point
-    wave_debt = _wave(cells[at + _EMPTY_WAVE], ratio, cells[at], point) - cells[at + _WAVE_BUDGET]
-    wave = _wave(np.int32(empty_wave), ratio, np.int32(count), point) - wave_debt
+    cells = state.cells
+    ratio = state.cells[at + _WAVE_RATIO]
+    fraction_bits = state.fraction_bits
+    wave_debt = _wave(cells[at + _EMPTY_WAVE], ratio, cells[at], fraction_bits) - cells[at + _WAVE_BUDGET]
+    wave = _wave(np.int32(empty_wave), ratio, np.int32(count), fraction_bits) - wave_debt
     cells[at], cells[at + _EMPTY_WAVE], cells[at + _WAVE_BUDGET] = count, empty_wave, wave
-    cells[at + ROOM] = _room(cells[at + _CAPACITY_BUDGET], wave, cells[at + _MOST] - count, point)
+    cells[at + ROOM] = _room(cells[at + _CAPACITY_BUDGET], wave, cells[at + _MOST] - count, fraction_bits)
 
 
 @inline
@@ -202,10 +215,10 @@ def push_forward(state: State, link: Record) -> None:
 
 
 @inline
-def cell_storage(rules: Rules, link: Record, cell: int, lanes: int) -> tuple[float, int]:
+def cell_storage(params: LoadingParameters, link: Record, cell: int, lanes: int) -> tuple[float, int]:
     """Give what a cell would store with these lanes, and the whole vehicles that fit."""
     each, number = link.lane_storage * lanes, cell - link.first_cell
-    if rules.whole_steps:
+    if params.whole_steps:
         most = np.floor(each + EPSILON)
     else:
         most = np.floor(each * (number + 1) + 0.5) - np.floor(each * number + 0.5)
@@ -214,30 +227,28 @@ def cell_storage(rules: Rules, link: Record, cell: int, lanes: int) -> tuple[flo
 
 
 @inline
-def _budget(vehicles: float, point: int) -> int:
-    return max(int(min(vehicles * (1 << point) + _DUST, 2.0**_WIDEST - 1)), 1)
+def _budget(vehicles: float, fraction_bits: int) -> int:
+    return max(int(min(vehicles * (1 << fraction_bits) + _DUST, 2.0**_WIDEST - 1)), 1)
 
 
 @subroutine
 def set_lanes(
-    state: State, rules: Rules, link: Record, first: int, middle: int, last: int, loss: float
+    state: State, params: LoadingParameters, link: Record, first: int, middle: int, last: int, loss: float
 ) -> None:
     """Give a link's cells their lanes. Those that change lose a share of their capacity."""
-    cells, point, before = state.cells, state.point, np.inf
-    ratio = np.ceil(link.wave_ratio * (1 << point) - _DUST)
+    cells, fraction_bits, before = state.cells, state.fraction_bits, np.inf
+    ratio = np.ceil(link.wave_ratio * (1 << fraction_bits) - _DUST)
     for cell in range(link.first_cell, link.last_cell + 1):
-        at, lanes = (
-            place(cell),
-            first if cell == link.first_cell else last if cell == link.last_cell else middle,
-        )
+        at = place(cell)
+        lanes = first if cell == link.first_cell else last if cell == link.last_cell else middle
         capacity = link.lane_capacity * lanes * (1.0 - loss * (lanes != state.cell_lanes[cell]))
         if cell == link.first_cell:
             link.entrance_lanes, link.entrance_capacity = lanes, capacity
         else:
             cells[at + ENTERED] = _INNER
         state.cell_lanes[cell] = link.exit_lanes = lanes
-        term, before = _budget(min(capacity, before), point), capacity
+        term, before = _budget(min(capacity, before), fraction_bits), capacity
         cells[at + _CAPACITY_BUDGET] += term - cells[at + _CAPACITY]
         cells[at + _CAPACITY], cells[at + _WAVE_RATIO] = term, ratio
-        storage, cells[at + _MOST] = cell_storage(rules, link, cell, lanes)
-        _revise(state, at, cells[at] + 0, _budget(link.wave_ratio * storage, point))
+        storage, cells[at + _MOST] = cell_storage(params, link, cell, lanes)
+        _revise(state, at, cells[at] + 0, _budget(link.wave_ratio * storage, fraction_bits))

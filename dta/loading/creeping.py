@@ -13,32 +13,34 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import entrance_is_full, exit_lanes, push_forward
 from dta.loading.queues import leave, request_tick
-from dta.loading.records import TICKS, Record, Rules, State
-from dta.loading.today.signals import TICK, green_time, next_pass, occupy
+from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
+from dta.loading.today.signals import CLOCK_TOLERANCE, green_time, next_pass, occupy
 from dta.support.jit import inline
 
 _ON_GREEN, _FROM_THE_JUNCTION = 1, 2
-_LOCKED_S = 150.0  # the longest usual cycle
+# A ring that stands for longer than the longest usual cycle is locked.
+_LOCKED_S = 150.0
 
 
 @inline
-def _ways_to_creep(state: State, rules: Rules, link: Record, step: int) -> int:
+def _ways_to_creep(state: State, params: LoadingParameters, link: Record, step: int) -> int:
     """Give the rules under which a link could creep: it is full, and its front vehicle has long stood."""
-    if not entrance_is_full(state, link) or link.left_at > step * TICKS:
+    if not entrance_is_full(state, link) or link.left_at > step * TICKS_PER_STEP:
         return 0
     front = state.vehicles[link.head]
-    move, since = state.moves[front.move], request_tick(front) / TICKS
-    if not front.request or since > step - rules.creep_steps or move.to_link < 0 or move.closed:
+    movement = state.movements[front.movement]
+    since = request_tick(front) / TICKS_PER_STEP
+    if not front.request or since > step - params.creep_steps or movement.to_link < 0 or movement.closed:
         return 0
-    signal = move.signal if move.signal >= 0 else link.signal
-    has_green = max(next_pass(state, link, step), next_pass(state, move, step)) <= step + TICK
-    had_green = green_time(state, signal, step) > green_time(state, signal, since) + TICK
-    is_locked = (step - since) * rules.step_s >= _LOCKED_S
+    signal = movement.signal if movement.signal >= 0 else link.signal
+    has_green = max(next_pass(state, link, step), next_pass(state, movement, step)) <= step + CLOCK_TOLERANCE
+    had_green = green_time(state, signal, step) > green_time(state, signal, since) + CLOCK_TOLERANCE
+    is_locked = (step - since) * params.step_s >= _LOCKED_S
     return _ON_GREEN * has_green | _FROM_THE_JUNCTION * (had_green and is_locked)
 
 
 @inline
-def note_stalls(state: State, rules: Rules, step: int) -> None:
+def note_stalls(state: State, params: LoadingParameters, step: int) -> None:
     """List this part's links that could creep, and note for whom each waits."""
     progress = state.progress[0]
     for word in range(len(state.ready)):
@@ -47,11 +49,12 @@ def note_stalls(state: State, rules: Rules, step: int) -> None:
             index = np.uint32(64 * word + lowest_bit(todo))
             todo &= todo - 1
             link = state.links[index]
-            ways = _ways_to_creep(state, rules, link, step)
+            ways = _ways_to_creep(state, params, link, step)
             if ways:
                 jam = state.jams[index]
                 jam.creeps_by = ways
-                jam.stalled_at, jam.waits_for = step, state.moves[state.vehicles[link.head].move].to_link
+                jam.stalled_at = step
+                jam.waits_for = state.movements[state.vehicles[link.head].movement].to_link
                 state.stalled[progress.stalled] = index
                 progress.stalled += 1
 
@@ -60,24 +63,26 @@ def note_stalls(state: State, rules: Rules, step: int) -> None:
 def _move_up(state: State, index: int, step: int) -> None:
     link = state.links[index]
     front = state.vehicles[link.head]
-    move = state.moves[front.move]
+    movement = state.movements[front.movement]
     headway = 1.0 / (link.lane_capacity * (exit_lanes(state, link) + link.pockets))
     if not link.marked_lanes:
         occupy(state, link, step, headway)
-    if move.limited:
-        occupy(state, move, step, max(headway, move.headway))
-    state.links[move.to_link].entered += 1
-    state.creeps[front.move] += 1
+    if movement.limited:
+        occupy(state, movement, step, max(headway, movement.headway))
+    state.links[movement.to_link].entered += 1
+    state.creeps[front.movement] += 1
     state.jams[index].crept_at = step
-    leave(state, index, link.head, step * TICKS)
+    leave(state, index, link.head, step * TICKS_PER_STEP)
 
 
 @inline
 def _moves_together(state: State, start: int) -> bool:
     """Tell whether one rule lets all links of a ring creep."""
-    ways, index = state.jams[start].creeps_by + 0, state.jams[start].waits_for
+    ways = state.jams[start].creeps_by + 0
+    index = state.jams[start].waits_for
     while index != start:
-        ways, index = ways & state.jams[index].creeps_by, state.jams[index].waits_for
+        ways = ways & state.jams[index].creeps_by
+        index = state.jams[index].waits_for
     return ways != 0
 
 
@@ -92,7 +97,8 @@ def creep(state: State, step: int) -> None:
         while state.jams[index].stalled_at == step and state.walked[index] < first_walk:
             state.walked[index] = progress.walks
             index = state.jams[index].waits_for
-        start, closes = index, state.walked[index] == progress.walks and _moves_together(state, index)
+        start = index
+        closes = state.walked[index] == progress.walks and _moves_together(state, index)
         while closes:
             if progress.first_link <= index < progress.end_link:
                 _move_up(state, index, step)

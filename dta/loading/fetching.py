@@ -8,7 +8,7 @@ import numpy as np
 
 from dta.loading.bits import prefetch, prefetch_more
 from dta.loading.cells import ENTERED, ROOM, place
-from dta.loading.records import NOBODY, TICKS, State
+from dta.loading.records import NOBODY, TICKS_PER_STEP, State
 from dta.support.jit import inline
 
 LINKS_AT_ONCE = 32
@@ -31,8 +31,10 @@ def fetch_for_links(state: State, first: int, step: int) -> None:
         later = state.due_links[np.uint32(min(position + LINKS_AT_ONCE, due_links - 1))]
         prefetch(state.links, later)
         prefetch_more(state.links, later)
-        link, item = state.links[state.due_links[np.uint32(position)]], state.fetched[np.uint32(listed)]
-        item.vehicle, item.followers = link.head, min((link.lane_capacity + 1) * link.exit_lanes, 64.0)
+        link = state.links[state.due_links[np.uint32(position)]]
+        item = state.fetched[np.uint32(listed)]
+        item.vehicle = link.head
+        item.followers = min((link.lane_capacity + 1) * link.exit_lanes, 64.0)
         prefetch(state.vehicles, link.head)
         prefetch(state.cells, place(link.last_cell))
         listed += link.head != NOBODY
@@ -40,16 +42,18 @@ def fetch_for_links(state: State, first: int, step: int) -> None:
     while taken < listed:
         item, follower = state.fetched[np.uint32(taken)], state.fetched[np.uint32(listed)]
         vehicle = state.vehicles[item.vehicle]
-        item.move, follower.vehicle, follower.followers = vehicle.move, vehicle.behind, item.followers - 1
-        prefetch(state.moves, vehicle.move)
+        item.movement = vehicle.movement
+        follower.vehicle = vehicle.behind
+        follower.followers = item.followers - 1
+        prefetch(state.movements, vehicle.movement)
         prefetch(state.vehicles, min(vehicle.behind + 0, len(state.vehicles)))
-        is_due = vehicle.due < (step + 1) * TICKS
+        is_due = vehicle.due < (step + 1) * TICKS_PER_STEP
         listed += is_due & (vehicle.behind != NOBODY) & (item.followers > 0) & (listed < MOST_VEHICLES)
         taken += 1
     for taken in range(listed):
-        move = state.moves[state.fetched[np.uint32(taken)].move]
-        prefetch(state.links, max(move.to_link, 0))
-        prefetch(state.cells, place(move.exit_cell) + ROOM)
+        movement = state.movements[state.fetched[np.uint32(taken)].movement]
+        prefetch(state.links, max(movement.to_link, 0))
+        prefetch(state.cells, place(movement.exit_cell) + ROOM)
 
 
 @inline
@@ -58,12 +62,14 @@ def fetch_for_crossings(state: State, position: int, last: int) -> None:
     prefetch(state.log, state.crossings[np.uint32(min(position + 48, last))].log_at + 1)
     crossing = state.crossings[np.uint32(min(position + 24, last))]
     prefetch(state.vehicles, crossing.vehicle)
-    prefetch(state.moves, crossing.move)
+    prefetch(state.movements, crossing.movement)
     crossing = state.crossings[np.uint32(min(position + 16, last))]
-    move = state.moves[crossing.move]
-    prefetch(state.moves, state.log[np.uint32(crossing.log_at + (move.to_link >= 0))])
-    prefetch(state.links, max(move.to_link, 0))
-    prefetch(state.links, move.from_link)
-    prefetch(state.cells, place(move.exit_cell) + ENTERED)
-    move = state.moves[state.crossings[np.uint32(min(position + 8, last))].move]
-    prefetch(state.vehicles, min(state.links[np.uint32(max(move.to_link, 0))].tail + 0, len(state.vehicles)))
+    movement = state.movements[crossing.movement]
+    prefetch(state.movements, state.log[np.uint32(crossing.log_at + (movement.to_link >= 0))])
+    prefetch(state.links, max(movement.to_link, 0))
+    prefetch(state.links, movement.from_link)
+    prefetch(state.cells, place(movement.exit_cell) + ENTERED)
+    movement = state.movements[state.crossings[np.uint32(min(position + 8, last))].movement]
+    prefetch(
+        state.vehicles, min(state.links[np.uint32(max(movement.to_link, 0))].tail + 0, len(state.vehicles))
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dta.loading.loader import Loading
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.support.arrays import Array
 
 
@@ -15,8 +15,8 @@ def longest_waits(loading: Loading) -> Array:
 def gridlock_cycles(loading: Loading, patience: int) -> list[list[int]]:
     """Find the rings of links whose front vehicles have each waited `patience` steps for the next link."""
     state = loading.state
-    blocked = np.flatnonzero(loading.present_waits >= (patience - 1) * TICKS)
-    wanted = state.moves["to_link"][state.vehicles["move"][state.links["head"][blocked]]]
+    blocked = np.flatnonzero(loading.present_waits >= (patience - 1) * TICKS_PER_STEP)
+    wanted = state.movements["to_link"][state.vehicles["movement"][state.links["head"][blocked]]]
     waits_for = dict(zip(blocked.tolist(), wanted.tolist(), strict=True))
     cycles = []
     for link in blocked.tolist():

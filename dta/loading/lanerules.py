@@ -5,7 +5,7 @@ A rule values a number of lanes in the middle cells of a pair's forward link; th
 
 import numpy as np
 
-from dta.loading.records import Record, Rules, State
+from dta.loading.records import LoadingParameters, Record, State
 from dta.support.jit import inline
 
 _PULL = 0.5  # vehicles that the entrance rule charges for each lane away from the built layout
@@ -38,12 +38,12 @@ def entrance_lanes(state: State, pair: Record) -> int:
 
 
 @inline
-def _mdp_demand(state: State, rules: Rules, index: int, step: int) -> float:
+def _mdp_demand(state: State, params: LoadingParameters, index: int, step: int) -> float:
     """Give the flow per step that a link is expected to have to carry over the horizon."""
     link = state.links[index]
-    horizon = max(rules.horizon, link.free_steps)
+    horizon = max(params.horizon, link.free_steps)
     demand = (link.count + link.waiting) / horizon
-    interval = int(step / rules.expectation_steps)
+    interval = int(step / params.expectation_steps)
     if interval >= len(state.expected):
         return demand
     expected = state.expected[interval, index]
@@ -51,12 +51,12 @@ def _mdp_demand(state: State, rules: Rules, index: int, step: int) -> float:
 
 
 @inline
-def mdp_lanes(state: State, rules: Rules, pair: Record, step: int) -> int:
+def mdp_lanes(state: State, params: LoadingParameters, pair: Record, step: int) -> int:
     """Move a lane to a direction whose excess demand is above the other's without that lane."""
     forward_lane = state.links[pair.forward].lane_capacity
     backward_lane = state.links[pair.backward].lane_capacity
-    forward = _mdp_demand(state, rules, pair.forward, step) - forward_lane * pair.middle
-    backward = _mdp_demand(state, rules, pair.backward, step) - backward_lane * (pair.total - pair.middle)
+    forward = _mdp_demand(state, params, pair.forward, step) - forward_lane * pair.middle
+    backward = _mdp_demand(state, params, pair.backward, step) - backward_lane * (pair.total - pair.middle)
     if forward > max(backward + backward_lane, 0.0):
         return pair.middle + 1
     if backward > max(forward + forward_lane, 0.0):
@@ -65,9 +65,11 @@ def mdp_lanes(state: State, rules: Rules, pair: Record, step: int) -> int:
 
 
 @inline
-def bay_value(rules: Rules, link: Record, opposite: Record, lanes: int, total: int, on_tie: bool) -> float:
+def bay_value(
+    params: LoadingParameters, link: Record, opposite: Record, lanes: int, total: int, on_tie: bool
+) -> float:
     """Give the change in (39) when a link's last cell gets one lane more than `lanes`."""
-    own, other = link.lane_capacity * rules.near_steps, opposite.lane_capacity * rules.near_steps
+    own, other = link.lane_capacity * params.near_steps, opposite.lane_capacity * params.near_steps
     gain = min(max(link.near - own * lanes, 0.0), own)
     loss = min(max(opposite.waiting - other * (total - lanes - 1), 0.0), other)
     return gain - loss + (1e-6 if on_tie and gain > 1e-9 else -1e-6)

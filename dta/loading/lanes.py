@@ -17,8 +17,8 @@ from dta.loading.records import (
     MDP_LANES,
     PRINTED_LANES,
     USER_LANES,
+    LoadingParameters,
     Record,
-    Rules,
     State,
 )
 from dta.loading.today.signals import green_time
@@ -27,13 +27,15 @@ from dta.support.jit import inline, subroutine
 
 
 @inline
-def _holds(state: State, rules: Rules, link: Record, cell: int, lanes: int) -> bool:
+def _holds(state: State, params: LoadingParameters, link: Record, cell: int, lanes: int) -> bool:
     """Check (34)."""
-    return cell_count(state, cell) <= cell_storage(rules, link, cell, lanes)[1]
+    return cell_count(state, cell) <= cell_storage(params, link, cell, lanes)[1]
 
 
 @inline
-def _end_allows(state: State, rules: Rules, total: int, link: Record, opposite: Record, lanes: int) -> bool:
+def _end_allows(
+    state: State, params: LoadingParameters, total: int, link: Record, opposite: Record, lanes: int
+) -> bool:
     """Tell whether a link's last cell may have `lanes`, with the rest for the opposite first cell."""
     change = lanes - link.exit_lanes
     if change == 0:
@@ -41,12 +43,12 @@ def _end_allows(state: State, rules: Rules, total: int, link: Record, opposite: 
     if abs(change) > 1 or not 0 < lanes < total:
         return False
     if change < 0:
-        return _holds(state, rules, link, link.last_cell, lanes)
-    return _holds(state, rules, opposite, opposite.first_cell, total - lanes)
+        return _holds(state, params, link, link.last_cell, lanes)
+    return _holds(state, params, opposite, opposite.first_cell, total - lanes)
 
 
 @inline
-def _middle_allows(state: State, rules: Rules, pair: Record, middle: int) -> bool:
+def _middle_allows(state: State, params: LoadingParameters, pair: Record, middle: int) -> bool:
     if middle == pair.middle:
         return True
     if not 0 < middle < pair.total:
@@ -55,20 +57,20 @@ def _middle_allows(state: State, rules: Rules, pair: Record, middle: int) -> boo
     lanes = middle if middle < pair.middle else pair.total - middle
     fits = True
     for cell in range(narrowed.first_cell + 1, narrowed.last_cell):
-        fits &= _holds(state, rules, narrowed, cell, lanes)
+        fits &= _holds(state, params, narrowed, cell, lanes)
     return fits
 
 
 @inline
-def choose_lanes(state: State, rules: Rules, pair: Record, step: int) -> int:
+def choose_lanes(state: State, params: LoadingParameters, pair: Record, step: int) -> int:
     """Give the middle lanes that the control wants for the forward link, at most one from the present."""
-    if rules.lane_control == PRINTED_LANES:
+    if params.lane_control == PRINTED_LANES:
         forward, backward = state.links[pair.forward], state.links[pair.backward]
         return best_lanes(state, pair, link_pressure(state, forward), link_pressure(state, backward), 0.0)
-    if rules.lane_control == MDP_LANES:
-        return mdp_lanes(state, rules, pair, step)
-    if rules.lane_control == USER_LANES:
-        change = user_lanes(state, rules, pair, step) - pair.middle
+    if params.lane_control == MDP_LANES:
+        return mdp_lanes(state, params, pair, step)
+    if params.lane_control == USER_LANES:
+        change = user_lanes(state, params, pair, step) - pair.middle
         if np.isnan(change):
             state.progress[0].status = BAD_LANES
         return pair.middle + int(change > 0.5) - int(change < -0.5)
@@ -76,72 +78,79 @@ def choose_lanes(state: State, rules: Rules, pair: Record, step: int) -> int:
 
 
 @inline
-def open_turn_bays(state: State, rules: Rules, pair: Record, middle: int) -> tuple[int, int]:
+def open_turn_bays(state: State, params: LoadingParameters, pair: Record, middle: int) -> tuple[int, int]:
     """Give the feasible `first` and `last` that maximise (39), or zeros if none goes with `middle`."""
     forward, backward = state.links[pair.forward], state.links[pair.backward]
     total, opposite = pair.total, pair.total - middle
     forward_value = backward_value = -1.0
-    if rules.lane_control != USER_LANES:
-        on_tie = rules.lane_control == MDP_LANES
-        forward_value = bay_value(rules, forward, backward, middle, total, on_tie)
-        backward_value = bay_value(rules, backward, forward, opposite, total, on_tie)
+    if params.lane_control != USER_LANES:
+        on_tie = params.lane_control == MDP_LANES
+        forward_value = bay_value(params, forward, backward, middle, total, on_tie)
+        backward_value = bay_value(params, backward, forward, opposite, total, on_tie)
     first, last = middle - int(backward_value > 0), middle + int(forward_value > 0)
     if first == pair.first and last == pair.last and not (pair.short and last - first > 1):
         return first, last
-    first, last, most = 0, 0, -np.inf
+    first = 0
+    last = 0
+    most = -np.inf
     for forward_bay in range(2):
         for backward_bay in range(2 - forward_bay * int(pair.short)):
             value = forward_bay * forward_value + backward_bay * backward_value
             if (
                 value > most
-                and _end_allows(state, rules, total, forward, backward, middle + forward_bay)
-                and _end_allows(state, rules, total, backward, forward, opposite + backward_bay)
+                and _end_allows(state, params, total, forward, backward, middle + forward_bay)
+                and _end_allows(state, params, total, backward, forward, opposite + backward_bay)
             ):
-                first, last, most = middle - backward_bay, middle + forward_bay, value
+                first = middle - backward_bay
+                last = middle + forward_bay
+                most = value
     return first, last
 
 
 @inline
-def _lose_green(state: State, rules: Rules, gate: Record, step: int) -> None:
-    now, then = green_time(state, gate.signal, step), green_time(state, gate.signal, step + rules.loss_steps)
-    gate.busy_until = max(gate.busy_until, now) + rules.reversal_loss * (then - now)
+def _lose_green(state: State, params: LoadingParameters, gate: Record, step: int) -> None:
+    now = green_time(state, gate.signal, step)
+    then = green_time(state, gate.signal, step + params.loss_steps)
+    gate.busy_until = max(gate.busy_until, now) + params.reversal_loss * (then - now)
 
 
 @inline
-def _lay_out(state: State, rules: Rules, link: Record, first: int, middle: int, last: int, step: int) -> None:
+def _lay_out(
+    state: State, params: LoadingParameters, link: Record, first: int, middle: int, last: int, step: int
+) -> None:
     """Give a link's cells their lanes. Those that change lose a share of their capacity for a while."""
-    if rules.reversal_loss > 0 and last != link.exit_lanes:
-        _lose_green(state, rules, link, step)
+    if params.reversal_loss > 0 and last != link.exit_lanes:
+        _lose_green(state, params, link, step)
         for lane in range(link.first_lane, link.first_lane + link.marked_lanes):
-            _lose_green(state, rules, state.lanes[lane], step)
-    set_lanes(state, rules, link, first, middle, last, rules.reversal_loss)
+            _lose_green(state, params, state.lanes[lane], step)
+    set_lanes(state, params, link, first, middle, last, params.reversal_loss)
 
 
 @inline
-def _feasible_lanes(state: State, rules: Rules, pair: Record, step: int) -> tuple[int, int, int]:
-    middle = choose_lanes(state, rules, pair, step)
-    middle = middle if _middle_allows(state, rules, pair, middle) else pair.middle + 0
+def _feasible_lanes(state: State, params: LoadingParameters, pair: Record, step: int) -> tuple[int, int, int]:
+    middle = choose_lanes(state, params, pair, step)
+    middle = middle if _middle_allows(state, params, pair, middle) else pair.middle + 0
     while True:  # The present middle always has feasible ends: the present ones.
-        first, last = open_turn_bays(state, rules, pair, middle)
+        first, last = open_turn_bays(state, params, pair, middle)
         if first:
             return first, middle, last
         middle = pair.middle + 0
 
 
 @subroutine
-def reverse_lanes(state: State, rules: Rules, step: int) -> None:
+def reverse_lanes(state: State, params: LoadingParameters, step: int) -> None:
     """Set the lanes of every pair until the next look."""
     progress = state.progress[0]
     for index in range(progress.first_pair, progress.end_pair):
         pair = state.pairs[index]
         first, middle, last = pair.first + 0, pair.middle + 0, pair.last + 0
-        if step - pair.changed_at >= rules.hold_steps:
-            first, middle, last = _feasible_lanes(state, rules, pair, step)
+        if step - pair.changed_at >= params.hold_steps:
+            first, middle, last = _feasible_lanes(state, params, pair, step)
         changed = (first != pair.first) | (middle != pair.middle) | (last != pair.last)
-        if changed or (rules.reversal_loss > 0 and pair.changed_at == step - rules.loss_steps):
+        if changed or (params.reversal_loss > 0 and pair.changed_at == step - params.loss_steps):
             total, backward = pair.total, state.links[pair.backward]
-            _lay_out(state, rules, state.links[pair.forward], first, middle, last, step)
-            _lay_out(state, rules, backward, total - last, total - middle, total - first, step)
+            _lay_out(state, params, state.links[pair.forward], first, middle, last, step)
+            _lay_out(state, params, backward, total - last, total - middle, total - first, step)
         if changed:
             pair.first, pair.middle, pair.last, pair.changed_at = first, middle, last, step
             change = state.lane_changes[progress.lane_changes]

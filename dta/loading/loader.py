@@ -9,7 +9,7 @@ import numpy as np
 
 from dta.loading import barrier, cells, fetching, records
 from dta.loading.plain import plain_links
-from dta.loading.records import Rules, State, Supply
+from dta.loading.records import LoadingParameters, State, Supply
 from dta.loading.reservations import serve_address
 from dta.loading.step import advance
 from dta.loading.team import Cores, Team, share_out
@@ -25,14 +25,14 @@ _SAMPLE = 2000  # vehicles whose paths show where the work is
 
 
 class Routes(NamedTuple):
-    """A path for each vehicle: `moves[start[v] : start[v] + length[v]]`."""
+    """A path for each vehicle: `movements[start[v] : start[v] + length[v]]`."""
 
-    moves: Array
+    movements: Array
     start: Array
     length: Array
 
     def select(self, vehicles: Array) -> "Routes":
-        return Routes(self.moves, self.start[vehicles], self.length[vehicles])
+        return Routes(self.movements, self.start[vehicles], self.length[vehicles])
 
 
 class Departures(NamedTuple):
@@ -90,12 +90,16 @@ def _write_paths(routes: Routes, log: Array) -> None:
     filled = 0
     for vehicle in range(len(routes.start)):
         for index in range(routes.start[vehicle], routes.start[vehicle] + routes.length[vehicle]):
-            log[np.uint32(filled)] = routes.moves[np.uint32(index)]
+            log[np.uint32(filled)] = routes.movements[np.uint32(index)]
             filled += 1
 
 
 def initial_state(
-    supply: Supply, rules: Rules, routes: Routes, departures: Departures, expected: Array | None = None
+    supply: Supply,
+    params: LoadingParameters,
+    routes: Routes,
+    departures: Departures,
+    expected: Array | None = None,
 ) -> State:
     """Give an empty network and vehicles that have yet to leave."""
     count = len(departures.tick)
@@ -119,9 +123,9 @@ def initial_state(
     state = State(
         links=aligned(links),
         cells=aligned_zeros(blocks * cells.BLOCK_SIZE, np.int32),
-        point=cells.fraction_bits(links),
+        fraction_bits=cells.choose_fraction_bits(links),
         cell_lanes=supply.cells.copy(),
-        moves=aligned(supply.moves),
+        movements=aligned(supply.movements),
         lanes=supply.lanes.copy(),
         pairs=supply.pairs.copy(),
         watched=supply.watched,
@@ -136,7 +140,7 @@ def initial_state(
         phases=supply.phases.copy(),
         approaches=supply.approaches,
         link_changes=supply.link_changes,
-        move_changes=supply.move_changes,
+        movement_changes=supply.movement_changes,
         regions=np.zeros((1 + bool(len(supply.stop_lines))) * supply.region_count + records.BLOCK),
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
         vehicles=vehicles,
@@ -144,7 +148,7 @@ def initial_state(
         human=departures.human,
         log=log,
         longest_wait=np.zeros(len(links), np.int32),
-        creeps=np.zeros(len(supply.moves), np.int32),
+        creeps=np.zeros(len(supply.movements), np.int32),
         plain=np.zeros(0, bool),
         reports=np.zeros(1, records.REPORT),
         outboxes=np.zeros((1, 0), records.CROSSING),
@@ -167,7 +171,7 @@ def initial_state(
         walked=np.zeros(len(links), np.int64),
         progress=progress,
     )
-    return state._replace(plain=plain_links(state, rules))
+    return state._replace(plain=plain_links(state, params))
 
 
 def as_declared(values: Any) -> Any:
@@ -179,40 +183,46 @@ def as_declared(values: Any) -> Any:
     )
 
 
-def _advance_alone(state: State, rules: Rules, until: int) -> Array:
+def _advance_alone(state: State, params: LoadingParameters, until: int) -> Array:
     """Simulate up to a step, and give the lane changes."""
     state.progress["lane_changes"] = 0
-    advance(state, rules, until)
+    advance(state, params, until)
     return state.lane_changes[: state.progress[0]["lane_changes"]].copy()
 
 
 def _bounds(state: State, routes: Routes, threads: int) -> Array:
     stride = max(len(routes.length) // _SAMPLE, 1)
-    sample = routes.moves[spans(routes.start[::stride], routes.length[::stride])]
-    return share_out(state, stride * np.bincount(sample, minlength=len(state.moves)), threads)
+    sample = routes.movements[spans(routes.start[::stride], routes.length[::stride])]
+    return share_out(state, stride * np.bincount(sample, minlength=len(state.movements)), threads)
 
 
-def _slices(state: State, rules: Rules, routes: Routes, max_steps: int, cores: Cores) -> Iterator[Array]:
+def _slices(
+    state: State, params: LoadingParameters, routes: Routes, max_steps: int, cores: Cores
+) -> Iterator[Array]:
     """Run the loading, and give the lane changes of each slice."""
-    progress, most_steps = state.progress[0], _LINK_STEPS_PER_SLICE // len(state.links) + 1
+    progress = state.progress[0]
+    most_steps = _LINK_STEPS_PER_SLICE // len(state.links) + 1
     bounds = _bounds(state, routes, cores.threads) if cores.threads > 1 else np.zeros(0)
     team, step_s = None, np.inf
     cores.begin_loading()
     try:
         while progress["status"] == records.RUNNING and (step := int(progress["step"])) < max_steps:
             if len(bounds) <= 2:
-                yield _advance_alone(state, rules, min(step + most_steps, max_steps))
+                yield _advance_alone(state, params, min(step + most_steps, max_steps))
                 continue
             together, seconds = cores.next_slice()
             if together and not team:
-                team = Team(state, rules, bounds, state.moves["from_link"][routes.moves[routes.start]])
+                team = Team(
+                    state, params, bounds, state.movements["from_link"][routes.movements[routes.start]]
+                )
             until = min(step + min(max(int(seconds / step_s), _FEWEST_STEPS), most_steps), max_steps)
             started = time.perf_counter()
             if together and team:
                 changes, had_cores = team.advance(until)
             else:
-                changes, had_cores = _advance_alone(state, rules, until), True
-            seconds, steps = time.perf_counter() - started, int(progress["step"]) - step
+                changes, had_cores = _advance_alone(state, params, until), True
+            seconds = time.perf_counter() - started
+            steps = int(progress["step"]) - step
             cores.note(seconds, steps, had_cores)
             step_s = max(seconds / steps, 1e-9)
             yield changes
@@ -223,7 +233,7 @@ def _slices(state: State, rules: Rules, routes: Routes, max_steps: int, cores: C
 
 def load(
     supply: Supply,
-    rules: Rules,
+    params: LoadingParameters,
     routes: Routes,
     departures: Departures,
     max_steps: int,
@@ -231,17 +241,20 @@ def load(
     cores: Cores | None = None,
 ) -> Loading:
     """Simulate until every vehicle has arrived, traffic stands still, or `max_steps` have passed."""
-    rules = as_declared(rules)
-    state = initial_state(supply, rules, routes, departures, expected)
-    rules = rules._replace(serve_address=serve_address(state, rules))
+    params = as_declared(params)
+    state = initial_state(supply, params, routes, departures, expected)
+    params = params._replace(serve_address=serve_address(state, params))
     log_start = state.vehicles["log_at"].astype(np.int32)
     progress = state.progress[0]
-    if rules.lane_control != records.USER_LANES:  # which may go by the clock alone
+    if params.lane_control != records.USER_LANES:  # which may go by the clock alone
         progress["step"] = (
-            departures.tick[0] // records.TICKS // rules.expectation_steps * rules.expectation_steps
+            departures.tick[0]
+            // records.TICKS_PER_STEP
+            // params.expectation_steps
+            * params.expectation_steps
         )
-    changes = list(_slices(state, rules, routes, int(max_steps), cores or Cores(1)))
+    changes = list(_slices(state, params, routes, int(max_steps), cores or Cores(1)))
     done = state.vehicles["log_at"].astype(np.int32) - log_start
-    last_step = max(int(progress["step"]), int(state.links["left_at"].max()) // records.TICKS + 1)
-    journeys = Journeys(departures.tick, state.log, log_start, done, last_step * records.TICKS)
+    last_step = max(int(progress["step"]), int(state.links["left_at"].max()) // records.TICKS_PER_STEP + 1)
+    journeys = Journeys(departures.tick, state.log, log_start, done, last_step * records.TICKS_PER_STEP)
     return Loading(routes, journeys, np.concatenate(changes), state)

@@ -11,39 +11,39 @@ from dta.support.jit import inline
 
 
 @inline
-def pressure(state: State, move: Record) -> float:
+def pressure(state: State, movement: Record) -> float:
     """Give w_ij of (32). The second term is zero on an empty link and at an arrival."""
-    if move.to_link < 0:
-        return float(move.count)
-    ahead = state.links[move.to_link]
-    return move.count - ahead.squares / max(ahead.count, 1)
+    if movement.to_link < 0:
+        return float(movement.count)
+    ahead = state.links[movement.to_link]
+    return movement.count - ahead.squares / max(ahead.count, 1)
 
 
 @inline
 def link_pressure(state: State, link: Record) -> float:
     """Give the sum over j of w_ij p_ij, the first term of (38)."""
     total = 0.0
-    for index in range(link.first_move, link.end_move):
-        move = state.moves[index]
-        total += pressure(state, move) * move.count
+    for index in range(link.first_movement, link.end_movement):
+        movement = state.movements[index]
+        total += pressure(state, movement) * movement.count
     return total / max(link.count, 1)
 
 
 @inline
-def region_time(state: State, move: Record, charge_narrower: bool) -> float:
+def region_time(state: State, movement: Record, charge_narrower: bool) -> float:
     """Give the share of a step for which one vehicle holds each of its conflict regions, from (4)."""
-    link = state.links[move.from_link]
+    link = state.links[movement.from_link]
     time = link.head_share / (link.lane_capacity * (link.exit_lanes + link.pockets))
-    if charge_narrower and move.to_link >= 0:
-        ahead = state.links[move.to_link]
+    if charge_narrower and movement.to_link >= 0:
+        ahead = state.links[movement.to_link]
         time = max(time, ahead.tail_share / (ahead.lane_capacity * ahead.entrance_lanes))
     return time
 
 
 @inline
-def supply_share(state: State, move: Record, charge_narrower: bool) -> float:
+def supply_share(state: State, movement: Record, charge_narrower: bool) -> float:
     """Give the share of its regions and of its exit's receiving flow that one vehicle would use."""
-    if move.to_link < 0:
+    if movement.to_link < 0:
         return EPSILON
-    receiving = max(receiving_flow(state, state.links[move.to_link]), EPSILON)
-    return move.region_count * region_time(state, move, charge_narrower) + 1.0 / receiving
+    receiving = max(receiving_flow(state, state.links[movement.to_link]), EPSILON)
+    return movement.region_count * region_time(state, movement, charge_narrower) + 1.0 / receiving

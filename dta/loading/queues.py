@@ -5,7 +5,16 @@ import numpy as np
 from dta.loading import bits
 from dta.loading.bits import pick
 from dta.loading.cells import cell_count, count_at_exit
-from dta.loading.records import EPSILON, NEVER, NOBODY, REQUEST_SHIFT, TICKS, Record, Rules, State
+from dta.loading.records import (
+    EPSILON,
+    NEVER,
+    NOBODY,
+    REQUEST_SHIFT,
+    TICKS_PER_STEP,
+    LoadingParameters,
+    Record,
+    State,
+)
 from dta.loading.vectors import WIDTH, positive, read, zeros
 from dta.support.arrays import Whole
 from dta.support.jit import inline, subroutine
@@ -15,15 +24,15 @@ from dta.support.jit import inline, subroutine
 def join(state: State, index: int, tick: int) -> Record:
     """Put a vehicle on the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
-    vehicle.move = state.log[vehicle.log_at]
+    vehicle.movement = state.log[vehicle.log_at]
     vehicle.request = 0
-    move = state.moves[vehicle.move]
-    link = state.links[move.from_link]
-    vehicle.due = tick + move.free_ticks
+    movement = state.movements[vehicle.movement]
+    link = state.links[movement.from_link]
+    vehicle.due = tick + movement.free_ticks
     if len(state.stop_lines) and not state.human[index]:
         # It is spared a stop, but does not pass those who make one.
         last_due = state.vehicles[link.tail].due + 0 if link.tail != NOBODY else 0
-        spared = np.int64(state.streams[vehicle.move].stop_ticks)
+        spared = np.int64(state.streams[vehicle.movement].stop_ticks)
         vehicle.due -= min(spared, max(np.int64(vehicle.due) - last_due, 0))
     ahead, behind = link.tail, np.uint32(NOBODY)
     while ahead != NOBODY and state.vehicles[ahead].due > vehicle.due:
@@ -35,17 +44,19 @@ def join(state: State, index: int, tick: int) -> Record:
     link.head = pick(ahead == NOBODY, own, link.head)
     link.tail = pick(behind == NOBODY, own, link.tail)
     link.count += 1
-    link.squares += 2 * move.count + 1
-    move.count += 1
-    state.front_due[move.from_link] = min(state.front_due[move.from_link], vehicle.due + 0)
-    bits.add(state.active, move.from_link)
+    link.squares += 2 * movement.count + 1
+    movement.count += 1
+    state.front_due[movement.from_link] = min(state.front_due[movement.from_link], vehicle.due + 0)
+    bits.add(state.active, movement.from_link)
     return link
 
 
 @inline
 def _unlink(state: State, link: Record, index: int) -> None:
     """Take a vehicle out of its queue."""
-    own, ahead, behind = np.uint32(index), state.vehicles[index].ahead, state.vehicles[index].behind
+    own = np.uint32(index)
+    ahead = state.vehicles[index].ahead
+    behind = state.vehicles[index].behind
     state.vehicles[pick(ahead == NOBODY, own, ahead)].behind = behind
     state.vehicles[pick(behind == NOBODY, own, behind)].ahead = ahead
     link.head = pick(ahead == NOBODY, behind, link.head)
@@ -62,24 +73,29 @@ def request_tick(asking: Record) -> int:
 def make_request(state: State, link: Record, offer: Record, index: int, step: int, order: int) -> None:
     """Fill an offer with a vehicle of a link. Order 0 is that of departure."""
     vehicle = state.vehicles[index]
-    there: Whole = max(step * TICKS, vehicle.due + 0)
+    there: Whole = max(step * TICKS_PER_STEP, vehicle.due + 0)
     stamp = (there + 1) << REQUEST_SHIFT | (order or np.int64(index))
     vehicle.request = pick(vehicle.request == 0, stamp, vehicle.request)
-    offer.request, offer.vehicle, offer.move, offer.due = vehicle.request, index, vehicle.move, vehicle.due
-    bits.prefetch(state.moves, vehicle.move)
+    offer.request = vehicle.request
+    offer.vehicle = index
+    offer.movement = vehicle.movement
+    offer.due = vehicle.due
+    bits.prefetch(state.movements, vehicle.movement)
     link.next_offer = vehicle.behind
     link.unoffered -= 1
 
 
 @inline
-def crossing_tick(move: Record, time: float, step: int) -> int:
-    return min(int(time * TICKS + 0.5), int((step + 1 + move.books_ahead) * TICKS) - 1)
+def crossing_tick(movement: Record, time: float, step: int) -> int:
+    return min(int(time * TICKS_PER_STEP + 0.5), int((step + 1 + movement.books_ahead) * TICKS_PER_STEP) - 1)
 
 
 @inline
 def leave(state: State, from_link: int, index: int, tick: int) -> None:
     """Let a vehicle cross at a tick, but not before the one ahead in its lanes."""
-    link, vehicle, progress = state.links[from_link], state.vehicles[index], state.progress[0]
+    link = state.links[from_link]
+    vehicle = state.vehicles[index]
+    progress = state.progress[0]
     _unlink(state, link, index)
     front = state.vehicles[pick(link.head == NOBODY, np.uint32(index), link.head)]
     state.front_due[from_link] = pick(link.head == NOBODY, NEVER, front.due + 0)
@@ -88,27 +104,31 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     tick = tick if link.marked_lanes else link.left_at + 0
     state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - request_tick(vehicle))
     crossing = state.crossings[np.uint32(progress.crossings)]
-    crossing.vehicle, crossing.move, crossing.tick = index, vehicle.move, tick
+    crossing.vehicle = index
+    crossing.movement = vehicle.movement
+    crossing.tick = tick
     crossing.log_at = vehicle.log_at
     progress.crossings += 1
 
 
 @inline
-def uncount(state: State, move: Record) -> None:
+def uncount(state: State, movement: Record) -> None:
     """Take a vehicle that made this movement out of the counts."""
-    link = state.links[move.from_link]
+    link = state.links[movement.from_link]
     link.count -= 1
-    move.count -= 1
-    link.squares -= 2 * move.count + 1
+    movement.count -= 1
+    link.squares -= 2 * movement.count + 1
     link.left = 0
     count_at_exit(state, link, -1)
-    bits.remove_if(state.active, move.from_link, (link.count == 0) & (link.hold == 0))
+    bits.remove_if(state.active, movement.from_link, (link.count == 0) & (link.hold == 0))
 
 
 @subroutine
 def find_due_links(state: State, step: int) -> None:
     """Find the links whose first vehicle can be at the stop line in this step."""
-    progress, end, found = state.progress[0], zeros() + (step + 1) * TICKS, 0
+    progress = state.progress[0]
+    end = zeros() + (step + 1) * TICKS_PER_STEP
+    found = 0
     for word in range(progress.first_link >> 6, (progress.end_link + 63) >> 6):
         due = 0
         for bit in range(0, 64, WIDTH):
@@ -124,32 +144,34 @@ def find_due_links(state: State, step: int) -> None:
 @inline
 def is_due(state: State, index: int, by_step: float) -> bool:
     """Tell whether there is such a vehicle, and it can be at its stop line before this time."""
-    return index != NOBODY and state.vehicles[index].due < by_step * TICKS
+    return index != NOBODY and state.vehicles[index].due < by_step * TICKS_PER_STEP
 
 
 @subroutine
-def count_waiting(state: State, rules: Rules, step: int) -> None:
+def count_waiting(state: State, params: LoadingParameters, step: int) -> None:
     """Count the vehicles near the end of each watched link, and by the link that they want."""
     own = range(state.progress[0].first_watched, state.progress[0].end_watched)
     for place in own:
         link = state.links[state.watched[place]]
-        for move in range(link.first_move, link.end_move):
-            if state.moves[move].to_link >= 0:
-                state.links[state.moves[move].to_link].waiting = 0
+        for movement in range(link.first_movement, link.end_movement):
+            if state.movements[movement].to_link >= 0:
+                state.links[state.movements[movement].to_link].waiting = 0
     for place in own:
         link = state.links[state.watched[place]]
         link.near = 0
         if link.count == 0:
             continue
         if link.is_origin:
-            state.links[state.moves[link.first_move].to_link].waiting += link.count
+            state.links[state.movements[link.first_movement].to_link].waiting += link.count
             continue
-        there, index, cells = 0, link.head, link.last_cell + 1 - link.first_cell
-        near_cells = int(np.ceil(rules.near_steps * cells / max(link.free_steps, 1.0) - EPSILON))
+        there = 0
+        index = link.head
+        cells = link.last_cell + 1 - link.first_cell
+        near_cells = int(np.ceil(params.near_steps * cells / max(link.free_steps, 1.0) - EPSILON))
         for back in range(min(near_cells, cells)):
             there += cell_count(state, link.last_cell - back)
-        while link.near < there and is_due(state, index, step + rules.near_steps):
-            wanted = state.moves[state.vehicles[index].move].to_link
+        while link.near < there and is_due(state, index, step + params.near_steps):
+            wanted = state.movements[state.vehicles[index].movement].to_link
             if wanted >= 0:
                 state.links[wanted].waiting += 1
             link.near += 1

@@ -13,9 +13,11 @@ from dta.support.arrays import Array
 Record: TypeAlias = Any  # one element of a structured array, with its fields as attributes
 
 NOBODY = 2**32 - 1
-NEVER = 2**31 - 1  # a tick
+# This tick never comes.
+NEVER = 2**31 - 1
 EPSILON = 1e-9  # a budget this close to zero is zero
-TICKS = 600  # in a step. A vehicle's own clock counts these, so its trip need not last whole steps.
+# A vehicle's own clock counts ticks, so its trip need not last whole steps.
+TICKS_PER_STEP = 600
 # A request packs its tick + 1 and its order within that tick: first those at the stop line when the step
 # begins, by departure, then those that step up, as they do.
 REQUEST_SHIFT, STEPPED_UP = 32, 1 << 31
@@ -63,8 +65,8 @@ LINK = record(
     lanes="i2",  # as built
     most_lanes="i2",  # that reversal or a timetable can give it
     first_lane="u4",
-    first_move="u4",
-    end_move="u4",
+    first_movement="u4",
+    end_movement="u4",
     all_regions="u4",  # of all its turns together, which a human driver reserves
     human_time="f4",  # a human driver's headway over the mean of all vehicles
     automated_time="f4",
@@ -83,7 +85,7 @@ LINK = record(
 )
 
 # A turning movement. `to_link` is negative for an arrival, and then `~to_link` is the zone.
-MOVE = record(
+MOVEMENT = record(
     from_link="u4",
     to_link="i4",
     count="i4",  # x_ij
@@ -103,9 +105,9 @@ MOVE = record(
     exit_cell="u4",  # the first of `to_link`
 )
 
-# From `step` on, a link or a move is like this.
+# From `step` on, a link or a movement is like this.
 LINK_CHANGE = record(step="i4", link="u4", lanes="i4", lane_capacity="f8")
-MOVE_CHANGE = record(step="i4", move="u4", free_ticks="u4", closed="?")
+MOVEMENT_CHANGE = record(step="i4", movement="u4", free_ticks="u4", closed="?")
 
 # A lane at a stop line where turns have lanes of their own, from the centre of the road to the kerb.
 LANE = record(
@@ -133,15 +135,15 @@ PAIR = record(
 VEHICLE = record(
     behind="u4",
     ahead="u4",
-    move="u4",  # the movement that it takes next
+    movement="u4",  # the movement that it takes next
     due="u4",  # the tick at which it would take it with nobody in the way
     log_at="u4",
     request="i8",  # 0 until it first asks for its next movement; then smaller means earlier
 )
 
-OFFER = record(priority="f8", request="i8", vehicle="u4", move="u4", due="u4", lane="u4")
-CROSSING = record(vehicle="u4", move="u4", tick="u4", log_at="u4")
-FETCHED = record(vehicle="u4", move="u4", followers="i8")
+OFFER = record(priority="f8", request="i8", vehicle="u4", movement="u4", due="u4", lane="u4")
+CROSSING = record(vehicle="u4", movement="u4", tick="u4", log_at="u4")
+FETCHED = record(vehicle="u4", movement="u4", followers="i8")
 
 LANE_CHANGE = record(step="i4", pair="i4", first="i4", middle="i4", last="i4")
 
@@ -170,7 +172,7 @@ PROGRESS = record(
     crossings="i8",  # filled part of State.crossings
     lane_changes="i8",  # filled part of State.lane_changes
     link_changes="i8",  # those of the timetable that have been made
-    move_changes="i8",
+    movement_changes="i8",
     stalls="i8",  # meetings at which it had to give up its core
     status="i8",
 )
@@ -193,7 +195,7 @@ class Supply(NamedTuple):
 
     links: Array
     cells: Array  # the lanes of each
-    moves: Array
+    movements: Array
     lanes: Array
     pairs: Array
     watched: Array  # the links that feed a reversible one
@@ -208,7 +210,7 @@ class Supply(NamedTuple):
     phases: Array
     approaches: Array  # of the controllers
     link_changes: Array
-    move_changes: Array
+    movement_changes: Array
     region_count: int
 
 
@@ -227,7 +229,7 @@ class Tuning(NamedTuple):
     hold_fall: float = 0.1
 
 
-class Rules(NamedTuple):
+class LoadingParameters(NamedTuple):
     """The settings that the step loop reads."""
 
     step_s: float
@@ -264,9 +266,9 @@ class State(NamedTuple):
 
     links: Array
     cells: Array  # in the blocks and columns of cells.py
-    point: int  # bits after the binary point of their budgets
+    fraction_bits: int  # bits after the binary point of their budgets
     cell_lanes: Array
-    moves: Array
+    movements: Array
     lanes: Array
     pairs: Array
     watched: Array  # the links that feed a reversible one
@@ -281,7 +283,7 @@ class State(NamedTuple):
     phases: Array
     approaches: Array  # of the controllers
     link_changes: Array
-    move_changes: Array
+    movement_changes: Array
     regions: Array  # each conflict region's clock
     expected: Array  # [interval, link]
     vehicles: Array  # in order of departure
@@ -289,7 +291,7 @@ class State(NamedTuple):
     human: Array
     log: Array  # each vehicle's movements; one that it has taken gives way to the tick at which it did
     longest_wait: Array  # at each link's stop line, in ticks
-    creeps: Array  # by move
+    creeps: Array  # by movement
     plain: Array  # by link: it ends at a node that plain.py can serve
     reports: Array  # by part
     outboxes: Array  # [part, place]: crossings into other parts

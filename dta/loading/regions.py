@@ -10,7 +10,9 @@ from dta.support.jit import inline
 @inline
 def regions_free_at(state: State, first_region: int, regions: int) -> float:
     """Give the time at which the last of these regions of a node comes free."""
-    todo, first, latest = np.int64(regions), np.uint32(first_region), 0.0
+    todo = np.int64(regions)
+    first = np.uint32(first_region)
+    latest = 0.0
     while True:
         for k in range(BLOCK):
             latest = max(latest, pick(todo >> k & 1 == 1, state.regions[np.uint32(first + k)], 0.0))

@@ -20,9 +20,9 @@ from dta.loading.records import (
     FIXED_LANES,
     RUNNING,
     STANDSTILL,
-    TICKS,
+    TICKS_PER_STEP,
+    LoadingParameters,
     Record,
-    Rules,
     State,
 )
 from dta.loading.timetable import follow_timetable, waits_for_opening
@@ -31,15 +31,16 @@ from dta.loading.today.rings import note_crowding
 from dta.support.fragments import by_reference, call_at
 from dta.support.jit import inline, lean_kernel, subroutine
 
-_STALLS = 16  # after so many, the team checks whether the threads are getting their cores
+# After so many waits for another thread, the team checks whether all are getting their cores.
+_STALLS = 16
 
 
 @inline
-def _open_roads(state: State, rules: Rules) -> None:
+def _open_roads(state: State, params: LoadingParameters) -> None:
     progress = state.progress[0]
     for index in range(progress.first_link, progress.end_link):
         lanes = state.links[index].lanes + 0
-        set_lanes(state, rules, state.links[index], lanes, lanes, lanes, 0.0)
+        set_lanes(state, params, state.links[index], lanes, lanes, lanes, 0.0)
     progress.opened = True
 
 
@@ -47,7 +48,7 @@ def _open_roads(state: State, rules: Rules) -> None:
 def _depart(state: State, step: int) -> None:
     """Put the vehicles that leave in this step in their origins' queues."""
     progress = state.progress[0]
-    end = (step + 1) * TICKS
+    end = (step + 1) * TICKS_PER_STEP
     while (
         progress.departed < len(state.leavers) and state.depart_tick[state.leavers[progress.departed]] < end
     ):
@@ -58,7 +59,7 @@ def _depart(state: State, step: int) -> None:
 
 
 @subroutine
-def _serve_intersections(state: State, rules: Rules, step: int) -> None:
+def _serve_intersections(state: State, params: LoadingParameters, step: int) -> None:
     """Serve each node at which a vehicle is due."""
     first, due_links = 0, state.progress[0].due_links
     fetched = 0 if needs_fetching(state) else due_links
@@ -72,9 +73,9 @@ def _serve_intersections(state: State, rules: Rules, step: int) -> None:
         ):
             end += 1
         if state.plain[index]:
-            serve_plain_node(state, rules, first, end, step)
+            serve_plain_node(state, params, first, end, step)
         else:
-            call_at(rules.serve_address, (state, rules, first, end, step))
+            call_at(params.serve_address, (state, params, first, end, step))
         first = end
 
 
@@ -102,10 +103,10 @@ def _send(state: State) -> None:
     sent = 0
     for position in range(state.progress[0].crossings):
         crossing = state.crossings[position]
-        to_link = state.moves[crossing.move].to_link
+        to_link = state.movements[crossing.movement].to_link
         if to_link >= 0 and not _owns(state, to_link):
             copy = state.outboxes[state.part, sent]
-            copy.vehicle, copy.move, copy.tick = crossing.vehicle, crossing.move, crossing.tick
+            copy.vehicle, copy.movement, copy.tick = crossing.vehicle, crossing.movement, crossing.tick
             sent += 1
     state.reports[state.part].sent = sent
 
@@ -116,99 +117,98 @@ def _cross(state: State) -> None:
     count = state.progress[0].crossings
     for position in range(count):
         fetch_for_crossings(state, position, count - 1)
-        move = state.moves[state.crossings[position].move]
-        uncount(state, move)
-        if (move.to_link < 0) | _owns(state, move.to_link):
-            _drive_on(state, state.crossings[position], move.to_link)
+        movement = state.movements[state.crossings[position].movement]
+        uncount(state, movement)
+        if (movement.to_link < 0) | _owns(state, movement.to_link):
+            _drive_on(state, state.crossings[position], movement.to_link)
     for part in range(len(state.reports)):
         for position in range(state.reports[part].sent):
             crossing = state.outboxes[part, position]
-            if _owns(state, state.moves[crossing.move].to_link):
-                _drive_on(state, crossing, state.moves[crossing.move].to_link)
+            if _owns(state, state.movements[crossing.movement].to_link):
+                _drive_on(state, crossing, state.movements[crossing.movement].to_link)
 
 
 @inline
-def _report(state: State, rules: Rules, step: int) -> None:
+def _report(state: State, params: LoadingParameters, step: int) -> None:
     progress, report = state.progress[0], state.reports[state.part]
-    report.waiting, report.arrived = len(state.leavers) - progress.departed, progress.arrived
+    report.waiting = len(state.leavers) - progress.departed
+    report.arrived = progress.arrived
     report.last_motion, report.fault = progress.last_motion, progress.status
-    report.expects_opening = step - progress.last_motion >= rules.patience and waits_for_opening(state)
+    report.expects_opening = step - progress.last_motion >= params.patience and waits_for_opening(state)
     report.wants_pause = (
         progress.lane_changes > len(state.lane_changes) - len(state.pairs) or progress.stalls > _STALLS
     )
 
 
 @inline
-def _judge(state: State, rules: Rules, step: int) -> bool:
+def _judge(state: State, params: LoadingParameters, step: int) -> bool:
     """Set the status from the reports of all parts, and tell whether to go on."""
     waiting = arrived = last_motion = fault = expects_opening = wants_pause = 0
     for part in range(len(state.reports)):
         report = state.reports[part]
         waiting, arrived = waiting + report.waiting, arrived + report.arrived
         last_motion, fault = max(last_motion, report.last_motion), max(fault, report.fault)
-        expects_opening, wants_pause = (
-            expects_opening | report.expects_opening,
-            wants_pause | report.wants_pause,
-        )
+        expects_opening = expects_opening | report.expects_opening
+        wants_pause = wants_pause | report.wants_pause
     if fault == RUNNING and arrived == len(state.vehicles):
         fault = FINISHED
-    elif fault == RUNNING and not waiting and not expects_opening and step - last_motion >= rules.patience:
+    elif fault == RUNNING and not waiting and not expects_opening and step - last_motion >= params.patience:
         fault = STANDSTILL
     state.progress[0].status = fault
     return fault == RUNNING and not wants_pause
 
 
 @lean_kernel
-def advance(state: State, rules: Rules, until: int) -> None:
+def advance(state: State, params: LoadingParameters, until: int) -> None:
     """Simulate up to step `until`. Stop early at the end, on a fault, or when a part asks for a pause."""
-    _advance(by_reference(state), by_reference(rules), until)
+    _advance(by_reference(state), by_reference(params), until)
 
 
 @inline
-def _advance(state: State, rules: Rules, until: int) -> None:
+def _advance(state: State, params: LoadingParameters, until: int) -> None:
     progress, going = state.progress[0], True
     if not progress.opened and progress.step < until:
-        _open_roads(state, rules)
-        going = meet(state, rules)
+        _open_roads(state, params)
+        going = meet(state, params)
     while going and progress.step < until:
         step = progress.step
-        follow_timetable(state, rules, step)
+        follow_timetable(state, params, step)
         # A controller reads the capacities of its approaches, which may belong to several parts.
-        if len(state.controllers) and len(state.link_changes) and not meet(state, rules):
+        if len(state.controllers) and len(state.link_changes) and not meet(state, params):
             return
-        choose_phases(state, rules, step)
+        choose_phases(state, params, step)
         _depart(state, step)
         find_due_links(state, step)
-        looks = rules.lane_control != FIXED_LANES and step % rules.look_steps == 0
+        looks = params.lane_control != FIXED_LANES and step % params.look_steps == 0
         if looks:
-            count_waiting(state, rules, step)
+            count_waiting(state, params, step)
         # Departures touch only origins, which no other part reads; the rest touches roads and signals.
-        if (looks or len(state.controllers) or len(state.link_changes)) and not meet(state, rules):
+        if (looks or len(state.controllers) or len(state.link_changes)) and not meet(state, params):
             return
         if looks:
-            reverse_lanes(state, rules, step)
-        creeps = rules.creep_steps > 0 and step % rules.creep_steps == 0
-        if creeps and looks and not meet(state, rules):
+            reverse_lanes(state, params, step)
+        creeps = params.creep_steps > 0 and step % params.creep_steps == 0
+        if creeps and looks and not meet(state, params):
             return
         if creeps:
-            note_stalls(state, rules, step)
-        if (looks or creeps) and not meet(state, rules):
+            note_stalls(state, params, step)
+        if (looks or creeps) and not meet(state, params):
             return
         progress.crossings = 0
         creep(state, step)
-        _serve_intersections(state, rules, step)
+        _serve_intersections(state, params, step)
         if len(state.reports) > 1:
             _send(state)
-        if not meet(state, rules):
+        if not meet(state, params):
             return
         _cross(state)
-        if rules.any_adaptive:
-            update_holds(state, rules)
+        if params.any_adaptive:
+            update_holds(state, params)
         if flow_cells(state) or progress.crossings:
             progress.last_motion = step
         close_up(state, step)
-        if rules.watches_rings:
-            note_crowding(state, rules, step + 1)
+        if params.watches_rings:
+            note_crowding(state, params, step + 1)
         progress.step += 1
-        _report(state, rules, step)
-        going = meet(state, rules) and _judge(state, rules, step)
+        _report(state, params, step)
+        going = meet(state, params) and _judge(state, params, step)

@@ -4,9 +4,9 @@ import numpy as np
 
 from dta.loading.cells import exit_lanes
 from dta.loading.queues import is_due, request_tick
-from dta.loading.records import NOBODY, TICKS, Record, Rules, State
+from dta.loading.records import NOBODY, TICKS_PER_STEP, LoadingParameters, Record, State
 from dta.loading.today.rings import keeps_ring_clear
-from dta.loading.today.signals import TICK, green_share, next_pass, occupy
+from dta.loading.today.signals import CLOCK_TOLERANCE, green_share, next_pass, occupy
 from dta.loading.today.signs import (
     gap_found_at,
     gives_way,
@@ -24,50 +24,54 @@ FREELY, IN_A_GAP, AFTER_GREEN, EARLY = range(4)
 
 @inline
 def reach_stop_line(
-    state: State, rules: Rules, link: Record, offer: Record, arrive: float, step: int
+    state: State, params: LoadingParameters, link: Record, offer: Record, arrive: float, step: int
 ) -> tuple[float, float, int]:
     """Give when a vehicle is ready to go, when its lane and its turn let it, and in which way."""
-    move, end, way = state.moves[offer.move], step + 1 - TICK, FREELY
+    movement = state.movements[offer.movement]
+    end = step + 1 - CLOCK_TOLERANCE
+    way = FREELY
     if link.marked_lanes:
         time = next_pass(state, state.lanes[offer.lane], arrive)
     else:
         time = next_pass(state, link, arrive)
-    if move.limited:
-        time = max(time, next_pass(state, move, arrive))
+    if movement.limited:
+        time = max(time, next_pass(state, movement, arrive))
     if time >= end and len(state.signs):
         note_queue(state, link, offer, step)
-    if not move.limited:
+    if not movement.limited:
         return arrive, time, way
-    if move.sign >= 0:
-        since, signal = request_tick(offer) / TICKS, move.signal if move.signal >= 0 else link.signal
+    if movement.sign >= 0:
+        since = request_tick(offer) / TICKS_PER_STEP
+        signal = movement.signal if movement.signal >= 0 else link.signal
         if time >= end and not green_share(state, signal, step):
-            if leaves_after_green(state, rules, offer, step):
+            if leaves_after_green(state, params, offer, step):
                 time, way = arrive, AFTER_GREEN
-        elif gives_way(state, move, step):
-            time, way = max(time, gap_found_at(state, rules, link, offer, since, step)), IN_A_GAP
-            time = max(time, next_pass(state, move, time), next_pass(state, link, time))
+        elif gives_way(state, movement, step):
+            time = max(time, gap_found_at(state, params, link, offer, since, step))
+            way = IN_A_GAP
+            time = max(time, next_pass(state, movement, time), next_pass(state, link, time))
             arrive = time
             if time >= end and signal >= 0:
                 wait_in_junction(state, offer, step)
         if (
             time < end
-            and state.signs[move.sign].enters_ring
-            and keeps_ring_clear(state, rules, move, step - since, step)
+            and state.signs[movement.sign].enters_ring
+            and keeps_ring_clear(state, params, movement, step - since, step)
         ):
-            let_others_go(state, rules, offer.move, step)
+            let_others_go(state, params, offer.movement, step)
             time = np.inf
-    if move.throat >= 0:
-        time = max(time, state.regions[move.throat])
-    return arrive, np.inf if move.closed else time, way
+    if movement.throat >= 0:
+        time = max(time, state.regions[movement.throat])
+    return arrive, np.inf if movement.closed else time, way
 
 
 @inline
-def waits_aside(state: State, link: Record, move: Record, step: int) -> bool:
+def waits_aside(state: State, link: Record, movement: Record, step: int) -> bool:
     """Tell whether a turn waits for its own green or its gaps, in one lane of several that are not marked."""
     if link.marked_lanes or exit_lanes(state, link) == 1 or not green_share(state, link.signal, step):
         return False
-    return not green_share(state, move.signal, step) or (
-        gives_way(state, move, step) and state.signs[move.sign].lanes == 1
+    return not green_share(state, movement.signal, step) or (
+        gives_way(state, movement, step) and state.signs[movement.sign].lanes == 1
     )
 
 
@@ -78,21 +82,23 @@ def pass_those_aside(state: State, link: Record, step: int) -> None:
     while (
         room > 0
         and is_due(state, link.next_offer, step + 1)
-        and state.vehicles[link.next_offer].move == link.aside
+        and state.vehicles[link.next_offer].movement == link.aside
     ):
-        link.next_offer, room = state.vehicles[link.next_offer].behind, room - 1
+        link.next_offer = state.vehicles[link.next_offer].behind
+        room = room - 1
 
 
 @inline
 def pass_stop_line(state: State, link: Record, offer: Record, arrive: float, way: int, step: int) -> None:
     """Move the clocks on. One that runs in green time is not charged for a vehicle that goes on red."""
-    move = state.moves[offer.move]
-    each = own_headway(link, state.signs[move.sign]) if way == IN_A_GAP else 1.0 / link.lane_capacity
+    movement = state.movements[offer.movement]
+    each = own_headway(link, state.signs[movement.sign]) if way == IN_A_GAP else 1.0 / link.lane_capacity
     headway = each / (exit_lanes(state, link) + link.pockets)
     if way == AFTER_GREEN:
-        state.streams[offer.move].may_follow -= 1
+        state.streams[offer.movement].may_follow -= 1
     charged = (
-        way <= IN_A_GAP or green_share(state, move.signal if move.signal >= 0 else link.signal, step) > 0
+        way <= IN_A_GAP
+        or green_share(state, movement.signal if movement.signal >= 0 else link.signal, step) > 0
     )
     if link.marked_lanes:
         lane = state.lanes[offer.lane]
@@ -101,10 +107,12 @@ def pass_stop_line(state: State, link: Record, offer: Record, arrive: float, way
         lane.front, lane.used_at = NOBODY, max(lane.used_at, arrive) + each
     elif charged:
         occupy(state, link, arrive, headway)
-    if move.limited:
+    if movement.limited:
         if way == IN_A_GAP and not link.marked_lanes:
-            headway = each / state.signs[move.sign].lanes
+            headway = each / state.signs[movement.sign].lanes
         if charged:
-            occupy(state, move, arrive, max(headway, move.headway))
-        if move.throat >= 0:
-            state.regions[move.throat] = max(state.regions[move.throat], arrive) + move.throat_headway
+            occupy(state, movement, arrive, max(headway, movement.headway))
+        if movement.throat >= 0:
+            state.regions[movement.throat] = (
+                max(state.regions[movement.throat], arrive) + movement.throat_headway
+            )

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 
 from dta.loading import barrier, records
-from dta.loading.records import Rules, State
+from dta.loading.records import LoadingParameters, State
 from dta.loading.step import advance
 from dta.loading.vectors import WIDTH
 from dta.support.arrays import Array, aligned, aligned_zeros
 
 WORK_PER_PART = 150.0  # crossings in a step; with fewer, a trial is not worth its time
-_CELLS_PER_CROSSING = 100.0  # in work
+# So many cells take as much work as one crossing.
+_CELLS_PER_CROSSING = 100.0
 _TRIAL_S = 0.005
 _LONGEST_SLICE_S = 0.1
-_FIRST_REST_S, _LONGEST_REST_S = 0.03, 2.0  # between two trials
+# The time between two trials grows from the first of these to the second.
+_FIRST_REST_S, _LONGEST_REST_S = 0.03, 2.0
 _WORTHWHILE = 0.9  # threads must bring a step down to this share of its time
 _OWN = (
     *("blocks_in_use", "active", "front_due", "ready", "due_links", "fetched", "offers", "crossings"),
     *("lane_changes", "request_view", "road_views", "phase_view", "stalled", "walked", "progress"),
 )
-_COMMON_PROGRESS = ("step", "opened", "status", "last_motion", "link_changes", "move_changes")
+_COMMON_PROGRESS = ("step", "opened", "status", "last_motion", "link_changes", "movement_changes")
 
 
 class Cores:
@@ -39,7 +41,8 @@ class Cores:
 
     def begin_loading(self) -> None:
         """Drop an unfinished trial, as only neighbouring slices compare."""
-        self._trial, self._until_trial_s = [], max(self._until_trial_s, _TRIAL_S)
+        self._trial = []
+        self._until_trial_s = max(self._until_trial_s, _TRIAL_S)
 
     def next_slice(self) -> tuple[bool, float]:
         """Tell whether to run together now, and for about how many seconds."""
@@ -58,23 +61,26 @@ class Cores:
             together, alone = (usual, other) if self._together else (other, usual)
             pays = together < _WORTHWHILE * alone
             self._rest_s = min(2 * self._rest_s, _LONGEST_REST_S) if pays == self._together else _FIRST_REST_S
-            self._together, self._until_trial_s, self._trial = pays, self._rest_s, []
+            self._together = pays
+            self._until_trial_s = self._rest_s
+            self._trial = []
 
 
-def share_out(state: State, moves_made: Array, threads: int) -> Array:
+def share_out(state: State, movements_made: Array, threads: int) -> Array:
     """Give the first link of each part, and the end, so that the parts have about equal work.
 
-    `moves_made` is how often each move is made in the whole loading.
+    `movements_made` is how often each movement is made in the whole loading.
     """
     links = state.links
-    steps = (int(state.depart_tick[-1]) - int(state.depart_tick[0])) / records.TICKS + 1
-    flow = np.bincount(state.moves["from_link"], moves_made, minlength=len(links)) / steps
+    steps = (int(state.depart_tick[-1]) - int(state.depart_tick[0])) / records.TICKS_PER_STEP + 1
+    flow = np.bincount(state.movements["from_link"], movements_made, minlength=len(links)) / steps
     in_use = 1 - np.exp(-flow * WIDTH)
     work = np.cumsum(flow + in_use * (links["last_cell"] - links["first_cell"] + 1) / _CELLS_PER_CROSSING)
     parts = int(np.clip(work[-1] / WORK_PER_PART, 1, threads))
     starts = np.flatnonzero(np.diff(links["node"], prepend=-1))
     starts = starts[links["first_cell"][starts] % WIDTH == 0]  # a block of cells has one owner
-    done, wanted = np.append(0, work)[starts], work[-1] * np.arange(1, parts) / parts
+    done = np.append(0, work)[starts]
+    wanted = work[-1] * np.arange(1, parts) / parts
     return np.unique([0, *(starts[np.argmin(np.abs(done - each))] for each in wanted), len(links)])
 
 
@@ -87,8 +93,9 @@ def _bits_between(words: Array, first: int, end: int) -> Array:
 class Team:
     """Runs slices of one loading on several threads. After each, `state` is as one thread would leave it."""
 
-    def __init__(self, state: State, rules: Rules, bounds: Array, origin: Array) -> None:
-        self._state, self._rules = state, rules._replace(yield_address=barrier.yield_address())
+    def __init__(self, state: State, params: LoadingParameters, bounds: Array, origin: Array) -> None:
+        self._state = state
+        self._rules = params._replace(yield_address=barrier.yield_address())
         self._bounds, count = bounds, len(bounds) - 1
         shared = state._replace(
             reports=aligned(np.zeros(count, records.REPORT)),
@@ -146,7 +153,8 @@ class Team:
     def _scatter(self) -> None:
         state, whole = self._state, self._state.progress[0]
         for part, masks in zip(self._parts, self._masks, strict=True):
-            progress, own = part.progress[0], slice(*self._bounds[part.part : part.part + 2])
+            progress = part.progress[0]
+            own = slice(*self._bounds[part.part : part.part + 2])
             for name in _COMMON_PROGRESS:
                 progress[name] = whole[name]
             for name in ("arrived", "releases"):

@@ -1,12 +1,12 @@
 """Roads and turns that change with the time of day. Vehicles that are on a road when it changes drive on."""
 
 from dta.loading.cells import set_lanes
-from dta.loading.records import Rules, State
+from dta.loading.records import LoadingParameters, State
 from dta.support.jit import inline
 
 
 @inline
-def follow_timetable(state: State, rules: Rules, step: int) -> None:
+def follow_timetable(state: State, params: LoadingParameters, step: int) -> None:
     """Make the changes that are due."""
     progress = state.progress[0]
     while progress.link_changes < len(state.link_changes):
@@ -16,26 +16,30 @@ def follow_timetable(state: State, rules: Rules, step: int) -> None:
         link = state.links[change.link]
         if progress.first_link <= change.link < progress.end_link:
             link.lane_capacity = change.lane_capacity
-            set_lanes(state, rules, link, change.lanes + 0, change.lanes + 0, change.lanes + 0, 0.0)
+            set_lanes(state, params, link, change.lanes + 0, change.lanes + 0, change.lanes + 0, 0.0)
         progress.link_changes += 1
         progress.last_motion = step
-    while progress.move_changes < len(state.move_changes):
-        turn = state.move_changes[progress.move_changes]
+    while progress.movement_changes < len(state.movement_changes):
+        turn = state.movement_changes[progress.movement_changes]
         if turn.step > step:
             break
-        move = state.moves[turn.move]
-        if progress.first_link <= move.from_link < progress.end_link:
-            move.free_ticks, move.closed = turn.free_ticks, turn.closed
-        progress.move_changes += 1
+        movement = state.movements[turn.movement]
+        if progress.first_link <= movement.from_link < progress.end_link:
+            movement.free_ticks, movement.closed = turn.free_ticks, turn.closed
+        progress.movement_changes += 1
         progress.last_motion = step
 
 
 @inline
 def waits_for_opening(state: State) -> bool:
-    """Tell whether a vehicle wants a move that is closed and will open again."""
+    """Tell whether a vehicle wants a movement that is closed and will open again."""
     progress = state.progress[0]
-    for index in range(progress.move_changes, len(state.move_changes)):
-        move = state.moves[state.move_changes[index].move]
-        if progress.first_link <= move.from_link < progress.end_link and move.closed and move.count:
+    for index in range(progress.movement_changes, len(state.movement_changes)):
+        movement = state.movements[state.movement_changes[index].movement]
+        if (
+            progress.first_link <= movement.from_link < progress.end_link
+            and movement.closed
+            and movement.count
+        ):
             return True
     return False

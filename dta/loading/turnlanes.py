@@ -32,12 +32,16 @@ def _present_lanes(state: State, link: Record) -> tuple[int, int]:
 
     Reversal adds and takes lanes at the centre of the road.
     """
-    present, inner, left = 0, 0, link.exit_lanes + 0
+    present = 0
+    inner = 0
+    left = link.exit_lanes + 0
     for number in range(link.marked_lanes - 1, -1, -1):
         if _lane(state, link, number).is_pocket:
             present |= 1 << number
         elif left:
-            present, inner, left = present | 1 << number, 1 << number, left - 1
+            present = present | 1 << number
+            inner = 1 << number
+            left = left - 1
     return present, inner
 
 
@@ -80,16 +84,16 @@ def next_in_lanes(state: State, link: Record, step: int) -> int:
         lane = _lane(state, link, number)
         lane.queued = lane.front != NOBODY
         free |= int(lane.front == NOBODY) << number
-    for index in range(link.first_move, link.end_move):
-        if state.moves[index].count:
-            wanted |= (np.int64(state.moves[index].lanes) & present) or inner
+    for index in range(link.first_movement, link.end_movement):
+        if state.movements[index].count:
+            wanted |= (np.int64(state.movements[index].lanes) & present) or inner
     free &= wanted
     vehicle = link.head
     while free and is_due(state, vehicle, step + 1):
         offered = False
         for number in range(link.marked_lanes):
             offered |= _lane(state, link, number).front == vehicle
-        own = (np.int64(state.moves[state.vehicles[vehicle].move].lanes) & present) or inner
+        own = (np.int64(state.movements[state.vehicles[vehicle].movement].lanes) & present) or inner
         if not offered and own & free:
             return _take_lane(state, link, own & free, vehicle)
         if not offered:

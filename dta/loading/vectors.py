@@ -65,7 +65,8 @@ _define(max, lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array, index = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = arguments[1]
     if context.enable_boundscheck:
         cgutils.do_boundscheck(context, builder, builder.add(index, index.type(WIDTH - 1)), array.nitems)
     return builder.bitcast(builder.gep(array.data, [index]), _MACHINE.as_pointer())

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 
 from dta.loading.pressure import link_pressure, pressure, supply_share
-from dta.loading.records import Record, Rules, State
+from dta.loading.records import LoadingParameters, Record, State
 from dta.support.jit import inline, intrinsic
 
 
@@ -25,20 +25,22 @@ def _call(typing_context: Any, address: Any, views: Any) -> Any:
 
 
 @inline
-def user_priority(state: State, rules: Rules, move: Record, waited: float, step: int) -> float:
+def user_priority(
+    state: State, params: LoadingParameters, movement: Record, waited: float, step: int
+) -> float:
     """Ask the user's rule for the priority of one request."""
-    view, link = state.request_view[0], state.links[move.from_link]
-    view.time_s = step * rules.step_s
-    view.wait_s = waited * rules.step_s
-    view.queue = move.count
-    view.pressure = pressure(state, move)
-    view.supply_share = supply_share(state, move, rules.charge_narrower)
-    view.regions = move.region_count
+    view, link = state.request_view[0], state.links[movement.from_link]
+    view.time_s = step * params.step_s
+    view.wait_s = waited * params.step_s
+    view.queue = movement.count
+    view.pressure = pressure(state, movement)
+    view.supply_share = supply_share(state, movement, params.charge_narrower)
+    view.regions = movement.region_count
     view.vehicles = link.count
     view.storage = np.inf if link.is_origin else link.storage
-    view.next_vehicles = state.links[move.to_link].count if move.to_link >= 0 else 0
-    view.next_storage = state.links[move.to_link].storage if move.to_link >= 0 else np.inf
-    return _call(rules.priority_address, state.request_view)
+    view.next_vehicles = state.links[movement.to_link].count if movement.to_link >= 0 else 0
+    view.next_storage = state.links[movement.to_link].storage if movement.to_link >= 0 else np.inf
+    return _call(params.priority_address, state.request_view)
 
 
 @inline
@@ -55,18 +57,18 @@ def _show_road(state: State, view: Record, link: Record, lanes: int, time_s: flo
 
 
 @inline
-def user_lanes(state: State, rules: Rules, pair: Record, step: int) -> float:
+def user_lanes(state: State, params: LoadingParameters, pair: Record, step: int) -> float:
     """Ask the user's rule how many lanes the forward link of a pair should have."""
-    time_s = step * rules.step_s
+    time_s = step * params.step_s
     _show_road(state, state.road_views[0], state.links[pair.forward], pair.middle, time_s)
     _show_road(state, state.road_views[1], state.links[pair.backward], pair.total - pair.middle, time_s)
-    return _call(rules.lanes_address, state.road_views)
+    return _call(params.lanes_address, state.road_views)
 
 
 @inline
 def user_phase_score(
     state: State,
-    rules: Rules,
+    params: LoadingParameters,
     controller: Record,
     number: int,
     wanted: bool,
@@ -75,10 +77,13 @@ def user_phase_score(
     step: int,
 ) -> float:
     """Ask the user's rule how much a phase deserves the green."""
-    view, phase = state.phase_view[0], state.phases[controller.first_phase + number]
-    view.time_s, view.phase, view.phases = step * rules.step_s, number, controller.phase_count
+    view = state.phase_view[0]
+    phase = state.phases[controller.first_phase + number]
+    view.time_s = step * params.step_s
+    view.phase = number
+    view.phases = controller.phase_count
     view.is_green, view.called = number == controller.phase, wanted
-    view.green_s = max(step - controller.green_at, 0.0) * rules.step_s * view.is_green
-    view.wait_s = (step - phase.called_at) * rules.step_s
-    view.vehicles, view.pressure = count, weight * 3600 / rules.step_s
-    return _call(rules.phases_address, state.phase_view)
+    view.green_s = max(step - controller.green_at, 0.0) * params.step_s * view.is_green
+    view.wait_s = (step - phase.called_at) * params.step_s
+    view.vehicles, view.pressure = count, weight * 3600 / params.step_s
+    return _call(params.phases_address, state.phase_view)

@@ -69,7 +69,9 @@ def _gateways(build: Builder, lines: int) -> list[Place]:
     last = lines - 1
     for line in range(1, lines, 4):
         for column, row, dx, dy in ((line, 0, 0, -1), (line, last, 0, 1), (0, line, -1, 0)):
-            zone, x, y = 200_001 + len(places), (column + dx) * _BLOCK_M, (row + dy) * _BLOCK_M
+            zone = 200_001 + len(places)
+            x = (column + dx) * _BLOCK_M
+            y = (row + dy) * _BLOCK_M
             build.zone(zone, x, y, [_corner(lines, column, row)])
             places.append((zone, x, y, 1.8 - abs(line - last / 2) / last * 3))
     return places
@@ -107,7 +109,9 @@ def _blocks(build: Builder, lines: int, random: np.random.Generator) -> list[Pla
     centre = (lines - 1) / 2
     for row in range(0, lines - 1, 3):
         for column in range(0, lines - 1, 3):
-            zone, x, y = 300_001 + len(places), (column + 0.5) * _BLOCK_M, (row + 0.5) * _BLOCK_M
+            zone = 300_001 + len(places)
+            x = (column + 0.5) * _BLOCK_M
+            y = (row + 0.5) * _BLOCK_M
             build.zone(zone, x, y, [_corner(lines, column + k, row + k) for k in (0, 1)])
             nearness = np.exp(-((row - centre) ** 2 + (column - centre) ** 2) / (0.5 * centre**2))
             places.append((zone, x, y, (0.15 + nearness) * random.uniform(0.6, 1.4)))

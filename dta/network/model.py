@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 METRES_PER_MILE = 1609.344
 MPS_PER_MPH = METRES_PER_MILE / 3600
@@ -143,6 +143,6 @@ class Project:
 
     network: Network
     demand: pd.DataFrame
-    notes: tuple[Problem, ...] = ()  # warnings and assumptions
+    notes: tuple[Diagnostic, ...] = ()  # warnings and assumptions
     input_hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 of each file read, by relative name
     defaults: dict[str, Any] = field(default_factory=dict)  # settings that the files state, such as step_s

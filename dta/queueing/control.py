@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dta.queueing.network import Link, Turn
-from dta.support.errors import InputError, Problem, refuse
+from dta.support.errors import Diagnostic, InputError, refuse
 from dta.support.fields import BadValue, choice, number, setting
 from dta.support.limits import MAX_LANES
 
@@ -118,7 +118,8 @@ def _lane_allocations(
     for name in roads if control.name == "aim-dlr" else ():
         if name is not None and (opposite := links[name].opposite) is not None:
             built, other = links[name].lanes, links[opposite].lanes
-            fewest, most = min(control.min_lanes, built), built + other - min(control.min_lanes, other)
+            fewest = min(control.min_lanes, built)
+            most = built + other - min(control.min_lanes, other)
             if name in entries and opposite in exits:
                 choices[name] = sorted(range(fewest, most + 1), key=lambda lanes: abs(lanes - built))
             else:  # one direction is unused and gives up all that it may
@@ -157,4 +158,4 @@ def _phases(turns: Sequence[Turn]) -> Iterator[frozenset[int]]:
 def _check_count(count: int, node: str, what: str) -> None:
     if count > MAX_LAYOUTS:
         message = f"node {node!r} has more than {MAX_LAYOUTS:,} {what}"
-        raise TooManyLayouts(Problem(message, remedy="Give it fewer lanes or roads, or raise min_lanes."))
+        raise TooManyLayouts(Diagnostic(message, remedy="Give it fewer lanes or roads, or raise min_lanes."))

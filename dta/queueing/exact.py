@@ -31,7 +31,8 @@ def exact_limit(
 
     It is NaN if `fixed_vph` alone is too much, and infinite if nothing limits it.
     """
-    growing, fixed = network.turn_flows_vph(growing_vph), network.turn_flows_vph(fixed_vph or {})
+    growing = network.turn_flows_vph(growing_vph)
+    fixed = network.turn_flows_vph(fixed_vph or {})
     queued = {turn.entry for turn, flow in zip(network.turns, growing + fixed, strict=True) if flow > 0}
     factors = [
         _node_limit(
@@ -84,9 +85,11 @@ def largest_factor(layouts: Layouts, growing_vph: np.ndarray, fixed_vph: np.ndar
     ]
 
     lp = highspy.HighsLp()
-    lp.num_col_, lp.num_row_ = 1 + count + len(turn), turns + 1 + count * resources
+    lp.num_col_ = 1 + count + len(turn)
+    lp.num_row_ = turns + 1 + count * resources
     lp.col_cost_ = np.r_[-1.0, np.zeros(lp.num_col_ - 1)]
-    lp.col_lower_, lp.col_upper_ = np.zeros(lp.num_col_), np.full(lp.num_col_, np.inf)
+    lp.col_lower_ = np.zeros(lp.num_col_)
+    lp.col_upper_ = np.full(lp.num_col_, np.inf)
     lp.row_lower_ = np.full(lp.num_row_, -np.inf)
     lp.row_upper_ = np.r_[-fixed_vph / unit_vph, 1.0, np.zeros(count * resources)]
     lp.a_matrix_.start_ = np.cumsum(

@@ -26,17 +26,19 @@ def growth_factors(result: Result | str | Path) -> pd.DataFrame:
     """
     result = result if isinstance(result, Result) else load(result)
     settings, links = result.summary["settings"], _links(result.roads)
-    moves = result.movements
-    ends = {end: moves[f"{end}_link_id"].astype("string") for end in ("from", "to")}
-    moves = moves.assign(
+    movements = result.movements
+    ends = {end: movements[f"{end}_link_id"].astype("string") for end in ("from", "to")}
+    movements = movements.assign(
         entry=ends["from"].where(ends["from"].isin(links), _ZONE),
         exit=ends["to"].where(ends["to"].isin(links), _ZONE),
         # The last interval may be cut short, and a few seconds of flow are not a rate.
-        vph=moves["volume"] * 3600 / (moves["end_s"] - moves["start_s"]).clip(lower=settings["interval_s"]),
+        vph=movements["volume"]
+        * 3600
+        / (movements["end_s"] - movements["start_s"]).clip(lower=settings["interval_s"]),
     )
-    moves = moves[(moves["entry"] != _ZONE) | (moves["exit"] != _ZONE)]
+    movements = movements[(movements["entry"] != _ZONE) | (movements["exit"] != _ZONE)]
     rows = []
-    for node_id, at_node in moves.groupby("node_id"):
+    for node_id, at_node in movements.groupby("node_id"):
         turn_of, names = pd.factorize(pd.MultiIndex.from_frame(at_node[["entry", "exit", "regions"]]))
         interval_of, starts = pd.factorize(at_node["start_s"], sort=True)
         flows_vph = np.zeros((len(starts), len(names)))

@@ -70,7 +70,8 @@ class PointQueues:
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise refuse(f"{seed!r} is no seed", "Give a whole number from 0.", field="seed")
         demand = self.network.turn_demand_vph(demand_vph)[self._order] * (step_s / 3600)
-        queue, totals = np.zeros(len(demand)), np.zeros((round(duration_s / step_s) + 1, 3))
+        queue = np.zeros(len(demand))
+        totals = np.zeros((round(duration_s / step_s) + 1, 3))
         run_steps(
             self._arrays,
             make_tableau(*self._largest),

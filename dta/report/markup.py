@@ -82,7 +82,9 @@ def table(text: Sequence[str], numbers: Sequence[str], rows: Iterable[Sequence[o
     """Make a table with columns headed `text` on the left, and then `numbers`, which align right."""
 
     def line(cell: str, values: Sequence[object]) -> Html:
-        return tag("tr", *(tag(cell + ".number" * (i >= len(text)), v) for i, v in enumerate(values)))
+        return tag(
+            "tr", *(tag(cell + (".number" if i >= len(text) else ""), v) for i, v in enumerate(values))
+        )
 
     body = tag("tbody", *(line("td", row) for row in rows))
     return tag("div.scroll", tag("table", tag("thead", line("th", [*text, *numbers])), body))
@@ -112,4 +114,4 @@ def hours(value: float, sign: str = "") -> str:
 
 
 def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'s' * (amount != 1)}"
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

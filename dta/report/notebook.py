@@ -44,7 +44,7 @@ def _figures(result: Result) -> dict[str, str]:
         "Run": f"{summary['policy']}, demand {100 * summary['demand_scale']:g} %, seed {summary['seed']}",
         "State": f"{run_state(summary)[1]}, gap {100 * summary['gap']:.2f} %",
         "Arrived": f"{summary['arrived']:,} of {summary['trips']:,}"
-        + f"; {left_out:,} not loaded" * (left_out > 0),
+        + (f"; {left_out:,} not loaded" if left_out > 0 else ""),
         "Mean travel time": mean,
         "At free flow": f"{summary['mean_free_flow_s'] / 60:.2f} min",
         "95th percentile of delay": f"{summary['p95_delay_s'] / 60:.2f} min",

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.assignment.settling import CONVERGED, FLOOR, GUIDED, INTERRUPTED, UNSTEADY, Outcome
 from dta.loading.records import ADAPTIVE, EXISTING, SIGNALS
 
 
-def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list[str]:
+def advise(problem: AssignmentProblem, outcome: Outcome, cycles: list[list[int]]) -> list[str]:
     """Give sentences for the user; none for a run that converged."""
     if outcome.reason in (CONVERGED, INTERRUPTED):
         return []
     if outcome.reported.loading.arrived == len(problem.free_path):
         return [_unsettled(problem, outcome)]
-    moves = outcome.reported.loading.state.moves
-    if not cycles and (moves["closed"] & (moves["count"] > 0)).any():
+    movements = outcome.reported.loading.state.movements
+    if not cycles and (movements["closed"] & (movements["count"] > 0)).any():
         return ["Vehicles have no way round a closure that lasts to the end. End it sooner, or add a road."]
     if not cycles:
         return [
@@ -22,8 +22,10 @@ def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list
         ]
     links, streets = np.concatenate(cycles), problem.layout.streets
     controls = problem.layout.supply.links["control"][links]
-    advice = ["Set creeping = true, so that the vehicles of a full ring move up together."] * (
-        not problem.settings.creeping
+    advice = (
+        ["Set creeping = true, so that the vehicles of a full ring move up together."]
+        if not problem.settings.creeping
+        else []
     )
     if ((streets.ring[streets.link_road[links]] != 0) & (controls != EXISTING)).any():
         advice.append(
@@ -42,7 +44,7 @@ def advise(problem: Prepared, outcome: Outcome, cycles: list[list[int]]) -> list
     return [*advice, "Otherwise lower demand_scale, or set stuck_time_s to release stuck vehicles."]
 
 
-def _unsettled(problem: Prepared, outcome: Outcome) -> str:
+def _unsettled(problem: AssignmentProblem, outcome: Outcome) -> str:
     low_s, high_s = outcome.range_s
     if outcome.reason == GUIDED:
         return (
@@ -55,7 +57,7 @@ def _unsettled(problem: Prepared, outcome: Outcome) -> str:
             "so this policy may have no steady state here. Report that range, not one mean."
         )
     if outcome.reason == FLOOR:
-        luck = " At lights, the luck of catching a green leaves some gap." * bool(problem.layout.timings)
+        luck = " At lights, the luck of catching a green leaves some gap." if problem.layout.timings else ""
         return f"The answer is usable: quote it with the range of the last loadings.{luck}"
     faster = ', or use the method "excess"' if problem.settings.method == "msa" else ""
     return f"The routes have not settled. Raise max_iterations{faster}."

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.flows import Intervals
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.assignment.settling import CONVERGED, INTERRUPTED, Outcome
 from dta.assignment.warmstart import Earlier
 from dta.loading.gridlock import gridlock_cycles
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.results import junctions, network, vehicles
 from dta.results.advice import advise
 from dta.results.bottlenecks import find_heads, overloads
@@ -27,28 +27,34 @@ from dta.rules.source import UserRule
 from dta.support.version import __version__, engine_digest
 
 
-def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Earlier | None) -> Result:
+def assemble(
+    problem: AssignmentProblem, outcome: Outcome, notes: list[str], earlier: Earlier | None
+) -> Result:
     """Build every table and the summary."""
-    project, settings, streets = problem.project, problem.settings, problem.layout.streets
+    project = problem.project
+    settings = problem.settings
+    streets = problem.layout.streets
     best, loading = outcome.reported, outcome.reported.loading
     link_ids, node_ids = Ids(project.network.links["link_id"]), Ids(project.network.nodes["node_id"])
-    detail, pieces = in_detail(problem, loading, best.path), find_pieces(problem)
+    detail = in_detail(problem, loading, best.path)
+    pieces = find_pieces(problem)
     intervals = Intervals.of(loading.journeys, problem.interval_ticks)
-    flows, changes = (
-        network.flows_by_row(problem, detail, intervals),
-        changes_by_row(problem, loading, pieces),
-    )
-    counts, lanes = count_turns(problem, loading, intervals), mean_lanes(problem, changes, pieces, intervals)
+    flows = network.flows_by_row(problem, detail, intervals)
+    changes = changes_by_row(problem, loading, pieces)
+    counts = count_turns(problem, loading, intervals)
+    lanes = mean_lanes(problem, changes, pieces, intervals)
     trips, paths = vehicles.trips_and_paths(problem, loading, detail, counts, link_ids)
     links = network.links(problem, flows, intervals, pieces, lanes, link_ids)
     turn_rules = junctions.turn_rules(problem, best, link_ids, node_ids)
     heads = find_heads(problem, loading)
     roads = network.roads(problem, loading, detail, pieces, heads, link_ids, node_ids)
-    zone_ids, zones = Ids(streets.zone_ids), pd.Index(streets.zone_ids, dtype=object)
+    zone_ids = Ids(streets.zone_ids)
+    zones = pd.Index(streets.zone_ids, dtype=object)
     ends = {end: zone_ids.at(zones.get_indexer(problem.unassigned[end])) for end in ("origin", "destination")}
 
-    facts, delay_s = problem.facts, trips["travel_time_s"] - trips["free_flow_s"]
-    cycles = gridlock_cycles(loading, problem.rules.patience)
+    facts = problem.facts
+    delay_s = trips["travel_time_s"] - trips["free_flow_s"]
+    cycles = gridlock_cycles(loading, problem.parameters.patience)
     user_rules = {str(rule): rule.digest for rule in settings.rules if isinstance(rule, UserRule)}
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -74,7 +80,7 @@ def assemble(problem: Prepared, outcome: Outcome, notes: list[str], earlier: Ear
         "step_s": settings.step,
         "p95_delay_s": float(np.percentile(delay_s, 95)),
         "longest_wait_s": float(roads["longest_wait_s"].max()),
-        "end_s": loading.journeys.end_tick * settings.step / TICKS,
+        "end_s": loading.journeys.end_tick * settings.step / TICKS_PER_STEP,
         "gridlock": bool(cycles),
         "gridlock_cycles": [ring_ids(problem, cycle, link_ids) for cycle in cycles],
         "locked_loadings": sum(bool(row["locked"]) for row in outcome.rows),

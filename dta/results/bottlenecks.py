@@ -9,14 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dta.assignment.flows import Intervals, count_flows
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.loading.loader import Loading
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.results.ids import Ids
 from dta.support.arrays import Array
 
-_INTERVAL_S, _MOST_CELLS = 120.0, 1_000_000  # the intervals are longer where those times moves would be more
-_BACKED_UP, _SLOWED = 0.5, 1.5  # of the storage; times the free-flow time
+_INTERVAL_S, _MOST_CELLS = (
+    120.0,
+    1_000_000,
+)  # the intervals are longer where those times movements would be more
+# A link is backed up at half of its storage, and slowed at 1.5 times its free-flow time.
+_BACKED_UP, _SLOWED = 0.5, 1.5
 _QUEUED_S = 3.0  # a very short road is half full with less delay than this
 _AT_CAPACITY = 0.9
 _WANTED = 0.1  # the share of a link's vehicles that can hold up the others
@@ -30,18 +34,24 @@ class Heads(NamedTuple):
     served: Array  # vehicles per step
     steps: float  # of an interval
     first_step: float
-    turns: Array  # [interval, move]
+    turns: Array  # [interval, movement]
 
 
-def find_heads(problem: Prepared, loading: Loading) -> Heads:
-    links, journeys, streets = problem.layout.supply.links, loading.journeys, problem.layout.streets
-    from_link, to_link, count = problem.routing.from_link, streets.to_link, len(links)
-    span = (journeys.end_tick - journeys.depart_tick[0]) / TICKS
+def find_heads(problem: AssignmentProblem, loading: Loading) -> Heads:
+    links = problem.layout.supply.links
+    journeys = loading.journeys
+    streets = problem.layout.streets
+    from_link = problem.routing.from_link
+    to_link = streets.to_link
+    count = len(links)
+    span = (journeys.end_tick - journeys.depart_tick[0]) / TICKS_PER_STEP
     steps = max(_INTERVAL_S / problem.settings.step, span * len(to_link) / 4 / _MOST_CELLS, 1.0)
-    intervals = Intervals.of(journeys, steps * TICKS)
+    intervals = Intervals.of(journeys, steps * TICKS_PER_STEP)
     flows = count_flows(loading.routes, journeys, from_link, count, intervals)
-    present, inflow = flows.vehicle_ticks / intervals.ticks, flows.entered / steps
-    used, free = flows.turns.sum(axis=0), problem.layout.cut.free_ticks / TICKS
+    present = flows.vehicle_ticks / intervals.ticks
+    inflow = flows.entered / steps
+    used = flows.turns.sum(axis=0)
+    free = problem.layout.cut.free_ticks / TICKS_PER_STEP
     total = np.maximum(np.bincount(from_link, used, count), 1)
     outflow = np.array([np.bincount(from_link, turns, count) for turns in flows.turns]) / steps
     moving = (inflow + outflow) / 2 * np.bincount(from_link, used * free, count) / total
@@ -53,7 +63,8 @@ def find_heads(problem: Prepared, loading: Loading) -> Heads:
 
     wanted = np.flatnonzero((to_link >= 0) & (used >= _WANTED * total[from_link]))
     wanted = wanted[np.argsort(used[wanted], kind="stable")]  # the last to be written wins
-    from_origin, queue = links["is_origin"][from_link[wanted]], np.zeros((len(present), 2 * count))
+    from_origin = links["is_origin"][from_link[wanted]]
+    queue = np.zeros((len(present), 2 * count))
     for interval, row in enumerate(queue):
         head = np.arange(2 * count)
         for cause, offset in (
@@ -64,16 +75,22 @@ def find_heads(problem: Prepared, loading: Loading) -> Heads:
         for _ in range(10):
             head = head[head]
         row[:] = np.bincount(head[:count], delayed[interval], 2 * count)
-    return Heads(queue, np.hstack([outflow, inflow]), steps, intervals.starts[0] / TICKS, flows.turns)
+    return Heads(
+        queue, np.hstack([outflow, inflow]), steps, intervals.starts[0] / TICKS_PER_STEP, flows.turns
+    )
 
 
-def overloads(problem: Prepared, heads: Heads, link_ids: Ids, node_ids: Ids) -> list[dict[str, Any]]:
+def overloads(problem: AssignmentProblem, heads: Heads, link_ids: Ids, node_ids: Ids) -> list[dict[str, Any]]:
     """Describe the few places whose queue grew for a while, the worst first."""
-    streets, step_s, links = problem.layout.streets, problem.settings.step, problem.layout.supply.links
+    streets = problem.layout.streets
+    step_s = problem.settings.step
+    links = problem.layout.supply.links
     table, found = streets.network.links, []
     share = heads.queue.sum(axis=0) / max(heads.queue.sum(), 1e-9)
     for place in np.argsort(-share, kind="stable")[: np.count_nonzero(share >= _LEAST_SHARE)].tolist():
-        queue, link, peak = heads.queue[:, place], place % len(links), int(heads.queue[:, place].argmax())
+        queue = heads.queue[:, place]
+        link = place % len(links)
+        peak = int(heads.queue[:, place].argmax())
         first = int(np.argmax(queue > 0.1 * queue[peak]))
         first = min(first, max(peak - 1, 0))
         served = heads.served[first : peak + 1, place].mean()
@@ -84,8 +101,10 @@ def overloads(problem: Prepared, heads: Heads, link_ids: Ids, node_ids: Ids) -> 
         ):
             continue
         growth = (queue[peak] - queue[first]) / (peak - first) if peak > first else 2 * queue[peak]
-        road, own = streets.link_road[link], slice(links["first_move"][link], links["end_move"][link])
-        turns, at_line = heads.turns[first : peak + 1, own].sum(axis=0), place < len(links)
+        road = streets.link_road[link]
+        own = slice(links["first_movement"][link], links["end_movement"][link])
+        turns = heads.turns[first : peak + 1, own].sum(axis=0)
+        at_line = place < len(links)
         row = (streets.roads.last_row if at_line else streets.roads.first_row)[road]
         onto = streets.to_road[own][turns.argmax()] if at_line and turns.max() > 0.9 * turns.sum() else -1
         found.append(

@@ -12,7 +12,7 @@ A queue that reaches back from the next junction is not among the limits. Flows 
 import numpy as np
 
 from dta.assignment.equilibrium import Iteration
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.layout.today.signals import signal_of
 from dta.loading.records import FCFS
@@ -37,36 +37,34 @@ def _shared(group: Array, use: Array) -> Array:
 class Capacities:
     """What does not change over a loading is worked out once."""
 
-    def __init__(self, problem: Prepared, best: Iteration) -> None:
+    def __init__(self, problem: AssignmentProblem, best: Iteration) -> None:
         self._supply, self._streets = supply, streets = best.supply, problem.layout.streets
-        moves = supply.moves
-        self._charge_narrower, self._shares = (
-            problem.rules.charge_narrower,
-            green_shares(problem, best.loading).clip(_TINY),
-        )
+        movements = supply.movements
+        self._charge_narrower = problem.parameters.charge_narrower
+        self._shares = green_shares(problem, best.loading).clip(_TINY)
         self._link = link = supply.links[streets.from_link]
-        self._signal = signal_of(supply.links, moves)
+        self._signal = signal_of(supply.links, movements)
         self._green = self._shares[self._signal]
 
         # A turn's lane group is its lanes and those of the turns that share one with it.
-        count = (link["end_move"] - link["first_move"]).astype(np.int32)
-        own, other = (
-            np.repeat(np.arange(len(moves)), count),
-            spans(link["first_move"].astype(np.int64), count),
-        )
-        masks = np.where(link["marked_lanes"] > 0, moves["lanes"], 1).astype(np.int64)
+        count = (link["end_movement"] - link["first_movement"]).astype(np.int32)
+        own = np.repeat(np.arange(len(movements)), count)
+        other = spans(link["first_movement"].astype(np.int64), count)
+        masks = np.where(link["marked_lanes"] > 0, movements["lanes"], 1).astype(np.int64)
         group = masks.copy()
         np.bitwise_or.at(group, own, masks[other] * (masks[own] & masks[other] != 0))
         self._groups = []
         for lanes in (masks, group):
             within = masks[other] & ~lanes[own] == 0
-            marked = np.bincount(_bits(lanes)[0], minlength=len(moves)) - (link["most_lanes"] - link["lanes"])
+            marked = np.bincount(_bits(lanes)[0], minlength=len(movements)) - (
+                link["most_lanes"] - link["lanes"]
+            )
             width = np.where(link["marked_lanes"] > 0, np.maximum(marked, 1), link["lanes"])
             self._groups.append((own[within], other[within], width))
 
         # Human drivers reserve the regions of all turns. Turns that have green at other times do not compete.
         human = float(problem.human.mean()) * ((link["control"] >= FCFS) & ~link["mixed"])
-        regions = np.where(link["mixed"], 0, moves["regions"]).astype(np.int64)
+        regions = np.where(link["mixed"], 0, movements["regions"]).astype(np.int64)
         user, region = _bits(np.where(human > 0, link["all_regions"], regions))
         automated = np.where(human > 0, (1 - human) * link["automated_time"], 1.0)
         weight = (human * link["human_time"])[user] + automated[user] * (regions[user] >> region & 1)
@@ -75,18 +73,19 @@ class Capacities:
         self._regions = user, np.unique(keys, axis=0, return_inverse=True)[1].ravel(), weight
 
     def at(self, flow: Array, lanes: Array, start: float, end: float) -> Array:
-        """Give each move's capacity between two steps. `lanes` are those of the user's links then."""
+        """Give each movement's capacity between two steps. `lanes` are those of the user's links then."""
         supply, streets, link, green = self._supply, self._streets, self._link, self._green
-        moves, per_lane = supply.moves, self._lane_capacities(start, end)
+        movements = supply.movements
+        per_lane = self._lane_capacities(start, end)
         now = np.append(lanes[streets.roads.last_row], 1.0)[streets.link_road].clip(_TINY)
         widened = (now / np.maximum(supply.links["lanes"], 1))[streets.from_link]
         saturation_flow = per_lane[streets.from_link]
 
         busy = flow / (self._lane_rates(flow, saturation_flow) * widened)
-        abreast = np.append(supply.signs["lanes"], 0)[moves["sign"]] * (link["marked_lanes"] == 0)
+        abreast = np.append(supply.signs["lanes"], 0)[movements["sign"]] * (link["marked_lanes"] == 0)
         uses = [np.bincount(own, busy[other], len(flow)) / width for own, other, width in self._groups]
-        uses += [busy * (abreast > 0) / np.maximum(abreast, 1), flow * moves["headway"] / green]
-        uses.append(_shared(moves["throat"] + 1, flow * moves["throat_headway"]))
+        uses += [busy * (abreast > 0) / np.maximum(abreast, 1), flow * movements["headway"] / green]
+        uses.append(_shared(movements["throat"] + 1, flow * movements["throat_headway"]))
 
         goes_on, ahead = streets.to_link >= 0, np.maximum(streets.to_link, 0)
         exit_time = goes_on / (per_lane * now)[ahead]
@@ -108,21 +107,23 @@ class Capacities:
         mean = self._supply.links["lane_capacity"].copy()
         latest = mean.copy()
         for change in changes[changes["step"] < end]:
-            link, lasts = change["link"], min((end - change["step"]) / (end - start), 1.0)
+            link = change["link"]
+            lasts = min((end - change["step"]) / (end - start), 1.0)
             mean[link] += (change["lane_capacity"] - latest[link]) * lasts
             latest[link] = change["lane_capacity"]
         return mean.clip(_TINY)
 
     def _lane_rates(self, flow: Array, saturation_flow: Array) -> Array:
-        """Give what one lane would carry of each move alone: in its own green, in gaps and after green."""
+        """Give what one lane would carry of each movement alone: in its green, in gaps and after green."""
         supply, rates = self._supply, saturation_flow * self._green
-        yields = np.flatnonzero(supply.moves["sign"] != NONE)
-        signs = supply.signs[supply.moves["sign"][yields]]
+        yields = np.flatnonzero(supply.movements["sign"] != NONE)
+        signs = supply.signs[supply.movements["sign"][yields]]
         timed = (signs["signal"] != NONE) | (self._signal[yields] == NONE)
         in_gaps = np.minimum(self._shares[signs["signal"]], self._green[yields]) * timed
         count = (signs["end_conflict"] - signs["first_conflict"]).astype(np.int32)
         conflicts = supply.conflicts[spans(signs["first_conflict"].astype(np.int64), count)]
-        sign, other = np.repeat(np.arange(len(signs)), count), conflicts["move"]
+        sign = np.repeat(np.arange(len(signs)), count)
+        other = conflicts["movement"]
         overlap = np.minimum(self._shares[conflicts["signal"]] / np.maximum(in_gaps[sign], _TINY), 1.0)
         against = np.bincount(sign, flow[other] * conflicts["weight"] * overlap, len(signs)).clip(_TINY)
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.cells import wave_ratios
 from dta.layout.roads import NONE
 from dta.loading.loader import Journeys, Loading, Routes
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.network.model import METRES_PER_MILE
 from dta.support.arrays import Array, Whole, offsets, spans
 from dta.support.jit import inline, lean_kernel
@@ -22,7 +22,7 @@ _VEHICLE_BITS = 26
 
 
 class Detail(NamedTuple):
-    """Paths and journeys whose moves are rows of `Streets.movements`."""
+    """Paths and journeys whose movements are rows of `Streets.user_movements`."""
 
     routes: Routes
     journeys: Journeys
@@ -31,7 +31,7 @@ class Detail(NamedTuple):
 
 
 class _Points(NamedTuple):
-    """For each place in `Streets.passages`, and where each move's places begin."""
+    """For each place in `Streets.passages`, and where each movement's places begin."""
 
     first: Array
     before: Array  # ticks from the start of the link, at free flow
@@ -46,13 +46,14 @@ class _Exits(NamedTuple):
     keys: Array
 
 
-def in_detail(problem: Prepared, loading: Loading, path: Array) -> Detail:
+def in_detail(problem: AssignmentProblem, loading: Loading, path: Array) -> Detail:
     streets, journeys = problem.layout.streets, loading.journeys
     _, one_of_each, path_id = np.unique(path, return_index=True, return_inverse=True)
-    own, sizes = loading.routes.select(one_of_each), np.diff(streets.first_passage)
-    moves = own.moves[spans(own.start, own.length)]
-    start = offsets(sizes[moves])[offsets(own.length)]
-    passages = streets.passages[spans(streets.first_passage[moves], sizes[moves])]
+    own = loading.routes.select(one_of_each)
+    sizes = np.diff(streets.first_passage)
+    movements = own.movements[spans(own.start, own.length)]
+    start = offsets(sizes[movements])[offsets(own.length)]
+    passages = streets.passages[spans(streets.first_passage[movements], sizes[movements])]
     paths = Routes(*(column.astype(np.int32) for column in (passages, start[:-1], np.diff(start))))
     routes = paths.select(path_id)
     if sizes.max() > 1:
@@ -69,37 +70,40 @@ def in_detail(problem: Prepared, loading: Loading, path: Array) -> Detail:
     return Detail(routes, journeys, path_id, paths)
 
 
-def _points(problem: Prepared) -> _Points:
+def _points(problem: AssignmentProblem) -> _Points:
     streets, settings = problem.layout.streets, problem.settings
-    table, first = streets.movements, streets.first_passage
-    move = np.repeat(np.arange(len(first) - 1), np.diff(first))
+    table, first = streets.user_movements, streets.first_passage
+    movement = np.repeat(np.arange(len(first) - 1), np.diff(first))
 
     def so_far(values: Array) -> Array:
         total = np.cumsum(values)
-        return total - (total - values)[first[:-1]][move]
+        return total - (total - values)[first[:-1]][movement]
 
     def still_ahead(values: Array) -> Array:
-        return so_far(values)[first[1:] - 1][move] - so_far(values)
+        return so_far(values)[first[1:] - 1][movement] - so_far(values)
 
     row, road, time_s = (table[name].to_numpy()[streets.passages] for name in ("from_row", "road", "time_s"))
     share = (
         so_far(time_s + table["penalty_s"].to_numpy()[streets.passages])
-        / np.maximum(streets.true_s, 1e-9)[move]
+        / np.maximum(streets.true_s, 1e-9)[movement]
     )
-    in_chain, links = (road == streets.from_road[move]) & (road != NONE), streets.network.links
+    in_chain = (road == streets.from_road[movement]) & (road != NONE)
+    links = streets.network.links
     room = (links["length_m"] * links["lanes"]).to_numpy(float) * settings.jam_density_vpmpl / METRES_PER_MILE
-    wave = np.where(in_chain, time_s / wave_ratios(streets, settings)[row], 0.0) * TICKS / settings.step
-    columns = share * problem.layout.cut.free_ticks[move], still_ahead(np.where(in_chain, room[row], 0.0))
+    wave = (
+        np.where(in_chain, time_s / wave_ratios(streets, settings)[row], 0.0) * TICKS_PER_STEP / settings.step
+    )
+    columns = share * problem.layout.cut.free_ticks[movement], still_ahead(np.where(in_chain, room[row], 0.0))
     return _Points(first, *(np.round(column).astype(np.int64) for column in (*columns, still_ahead(wave))))
 
 
 @inline
 def _stay(routes: Routes, journeys: Journeys, vehicle: int, k: int) -> tuple[int, Whole, Whole]:
-    """Give a vehicle's k-th move, when it entered its link, and a key that sorts by the time it left."""
+    """Give a vehicle's k-th movement, when it entered its link, and a key that sorts by the time it left."""
     at = journeys.log_start[vehicle] + k
     enter = np.int64(journeys.log[at - 1] if k else journeys.depart_tick[vehicle])
     leave = np.int64(journeys.log[at]) if k < journeys.done[vehicle] else journeys.end_tick + enter
-    return routes.moves[routes.start[vehicle] + k], enter, leave << _VEHICLE_BITS | vehicle
+    return routes.movements[routes.start[vehicle] + k], enter, leave << _VEHICLE_BITS | vehicle
 
 
 def _exits(routes: Routes, journeys: Journeys, from_link: Array, is_chain: Array) -> _Exits:
@@ -119,11 +123,11 @@ def _list_exits(
     """With no room for `keys`, only count them."""
     for vehicle in range(len(routes.start)):
         for k in range(min(journeys.done[vehicle] + 1, routes.length[vehicle])):
-            move, _, key = _stay(routes, journeys, vehicle, k)
-            if is_chain[from_link[move]]:
+            movement, _, key = _stay(routes, journeys, vehicle, k)
+            if is_chain[from_link[movement]]:
                 if len(keys):
-                    keys[filled[from_link[move]]] = key
-                filled[from_link[move]] += 1
+                    keys[filled[from_link[movement]]] = key
+                filled[from_link[movement]] += 1
 
 
 @inline
@@ -142,10 +146,12 @@ def _spread(
 ) -> None:
     for vehicle in range(len(routes.start)):
         for k in range(min(journeys.done[vehicle] + 1, routes.length[vehicle])):
-            move, enter, key = _stay(routes, journeys, vehicle, k)
-            link, leave, last = from_link[move], key >> _VEHICLE_BITS, points.first[move + 1] - 1
+            movement, enter, key = _stay(routes, journeys, vehicle, k)
+            link = from_link[movement]
+            leave = key >> _VEHICLE_BITS
+            last = points.first[movement + 1] - 1
             rank, delay = _rank(exits, link, key), 0
-            for point in range(points.first[move], last + 1):
+            for point in range(points.first[movement], last + 1):
                 free, leader = enter + points.before[point], rank - points.ahead[point]
                 if not points.ahead[point]:
                     delay = leave

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.equilibrium import Iteration
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.layout.today.signals import signal_of
 from dta.layout.turnlanes import AHEAD, turn_angles
@@ -19,28 +19,32 @@ _LIVE = {ACTUATED: "actuated", PRESSURE_PHASES: "max-pressure", USER_PHASES: "us
 _U_TURN = np.radians(160)
 
 
-def junctions(problem: Prepared, best: Iteration, heads: Heads, node_ids: Ids) -> pd.DataFrame:
+def junctions(problem: AssignmentProblem, best: Iteration, heads: Heads, node_ids: Ids) -> pd.DataFrame:
     """Give a row for every place at which a road of the engine ends."""
-    streets, supply, settings = problem.layout.streets, best.supply, problem.settings
-    links, is_road, count = supply.links, streets.link_road != NONE, len(streets.junction)
+    streets = problem.layout.streets
+    supply = best.supply
+    settings = problem.settings
+    links = supply.links
+    is_road = streets.link_road != NONE
+    count = len(streets.junction)
 
     def where(flags: Array) -> Array:
         """Tell the nodes at which a road has a flag."""
         return np.bincount(streets.link_node, flags & is_road, count) > 0
 
     def with_sign(flags: Array) -> Array:
-        by_move = np.append(flags, False)[supply.moves["sign"]]
-        return where(np.bincount(streets.from_link, by_move, len(links)) > 0)
+        by_movement = np.append(flags, False)[supply.movements["sign"]]
+        return where(np.bincount(streets.from_link, by_movement, len(links)) > 0)
 
-    signal, cycle_s, live = np.full(count, None), np.full(count, np.nan), controlled_nodes(supply)
+    signal = np.full(count, None)
+    cycle_s = np.full(count, np.nan)
+    live = controlled_nodes(supply)
     for timing in best.timings:
         fixed = "coordinated" if timing.by_flow and settings.signal_timing == "coordinated" else "fixed"
         signal[list(timing.nodes)] = _LIVE[timing.kind] if timing.nodes[0] in live else fixed
         cycle_s[list(timing.nodes)] = np.nan if timing.nodes[0] in live else timing.cycle_s
-    as_today, reserves = (
-        where((links["control"] == EXISTING) | links["mixed"]),
-        where(links["control"] >= FCFS),
-    )
+    as_today = where((links["control"] == EXISTING) | links["mixed"])
+    reserves = where(links["control"] >= FCFS)
     round_about = where(np.append(streets.ring, 0)[streets.link_road] != 0)
     round_about[streets.junction[streets.network.nodes["ctrl_type"].to_numpy() == "roundabout"]] = True
     kinds = {
@@ -65,16 +69,20 @@ def junctions(problem: Prepared, best: Iteration, heads: Heads, node_ids: Ids) -
     )
 
 
-def turn_rules(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
-    """Give a row for every move from a road, used or not. Its number among those is its `turn_id`."""
-    streets, supply, settings = problem.layout.streets, best.supply, problem.settings
-    own, turn_id = np.flatnonzero(streets.from_road != NONE), np.cumsum(streets.from_road != NONE) - 1
-    moves, link = supply.moves[own], supply.links[streets.from_link[own]]
-    before = streets.movements["from_row"].to_numpy()[streets.stop_line[own]]
-    after = streets.movements["to_row"].to_numpy()[streets.passages[streets.first_passage[own + 1] - 1]]
+def turn_rules(problem: AssignmentProblem, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+    """Give a row for every movement from a road, used or not. Its number among those is its `turn_id`."""
+    streets = problem.layout.streets
+    supply = best.supply
+    settings = problem.settings
+    own = np.flatnonzero(streets.from_road != NONE)
+    turn_id = np.cumsum(streets.from_road != NONE) - 1
+    movements = supply.movements[own]
+    link = supply.links[streets.from_link[own]]
+    before = streets.user_movements["from_row"].to_numpy()[streets.stop_line[own]]
+    after = streets.user_movements["to_row"].to_numpy()[streets.passages[streets.first_passage[own + 1] - 1]]
     left = turn_angles(streets, settings)[own] * (-1 if settings.driving_side == "left" else 1)
     ways = {
-        "end": moves["to_link"] < 0,
+        "end": movements["to_link"] < 0,
         "u-turn": np.abs(left) > _U_TURN,
         "left": left > AHEAD,
         "right": left < -AHEAD,
@@ -82,7 +90,7 @@ def turn_rules(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids)
 
     # Marked lanes begin with the inner pockets, and then come those that reversal may add.
     count, lanes = link["lanes"] + link["pockets"], []
-    described = (moves["lanes"], link["marked_lanes"], link["first_lane"], count)
+    described = (movements["lanes"], link["marked_lanes"], link["first_lane"], count)
     for mask, marked, first, total in zip(*(column.tolist() for column in described), strict=True):
         used = [mask >> k & 1 for k in range(marked)] or [1] * total
         if marked > total:
@@ -93,7 +101,7 @@ def turn_rules(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids)
     rivals = [""]
     for first, end in supply.signs[["first_conflict", "end_conflict"]].tolist()[::-1]:
         others = supply.conflicts[first:end]
-        rivals.append(" ".join(map(str, turn_id[others["move"][others["weight"] > 0]].tolist())))
+        rivals.append(" ".join(map(str, turn_id[others["movement"][others["weight"] > 0]].tolist())))
     return pd.DataFrame(
         {
             "turn_id": np.arange(len(own)),
@@ -104,9 +112,9 @@ def turn_rules(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids)
             "approach_lanes": count.astype(np.int64),
             "lanes": pd.array(lanes, dtype="string"),
             "green_share": np.append(green_shares(problem, best.loading)[:-1], np.nan)[
-                signal_of(supply.links, moves)
+                signal_of(supply.links, movements)
             ],
-            "stops": moves["free_ticks"] > problem.layout.cut.free_ticks[own],
-            "gives_way_to": pd.array(np.array(rivals[::-1], object)[moves["sign"]], dtype="string"),
+            "stops": movements["free_ticks"] > problem.layout.cut.free_ticks[own],
+            "gives_way_to": pd.array(np.array(rivals[::-1], object)[movements["sign"]], dtype="string"),
         }
     )

@@ -4,21 +4,22 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.flows import Intervals
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.loading.loader import Loading
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.results.ids import Ids
 from dta.results.pieces import Pieces
 from dta.support.arrays import Array, places, spans
 
 
-def _stretch_changes(problem: Prepared, loading: Loading) -> Array:
+def _stretch_changes(problem: AssignmentProblem, loading: Loading) -> Array:
     """Give a column for each change of a link's first cell, its middle cells or its last cell.
 
     The rows are step, link, the stretch's first cell and its end, lanes, and their change.
     """
     log = loading.lane_changes[np.argsort(loading.lane_changes["pair"], kind="stable")]
-    pair, is_first = problem.layout.supply.pairs[log["pair"]], np.diff(log["pair"], prepend=-1) != 0
+    pair = problem.layout.supply.pairs[log["pair"]]
+    is_first = np.diff(log["pair"], prepend=-1) != 0
     parts = []
     for stretch, mirrored in (("first", "last"), ("middle", "middle"), ("last", "first")):
         change = log[stretch] - np.where(is_first, pair[stretch], np.roll(log[stretch], 1))
@@ -32,9 +33,10 @@ def _stretch_changes(problem: Prepared, loading: Loading) -> Array:
     return np.hstack(parts)
 
 
-def changes_by_row(problem: Prepared, loading: Loading, pieces: Pieces) -> dict[str, Array]:
+def changes_by_row(problem: AssignmentProblem, loading: Loading, pieces: Pieces) -> dict[str, Array]:
     """Give each change once for each of the user's links that it touches, in that link's own cells."""
-    changes, streets = _stretch_changes(problem, loading), problem.layout.streets
+    changes = _stretch_changes(problem, loading)
+    streets = problem.layout.streets
     road = streets.link_road[changes[1]]
     count = np.diff(streets.roads.first_piece)[road]
     row = streets.roads.pieces[spans(streets.roads.first_piece[road], count)]
@@ -46,23 +48,27 @@ def changes_by_row(problem: Prepared, loading: Loading, pieces: Pieces) -> dict[
     return dict(zip(("step", "row", "cell", "cells", "lanes", "change"), columns, strict=True))
 
 
-def _timed(problem: Prepared, loading: Loading, pieces: Pieces) -> Array:
+def _timed(problem: AssignmentProblem, loading: Loading, pieces: Pieces) -> Array:
     """Give the changes of the timetable in the same form."""
-    now, found = dict(enumerate(problem.project.network.links["lanes"].tolist())), []
+    now = dict(enumerate(problem.project.network.links["lanes"].tolist()))
+    found = []
     for step, row, lanes in problem.layout.timetable.shown:
-        if lanes != now[row] and step * TICKS < loading.journeys.end_tick:
+        if lanes != now[row] and step * TICKS_PER_STEP < loading.journeys.end_tick:
             found.append((step, row, 0, pieces.cells[row], lanes, lanes - now[row]))
             now[row] = lanes
     return np.array(found, np.int64).reshape(-1, 6).T
 
 
-def mean_lanes(problem: Prepared, changes: dict[str, Array], pieces: Pieces, intervals: Intervals) -> Array:
+def mean_lanes(
+    problem: AssignmentProblem, changes: dict[str, Array], pieces: Pieces, intervals: Intervals
+) -> Array:
     """Give `[interval, row]`: the lanes averaged over cells and time."""
-    tick, ends = changes["step"] * TICKS, intervals.ends
+    tick, ends = changes["step"] * TICKS_PER_STEP, intervals.ends
     interval = np.searchsorted(ends, tick, side="right")
     amount = changes["change"] * changes["cells"] / pieces.cells[changes["row"]]
     rest_of_interval = np.minimum((ends[interval] - tick) / (ends - intervals.starts)[interval], 1.0)
-    shape, place = (len(ends), len(pieces.cells)), interval * len(pieces.cells) + changes["row"]
+    shape = (len(ends), len(pieces.cells))
+    place = interval * len(pieces.cells) + changes["row"]
     later, now = (
         np.bincount(place, a, shape[0] * shape[1]).reshape(shape) for a in (amount, amount * rest_of_interval)
     )
@@ -70,7 +76,7 @@ def mean_lanes(problem: Prepared, changes: dict[str, Array], pieces: Pieces, int
     return np.round(built + np.cumsum(later, axis=0) - later + now, 9)
 
 
-def lane_changes(problem: Prepared, changes: dict[str, Array], link_ids: Ids) -> pd.DataFrame:
+def lane_changes(problem: AssignmentProblem, changes: dict[str, Array], link_ids: Ids) -> pd.DataFrame:
     """Give one row for every change of a cell's lanes, in order of time."""
     count = changes["cells"]
     step, row, cell, lanes = (np.repeat(changes[name], count) for name in ("step", "row", "cell", "lanes"))

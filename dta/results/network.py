@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.flows import Flows, Intervals, count_flows
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.controls import NODE_CODES
 from dta.layout.mixed import capacity_factors
 from dta.layout.roads import NONE
 from dta.loading.gridlock import longest_waits
 from dta.loading.loader import Loading
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.results.bottlenecks import Heads
 from dta.results.detail import Detail
 from dta.results.ids import Ids
@@ -18,19 +18,28 @@ from dta.results.pieces import Pieces
 from dta.support.arrays import Array
 
 
-def flows_by_row(problem: Prepared, detail: Detail, intervals: Intervals) -> Flows:
+def flows_by_row(problem: AssignmentProblem, detail: Detail, intervals: Intervals) -> Flows:
     """Count by the user's movements and links. One more link stands for all origins."""
-    table, rows = problem.layout.streets.movements, len(problem.project.network.links)
+    table = problem.layout.streets.user_movements
+    rows = len(problem.project.network.links)
     from_row = np.where(table["road"] == NONE, rows, table["from_row"]).astype(np.uint32)
     return count_flows(detail.routes, detail.journeys, from_row, rows + 1, intervals)
 
 
 def links(
-    problem: Prepared, flows: Flows, intervals: Intervals, pieces: Pieces, lanes: Array, link_ids: Ids
+    problem: AssignmentProblem,
+    flows: Flows,
+    intervals: Intervals,
+    pieces: Pieces,
+    lanes: Array,
+    link_ids: Ids,
 ) -> pd.DataFrame:
     """Give a row for every road in every interval."""
-    table, tick_s = problem.project.network.links, problem.settings.step / TICKS
-    rows, starts, ends = np.flatnonzero(~table["connector"].to_numpy(bool)), intervals.starts, intervals.ends
+    table = problem.project.network.links
+    tick_s = problem.settings.step / TICKS_PER_STEP
+    rows = np.flatnonzero(~table["connector"].to_numpy(bool))
+    starts = intervals.starts
+    ends = intervals.ends
     entered, free_s = flows.entered[:, rows], pieces.free_s[rows]
     behind = np.maximum.accumulate(flows.last_exit[:, rows]) - (starts + intervals.ticks / 2)[:, None]
     time_s = np.where(entered > 0, flows.stays[:, rows] / np.maximum(entered, 1), behind) * tick_s
@@ -52,28 +61,29 @@ def links(
 
 
 def movements(
-    problem: Prepared, flows: Flows, intervals: Intervals, link_ids: Ids, node_ids: Ids
+    problem: AssignmentProblem, flows: Flows, intervals: Intervals, link_ids: Ids, node_ids: Ids
 ) -> pd.DataFrame:
     """Give a row for every movement in each interval with traffic."""
-    streets, table = problem.layout.streets, problem.layout.streets.movements
+    streets = problem.layout.streets
+    table = problem.layout.streets.user_movements
     regions = np.zeros(len(table), np.int64)
-    np.bitwise_or.at(regions, streets.stop_line, problem.layout.supply.moves["regions"])
-    move, interval = np.nonzero(flows.turns.T)
+    np.bitwise_or.at(regions, streets.stop_line, problem.layout.supply.movements["regions"])
+    movement, interval = np.nonzero(flows.turns.T)
     return pd.DataFrame(
         {
-            "node_id": node_ids.at(table["node"].to_numpy()[move]),
-            "from_link_id": link_ids.or_missing(table["from_row"].to_numpy()[move]),
-            "to_link_id": link_ids.or_missing(table["to_row"].to_numpy()[move]),
-            "regions": regions[move],
+            "node_id": node_ids.at(table["node"].to_numpy()[movement]),
+            "from_link_id": link_ids.or_missing(table["from_row"].to_numpy()[movement]),
+            "to_link_id": link_ids.or_missing(table["to_row"].to_numpy()[movement]),
+            "regions": regions[movement],
             "start_s": problem.seconds(intervals.starts[interval]),
             "end_s": problem.seconds(intervals.ends[interval]),
-            "volume": flows.turns[interval, move].astype(np.int64),
+            "volume": flows.turns[interval, movement].astype(np.int64),
         }
     )
 
 
 def roads(
-    problem: Prepared,
+    problem: AssignmentProblem,
     loading: Loading,
     detail: Detail,
     pieces: Pieces,
@@ -85,12 +95,15 @@ def roads(
     streets, links = problem.layout.streets, problem.project.network.links
     is_road, waits = streets.link_road != NONE, np.zeros(len(links))
     waits[streets.roads.last_row[streets.link_road[is_road]]] = longest_waits(loading)[is_road]
-    caused, by_place = np.zeros(len(links)), heads.queue.sum(axis=0).reshape(2, -1) * heads.steps
+    caused = np.zeros(len(links))
+    by_place = heads.queue.sum(axis=0).reshape(2, -1) * heads.steps
     for rows, steps in zip((streets.roads.last_row, streets.roads.first_row), by_place, strict=True):
         caused[rows[streets.link_road[is_road]]] += steps[is_road] * problem.settings.step
     under_way = detail.journeys.done < detail.routes.length
-    at = detail.routes.moves[(detail.routes.start + detail.journeys.done)[under_way]]
-    on_roads = streets.movements["from_row"].to_numpy()[at[streets.movements["road"].to_numpy()[at] != NONE]]
+    at = detail.routes.movements[(detail.routes.start + detail.journeys.done)[under_way]]
+    on_roads = streets.user_movements["from_row"].to_numpy()[
+        at[streets.user_movements["road"].to_numpy()[at] != NONE]
+    ]
     return pd.DataFrame(
         {
             "link_id": link_ids.values,
@@ -120,7 +133,7 @@ def _as_wkt(shape: Array | None) -> str | None:
     return f"LINESTRING ({', '.join(f'{x} {y}' for x, y in np.asarray(shape)[:, :2].tolist())})"
 
 
-def nodes(problem: Prepared, node_ids: Ids) -> pd.DataFrame:
+def nodes(problem: AssignmentProblem, node_ids: Ids) -> pd.DataFrame:
     """Give a row for every node."""
     names = {code: name for name, code in NODE_CODES.items()}
     table = problem.project.network.nodes[["x", "y", "centroid"]]
@@ -130,7 +143,7 @@ def nodes(problem: Prepared, node_ids: Ids) -> pd.DataFrame:
     ]
 
 
-def zones(problem: Prepared, zone_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+def zones(problem: AssignmentProblem, zone_ids: Ids, node_ids: Ids) -> pd.DataFrame:
     """Give a row for each node of each zone. The first of a zone has its boundary."""
     network = problem.project.network
     names = network.zones["zone_id"]

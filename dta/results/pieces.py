@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.support.arrays import Array
 
@@ -19,11 +19,15 @@ class Pieces(NamedTuple):
     opposite: Array  # the row across the road, if that is reversible
 
 
-def find_pieces(problem: Prepared) -> Pieces:
+def find_pieces(problem: AssignmentProblem) -> Pieces:
     streets, cut = problem.layout.streets, problem.layout.cut
-    roads, rows, links = streets.roads, streets.roads.pieces, streets.network.links
-    road, length_m = roads.of_row[rows], links["length_m"].to_numpy(float)[rows]
-    link, has_length = streets.link_of_road[road], roads.length_m[road] > 0
+    roads = streets.roads
+    rows = streets.roads.pieces
+    links = streets.network.links
+    road = roads.of_row[rows]
+    length_m = links["length_m"].to_numpy(float)[rows]
+    link = streets.link_of_road[road]
+    has_length = roads.length_m[road] > 0
     share = np.where(
         has_length, length_m / np.maximum(roads.length_m[road], 1e-9), 1 / np.diff(roads.first_piece)[road]
     )

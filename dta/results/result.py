@@ -53,7 +53,7 @@ class Result:
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier result."""
         target = check_target(folder, overwrite)
-        page = Output(target, "report", trusted=[PAGE] * is_report(target / PAGE)).own([PAGE])
+        page = Output(target, "report", trusted=([PAGE] if is_report(target / PAGE) else [])).own([PAGE])
         with Output(target, "result", trusted=_FILES).drafting(spent=page) as draft:
             for name in _TABLES:
                 if (table := getattr(self, name)) is not None:

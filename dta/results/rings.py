@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.loading.loader import Loading
 from dta.results.ids import Ids
 
 _MOST_NAMED = 10
 
 
-def ring_ids(problem: Prepared, links: Sequence[int], link_ids: Ids) -> list[Any]:
+def ring_ids(problem: AssignmentProblem, links: Sequence[int], link_ids: Ids) -> list[Any]:
     """Name a ring's links in order, from the one that comes first in the files."""
     streets = problem.layout.streets
     rows = np.concatenate([streets.roads.rows(road) for road in streets.link_road[list(links)]])
@@ -20,27 +20,28 @@ def ring_ids(problem: Prepared, links: Sequence[int], link_ids: Ids) -> list[Any
 
 
 def locked_rings(
-    problem: Prepared, locks: Mapping[tuple[int, ...], int], link_ids: Ids
+    problem: AssignmentProblem, locks: Mapping[tuple[int, ...], int], link_ids: Ids
 ) -> list[dict[str, Any]]:
     """List the rings that locked in the most loadings."""
     worst = sorted(locks, key=lambda ring: -locks[ring])[:_MOST_NAMED]
     return [{"link_ids": ring_ids(problem, ring, link_ids), "loadings": locks[ring]} for ring in worst]
 
 
-def creeping_rings(problem: Prepared, loading: Loading, link_ids: Ids) -> list[dict[str, Any]]:
+def creeping_rings(problem: AssignmentProblem, loading: Loading, link_ids: Ids) -> list[dict[str, Any]]:
     """List the rings with the most creeping moves. Rings that share a road count as one."""
     creeps, streets = loading.state.creeps, problem.layout.streets
     onward: dict[int, list[int]] = {}
-    for move in np.flatnonzero(creeps).tolist():
-        onward.setdefault(int(streets.from_link[move]), []).append(move)
+    for movement in np.flatnonzero(creeps).tolist():
+        onward.setdefault(int(streets.from_link[movement]), []).append(movement)
     rings = []
     while onward:
         links, moves = [min(onward)], 0
         for link in links:
-            for move in onward.pop(link):
-                moves += int(creeps[move])
-                ahead = int(streets.to_link[move])
-                links += [ahead] * (ahead in onward and ahead not in links)
+            for movement in onward.pop(link):
+                moves += int(creeps[movement])
+                ahead = int(streets.to_link[movement])
+                if ahead in onward and ahead not in links:
+                    links.append(ahead)
         rings.append((moves, links))
     worst = sorted(rings, key=lambda ring: -ring[0])[:_MOST_NAMED]
     return [{"link_ids": ring_ids(problem, links, link_ids), "moves": moves} for moves, links in worst]

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.equilibrium import Iteration
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.layout.today.signals import green_limits
 from dta.loading.loader import Loading
-from dta.loading.records import TICKS, USER_LANES, Supply
+from dta.loading.records import TICKS_PER_STEP, USER_LANES, Supply
 from dta.results.ids import Ids
 from dta.support.arrays import Array
 
@@ -32,23 +32,25 @@ _COLUMNS = {
 }
 
 
-def green_shares(problem: Prepared, loading: Loading) -> Array:
+def green_shares(problem: AssignmentProblem, loading: Loading) -> Array:
     """Give the share of the time in which each signal was green, and at the end 1 for no signal."""
-    signals, steps, end = (
-        loading.state.signals,
-        problem.rules.expectation_steps,
-        loading.journeys.end_tick / TICKS,
-    )
+    signals = loading.state.signals
+    steps = problem.parameters.expectation_steps
+    end = loading.journeys.end_tick / TICKS_PER_STEP
     # A controller counts its first green from step 0, though most loadings begin later.
     start = (
-        loading.journeys.depart_tick[0] // TICKS // steps * steps * (problem.rules.lane_control != USER_LANES)
+        loading.journeys.depart_tick[0]
+        // TICKS_PER_STEP
+        // steps
+        * steps
+        * (problem.parameters.lane_control != USER_LANES)
     )
     shown = signals["shown"] + np.maximum(np.minimum(signals["until"], end) - signals["since"], 0)
     live = (shown - start * (signals["phases"] & 1)) / (end - start)
     return np.append(np.where(signals["live"], live, signals["green"] / signals["cycle"]).clip(0, 1), 1.0)
 
 
-def named_nodes(problem: Prepared) -> Array:
+def named_nodes(problem: AssignmentProblem) -> Array:
     """Give, by the node that stands for a junction, the one that names it: that of its plan or its light."""
     network, streets = problem.project.network, problem.layout.streets
     ends = np.unique(streets.roads.head)
@@ -67,7 +69,7 @@ def controlled_nodes(supply: Supply) -> set[int]:
     return set(supply.links["node"][supply.approaches].tolist())
 
 
-def _mean_greens_s(problem: Prepared, loading: Loading) -> dict[int, Array]:
+def _mean_greens_s(problem: AssignmentProblem, loading: Loading) -> dict[int, Array]:
     """Give, by each junction with a controller, the mean green of its phases; NaN where none has ended."""
     state = loading.state
     by_node: dict[int, Array] = {}
@@ -79,13 +81,11 @@ def _mean_greens_s(problem: Prepared, loading: Loading) -> dict[int, Array]:
     return by_node
 
 
-def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+def signal_plan(problem: AssignmentProblem, best: Iteration, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
     """Give a row for each turn of each phase, or one without links where a phase has none at a junction."""
-    lights, named, means_s = (
-        problem.layout.lights,
-        named_nodes(problem),
-        _mean_greens_s(problem, best.loading),
-    )
+    lights = problem.layout.lights
+    named = named_nodes(problem)
+    means_s = _mean_greens_s(problem, best.loading)
     rows: list[tuple[Any, ...]] = []
     for timing in sorted(best.timings, key=lambda timing: min(timing.nodes)):
         assert lights is not None
@@ -97,9 +97,12 @@ def signal_plan(problem: Prepared, best: Iteration, link_ids: Ids, node_ids: Ids
                     stage.protected, "protected"
                 )
                 turns = {
-                    lights.ways.ends(move): (kinds.get(move), bool(lights.goes_before(move, stage)))
-                    for move in lights.at_nodes[node]
-                    if move in stage.moves
+                    lights.ways.ends(movement): (
+                        kinds.get(movement),
+                        bool(lights.goes_before(movement, stage)),
+                    )
+                    for movement in lights.at_nodes[node]
+                    if movement in stage.movements
                 }
                 times = (
                     stage.green_s,

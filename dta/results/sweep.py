@@ -94,7 +94,8 @@ def figures_of(summary: Mapping[str, Any], swept: Sequence[str] = ()) -> dict[st
 def make_table(rows: Sequence[Mapping[str, Any]], swept: Sequence[str]) -> pd.DataFrame:
     """Put the rows in columns: the swept settings, the status, the figures, and last the texts."""
     table = pd.DataFrame(rows)
-    first, last = [*swept, "status", *_FIGURES], [*_REASONS, "folder", "error"]
+    first = [*swept, "status", *_FIGURES]
+    last = [*_REASONS, "folder", "error"]
     others = [name for name in table if name not in (*first, *last)]
     types = _FIGURES | dict.fromkeys(last, "string")
     for name in others:
@@ -124,7 +125,8 @@ def read_manifest(folder: str | Path) -> dict[str, Any]:
 
 def load_sweep(folder: str | Path) -> tuple[pd.DataFrame, list[str]]:
     """Read a sweep's table, and the names of the columns that hold its settings."""
-    swept, file = read_manifest(folder)["swept"], Path(folder).expanduser() / TABLE
+    swept = read_manifest(folder)["swept"]
+    file = Path(folder).expanduser() / TABLE
     damaged = refuse("this table is missing or damaged", "Run the sweep again; it resumes.", file=file)
     try:
         table = pd.read_parquet(file)

@@ -23,7 +23,8 @@ class Periods(NamedTuple):
     def merged(self, count: int) -> "Periods":
         """Join every `count` periods into one."""
         first = np.arange(0, len(self.edges_s) - 1, count)
-        edges_s, length_s = np.append(self.edges_s[first], self.edges_s[-1]), np.diff(self.edges_s)
+        edges_s = np.append(self.edges_s[first], self.edges_s[-1])
+        length_s = np.diff(self.edges_s)
         volume = np.add.reduceat(self.volume, first, axis=1)
         met = np.add.reduceat(self.volume * self.delay_s, first, axis=1) / np.maximum(volume, 1)
         unmet, lanes, vehicles = (
@@ -52,7 +53,8 @@ def travel_totals(trips: pd.DataFrame) -> dict[str, float]:
 
 def modelled_km(result: Result) -> np.ndarray:
     """Give `[row of result.roads, 1]`: the length that the density of `result.links` refers to."""
-    roads, is_real = result.roads, result.summary["settings"].get("geometry") == "real"
+    roads = result.roads
+    is_real = result.summary["settings"].get("geometry") == "real"
     length_m = roads["length_m"] if is_real else roads["free_flow_s"] * roads["free_speed_mps"]
     return length_m.fillna(0).to_numpy(float)[:, None] / 1000
 
@@ -91,18 +93,19 @@ def origin_queues(result: Result, times_s: np.ndarray) -> np.ndarray:
     departed = np.searchsorted(times_s, result.trips["depart_s"].to_numpy()[has_road], side="right")
     np.add.at(change, (first_road[has_road].astype(int), departed), 1)
 
-    moves = result.movements
-    before, after = road_rows(result, moves["from_link_id"]), road_rows(result, moves["to_link_id"])
+    movements = result.movements
+    before, after = road_rows(result, movements["from_link_id"]), road_rows(result, movements["to_link_id"])
     is_road = np.append(~connector, False)
     starting = ~is_road[before] & is_road[after]
-    entered = np.searchsorted(times_s, moves["start_s"].to_numpy()[starting], side="right")
-    np.subtract.at(change, (after[starting], entered), moves["volume"].to_numpy()[starting])
+    entered = np.searchsorted(times_s, movements["start_s"].to_numpy()[starting], side="right")
+    np.subtract.at(change, (after[starting], entered), movements["volume"].to_numpy()[starting])
     return np.cumsum(change, axis=1)[:, :-1]
 
 
 def origin_share(result: Result) -> float:
     """Give the share of all travel time that was spent waiting at the origin."""
-    periods, total_s = by_period(result), result.trips["travel_time_s"].sum()
+    periods = by_period(result)
+    total_s = result.trips["travel_time_s"].sum()
     on_roads_s = (periods.vehicles * np.diff(periods.edges_s)).sum()
     return max(float(1 - on_roads_s / total_s), 0.0) if total_s else 0.0
 

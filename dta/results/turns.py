@@ -1,4 +1,4 @@
-"""The traffic of each turn: a move of the engine from a road, over the whole road and through its junction.
+"""The traffic of each turn: a movement from a road, over the whole road and through its junction.
 
 A vehicle counts in the interval in which it entered the road. Its delay is its time there beyond free flow,
 so a trip's delays and its wait at the origin add up to its time beyond the free flow of its own path.
@@ -12,24 +12,25 @@ import pandas as pd
 
 from dta.assignment.equilibrium import Iteration
 from dta.assignment.flows import Intervals
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.loading.loader import Loading
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.results.capacity import Capacities
 from dta.support.arrays import Array, offsets, places
 
 _CHUNK = 1 << 18  # passes of a vehicle over a link that are in memory at once
 _QUEUED_S = 1.0  # a vehicle that loses no more has not stood in a queue
-_TICK_BITS = 33  # of an event's key: its tick, and in the last place whether a vehicle joins or leaves
+# So many bits of an event's key hold its tick and, in the last place, whether a vehicle joins or leaves.
+_TICK_BITS = 33
 # The Highway Capacity Manual's longest delays of levels A to E.
 _AT_LIGHTS_S, _ELSEWHERE_S = (10, 20, 35, 55, 80), (10, 15, 25, 35, 50)
 
 
 class TurnCounts(NamedTuple):
-    """The tables are `[interval, place in moves]`. The last two fields are by vehicle."""
+    """The tables are `[interval, place in movements]`. The last two fields are by vehicle."""
 
-    moves: Array  # those that are on some path
+    movements: Array  # those that are on some path
     entered: Array
     left: Array
     delay_ticks: Array  # of those that entered, added up
@@ -43,7 +44,7 @@ class _Passes(NamedTuple):
 
     vehicles: slice
     first: Array  # by vehicle: its pass at the origin
-    move: Array
+    movement: Array
     enter: Array
     leave: Array  # the end of the loading for one that never did
     done: Array
@@ -62,42 +63,47 @@ def _passes(loading: Loading) -> Iterator[_Passes]:
         enter = np.roll(leave, 1)
         enter[first] = journeys.depart_tick[own]
         yield _Passes(
-            own, first, routes.moves[np.repeat(routes.start[own], size) + place], enter, leave, done
+            own, first, routes.movements[np.repeat(routes.start[own], size) + place], enter, leave, done
         )
 
 
-def count_turns(problem: Prepared, loading: Loading, intervals: Intervals) -> TurnCounts:
+def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Intervals) -> TurnCounts:
     """Go through the record of a loading in order of departure, a chunk at a time."""
     routes, depart = loading.routes, loading.journeys.depart_tick
-    free, used = problem.layout.cut.free_ticks.astype(np.int64), np.zeros(len(problem.routing.to_link), bool)
-    used[routes.moves[: (routes.start + routes.length).max()]] = True
-    moves, column = np.flatnonzero(used), np.cumsum(used) - 1
-    shape, from_road = (len(intervals.ends), len(moves)), problem.layout.streets.from_road != NONE
+    free = problem.layout.cut.free_ticks.astype(np.int64)
+    used = np.zeros(len(problem.routing.to_link), bool)
+    used[routes.movements[: (routes.start + routes.length).max()]] = True
+    movements, column = np.flatnonzero(used), np.cumsum(used) - 1
+    shape = (len(intervals.ends), len(movements))
+    from_road = problem.layout.streets.from_road != NONE
     entered, left, queue = np.zeros((3, shape[0] * shape[1]), np.int32)
-    delay_ticks, (own_free, at_origin) = np.zeros(len(queue), np.int64), np.zeros((2, len(depart)), np.int64)
-    standing, events = np.zeros(len(moves), np.int64), np.zeros(0, np.int64)
+    delay_ticks = np.zeros(len(queue), np.int64)
+    own_free, at_origin = np.zeros((2, len(depart)), np.int64)
+    standing = np.zeros(len(movements), np.int64)
+    events = np.zeros(0, np.int64)
 
     def cell(tick: Array, place: Array) -> Array:
         interval = (tick * (1 / intervals.ticks) + 1e-9).astype(np.int64) - intervals.first
         return interval.clip(0, shape[0] - 1) * shape[1] + place
 
-    for own, first, move, enter, leave, done in _passes(loading):
-        place, due = column[move], enter + free[move]
+    for own, first, movement, enter, leave, done in _passes(loading):
+        place, due = column[movement], enter + free[movement]
         due = np.where(done, due, np.minimum(due, leave))
         delay, at = leave - due, cell(enter, place)
-        own_free[own], at_origin[own] = np.add.reduceat(due - enter, first), delay[first]
+        own_free[own] = np.add.reduceat(due - enter, first)
+        at_origin[own] = delay[first]
         np.add.at(entered, at, np.int32(1))
         np.add.at(left, cell(leave, place), done.astype(np.int32))
         np.add.at(delay_ticks, at, delay)
 
-        queued = from_road[move] & (delay > _QUEUED_S / problem.settings.step * TICKS)
+        queued = from_road[movement] & (delay > _QUEUED_S / problem.settings.step * TICKS_PER_STEP)
         key = place[queued] << _TICK_BITS
         events = np.concatenate([events, key | due[queued] << 1 | 1, key | leave[queued] << 1])
         # No later vehicle can add to what happened before it departs.
         until = depart[own.stop] if own.stop < len(depart) else np.inf
         past = (events & (1 << _TICK_BITS) - 1) >> 1 < until
         place, tick, length = _queues_joined(np.sort(events[past]), standing)
-        np.maximum.at(queue, cell(tick - free[moves[place]], place), length.astype(np.int32))
+        np.maximum.at(queue, cell(tick - free[movements[place]], place), length.astype(np.int32))
         events = events[~past]
     by_interval = (
         entered.reshape(shape),
@@ -105,7 +111,7 @@ def count_turns(problem: Prepared, loading: Loading, intervals: Intervals) -> Tu
         delay_ticks.reshape(shape),
         queue.reshape(shape),
     )
-    return TurnCounts(moves, *by_interval, own_free, at_origin)
+    return TurnCounts(movements, *by_interval, own_free, at_origin)
 
 
 def _queues_joined(events: Array, standing: Array) -> tuple[Array, Array, Array]:
@@ -125,7 +131,7 @@ def level_of_service(delay_s: Array, saturation: Array, has_lights: Array) -> Ar
 
 
 def turns(
-    problem: Prepared,
+    problem: AssignmentProblem,
     best: Iteration,
     counts: TurnCounts,
     intervals: Intervals,
@@ -133,22 +139,27 @@ def turns(
     rules: pd.DataFrame,
 ) -> pd.DataFrame:
     """Give a row for every turn in each interval with traffic. `lanes` is `[interval, row of the links]`."""
-    streets, steps = problem.layout.streets, intervals.ticks / TICKS
-    limits, capacity = Capacities(problem, best), np.zeros(counts.entered.shape, np.float32)
+    streets = problem.layout.streets
+    steps = intervals.ticks / TICKS_PER_STEP
+    limits = Capacities(problem, best)
+    capacity = np.zeros(counts.entered.shape, np.float32)
     flow = np.zeros(len(streets.from_link))
     for k in np.flatnonzero(counts.entered.any(axis=1)).tolist():
-        flow[counts.moves] = counts.entered[k] / steps
-        span = intervals.starts[k] / TICKS, intervals.ends[k] / TICKS
-        capacity[k] = limits.at(flow, lanes[k], *span)[counts.moves] * steps
+        flow[counts.movements] = counts.entered[k] / steps
+        span = intervals.starts[k] / TICKS_PER_STEP, intervals.ends[k] / TICKS_PER_STEP
+        capacity[k] = limits.at(flow, lanes[k], *span)[counts.movements] * steps
     from_road = streets.from_road != NONE
-    place, interval = np.nonzero((counts.entered * from_road[counts.moves]).T)
-    move, volume = counts.moves[place], counts.entered[interval, place].astype(np.int64)
+    place, interval = np.nonzero((counts.entered * from_road[counts.movements]).T)
+    movement = counts.movements[place]
+    volume = counts.entered[interval, place].astype(np.int64)
     could_pass = np.maximum(capacity[interval, place].astype(float), counts.left[interval, place])
     saturation = np.round(volume / np.where(could_pass > 0, could_pass, np.nan), 4)
     delay_s = problem.seconds(counts.delay_ticks[interval, place] / volume)
     lit = np.isin(streets.link_node, [node for timing in best.timings for node in timing.nodes])
-    level = level_of_service(delay_s, np.nan_to_num(saturation, nan=np.inf), lit[streets.from_link[move]])
-    names = rules[["turn_id", "node_id", "from_link_id", "to_link_id"]].take((np.cumsum(from_road) - 1)[move])
+    level = level_of_service(delay_s, np.nan_to_num(saturation, nan=np.inf), lit[streets.from_link[movement]])
+    names = rules[["turn_id", "node_id", "from_link_id", "to_link_id"]].take(
+        (np.cumsum(from_road) - 1)[movement]
+    )
     return names.reset_index(drop=True).assign(
         start_s=problem.seconds(intervals.starts[interval]),
         end_s=problem.seconds(intervals.ends[interval]),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dta.assignment.problem import Prepared
+from dta.assignment.problem import AssignmentProblem
 from dta.assignment.tolls import tolls_paid
 from dta.layout.roads import NONE
 from dta.loading.loader import Loading, Routes
@@ -14,21 +14,23 @@ from dta.results.turns import TurnCounts
 from dta.support.arrays import Array, places
 
 
-def _link_rows(problem: Prepared, routes: Routes) -> tuple[Array, Array]:
+def _link_rows(problem: AssignmentProblem, routes: Routes) -> tuple[Array, Array]:
     """Give the links of paths end to end, one more than their movements, and where each path starts."""
     before, after = (
-        problem.layout.streets.movements[end].to_numpy(np.int32) for end in ("from_row", "to_row")
+        problem.layout.streets.user_movements[end].to_numpy(np.int32) for end in ("from_row", "to_row")
     )
-    moves = routes.moves[np.repeat(routes.start, routes.length) + places(routes.length)]
+    movements = routes.movements[np.repeat(routes.start, routes.length) + places(routes.length)]
     first = np.cumsum(routes.length) - routes.length
-    return np.insert(after[moves], first, before[moves[first]]), first + np.arange(len(first))
+    return np.insert(after[movements], first, before[movements[first]]), first + np.arange(len(first))
 
 
 def trips_and_paths(
-    problem: Prepared, loading: Loading, detail: Detail, counts: TurnCounts, link_ids: Ids
+    problem: AssignmentProblem, loading: Loading, detail: Detail, counts: TurnCounts, link_ids: Ids
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give one row per vehicle, and one per distinct path."""
-    links, vehicles, path_id = problem.project.network.links, problem.vehicles, detail.path_id
+    links = problem.project.network.links
+    vehicles = problem.vehicles
+    path_id = detail.path_id
     rows, first = _link_rows(problem, detail.paths)
     real = rows != NONE
     road_m = np.where(links["connector"].to_numpy(bool), 0.0, links["length_m"].to_numpy(float))
@@ -37,7 +39,8 @@ def trips_and_paths(
     lists = pa.LargeListArray.from_arrays(offsets, pa.array(link_ids.values).take(rows[real]))
     paths = pd.DataFrame({"path_id": np.arange(len(first)), "link_ids": lists.to_pandas()})
 
-    zone_ids, travel = Ids(problem.layout.streets.zone_ids), loading.travel_ticks
+    zone_ids = Ids(problem.layout.streets.zone_ids)
+    travel = loading.travel_ticks
     arrived = loading.journeys.done == loading.routes.length
     trips = {
         "vehicle_id": np.arange(len(travel)),
@@ -62,11 +65,12 @@ def trips_and_paths(
     return pd.DataFrame(trips), paths
 
 
-def _entries(problem: Prepared, detail: Detail) -> tuple[Array, Array, Array, Array]:
+def _entries(problem: AssignmentProblem, detail: Detail) -> tuple[Array, Array, Array, Array]:
     """Give the vehicle, the link and the ticks of entering and leaving each link, in path order."""
     routes, journeys = detail.routes, detail.journeys
     rows, first = _link_rows(problem, routes)
-    vehicle, place = np.repeat(np.arange(len(first)), routes.length + 1), places(routes.length + 1)
+    vehicle = np.repeat(np.arange(len(first)), routes.length + 1)
+    place = places(routes.length + 1)
     enter = np.insert(journeys.log, journeys.log_start, journeys.depart_tick).astype(float)
     enter[place > journeys.done[vehicle]] = np.nan
     leave = np.where(place == routes.length[vehicle], enter, np.roll(enter, -1))
@@ -74,7 +78,7 @@ def _entries(problem: Prepared, detail: Detail) -> tuple[Array, Array, Array, Ar
     return vehicle[keep], rows[keep], enter[keep], leave[keep]
 
 
-def traversals(problem: Prepared, detail: Detail, link_ids: Ids) -> pd.DataFrame:
+def traversals(problem: AssignmentProblem, detail: Detail, link_ids: Ids) -> pd.DataFrame:
     """Give one row for each link that a vehicle entered."""
     vehicle, rows, enter, leave = _entries(problem, detail)
     columns = {"vehicle_id": vehicle, "link_id": link_ids.at(rows)}

@@ -8,7 +8,7 @@ from typing import Any
 from dta.rules.source import UserRule
 from dta.settings.changes import check_changes
 from dta.settings.reading import InputSettings
-from dta.support.errors import InputError, Problem, suggest
+from dta.support.errors import Diagnostic, InputError, suggest
 from dta.support.fields import BadValue, Check, choice, flag, number, setting, text
 
 # Each policy is an intersection control and a lane control.
@@ -237,7 +237,7 @@ def check_settings(
                 checked[name] = FIELDS[name].metadata["check"](value)
         except BadValue as bad:
             message, remedy = bad.args
-            problems.append(Problem(message, file, (lines or {}).get(name), name, remedy))
+            problems.append(Diagnostic(message, file, (lines or {}).get(name), name, remedy))
     if problems:
         raise InputError(*problems)
     return checked

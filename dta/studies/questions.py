@@ -107,10 +107,8 @@ def counts(
         if name not in _COUNT_SETTINGS:
             raise refuse("counts are not read with this", f"Set {', '.join(_COUNT_SETTINGS)}.", field=name)
     run = as_result(result)
-    options, geographic = (
-        dataclasses.replace(InputSettings(), **checked),
-        run.summary["network"].get("geographic"),
-    )
+    options = dataclasses.replace(InputSettings(), **checked)
+    geographic = run.summary["network"].get("geographic")
     observed = read_counts(counts, run.roads, options, lambda: (link_shapes(run), bool(geographic)))
     answer = fit_counts(run, observed)
 

@@ -12,12 +12,12 @@ from unittest import mock
 import numpy as np
 from numba.core import event
 
-from dta.assignment.rules import make_rules
+from dta.assignment.parameters import make_parameters
 from dta.layout.build import lay_out
 from dta.layout.rounding import keep_totals
 from dta.layout.streets import find_streets
 from dta.loading import loader
-from dta.loading.records import FINISHED, TICKS, Rules, State
+from dta.loading.records import FINISHED, TICKS_PER_STEP, LoadingParameters, State
 from dta.loading.reservations import serve_address
 from dta.loading.step import advance
 from dta.network.generators import corridor
@@ -26,14 +26,15 @@ from dta.settings.run import Settings
 _LATE_ITERATION = 10  # some kernels are not called before
 
 
-def _empty_corridor() -> tuple[State, Rules]:
+def _empty_corridor() -> tuple[State, LoadingParameters]:
     settings = Settings(step_s=6.0)
     layout = lay_out(find_streets(corridor(), settings), settings.resolved())
     zero = np.zeros(1, np.int32)
-    routes, departures = loader.Routes(zero, zero, zero + 1), loader.Departures(zero, zero > 0)
-    rules = loader.as_declared(make_rules(layout, settings.resolved()))
+    routes = loader.Routes(zero, zero, zero + 1)
+    departures = loader.Departures(zero, zero > 0)
+    params = loader.as_declared(make_parameters(layout, settings.resolved()))
     with mock.patch.object(loader, "_write_paths"):
-        return loader.initial_state(layout.supply, rules, routes, departures), rules
+        return loader.initial_state(layout.supply, params, routes, departures), params
 
 
 def step_loop() -> None:
@@ -44,19 +45,17 @@ def junctions() -> None:
     serve_address(*_empty_corridor())
 
 
-def _arrive_late(state: State, rules: Rules, until: int) -> None:
+def _arrive_late(state: State, params: LoadingParameters, until: int) -> None:
     """Stand in for the step loop: each vehicle is held up a little longer than the one before."""
     ends = [*state.vehicles["log_at"][1:], len(state.log)]
     for number, (first, end) in enumerate(zip(state.vehicles["log_at"], ends, strict=True)):
-        ticks = state.moves["free_ticks"][state.log[first:end]] + number * TICKS
+        ticks = state.movements["free_ticks"][state.log[first:end]] + number * TICKS_PER_STEP
         state.log[first:end] = state.depart_tick[number] + np.cumsum(ticks)
     state.vehicles["log_at"] = ends
     progress = state.progress[0]
-    progress["step"], progress["arrived"], progress["status"] = (
-        state.log.max() // TICKS + 1,
-        len(ends),
-        FINISHED,
-    )
+    progress["step"] = state.log.max() // TICKS_PER_STEP + 1
+    progress["arrived"] = len(ends)
+    progress["status"] = FINISHED
 
 
 def _without_the_step_loop() -> Any:

@@ -22,7 +22,7 @@ EXTRAS = {
 
 
 @dataclass(frozen=True)
-class Problem:
+class Diagnostic:
     """One finding: an error stops the run, a warning does not, an assumption fills a gap in the files."""
 
     message: str
@@ -47,7 +47,7 @@ def printable(text: str) -> str:
 class InputError(ValueError):
     """Input that cannot be used. `problems` holds every finding."""
 
-    def __init__(self, *problems: Problem) -> None:
+    def __init__(self, *problems: Diagnostic) -> None:
         super().__init__(*problems)
         self.problems = problems
 
@@ -64,7 +64,7 @@ def refuse(
     field: str | None = None,
 ) -> InputError:
     """Build the error for a single problem: `raise refuse(...)`."""
-    return InputError(Problem(message, None if file is None else str(file), line, field, remedy))
+    return InputError(Diagnostic(message, None if file is None else str(file), line, field, remedy))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -21,7 +21,9 @@ _announcers: list["_Announcer"] = []
 
 class _Announcer:
     def __init__(self, say: Callable[[str], None]) -> None:
-        self._say, self._said, self._rehearsed = say, False, False
+        self._say = say
+        self._said = False
+        self._rehearsed = False
 
     def note_missing(self, package: str) -> None:
         if not self._said:

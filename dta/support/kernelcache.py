@@ -71,7 +71,7 @@ def _writable_folder(name: str) -> Path | None:
 
 def _kernel_folder(package: str) -> Path | None:
     digest = source_digest(*_COMPILER, *RUN_SOURCES.get(package, (package,)))
-    checked = "-checked" * (os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0")
+    checked = "-checked" if os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0" else ""
     return _writable_folder(f"{package}-{digest}-{numba.__version__}{checked}")
 
 
@@ -114,7 +114,8 @@ class _LeafFiles(_Files):
 class _Cache(caching.FunctionCache):
     def __init__(self, function: Any, files: type[_Files], fill: Callable[[], bool]) -> None:
         super().__init__(function)
-        self._cache_file, self._fill = files(self._cache_path, self._impl.filename_base, None), fill
+        self._cache_file = files(self._cache_path, self._impl.filename_base, None)
+        self._fill = fill
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Load a kernel without first setting up the whole compiler, which takes longer than a small run."""

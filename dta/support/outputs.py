@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from dta.support.errors import InputError, Problem, refuse
+from dta.support.errors import Diagnostic, InputError, refuse
 from dta.support.swaps import HIDDEN, digest, names_in, recover, swapping
 
 Writer = Callable[[Path], object]
@@ -82,7 +82,9 @@ class Output:
 
     def check(self, names: Collection[str]) -> None:
         """Make sure that these files may be written, and name each one that would be lost."""
-        record, own, lost = self._record(), self.own(names), []
+        record = self._record()
+        own = self.own(names)
+        lost = []
         for name in names:
             file = self.folder / name
             if not (parent := next(path for path in file.absolute().parents if path.exists())).is_dir():
@@ -96,7 +98,7 @@ class Output:
                     lost.append((file, "this file already exists, and is not one that this command wrote"))
         if lost:
             remedy = "Not even --overwrite replaces it. Move, rename or delete it, or write somewhere else."
-            raise InputError(*(Problem(message, str(file), remedy=remedy) for file, message in lost))
+            raise InputError(*(Diagnostic(message, str(file), remedy=remedy) for file, message in lost))
         for name in () if self.overwrite else names:
             if os.path.lexists(file := self.folder / name):
                 remedy = "Pass --overwrite to replace it, or choose another place with --out."

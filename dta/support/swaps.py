@@ -97,7 +97,9 @@ def swapping(folder: Path, outgoing: Callable[[Path], Mapping[str, str]]) -> Ite
 def _carry_out(work: Path, *, found: bool = False) -> None:
     """Follow a plan from wherever it was left. One that was `found` reaches nothing outside its folder."""
     plan, draft = json.loads((work / _PLAN).read_bytes()), work / _DRAFT
-    folder, old, new = work.parent / Path(plan["folder"]).name, dict(plan["old"]), list(plan["new"])
+    folder = work.parent / Path(plan["folder"]).name
+    old = dict(plan["old"])
+    new = list(plan["new"])
     for base, name in itertools.product((folder, draft), (*old, *new)) if found else ():
         if not (base / name).parent.resolve().is_relative_to(work.parent) or Path(name).name in ("", ".."):
             raise ValueError(f"{name} lies outside the folder")

@@ -96,12 +96,12 @@ def ladder(signals):
 
 
 def all_paths(graph, link, zone, seen=()):
-    for move in range(graph.first_move[link], graph.first_move[link + 1]):
-        ahead = int(graph.to_link[move])
+    for movement in range(graph.first_movement[link], graph.first_movement[link + 1]):
+        ahead = int(graph.to_link[movement])
         if ahead == ~zone:
-            yield [move]
+            yield [movement]
         elif ahead >= 0 and ahead not in seen:
-            yield from ([move, *rest] for rest in all_paths(graph, ahead, zone, (*seen, link)))
+            yield from ([movement, *rest] for rest in all_paths(graph, ahead, zone, (*seen, link)))
 
 
 def brute_force_gap(problem, iteration):
@@ -111,15 +111,15 @@ def brute_force_gap(problem, iteration):
     for vehicle in chosen:
         origin, best = vehicles.origin[vehicle], real[vehicle]
         for start in graph.starts[graph.first_start[origin] : graph.first_start[origin + 1]]:
-            for moves in all_paths(graph, start, int(vehicles.destination[vehicle])):
+            for movements in all_paths(graph, start, int(vehicles.destination[vehicle])):
                 path = iteration.path.copy()
                 path[vehicle] = problem.pool.add(
-                    Routes(*(np.array(x, np.int32) for x in (moves, [0], [len(moves)])))
+                    Routes(*(np.array(x, np.int32) for x in (movements, [0], [len(movements)])))
                 )[0]
                 departures = Departures(vehicles.depart_tick, problem.human)
                 again = load(
                     problem.layout.supply,
-                    problem.rules,
+                    problem.parameters,
                     problem.pool.routes(path),
                     departures,
                     problem.max_steps,

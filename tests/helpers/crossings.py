@@ -10,14 +10,14 @@ from dta.assignment.retiming import Retimer
 from dta.engine import prepare
 from dta.layout.today.signals import signal_of
 from dta.loading import loader
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.rules.compiler import rule_addresses
 from dta.settings.run import make_settings
 from dta.support.arrays import spans
 
 
 class Crossings:
-    """Everyone takes their free-flow path. Times are in seconds, and `table` has a row for each move made."""
+    """Everyone takes their free-flow path. Times are in seconds, and `table` has a row for each crossing."""
 
     def __init__(self, project, **settings):
         self.problem = problem = prepare(project, make_settings(**{"policy": "existing"} | settings))
@@ -31,13 +31,13 @@ class Crossings:
 
     def load(self, cores=None):
         problem = self.problem
-        rules = problem.rules._replace(phases_address=rule_addresses(*problem.settings.rules)[2])
+        params = problem.parameters._replace(phases_address=rule_addresses(*problem.settings.rules)[2])
         departures = loader.Departures(problem.vehicles.depart_tick, problem.human)
         routes = problem.pool.routes(problem.free_path)
-        return loader.load(self.supply, rules, routes, departures, problem.max_steps, cores=cores)
+        return loader.load(self.supply, params, routes, departures, problem.max_steps, cores=cores)
 
-    def _one_step(self, state, rules, until):
-        self._advance(state, rules, int(state.progress["step"][0]) + 1)
+    def _one_step(self, state, params, until):
+        self._advance(state, params, int(state.progress["step"][0]) + 1)
         np.maximum(self.fullest, state.links["count"], out=self.fullest)
         for index, (live, since, end) in enumerate(state.signals[["live", "since", "until"]].tolist()):
             if live:
@@ -46,24 +46,24 @@ class Crossings:
     def _table(self):
         routes, journeys = self.loading.routes, self.loading.journeys
         vehicle = np.repeat(np.arange(len(journeys.done)), journeys.done)
-        move = routes.moves[spans(routes.start, journeys.done)]
+        movement = routes.movements[spans(routes.start, journeys.done)]
         ticks = journeys.log[spans(journeys.log_start, journeys.done)]
         entered = np.where(np.diff(vehicle, prepend=-1), journeys.depart_tick[vehicle], np.roll(ticks, 1))
-        moves, seconds = self.supply.moves[move], self.step_s / TICKS
+        movements, seconds = self.supply.movements[movement], self.step_s / TICKS_PER_STEP
         return pd.DataFrame(
             {
-                "move": move,
-                "link": moves["from_link"],
+                "movement": movement,
+                "link": movements["from_link"],
                 "human": self.problem.human[vehicle],
                 "enter_s": entered * seconds,
-                "due_s": (entered + moves["free_ticks"]) * seconds,
+                "due_s": (entered + movements["free_ticks"]) * seconds,
                 "cross_s": ticks * seconds,
             }
         )
 
-    def greens(self, move):
-        """Give the start and the end of each of a move's greens, less the start-up loss."""
-        index = signal_of(self.supply.links, self.supply.moves)[move]
+    def greens(self, movement):
+        """Give the start and the end of each of a movement's greens, less the start-up loss."""
+        index = signal_of(self.supply.links, self.supply.movements)[movement]
         if index < 0:
             return np.array([[-np.inf, np.inf]])
         signal = self.supply.signals[index]
@@ -71,17 +71,19 @@ class Crossings:
             found = [span for span in sorted(self._shown[index].items()) if span[1] > span[0]]
             return np.array(found).reshape(-1, 2) * self.step_s
         windows = self.supply.windows[signal["first_window"] : signal["end_window"]]
-        cycles = np.arange(-1, self.loading.journeys.end_tick / TICKS / signal["cycle"] + 2)
+        cycles = np.arange(-1, self.loading.journeys.end_tick / TICKS_PER_STEP / signal["cycle"] + 2)
         start = signal["offset"] + signal["cycle"] * cycles[:, None] + windows["start"]
         return np.c_[start.ravel(), (start + windows["length"]).ravel()] * self.step_s
 
-    def since_green_s(self, move, times_s):
-        """Give how long a move has had red at these times; 0 on green."""
-        start, end = np.vstack([[-np.inf, -np.inf], self.greens(move)]).T
+    def since_green_s(self, movement, times_s):
+        """Give how long a movement has had red at these times; 0 on green."""
+        start, end = np.vstack([[-np.inf, -np.inf], self.greens(movement)]).T
         return np.maximum(times_s - end[np.searchsorted(start, np.asarray(times_s) + 0.02) - 1], 0)
 
     def on_red(self):
         """Give the crossings on red, but for those who clear the junction after they waited for a gap."""
-        red_s = self.table.groupby("move")["cross_s"].transform(lambda own: self.since_green_s(own.name, own))
-        gives_way = self.supply.moves["sign"][self.table["move"]] >= 0
+        red_s = self.table.groupby("movement")["cross_s"].transform(
+            lambda own: self.since_green_s(own.name, own)
+        )
+        gives_way = self.supply.movements["sign"][self.table["movement"]] >= 0
         return self.table[red_s > self.step_s + (2 + self.step_s) * gives_way]

@@ -13,7 +13,7 @@ import pandas as pd
 
 DUST = 1e-9
 MILE = 1609.344
-TICKS = 600
+TICKS_PER_STEP = 600
 VEHICLE = 2**20  # the budgets of cells are whole numbers of this fraction of a vehicle
 
 
@@ -64,7 +64,7 @@ class Road:
         return math.floor(each * (cell + 1) + 0.5) - math.floor(each * cell + 0.5) + pockets
 
     def due_by(self, step):
-        return [vehicle for vehicle in self.vehicles if vehicle.due < step * TICKS]
+        return [vehicle for vehicle in self.vehicles if vehicle.due < step * TICKS_PER_STEP]
 
     def carries(self, cell):
         return self.capacity * self.lanes[cell]
@@ -91,7 +91,12 @@ class Road:
         if not self.counts[-1] or self.counts[0] < self.most(0, self.lanes[0]):
             return False
         request, is_free = self.vehicles[0].request, self.clocks[None] <= step + 1e-6
-        return request and request[0] <= (step - period) * TICKS and self.left_at <= step * TICKS and is_free
+        return (
+            request
+            and request[0] <= (step - period) * TICKS_PER_STEP
+            and self.left_at <= step * TICKS_PER_STEP
+            and is_free
+        )
 
     def close_up(self):
         for cell in range(self.size - 1):
@@ -188,7 +193,7 @@ class Reference:
         turn = self.turns.get((road, vehicle.wants))
         penalty = turn.penalty_s / self.step_s if turn else 0
         steps = max(road.time + penalty, road.size) if self.real else road.time + math.floor(penalty + 0.5)
-        vehicle.due, vehicle.request = tick + round(steps * TICKS) * (road.tail is not None), None
+        vehicle.due, vehicle.request = tick + round(steps * TICKS_PER_STEP) * (road.tail is not None), None
         road.vehicles.insert(sum(other.due <= vehicle.due for other in road.vehicles), vehicle)
         road.counts[0] += 1
 
@@ -228,7 +233,7 @@ class Reference:
     def load(self):
         departures = defaultdict(list)
         for trip in self.result.trips.itertuples():
-            departures[round(trip.depart_s / self.step_s * TICKS) // TICKS].append(trip)
+            departures[round(trip.depart_s / self.step_s * TICKS_PER_STEP) // TICKS_PER_STEP].append(trip)
         for step in range(round(self.result.summary["end_s"] / self.step_s)):
             for trip in departures[step]:
                 self.depart(trip)
@@ -241,7 +246,7 @@ class Reference:
                 approaches[road.head].append(road)
             crept = self.creep(step)
             granted = [grant for roads in approaches.values() for grant in self.reserve(roads, step, crept)]
-            self.move(crept + granted, step)
+            self.movement(crept + granted, step)
             for road, *_ in crept:
                 road.close_up()
         return self
@@ -256,7 +261,7 @@ class Reference:
             road for road in waits_for if road not in waits_for.values()
         ]:
             del waits_for[ends[0]]
-        crept = [(road, road.vehicles[0], step * TICKS) for road in waits_for]
+        crept = [(road, road.vehicles[0], step * TICKS_PER_STEP) for road in waits_for]
         for road, vehicle, tick in crept:
             road.clocks[None] = max(road.clocks[None], step) + 1 / road.carries(-1)
             road.left_at, vehicle.due = tick, math.inf
@@ -270,7 +275,7 @@ class Reference:
     def depart(self, trip):
         path = [self.roads[link] for link in self.result.paths["link_ids"][trip.path_id][1:-1]]
         queue = self.queues.setdefault((trip.origin, path[0]), Road(None, None, path[0].tail))
-        self.enter(queue, Vehicle(trip.vehicle_id, path), round(trip.depart_s / self.step_s * TICKS))
+        self.enter(queue, Vehicle(trip.vehicle_id, path), round(trip.depart_s / self.step_s * TICKS_PER_STEP))
 
     def waiting_for(self, road, step):
         feeders = [other for other in self.everywhere if other.head == road.tail]
@@ -369,7 +374,7 @@ class Reference:
         onto = vehicle.wants
         if self.settings["policy"] in ("fcfs", "mdp"):
             return 0.0
-        if vehicle.due > step * TICKS:
+        if vehicle.due > step * TICKS_PER_STEP:
             return -math.inf
         if onto is None:
             return pressure(road, onto) / DUST
@@ -391,7 +396,7 @@ class Reference:
                 offered[road] += 1
                 fronts[road][lane] = vehicle
                 vehicle.request = vehicle.request or (
-                    max(step * TICKS, vehicle.due),
+                    max(step * TICKS_PER_STEP, vehicle.due),
                     len(granted),
                     vehicle.number,
                 )
@@ -404,7 +409,7 @@ class Reference:
             offers.sort()
             *_, road, vehicle, lane = offers.pop(0)
             onto, regions = vehicle.wants, self.regions_of(road, vehicle.wants)
-            arrive, turn = max(vehicle.due / TICKS, step), self.turns.get((road, onto))
+            arrive, turn = max(vehicle.due / TICKS_PER_STEP, step), self.turns.get((road, onto))
             headways = {lane: 1 / (road.capacity if lane else road.carries(-1))}
             if turn and turn.capacity_vph:
                 whole_road = road.carries(-1) + road.capacity * len(road.pockets)
@@ -423,9 +428,9 @@ class Reference:
             for region in regions:
                 self.regions[region] = max(self.regions[region], arrive) + self.region_time(road, onto)
             tick = (
-                min(int(time * TICKS + 0.5), int((step + 1 + ahead) * TICKS) - 1)
+                min(int(time * TICKS_PER_STEP + 0.5), int((step + 1 + ahead) * TICKS_PER_STEP) - 1)
                 if self.real
-                else step * TICKS
+                else step * TICKS_PER_STEP
             )
             if not lane:
                 tick = road.left_at = max(tick, road.left_at)
@@ -435,7 +440,7 @@ class Reference:
             step_up(road)
         return granted
 
-    def move(self, granted, step):
+    def movement(self, granted, step):
         """(25), with all flows worked out before any vehicle moves."""
         flows = Counter((vehicle.wants, 0) for _, vehicle, _ in granted)
         for road in self.roads.values():
@@ -458,6 +463,6 @@ class Reference:
             if vehicle.ahead:
                 onto = vehicle.ahead.pop(0)
                 self.enter(onto, vehicle, tick)
-                self.entries[vehicle.number, onto.name] = tick * self.step_s / TICKS
+                self.entries[vehicle.number, onto.name] = tick * self.step_s / TICKS_PER_STEP
             else:
-                self.arrivals[vehicle.number] = tick * self.step_s / TICKS
+                self.arrivals[vehicle.number] = tick * self.step_s / TICKS_PER_STEP

@@ -23,21 +23,21 @@ class Cells(NamedTuple):
 
 def _cells(state):
     counts = state.cells.reshape(-1, cells.BLOCK_SIZE)[:, cells.COUNT : cells.COUNT + WIDTH]
-    creeps = np.bincount(state.moves["from_link"], state.creeps, len(state.links))
+    creeps = np.bincount(state.movements["from_link"], state.creeps, len(state.links))
     return counts.flatten(), state.cell_lanes.copy(), creeps
 
 
 def watch(project, **settings):
-    """Run one step at a time. Give the result, the step of each vehicle's moves, and `Cells` by road."""
+    """Run one step at a time. Give the result, the step of each vehicle's movements, and `Cells` by road."""
     advance, states, loadings, made = loader.advance, [], [], []
 
-    def one_step(state, rules, until):
+    def one_step(state, params, until):
         step = int(state.progress["step"][0])
         if not states or states[-1] is not state:
             states.append(state)
             made.append([state.vehicles["log_at"].copy()] * (step + 1))
             loadings.append([_cells(state)] * step)
-        advance(state, rules, step + 1)
+        advance(state, params, step + 1)
         loadings[-1].append(_cells(state))
         made[-1].append(state.vehicles["log_at"].copy())
 

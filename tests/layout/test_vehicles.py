@@ -7,7 +7,7 @@ import pytest
 from dta import InputError
 from dta.engine import prepare
 from dta.layout.vehicles import make_vehicles
-from dta.loading.records import TICKS
+from dta.loading.records import TICKS_PER_STEP
 from dta.settings.run import POLICIES, make_settings
 from tests.helpers.networks import chain, random_town, run
 
@@ -135,7 +135,7 @@ def test_rounding_keeps_the_totals_of_each_period_origin_and_destination(seed):
     for name, values in (
         ("origin", drawn.origin),
         ("destination", drawn.destination),
-        ("start_s", drawn.depart_tick // (900 * TICKS)),
+        ("start_s", drawn.depart_tick // (900 * TICKS_PER_STEP)),
     ):
         wanted = demand.groupby(name, sort=False)["trips"].sum().to_numpy()
         assert np.abs(np.bincount(values, minlength=len(wanted)) - wanted).max() < 1, name

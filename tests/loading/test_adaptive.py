@@ -16,7 +16,7 @@ def adaptive(project, iterations=1, **tuning):
     problem = prepare(
         project, make_settings(**PAPER, policy="adaptive", max_iterations=iterations, trace=True)
     )
-    return equilibrate(replace(problem, rules=problem.rules._replace(tuning=Tuning(**tuning))))
+    return equilibrate(replace(problem, parameters=problem.parameters._replace(tuning=Tuning(**tuning))))
 
 
 def off_ramp(second_exit, its_length_m=600):

@@ -15,8 +15,8 @@ from tests.helpers.networks import random_town, run
 
 def test_a_block_is_updated_with_vector_instructions():
     @numba.njit
-    def update(columns, point):
-        return _flow_block(columns, 0, vectors.zeros(), point)[1]
+    def update(columns, fraction_bits):
+        return _flow_block(columns, 0, vectors.zeros(), fraction_bits)[1]
 
     assert update(np.zeros(2 * cells.BLOCK_SIZE, np.int32), 20) == 0
     code = update.inspect_asm(update.signatures[0])
@@ -26,11 +26,11 @@ def test_a_block_is_updated_with_vector_instructions():
     assert "mul <16 x i32>" in update.inspect_llvm(update.signatures[0])
 
 
-@pytest.mark.parametrize(("lane_storage", "point"), [(3.0, 20), (500.0, 20), (30_000.0, 14)])
-def test_the_largest_cell_fits_its_budgets(lane_storage, point):
+@pytest.mark.parametrize(("lane_storage", "fraction_bits"), [(3.0, 20), (500.0, 20), (30_000.0, 14)])
+def test_the_largest_cell_fits_its_budgets(lane_storage, fraction_bits):
     links = np.zeros(2, LINK)
     links["lane_storage"], links["most_lanes"], links["is_origin"] = (lane_storage, 1e15), 2, (False, True)
-    assert cells.fraction_bits(links) == point
+    assert cells.choose_fraction_bits(links) == fraction_bits
 
 
 @pytest.mark.parametrize("model", [{}, {"geometry": "real", "step_s": 2}], ids=["paper", "real"])
@@ -38,8 +38,8 @@ def test_the_short_way_through_plain_nodes_changes_nothing(model, monkeypatch):
     town, shares, plain_links = random_town(7), [], loader.plain_links
     short = run(town, policy="fcfs", **model)
 
-    def none(state, rules):
-        shares.append(plain_links(state, rules).mean())
+    def none(state, params):
+        shares.append(plain_links(state, params).mean())
         return np.zeros(len(state.links), bool)
 
     monkeypatch.setattr(loader, "plain_links", none)

@@ -58,7 +58,7 @@ def test_overloaded_towns_deliver_everyone_within_the_rules(seed):
     red = crossings.on_red()
     red = red[red["human"] | ~crossings.supply.links["mixed"][red["link"]]]
     assert (red["cross_s"] - red["due_s"] >= 150 - 1e-6).all()
-    assert (np.bincount(red["move"], minlength=len(loading.state.creeps)) <= loading.state.creeps).all()
+    assert (np.bincount(red["movement"], minlength=len(loading.state.creeps)) <= loading.state.creeps).all()
 
 
 @pytest.mark.parametrize("seed", [0, 7, 8])

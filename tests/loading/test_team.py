@@ -28,7 +28,7 @@ class Taking(team.Cores):
 def loadings(project, monkeypatch, threads, turns=(True,), **settings):
     problem = prepare(project, make_settings(**settings))
     monkeypatch.setattr(team, "WORK_PER_PART", 1e-3)
-    shared = problem.layout.supply, problem.rules, problem.pool.routes(problem.free_path)
+    shared = problem.layout.supply, problem.parameters, problem.pool.routes(problem.free_path)
     departures, calls = Departures(problem.vehicles.depart_tick, problem.human), []
     monkeypatch.setattr(team.Team, "close", lambda own, close=team.Team.close: calls.append(close(own)))
     alone, together = (

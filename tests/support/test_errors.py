@@ -10,7 +10,7 @@ import pytest
 
 from dta.results.folder import check_target
 from dta.scenario import find_scenario
-from dta.support.errors import EXTRAS, InputError, Problem, install_advice
+from dta.support.errors import EXTRAS, Diagnostic, InputError, install_advice
 
 
 def test_the_advice_names_the_packages_of_each_extra():
@@ -33,7 +33,7 @@ def test_a_path_that_is_not_utf8_is_refused_before_the_run_and_can_be_stored(tmp
     name = os.fsdecode(b"caf\xe9")
     with pytest.raises(InputError, match="UTF-8"):
         check_target(tmp_path / name, False)
-    assert str(Problem("odd", name)).encode() == rb"caf\udce9: odd"
+    assert str(Diagnostic("odd", name)).encode() == rb"caf\udce9: odd"
 
 
 def test_a_folder_is_checked_without_calls_that_windows_lacks(tmp_path, monkeypatch):

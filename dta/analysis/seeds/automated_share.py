@@ -62,8 +62,11 @@ def mean_delay_s(rows: pd.DataFrame) -> pd.Series:
 
 def break_even(means: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
     """Give a row for each curve over the share: its settings, `today_s`, and the `FINDINGS`."""
-    keys, same = [name for name in swept if name not in ("seed", SHARE)], conditions(swept)
-    rows, now, best = [], today(means, swept), best_timing(means, swept)
+    keys = [name for name in swept if name not in ("seed", SHARE)]
+    same = conditions(swept)
+    rows = []
+    now = today(means, swept)
+    best = best_timing(means, swept)
     if len(now):
         lines = now[same].assign(today_s=now[_TIME], stuck=now["not_arrived"], delay_s=mean_delay_s(now))
         lines = lines.merge(best[same].assign(best_s=best[_TIME]), how="left", on=same)
@@ -89,7 +92,7 @@ def explain_lines(means: pd.DataFrame, swept: Sequence[str]) -> str:
         where = ", ".join(f"{name} {row[name]}" for name in same if now[name].nunique(dropna=False) > 1)
         figures = f"{row[_TIME] / 60:.2f} min, {row[_TIME] / row['today_s'] - 1:+.1%} against today"
         figures = figures if row[_TIME] != row["today_s"] else "as today"
-        parts.append(f"{in_words(row, TIMINGS)} ({figures})" + f" at {where}" * bool(where))
+        parts.append(f"{in_words(row, TIMINGS)} ({figures})" + (f" at {where}" if where else ""))
     return f"{text}The best signal timing is {'; '.join(parts)}."
 
 
@@ -126,7 +129,8 @@ def _who(curve: pd.DataFrame) -> tuple[str, str]:
 
 def _crossing(curve: pd.DataFrame, line_s: float) -> str:
     """Find where the curve goes below the line for good, along a straight line between two shares."""
-    percent, over_s = 100 * curve[SHARE].to_numpy(float), curve[_TIME].to_numpy(float) - line_s
+    percent = 100 * curve[SHARE].to_numpy(float)
+    over_s = curve[_TIME].to_numpy(float) - line_s
     stuck = curve["not_arrived"].to_numpy() > 0
     behind = np.flatnonzero((over_s >= 0) | stuck)
     if not len(behind):

@@ -18,7 +18,8 @@ from dta.results.sweep import UNSTEADY, USABLE, state_of, status_of
 
 FORMAT_VERSION = 1
 TABLES = ("streets", "roads", "timetable", "runs")
-_JUDGED = 4  # last loadings
+# So many of the last loadings are judged.
+_JUDGED = 4
 _DRIFT = 0.25  # of the gain of all pairs
 _NEGLIGIBLE = 0.002  # of the vehicle-hours
 _ENDS = ("_h", "_low_h", "_high_h")
@@ -131,8 +132,8 @@ def cautions(measured: Measured, starts: Mapping[int, Trial], survey: Trial) -> 
         most = max(trial.not_arrived for trials in groups.values() for trial in trials)
         yield (
             f"warning: in {_stuck(*groups.values()):,} of the runs, up to {most:,} vehicles did not arrive "
-            f"({', '.join(stuck[:4])}{' and more' * (len(stuck) > 4)}). Their hours count only to the end of "
-            "the loading, so these gains are not to be trusted. Lower the demand, or set stuck_time_s."
+            f"({', '.join(stuck[:4])}{' and more' if len(stuck) > 4 else ''}). Their hours count only to the "
+            "end of the loading, so these gains are not to be trusted. Lower the demand, or set stuck_time_s."
         )
     swing_h = max(trial.high_h - trial.low_h for trials in named.values() for trial in trials)
     if swing_h > max(abs(gain_h), least_h):

@@ -28,7 +28,8 @@ from dta.results.sweep import (
 )
 from dta.settings.run import POLICIES
 
-_TIME, _FAIRNESS = "mean_travel_time_s", ("p95_delay_s", "longest_wait_s", *DELAYS)
+_TIME = "mean_travel_time_s"
+_FAIRNESS = ("p95_delay_s", "longest_wait_s", *DELAYS)
 DELAY_CHANGES = ("delay_change_automated_s", "delay_change_human_s")
 
 
@@ -60,7 +61,8 @@ def half_interval(deviation: Any, count: int) -> Any:
 
 def mean_interval(values: pd.Series) -> tuple[float, float, float]:
     """Give the mean and the ends of its 95 % interval, which are NaN for fewer than two values."""
-    mean, half = float(values.mean()), half_interval(float(values.std()), len(values))
+    mean = float(values.mean())
+    half = half_interval(float(values.std()), len(values))
     return mean, mean - half, mean + half
 
 
@@ -91,10 +93,11 @@ def summarise(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcfs")
 
 def baseline_name(means: pd.DataFrame) -> str:
     """Name the baseline of `summarise` for a heading."""
-    name, rows = str(means["baseline"].iloc[0]), means[means["is_baseline"]]
+    name = str(means["baseline"].iloc[0])
+    rows = means[means["is_baseline"]]
     varied = [each for each in TREATMENTS if each in means and means[each].nunique() > 1]
     treated = in_words(rows.iloc[0], varied) if len(rows) and VARIANT not in means else ""
-    return ("FCFS" if name == "fcfs" else name) + f" ({treated})" * bool(treated)
+    return ("FCFS" if name == "fcfs" else name) + (f" ({treated})" if treated else "")
 
 
 def paired(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataFrame:
@@ -152,7 +155,7 @@ def _baselines(table: pd.DataFrame, keys: list[str], baseline: str) -> tuple[lis
 
 
 def _keys(swept: Sequence[str]) -> list[str]:
-    first = [VARIANT] * (VARIANT in swept)
+    first = [VARIANT] if VARIANT in swept else []
     return [name for name in dict.fromkeys([*first, *ALWAYS_SWEPT, *swept]) if name != "seed"]
 
 

@@ -140,7 +140,8 @@ def _flows(table: Table, zone_ids: np.ndarray) -> Flows:
     if "departure" in table:
         depart_s = read_seconds(table, "departure")
         return match_ends(table, zone_ids, _ZONE, depart_s, depart_s, np.ones(len(table)))
-    reading, trips = table.reading, table.numbers("trips", required=True, high=MOST_TRIPS_IN_A_ROW)
+    reading = table.reading
+    trips = table.numbers("trips", required=True, high=MOST_TRIPS_IN_A_ROW)
     ends = match_ends(table, zone_ids, _ZONE, 0.0, 0.0, trips)
     ids, origin, destination = ends.zone_ids, ends.origin, ends.destination
     names = ("demand/demand_profile.txt", "demand_profile.txt")

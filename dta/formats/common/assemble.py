@@ -166,7 +166,8 @@ def _mend_crawling(links: Links) -> None:
     table.note(crawl & (time_s > _LONGEST_CRAWL_S), None, message, "Correct its time, or remove it.")
     message = "the link is slower than walking. It keeps its time and capacity as a longer, faster road"
     table.note(crawl & (time_s <= _LONGEST_CRAWL_S), None, message, "Check its speed or time.")
-    links.free_speed_mps[crawl], links.wave_speed_mps[crawl] = SPEED_KPH / 3.6, np.nan
+    links.free_speed_mps[crawl] = SPEED_KPH / 3.6
+    links.wave_speed_mps[crawl] = np.nan
     links.length_m[crawl] = np.minimum(time_s[crawl], _LONGEST_CRAWL_S) * SPEED_KPH / 3.6
 
 
@@ -235,7 +236,8 @@ class Flows:
 
 def default_period(reading: Reading, file: object) -> tuple[float, float]:
     """Return the start and end of demand that has no times."""
-    start, duration = reading.options.demand_start_s or 0.0, reading.options.demand_duration_s
+    start = reading.options.demand_start_s or 0.0
+    duration = reading.options.demand_duration_s
     if duration is None:
         remedy = "Set demand_duration_s and demand_start_s for another period."
         reading.assume("the demand has no times and is spread over one hour", remedy, file)
@@ -272,7 +274,7 @@ def _note_unused(reading: Reading) -> None:
         if headers := [full.headers[name] for name in names if not full.is_blank(name)]:
             parts.append(f"in {Path(table.file).name}, {some(headers, 12)}")
     if files := [path.name for path in reading.unread_files()]:
-        parts.append(f"the file{'s' * (len(files) > 1)} {some(files, 12)}")
+        parts.append(f"the file{'s' if len(files) > 1 else ''} {some(files, 12)}")
     if parts:
         reading.assume(
             f"not used: {'; '.join(parts)}", "If one of them matters, see docs/reference/formats.md."
@@ -281,7 +283,8 @@ def _note_unused(reading: Reading) -> None:
 
 def only_connectors(links: Links, node_count: int) -> np.ndarray:
     """Return the mask of the nodes that have links, all of them connectors."""
-    ends, road = np.concatenate([links.from_node, links.to_node]), np.tile(~links.connector, 2)
+    ends = np.concatenate([links.from_node, links.to_node])
+    road = np.tile(~links.connector, 2)
     return (np.bincount(ends, minlength=node_count) > 0) & (
         np.bincount(ends[road], minlength=node_count) == 0
     )

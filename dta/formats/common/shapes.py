@@ -20,7 +20,8 @@ def parse_shape(text: str) -> np.ndarray | None:
     first = (
         opening[1].partition(",")[0] if "LINESTRING" in text[:40].upper() and "[" not in text else opening[1]
     )
-    width, numbers = len(_NUMBER.findall(first)), _NUMBER.findall(text, opening.start())
+    width = len(_NUMBER.findall(first))
+    numbers = _NUMBER.findall(text, opening.start())
     if not 2 <= width <= 4 or len(numbers) % width or len(numbers) < 2 * width:
         return None
     values = list(map(float, numbers))

@@ -103,8 +103,8 @@ def _plans(
             phase = replace(
                 phase,
                 movements=(*phase.movements, movement),
-                protected=phase.protected + (movement,) * (protection[row] == "protected"),
-                permitted=phase.permitted + (movement,) * (protection[row] == "permitted"),
+                protected=phase.protected + ((movement,) if protection[row] == "protected" else ()),
+                permitted=phase.permitted + ((movement,) if protection[row] == "permitted" else ()),
             )
         phases[at][order[row]] = phase
     controller, stated = table.text("controller"), table.flags("actuated")

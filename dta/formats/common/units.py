@@ -84,7 +84,8 @@ def _extent(nodes: Nodes) -> float:
 
 
 def _degrees_stated(reading: Reading, nodes: Nodes, stated: Stated) -> bool | None:
-    chosen, possible = reading.options.coordinates, shapes.could_be_degrees(nodes.xy)
+    chosen = reading.options.coordinates
+    possible = shapes.could_be_degrees(nodes.xy)
     claimed = chosen == "degrees" if chosen else crs.is_degrees(stated.crs)
     if claimed and not possible and not np.isnan(nodes.xy).all():
         message = "the coordinates are said to be degrees, but are not all valid longitudes and latitudes"
@@ -201,7 +202,8 @@ def lengths_from_map(links: Links, nodes: Nodes, scale: Scale, stated: Stated) -
     table, blank = links.table, np.isnan(links.length_m)
     if not blank.any():
         return
-    measured, how = drawn(links, nodes, scale.geographic), "it is measured from the coordinates"
+    measured = drawn(links, nodes, scale.geographic)
+    how = "it is measured from the coordinates"
     remedy = "Fill it in, or set coordinates."
     if not scale.geographic:
         ratio, _ = _ratios(measured, links.length_m)

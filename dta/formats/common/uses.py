@@ -55,7 +55,8 @@ class Uses:
                 self._define(read_table(reading, path, DEFINITION, ["use"]))
 
     def _define(self, table: Table) -> None:
-        names, persons = [_word(name) for name in table.text("use")], table.numbers("persons_per_vehicle")
+        names = [_word(name) for name in table.text("use")]
+        persons = table.numbers("persons_per_vehicle")
         strange = np.array([self.admits(name) is None for name in names], bool)
         like_cars = strange & (table.numbers("pce") == 1) & ~(persons >= 2) & (persons != 0)
         if any(self.admits(name) for name in names):

@@ -87,7 +87,8 @@ def _times(table: Table, names: list[str]) -> list[np.ndarray]:
             columns[name] = pa.array([w and f"{w[:-2]}:{w[-2:]}" for w in table.text(name)], pa.string())
         elif name != "duration" and _are_serial(words):
             of_day_s = np.round(table.numbers(name) % 1 * 86_400)
-            columns[name], headers[name] = pa.array(of_day_s, from_pandas=True), f"{headers[name]} (s)"
+            columns[name] = pa.array(of_day_s, from_pandas=True)
+            headers[name] = f"{headers[name]} (s)"
         elif squeeze(headers[name]).startswith("hour"):
             headers[name] += " (h)"
     return read_times(replace(table, columns=columns, headers=headers), names)

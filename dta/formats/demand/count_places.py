@@ -74,7 +74,8 @@ class Roads:
     def __init__(self, roads: pd.DataFrame, shapes: Shapes | None = None) -> None:
         self.ids = roads["link_id"].astype(str).tolist()
         codes, node_ids = pd.factorize(pd.concat([roads[name].astype(str) for name in _NODES[::2]]))
-        self.node_ids, (self.tail, self.head) = node_ids.tolist(), codes.reshape(2, -1).tolist()
+        self.node_ids = node_ids.tolist()
+        self.tail, self.head = codes.reshape(2, -1).tolist()
         self.connector = roads["connector"].to_numpy(bool)
         self.length_m = (
             roads["length_m"].to_numpy(float) if "length_m" in roads else np.full(len(roads), np.inf)

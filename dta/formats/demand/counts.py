@@ -15,7 +15,7 @@ from dta.formats.tables.frames import csv_of
 from dta.formats.tables.reading import Reading, some
 from dta.formats.tables.table import MOST_LISTED, Table
 from dta.settings.reading import InputSettings
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 
 CountSource: TypeAlias = str | Path | pd.DataFrame
 
@@ -39,7 +39,7 @@ class Counts(NamedTuple):
     # has several where roads are parallel.
     members: pd.DataFrame
     unmatched: pd.DataFrame  # line, reason
-    notes: list[Problem]
+    notes: list[Diagnostic]
     turns: list[Route]
 
     def routes(self) -> list[Route]:
@@ -81,7 +81,8 @@ def read_counts(
         placed = [own for own, kept in zip(found, used, strict=True) if kept and isinstance(own, list)]
         turns = {turn: k for k, turn in enumerate(sorted({r for own in placed for r in own if len(r) > 1}))}
         pairs = [(k, ~turns[r] if r in turns else r[0]) for k, own in enumerate(placed) for r in own]
-        members, kept = pd.DataFrame(pairs, columns=["count", "road"]), counts[used].reset_index(drop=True)
+        members = pd.DataFrame(pairs, columns=["count", "road"])
+        kept = counts[used].reset_index(drop=True)
         return Counts(table.file, kept, name == "rate", members, unmatched, reading.problems, list(turns))
     raise reading.failure()
 
@@ -112,19 +113,20 @@ def _check_columns(table: Table) -> None:
 
 
 def _note_unused(table: Table, read: list[str], rows: np.ndarray) -> None:
-    full, used = table.with_others().take(rows), table.reading.used_columns
+    full = table.with_others().take(rows)
+    used = table.reading.used_columns
     names = [name for name in full.columns if name not in read and not full.is_blank(name)]
     if headers := [full.headers[name] for name in names if (table.file, full.headers[name]) not in used]:
         remedy = "If one of them matters, see docs/how-to/counts.md."
         table.reading.assume(f"not used: {some(headers, 12)}", remedy, table.file)
 
 
-def _left_out(file: str, unmatched: pd.DataFrame) -> list[Problem]:
+def _left_out(file: str, unmatched: pd.DataFrame) -> list[Diagnostic]:
     notes = [
-        Problem(f"{reason}, so it is left out", file, int(line), severity="warning")
+        Diagnostic(f"{reason}, so it is left out", file, int(line), severity="warning")
         for line, reason in unmatched[:MOST_LISTED].itertuples(index=False)
     ]
     if (more := len(unmatched) - MOST_LISTED) > 0:
         message = f"{more:,} more counts are left out; the table of unmatched counts lists all"
-        notes.append(Problem(message, file, severity="warning"))
+        notes.append(Diagnostic(message, file, severity="warning"))
     return notes

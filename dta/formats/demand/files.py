@@ -23,7 +23,7 @@ from dta.formats.tables.delimited import (
 from dta.formats.tables.reading import Reading, some, suffix
 from dta.formats.tables.table import Table
 from dta.settings.reading import TIME_UNITS
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 
 ENDS = ("origin", "destination")
 SYNTHETIC = "the demand is synthetic: it is made up, and says nothing of this city's real trips"
@@ -85,7 +85,8 @@ def match_ends(
     remedy: str | None = None,
 ) -> Flows:
     """Like `Demand.between`, for any table with the columns of `ENDS`."""
-    ends, worth = [table.look_up(end, zone_ids) for end in ENDS], values_of_time(table)
+    ends = [table.look_up(end, zone_ids) for end in ENDS]
+    worth = values_of_time(table)
     lost = (ends[0] < 0) | (ends[1] < 0)
     if not lost.any():
         return Flows(zone_ids, ends[0], ends[1], start_s, end_s, trips, worth)
@@ -145,7 +146,7 @@ def read_demand_file(reading: Reading, path: Path, *known_ids: np.ndarray) -> De
     """Read any form of demand. The lists of ids that it may name, likeliest first, choose an OMX lookup."""
     table, day = choose_rows(_read_rows(reading, path, known_ids))
     if (table.flags("synthetic") == 1).any():
-        reading.problems.append(Problem(SYNTHETIC, table.file, None, "synthetic", None, "assumption"))
+        reading.problems.append(Diagnostic(SYNTHETIC, table.file, None, "synthetic", None, "assumption"))
     start_s, end_s = _read_times(table)
     trips = _read_trips(table, end_s - start_s)
     used = trips > 0

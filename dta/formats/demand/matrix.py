@@ -74,7 +74,8 @@ def _unfold(square: Table) -> Table:
     rows, columns = np.nonzero(trips > 0)
     zones = [square.headers[key] for key in keys]
     table = _long(square.reading, square.file, list(square.text("origin")), zones, rows, columns)
-    table.columns["volume"], table.lines = pa.array(trips[rows, columns]), square.lines[rows]
+    table.columns["volume"] = pa.array(trips[rows, columns])
+    table.lines = square.lines[rows]
     return table
 
 
@@ -133,7 +134,8 @@ def read_omx(reading: Reading, path: Path, known_ids: Sequence[np.ndarray]) -> T
 
 
 def _choose_matrix(reading: Reading, path: Path, store: Any) -> Any:
-    names, chosen = list(store.get("data", ())), reading.options.demand_matrix
+    names = list(store.get("data", ()))
+    chosen = reading.options.demand_matrix
     if not names:
         raise refuse("the file holds no matrix", "OMX keeps its matrices under /data.", file=path)
     if chosen and chosen not in names:

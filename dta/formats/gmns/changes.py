@@ -78,7 +78,8 @@ def toll_changes(link_tod: Table, index: LinkIndex, timetable: Timetable) -> lis
     amounts = tolls.read_tolls(link_tod)
     if np.isnan(amounts).all():
         return []
-    when, rows = timetable.windows(link_tod), index.rows(link_tod, "link_id")
+    when = timetable.windows(link_tod)
+    rows = index.rows(link_tod, "link_id")
     return [
         Change(row, *window, toll=float(amounts[line]))
         for line in np.flatnonzero(amounts >= 0)
@@ -148,7 +149,9 @@ class TimedMovements:
     def __init__(self, movements: Movements, uses: Uses, timetable: Timetable) -> None:
         self._movements = movements
         table = read_optional(movements.table.reading, "movement_tod.csv", MOVEMENT_TOD, ())
-        when, allowed, capacity = timetable.windows(table), uses.allowed(table), table.numbers("capacity")
+        when = timetable.windows(table)
+        allowed = uses.allowed(table)
+        capacity = table.numbers("capacity")
         table.note(capacity > 0, "capacity", "a turn's capacity by time of day is not modelled")
         allowed[capacity == 0] = 0
         self._rules: dict[int, list[tuple[list[Window], bool]]] = defaultdict(list)

@@ -46,7 +46,8 @@ def read_details(
             lanes = named.get(row, frozenset())
             profiles[row] = shape = profile(usual[link], lanes)
             changes += changes_of(row, days.get(link, []), shape, lanes)
-            links.lanes[row], links.capacity_vph[row] = len(shape.own), shape.capacity_vph
+            links.lanes[row] = len(shape.own)
+            links.capacity_vph[row] = shape.capacity_vph
             links.wave_speed_mps[row] *= shape.free_speed_mps / links.free_speed_mps[row]
             links.free_speed_mps[row] = shape.free_speed_mps
     timed = TimedMovements(movements, uses, timetable)

@@ -197,7 +197,9 @@ def to_si_units(links: Links, nodes: Nodes, stated: units.Stated, speed_unit: st
     if unit := table.unit("length", LENGTH_UNITS):
         stated = replace(stated, length=unit, by="the header", checked=False)
     if unit := table.unit("free_speed", SPEED_UNITS):
-        speed_unit, speed_by, stated = unit, "the header", replace(stated, checked=False)
+        speed_unit = unit
+        speed_by = "the header"
+        stated = replace(stated, checked=False)
     known = table.reading.options.speed_unit or speed_unit
     stated = replace(stated, metric=known != "mph" if known else units.looks_metric(links.free_speed_mps))
     scale = units.settle_length(links, nodes, stated)
@@ -237,7 +239,9 @@ def _typical(table: Table) -> dict[str, np.ndarray]:
 
 def _capacity_per_lane(links: Links) -> bool:
     """GMNS gives capacity per lane, yet many files give it per link, some with one lane for any road."""
-    table, road, capacity = links.table, ~links.connector, links.capacity_vph
+    table = links.table
+    road = ~links.connector
+    capacity = links.capacity_vph
     per = table.reading.options.capacity_per or (None if _has_capacity(table) else "link")
     wide = road & (links.lanes > 1) & (capacity > 0)
     if per is None and wide.any():

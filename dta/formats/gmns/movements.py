@@ -49,14 +49,16 @@ class Movements:
         self._nodes, self._index = nodes, index
         self.pairs = self.pairs_of(table)
         self._inbound, self._outbound = _lane_ranges(table, "ib"), _lane_ranges(table, "ob")
-        self._controls, self._on_red = controls.read_controls(table), table.flags("on_red")
+        self._controls = controls.read_controls(table)
+        self._on_red = table.flags("on_red")
         self._yields_to = self._read_priorities()
         penalty_s, self._capacity = table.numbers("penalty", low=-1e12), table.numbers("capacity")
         table.note(
             penalty_s < 0, "penalty", "a negative penalty is read as none", "To ban the turn, remove it."
         )
         self._penalty_s = np.maximum(np.nan_to_num(penalty_s), 0)
-        endless, shut = penalty_s >= _BANNING_PENALTY_S, (self._capacity == 0) & (self._capacity > 0).any()
+        endless = penalty_s >= _BANNING_PENALTY_S
+        shut = (self._capacity == 0) & (self._capacity > 0).any()
         table.note(endless, "penalty", f"a penalty of {_BANNING_PENALTY_S:,} s or more bans the turn")
         if not (self._capacity > 0).any():
             note_zeros(table, "capacity", self._capacity == 0)
@@ -87,10 +89,8 @@ class Movements:
             any(k < 0 or (node[k] and node[row] and node[k] != node[row]) for k in own)
             for row, own in enumerate(rows)
         ]
-        message, remedy = (
-            "{} names what is no movement at this node",
-            "List values of mvmt_id, or write none.",
-        )
+        message = "{} names what is no movement at this node"
+        remedy = "List values of mvmt_id, or write none."
         table.reject(np.array(wrong, bool), "yields_to", message, remedy)
         return [
             tuple(pair for k in own for pair in self.pairs[k]) if own or cell.lower() == "none" else None
@@ -142,7 +142,9 @@ class Movements:
         message = "the movement's lanes are not for cars, so neither is the movement"
         self.table.note(other_lanes, None, message, "Check the lanes' allowed_uses.", "assumption")
 
-        turns, pockets, guessed = {}, {}, np.zeros(len(self.table), bool)
+        turns = {}
+        pockets = {}
+        guessed = np.zeros(len(self.table), bool)
         stated_lanes = self._links.table.numbers("lanes")
         for i in sorted({*rows, *profiles}):
             shape = profiles.get(i) or profile(Road(1.0, 1.0, 1.0, int(self._links.lanes[i])))

@@ -97,13 +97,11 @@ def _part(
     road: Road, near_m: float, far_m: float, through: set[int], barred: set[int], named: frozenset[int]
 ) -> _Part:
     """Lay the segments that cover a stretch over the road, the shorter over the longer."""
-    lanes, barred, capacity, speed, cars = (
-        set(through),
-        set(barred),
-        road.capacity_vph,
-        road.free_speed_mps,
-        True,
-    )
+    lanes = set(through)
+    barred = set(barred)
+    capacity = road.capacity_vph
+    speed = road.free_speed_mps
+    cars = True
     covering = [s for s in road.segments.values() if s.near_m <= near_m and far_m <= s.far_m]
     so_far = 0, 0  # lanes that the longer segments have added on the left and on the right
     for segment in sorted(covering, key=lambda s: s.near_m - s.far_m):

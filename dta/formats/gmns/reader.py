@@ -24,7 +24,7 @@ from dta.formats.tables.table import Table
 from dta.network.model import Project
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, unit_named
 from dta.settings.run import INTERSECTION_CONTROLS
-from dta.support.errors import Problem, suggest
+from dta.support.errors import Diagnostic, suggest
 
 FORMAT_VERSION = 1
 CONFIG_SETTINGS = ("step_s", "interval_s", "geometry")
@@ -61,7 +61,10 @@ class _Config:
 
 def read(reading: Reading) -> Project:
     """Read the nodes, links, zones, turn bans, signal plans and demand."""
-    config, node_table, link_table, demand = _Config(), None, None, None
+    config = _Config()
+    node_table = None
+    link_table = None
+    demand = None
     with reading.collecting():
         config = _read_config(reading)
     reading.converted = config.lengths.checked
@@ -123,7 +126,7 @@ def _read_config(reading: Reading) -> _Config:
         checked=bool(version[0] >= 1 and (length, speed) == ("m", "mps")),
     )
     if credit := table.text("credit")[0]:
-        reading.problems.append(Problem(credit, table.file, None, "credit", None, "assumption"))
+        reading.problems.append(Diagnostic(credit, table.file, None, "credit", None, "assumption"))
     defaults = {k: v for name in CONFIG_SETTINGS for k, v in stated_setting(table, name, name).items()}
     return _Config(lengths, speed, defaults)
 

@@ -120,7 +120,8 @@ class Roads:
             table.reading.assume(message, "State short_length in config.csv.", table.file)
         ends = np.column_stack([table.numbers(name, required=True) for name in ("start_lr", "end_lr")])
         ends = np.sort(np.nan_to_num(ends)) * self.units.short_m
-        origin, blank = table.look_up("ref_node_id", nodes.ids), table.ids("ref_node_id") == ""
+        origin = table.look_up("ref_node_id", nodes.ids)
+        blank = table.ids("ref_node_id") == ""
         astray, outside, uneven = np.zeros((3, len(table)), bool)
         for line, values in enumerate(self.values(table)):
             for row in (rows := self.segment_links[line]):
@@ -135,7 +136,8 @@ class Roads:
                     uneven[line] = values.get("lanes") not in (None, road.lanes + sum(added))
                 slack = min(_NEAR_END_M, _NEAR_END_SHARE * road.length_m)
                 outside[line] = near < -slack - _NEAR_END_M or far > road.length_m + slack + _NEAR_END_M
-                near, far = (near if near > slack or far <= slack else 0.0), min(far, road.length_m)
+                near = near if near > slack or far <= slack else 0.0
+                far = min(far, road.length_m)
                 if far > (near := max(near, 0.0)):
                     segment = Segment(near, far, listed=listed[line], **self.per_lane(values, row))
                     self.by_id[links.ids[row]] = replace(road, segments={**road.segments, line: segment})

@@ -57,10 +57,13 @@ def read_timing_plans(
     chosen = _in_force(plans, np.unique(plan_of[plan_of >= 0]).tolist(), timetable)
     phases = _phases(table, _served(table, movements, turns, np.isin(plan_of, chosen)))
     coordination = read_optional(reading, "signal_coordination.csv", COORDINATION, ["timing_plan_id"])
-    anchors, cycles = _anchors(coordination, plans, chosen), plans.numbers("cycle_length", high=_LONGEST_S)
+    anchors = _anchors(coordination, plans, chosen)
+    cycles = plans.numbers("cycle_length", high=_LONGEST_S)
 
     found: dict[int, SignalPlan] = {}
-    to_node, names, plan_ids = links.to_node.tolist(), plans.ids("controller_id"), plans.ids("timing_plan_id")
+    to_node = links.to_node.tolist()
+    names = plans.ids("controller_id")
+    plan_ids = plans.ids("timing_plan_id")
     remarks: dict[str, list[int]] = defaultdict(list)
     for plan in chosen:
         own, remark = _fitted([phases[row] for row in np.flatnonzero(plan_of == plan)], float(cycles[plan]))
@@ -89,7 +92,8 @@ def read_timing_plans(
 
 def _in_force(plans: Table, with_phases: list[int], timetable: Timetable) -> list[int]:
     """Choose a plan for each controller. One without a time holds whenever no other does."""
-    when, controllers = timetable.windows(plans, required=False), plans.ids("controller_id")
+    when = timetable.windows(plans, required=False)
+    controllers = plans.ids("controller_id")
     rows_of = defaultdict(list)
     for row in with_phases:
         rows_of[controllers[row] or row].append(row)
@@ -186,7 +190,8 @@ def _anchors(table: Table, plans: Table, chosen: list[int]) -> dict[int, tuple[i
     plan = parents(table, "timing_plan_id", plans, "signal_timing_plan.csv")
     controller, master = table.ids("controller_id"), table.ids("coord_contr_id")
     offset_s = np.nan_to_num(table.numbers("offset", low=-_LONGEST_S, high=_LONGEST_S))
-    number, used = np.nan_to_num(table.numbers("coord_phase"), nan=-1), np.isin(plan, chosen)
+    number = np.nan_to_num(table.numbers("coord_phase"), nan=-1)
+    used = np.isin(plan, chosen)
     words = np.where(table.ids("coord_ref_to") == "", "", table.keywords("coord_ref_to"))
     point = np.array(
         [next((p for p, form in _POINTS.items() if re.fullmatch(form, w)), "") for w in words], str

@@ -46,10 +46,8 @@ class Timetable:
 
     def windows(self, table: Table, *, required: bool = True) -> list[list[Window] | None]:
         """Return the times at which each row holds, or None for a row that states none."""
-        days, bounds = (
-            times.read_days(table, "time_day"),
-            np.column_stack(times.read_periods(table, "time_day")),
-        )
+        days = times.read_days(table, "time_day")
+        bounds = np.column_stack(times.read_periods(table, "time_day"))
         written, named = table.ids("time_day") != "", table.ids("timeday_id") != ""
         remedy = "Write the days from Sunday to Saturday and holidays, then the times: 01111100_0700_0900."
         table.reject(written & np.isnan(bounds).any(axis=1), "time_day", "{} is not a time of day", remedy)
@@ -108,7 +106,8 @@ class Timetable:
         flows = self._flows
         if not flows or not flows.trips.sum() > 0:
             return 0.0
-        start, span = flows.start_s, np.maximum(np.subtract(flows.end_s, flows.start_s), 1e-3)
+        start = flows.start_s
+        span = np.maximum(np.subtract(flows.end_s, flows.start_s), 1e-3)
         inside = sum(
             np.clip((b - start) / span, 0, 1) - np.clip((a - start) / span, 0, 1) for a, b in windows
         )

@@ -23,11 +23,14 @@ def one_row_each_way(table: Table) -> Table:
         or not full.among(named["direction"], ["-1", "0", "1"]).all()
     ):
         return table
-    direction, used = full.keywords(named["direction"]), [named["direction"]]
+    direction = full.keywords(named["direction"])
+    used = [named["direction"]]
     rows = np.repeat(np.arange(len(table)), 1 + (direction == "0"))
     second = np.append(False, rows[1:] == rows[:-1])[: len(rows)]
-    back, full = pa.array(second | (direction[rows] == "-1")), full.take(rows)
-    columns, headers = {name: full.columns[name] for name in table.columns}, dict(table.headers)
+    back = pa.array(second | (direction[rows] == "-1"))
+    full = full.take(rows)
+    columns = {name: full.columns[name] for name in table.columns}
+    headers = dict(table.headers)
 
     def choose(forward: str, backward: str) -> pa.Array:
         return pc.if_else(back, *(full.columns[name].cast(pa.string()) for name in (backward, forward)))

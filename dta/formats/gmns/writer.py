@@ -103,7 +103,8 @@ def _zones_fit_nodes(network: Network) -> bool:
 
 
 def _nodes(network: Network) -> dict[str, Any]:
-    nodes, zone_ids = network.nodes, np.full(len(network.nodes), "", object)
+    nodes = network.nodes
+    zone_ids = np.full(len(network.nodes), "", object)
     zone_ids[network.zones.node.to_numpy()[::-1]] = network.zones.zone_id.to_numpy()[::-1]
     columns = {"node_id": nodes.node_id, "x_coord": nodes.x, "y_coord": nodes.y}
     columns |= {"node_type": np.where(nodes.centroid, "centroid", ""), "zone_id": zone_ids}
@@ -153,11 +154,9 @@ def _wkt(shape: np.ndarray | None) -> str:
 def _listed_turns(network: Network) -> list[tuple[int, int]]:
     """List every turn of each approach of which something is said, but no U-turn of which nothing is."""
     links = network.links
-    start, end, exits = (
-        links.from_node.to_numpy(),
-        links.to_node.to_numpy(),
-        links.groupby("from_node").indices,
-    )
+    start = links.from_node.to_numpy()
+    end = links.to_node.to_numpy()
+    exits = links.groupby("from_node").indices
     stated = {*network.turns, *network.banned_turns, *(ban.turn for ban in network.turn_bans)}
     stated |= {other for turn in network.turns.values() for other in turn.yields_to or ()}
     turns = [(i, int(j)) for i in sorted({i for i, _ in stated}) for j in exits[end[i]]]
@@ -215,11 +214,9 @@ def _pockets(network: Network) -> dict[str, dict[str, Any]]:
     rows, pockets = zip(
         *((row, pocket) for row, own in network.pockets.items() for pocket in own), strict=True
     )
-    links, ids, lanes = (
-        network.links.iloc[list(rows)],
-        np.arange(len(rows)) + 1,
-        np.array([p.lane for p in pockets]),
-    )
+    links = network.links.iloc[list(rows)]
+    ids = np.arange(len(rows)) + 1
+    lanes = np.array([p.lane for p in pockets])
     segments = {"segment_id": ids, "link_id": links.link_id.to_numpy()}
     segments |= {"ref_node_id": network.nodes.node_id.to_numpy()[links.to_node], "start_lr": 0}
     segments |= {

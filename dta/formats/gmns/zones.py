@@ -53,7 +53,8 @@ def read_zones(table: Table, nodes: Nodes) -> Zones:
         table.note(varies, "zone_id", "ids that differ only in letter case are different zones")
         return Zones(ids[ids != ""], np.flatnonzero(ids != ""))
     codes, words = listed.distinct_ids("zone_id")
-    ids, rows = np.array(words, object)[codes], listed.refer("node_id", nodes.ids, "a node in node.csv")
+    ids = np.array(words, object)[codes]
+    rows = listed.refer("node_id", nodes.ids, "a node in node.csv")
     listed.reject(ids == "", "zone_id", "the id is blank", "Give every row a zone.")
     new = (rows >= 0) & ~pd.MultiIndex.from_arrays([ids, rows]).duplicated()
     return Zones(ids[new], rows[new])
@@ -98,7 +99,8 @@ def _names_nodes(table: Table, nodes: Nodes, zones: Zones, demand: Demand, named
     if reading.options.demand_ids or demand.names_nodes:
         return reading.options.demand_ids != "zones"
     zone_ids = pd.unique(zones.ids)
-    as_zone, as_node = positions(named, zone_ids), positions(named, nodes.ids)
+    as_zone = positions(named, zone_ids)
+    as_node = positions(named, nodes.ids)
     if (as_zone >= 0).all() or (reading.converted and len(zone_ids)):
         return False
     if not len(zone_ids):

@@ -43,7 +43,8 @@ def _share(
     """Give each arrow the exit that it points to. An exit with no arrow gets the lane that points nearest."""
     arrows = _ARROWS | {"reverse": -180 if keeps_left else 180}
     pointing = [(lane, arrows.get(mark.strip(), 0)) for lane, own in enumerate(marks, 1) for mark in own]
-    kinds, exits = sorted({angle for _, angle in pointing}), sorted(angles, key=angles.__getitem__)
+    kinds = sorted({angle for _, angle in pointing})
+    exits = sorted(angles, key=angles.__getitem__)
     exit_of = dict(zip(kinds, exits, strict=False))
     if len(kinds) != len(exits) or any(abs(angles[exit_of[kind]] - kind) > _FITS_DEGREES for kind in kinds):
         exit_of = {

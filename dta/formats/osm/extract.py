@@ -141,7 +141,8 @@ class _TextReader:
         found = self.found
         for way in found.ways.values():
             way.nodes[:] = [node for node in way.nodes if node not in self.deleted]
-        ids, xy = np.array(self.ids, np.int64), np.array(self.degrees).reshape(-1, 2)
+        ids = np.array(self.ids, np.int64)
+        xy = np.array(self.degrees).reshape(-1, 2)
         used = np.isin(ids, np.array(list(found.unplaced()), np.int64)) & (abs(xy) <= (180, 90)).all(axis=1)
         found.places = {
             node: (x, y) for node, (x, y) in zip(ids[used].tolist(), xy[used].tolist(), strict=True)
@@ -190,7 +191,9 @@ class _TextReader:
         name, values = self.open.pop()
         if len(self.open) == 1:
             self._add(name, values)
-            self.tags, self.nodes, self.members = {}, [], []
+            self.tags = {}
+            self.nodes = []
+            self.members = []
             self.parser.CharacterDataHandler = None
 
     def _place(self, node: int, values: dict[str, Any]) -> None:
@@ -206,7 +209,7 @@ class _TextReader:
         number = int(values["id"])
         if values.get("action") == "delete" or values.get("visible") == "false":
             kept[kind].pop(number, None)
-            self.deleted.update([number] * (kind == "node"))
+            self.deleted.update([number] if kind == "node" else [])
         elif kind == "node":
             self.has_nodes = True
             self._place(number, values)

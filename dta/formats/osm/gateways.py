@@ -70,7 +70,8 @@ def _rank(kind: str) -> int:
 def _cut_and_stopped(streets: Streets, extract: Extract) -> tuple[dict[int, str], set[int]]:
     """Give the class of road at each node whose neighbour is off the map, and where roads truly end."""
     cut: dict[int, str] = {}
-    stopped, used = set(extract.road_ends), {link.way for link in streets.links}
+    stopped = set(extract.road_ends)
+    used = {link.way for link in streets.links}
     for node, own in extract.node_tags.items():
         if own.get("noexit") == "yes" or own.get("highway") in ("turning_circle", "turning_loop"):
             stopped.add(node)

@@ -26,7 +26,7 @@ from dta.formats.osm.widths import guess_lanes
 from dta.formats.osm.zones import Sites, Zone, make_zones, place_zones
 from dta.formats.tables.reading import counted
 from dta.network.model import Network, Project
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 
 CREDIT = (
     "Map data © OpenStreetMap contributors, under the Open Database License (openstreetmap.org/copyright)"
@@ -61,7 +61,7 @@ def import_map(
     if not driving_side:
         driving_side, why = find_side(extract)
         remedy = "Pass --driving-side to change it."
-        found.append(Problem(f"{why} traffic keeps {driving_side}", remedy=remedy, severity="assumption"))
+        found.append(Diagnostic(f"{why} traffic keeps {driving_side}", remedy=remedy, severity="assumption"))
     mapped, crossings = _streets(extract, driving_side == "left", found)
     rules = read_restrictions(mapped, extract.restrictions.values())
     routes, gates = find_routes(mapped, rules), border_nodes(mapped, extract)
@@ -93,13 +93,13 @@ def import_map(
     needed = f"access-only roads that others depend on stay open to all: {counted(len(left_open), 'way')}"
     found += road_notes(mapped.links, kept) + notes(assumptions, warnings | {needed: len(left_open)})
     found = sorted(found + tag_notes(extract, kept), key=lambda note: note.severity)
-    found.append(Problem(CREDIT, field="credit", severity="assumption"))
+    found.append(Diagnostic(CREDIT, field="credit", severity="assumption"))
     if trips:
-        found.append(Problem(SYNTHETIC, field="synthetic", severity="assumption"))
+        found.append(Diagnostic(SYNTHETIC, field="synthetic", severity="assumption"))
     return Imported(Project(network, make_peak(ends, trips), tuple(found)), driving_side)
 
 
-def _streets(extract: Extract, keeps_left: bool, found: list[Problem]) -> tuple[Streets, set[int]]:
+def _streets(extract: Extract, keeps_left: bool, found: list[Diagnostic]) -> tuple[Streets, set[int]]:
     """Cut the ways at junctions and at the lights of crossings, whose nodes are returned too."""
     doubts: dict[int, set[str]] = {way: set() for way in extract.ways}
     sides = {way: directions(own.tags, keeps_left, doubts[way]) for way, own in extract.ways.items()}
@@ -116,7 +116,7 @@ def _with_zones(
     routes: Routes,
     gateways: list[Gateway],
     given: Polygons | int | None,
-    found: list[Problem],
+    found: list[Diagnostic],
 ) -> tuple[Network, Ends]:
     """Put zones on the nodes that can be reached and left all day, and add the gateways."""
     after = routes.all_day()
@@ -151,7 +151,7 @@ def _with_zones(
         message = (
             f"roads that leave the map end in {counted(len(outer), 'gateway')}, the zones from {prefix}1 on"
         )
-        found.append(Problem(message, severity="assumption"))
+        found.append(Diagnostic(message, severity="assumption"))
     table = pd.DataFrame(
         [(zone.id, node) for zone in zones for node in zone.nodes], columns=["zone_id", "node"]
     )

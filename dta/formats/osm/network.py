@@ -21,7 +21,8 @@ _VPH_PER_MPS = 180
 def build_network(routes: Routes, rules: Restrictions, controls: Controls, keeps_left: bool) -> Network:
     """Give the network without its zones. A copy of a link has the lanes and signs of its original."""
     links = list(routes.after)
-    streets, row = Streets(links), {link: k for k, link in enumerate(links)}
+    streets = Streets(links)
+    row = {link: k for k, link in enumerate(links)}
     originals = Streets(list(dict.fromkeys(link.original for link in links)))
     plain_bans = {(run[0], run[1]) for run in rules.banned if len(run) == 2}
     lanes = turn_lanes(originals, plain_bans, keeps_left)

@@ -9,7 +9,7 @@ from dta.formats.osm.controls import OTHER_LIGHTS
 from dta.formats.osm.extract import Extract
 from dta.formats.osm.streets import Link
 from dta.formats.tables.reading import counted
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 _MUCH_LOST = 0.3
 _CARS, _SIDE = "|".join(MODES), "(:forward|:backward|:both_ways)?"
@@ -42,7 +42,7 @@ _ON_NODES = {
 _TOLL = rf"toll(:({_CARS}))?{_SIDE}(:conditional)?={_ANY}"
 
 
-def road_notes(mapped: Iterable[Link], kept: list[Link]) -> list[Problem]:
+def road_notes(mapped: Iterable[Link], kept: list[Link]) -> list[Diagnostic]:
     """Tell how much road is left out, and how many values go by the type of road."""
     all_km, kept_km = (sum(link.length_m for link in part) / 1000 for part in (mapped, kept))
     guessed = Counter(what for link in kept for what in link.direction.guessed)
@@ -56,7 +56,7 @@ def road_notes(mapped: Iterable[Link], kept: list[Link]) -> list[Problem]:
     return notes(assumptions, {f"{lost}; a larger extract may join them": much})
 
 
-def tag_notes(extract: Extract, kept: list[Link]) -> list[Problem]:
+def tag_notes(extract: Extract, kept: list[Link]) -> list[Diagnostic]:
     """Count the tags on the kept roads that are not modelled."""
     ways = list({link.way: link.tags for link in kept}.values())
     on_roads = {node for link in kept for node in link.nodes}
@@ -81,7 +81,7 @@ def _count(things: list[Tags], forms: dict[str, str]) -> Counter[str]:
     return Counter(name for text in texts for name, pattern in patterns.items() if pattern.search(text))
 
 
-def notes(assumptions: Mapping[str, object], warnings: Mapping[str, object]) -> list[Problem]:
+def notes(assumptions: Mapping[str, object], warnings: Mapping[str, object]) -> list[Diagnostic]:
     """Make a note of each message whose value is true."""
-    found = [Problem(message, severity="assumption") for message, holds in assumptions.items() if holds]
-    return found + [Problem(message, severity="warning") for message, holds in warnings.items() if holds]
+    found = [Diagnostic(message, severity="assumption") for message, holds in assumptions.items() if holds]
+    return found + [Diagnostic(message, severity="warning") for message, holds in warnings.items() if holds]

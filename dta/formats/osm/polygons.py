@@ -15,7 +15,7 @@ from dta.formats.common.shapes import could_be_degrees
 from dta.formats.tables.delimited import squeeze
 from dta.formats.tables.reading import some
 from dta.formats.tables.text import decode
-from dta.support.errors import Problem, refuse, require
+from dta.support.errors import Diagnostic, refuse, require
 
 _GIS_MARKS = (b"SQLite format 3", b"\0\0\x27\x0a")  # of a GeoPackage and a shapefile
 _ID_FIELDS = (
@@ -33,7 +33,7 @@ class Polygons(NamedTuple):
 
     file: Path
     shapes: dict[str, Any]
-    notes: list[Problem]
+    notes: list[Diagnostic]
 
 
 class _Layer(NamedTuple):
@@ -46,7 +46,7 @@ def read_polygons(file: Path, id_field: str | None) -> Polygons:
     """Read the zones. Features with the same id are parts of one zone."""
     if not os.path.isfile(file):
         raise refuse("there is no such file", f"{_FORMATS} A number makes up that many zones.", file=file)
-    shapely, notes = require("shapely", "osm"), list[Problem]()
+    shapely, notes = require("shapely", "osm"), list[Diagnostic]()
     data = file.read_bytes()
     if data.startswith(b"PK"):
         raise refuse("this is a zip archive", _FORMATS, file=file)
@@ -66,12 +66,12 @@ def read_polygons(file: Path, id_field: str | None) -> Polygons:
         parts[zone].append(shapely.make_valid(_in_degrees(shapely, file, shape, layer.crs)))
     if repeated := [zone for zone, own in parts.items() if len(own) > 1]:
         message = f"features with the same id make one zone: {some(repeated)}"
-        notes.append(Problem(message, str(file), severity="warning"))
+        notes.append(Diagnostic(message, str(file), severity="warning"))
     shapes = {zone: own[0] if len(own) == 1 else shapely.union_all(own) for zone, own in parts.items()}
     return Polygons(file, shapes, notes)
 
 
-def _read_json(shapely: Any, file: Path, data: bytes, notes: list[Problem]) -> _Layer:
+def _read_json(shapely: Any, file: Path, data: bytes, notes: list[Diagnostic]) -> _Layer:
     text, note = decode(data, str(file), remedy="Save it as UTF-8.")
     notes += [note] if note else []
     try:
@@ -119,7 +119,7 @@ def _read_gis(shapely: Any, file: Path) -> _Layer:
         raise refuse(f"the file cannot be read ({error})", remedy, file=file) from error
 
 
-def _id_field(file: Path, layer: _Layer, given: str | None, notes: list[Problem]) -> str:
+def _id_field(file: Path, layer: _Layer, given: str | None, notes: list[Diagnostic]) -> str:
     """Choose the field that is named, else one with a usual name, else the only one."""
     names = list(layer.fields)
     if given:
@@ -136,7 +136,7 @@ def _id_field(file: Path, layer: _Layer, given: str | None, notes: list[Problem]
     if not given and len(names) > 1:
         message = f"the zones' ids are those of the field {fitting[0]!r}"
         notes.append(
-            Problem(message, str(file), remedy="Pass --zone-id to change it.", severity="assumption")
+            Diagnostic(message, str(file), remedy="Pass --zone-id to change it.", severity="assumption")
         )
     return fitting[0]
 

@@ -110,7 +110,8 @@ def _paths(streets: Streets, firsts: list[Link], relation: Relation, turn: str) 
 
 def _along_ways(streets: Streets, first: Link, relation: Relation) -> list[Run]:
     for start in streets.exits(first):
-        path, step = [first], start if start.way in relation.via_ways else None
+        path = [first]
+        step = start if start.way in relation.via_ways else None
         while step:
             path.append(step)
             exits = streets.exits(step)

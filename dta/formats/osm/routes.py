@@ -115,7 +115,8 @@ def connected(after: Graph, gates: Collection[int]) -> set[Link]:
     inner, before = core(after), backwards(after)
     useful = reach(after, [*inner, *(link for link in after if link.nodes[0] in gates)])
     useful &= reach(before, [*inner, *(link for link in after if link.nodes[-1] in gates)])
-    beside, seen = only({a: after[a] + before[a] for a in after}, useful.__contains__), set[Link]()
+    beside = only({a: after[a] + before[a] for a in after}, useful.__contains__)
+    seen = set[Link]()
     return _longest(_finishing_order(start, beside, seen) for start in inner or beside)
 
 
@@ -142,6 +143,8 @@ def areas(links: list[Link], fence: Collection[int]) -> list[list[Link]]:
     at: dict[int, list[Link]] = defaultdict(list)
     for link in links:
         for node in (link.nodes[0], link.nodes[-1]):
-            at[node] += [link] * (node not in fence)
-    beside, seen = {link: at[link.nodes[0]] + at[link.nodes[-1]] for link in links}, set[Link]()
+            if node not in fence:
+                at[node].append(link)
+    beside = {link: at[link.nodes[0]] + at[link.nodes[-1]] for link in links}
+    seen = set[Link]()
     return [area for link in links if (area := _finishing_order(link, beside, seen))]

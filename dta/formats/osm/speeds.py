@@ -72,7 +72,7 @@ def _limit_mps(text: str) -> float | None:
     place, _, name = text.partition(":") if ":" in text else ("", "", text)
     country = place.partition("-")[0]
     if place and (zone := re.fullmatch(r"(?:zone:?)?(\d+)", name)):
-        name = zone[1] + " mph" * (country in ("gb", "us"))
+        name = zone[1] + (" mph" if country in ("gb", "us") else "")
     text = _NAMED.get(text) or _NAMED.get(f"{country}:{name}") or _ANYWHERE.get(name, name)
     number = re.fullmatch(r"(\d{1,3}(?:\.\d+)?) ?(?:(mph|knots)|km/?h|kph)?", text)
     return max(float(number[1]), _SLOWEST) * _UNITS[number[2] or ""] if number and float(number[1]) else None

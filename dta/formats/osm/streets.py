@@ -79,7 +79,7 @@ def cut_ways(
                 points = np.array([extract.places[node] for node in nodes])
                 links.append(
                     Link(
-                        id=name + "_r" * (side == "backward"),
+                        id=name + ("_r" if side == "backward" else ""),
                         way=way,
                         tags=extract.ways[way].tags,
                         side=side,

@@ -16,10 +16,13 @@ UNAPPLIED = "conditions other than weekly hours for all cars are not applied"
 _BOTH = ["forward", "backward"]
 _ONE_WAY = dict.fromkeys(("yes", "true", "1"), _BOTH[:1]) | dict.fromkeys(("-1", "reverse"), _BOTH[1:])
 _ONE_WAY |= dict.fromkeys(("no", "false", "0"), _BOTH) | {"reversible": []}
-_CARS, _SIDE, _OTHERS = "|".join(MODES), "(:forward|:backward)?", "bus|psv|hov|taxi"
+_CARS = "|".join(MODES)
+_SIDE = "(:forward|:backward)?"
+_OTHERS = "bus|psv|hov|taxi"
 _FLOW = rf"((oneway|maxspeed)(:({_CARS}))?|lanes(:({_OTHERS}))?|({_CARS}|{_OTHERS}|maxspeed):lanes){_SIDE}"
 _FLOW += "|busway(:left|:right|:both)?"
-_FLOW_KEYS, _ALL_KEYS = re.compile(_FLOW), re.compile(rf"{_FLOW}|({_CARS}){_SIDE}|hov")
+_FLOW_KEYS = re.compile(_FLOW)
+_ALL_KEYS = re.compile(rf"{_FLOW}|({_CARS}){_SIDE}|hov")
 
 
 class Timed(NamedTuple):
@@ -99,7 +102,7 @@ def _directions(tags: Tags, keeps_left: bool, doubts: set[str]) -> dict[str, Dir
             doubts.add("speed limits that are not understood give way to the speed of the road's type")
         if not adds_up:
             doubts.add("lanes that the tags do not share out are halved, with at least one each way")
-        guessed = ("speed",) * (speed is None) + ("lanes",) * (number is None)
+        guessed = (("speed",) if speed is None else ()) + (("lanes",) if number is None else ())
         speed = min(speed or typical(tags["highway"]).free_speed * SPEED_UNITS["kph"], TOP_SPEED_MPS)
         found[side] = Direction(number or 1, speed, marks, guessed, len(built) == 1, allowed == ACCESS_ONLY)
     return found

@@ -7,7 +7,7 @@ import numpy as np
 from dta.formats.osm.polygons import Polygons
 from dta.formats.tables.reading import counted, some
 from dta.network.model import Network
-from dta.support.errors import Problem, refuse, require
+from dta.support.errors import Diagnostic, refuse, require
 
 _ZONES_PER_ROOT_KM, _MOST_BY_DEFAULT = 6, 400
 _ROOMY_M = 25.0
@@ -40,7 +40,8 @@ class Sites:
         self.drawbacks = _FAST * touches(fast) + 4 * ~touches(~kinds.isin(["service", "living_street"]))
         self.drawbacks += 2 * touches(links.length_m < _ROOMY_M) + (nodes.ctrl_type != "").to_numpy()
         self.weights = np.bincount(ends, np.tile(links.length_m * np.where(fast, 0.01, 1), 2), len(nodes))
-        self.degrees, self.km = nodes[["x", "y"]].to_numpy(), links.length_m.sum() / 1000
+        self.degrees = nodes[["x", "y"]].to_numpy()
+        self.km = links.length_m.sum() / 1000
         self.scale = np.array([np.cos(np.radians(nodes.y.mean())), 1])
         self.xy = self.degrees * self.scale
 
@@ -85,10 +86,13 @@ def make_zones(sites: Sites, count: int | None) -> list[Zone]:
     return [Zone(str(number), *zone) for number, zone in enumerate(found, 1)]
 
 
-def place_zones(sites: Sites, polygons: Polygons, gateways: list[Zone]) -> tuple[list[Zone], list[Problem]]:
+def place_zones(
+    sites: Sites, polygons: Polygons, gateways: list[Zone]
+) -> tuple[list[Zone], list[Diagnostic]]:
     """Put the planner's zones on their streets. One that has none takes the nearest street or gateway."""
     shapely = require("shapely", "osm")
-    ids, shapes = list(polygons.shapes), np.array(list(polygons.shapes.values()), object)
+    ids = list(polygons.shapes)
+    shapes = np.array(list(polygons.shapes.values()), object)
     points = shapely.points(sites.degrees)
     mapped = shapely.multipoints(points).convex_hull.buffer(_EDGE_DEGREES)
     if not len(sites.rows) or not shapely.intersects(shapes, mapped).any():
@@ -104,7 +108,9 @@ def place_zones(sites: Sites, polygons: Polygons, gateways: list[Zone]) -> tuple
     streets = sites.plain(sites.rows)
     streets_and_gates = np.array([*streets, *(gate.nodes[0] for gate in gateways)])
     flat = shapely.points(sites.xy)
-    zones, streetless, outside = [], list[str](), list[str]()
+    zones = []
+    streetless = list[str]()
+    outside = list[str]()
     for k, (name, shape) in enumerate(zip(ids, shapes, strict=True)):
         if len(own := np.flatnonzero(owner == k)):
             nodes = sites.spread(own, _FEWEST_ACCESSES)
@@ -123,7 +129,7 @@ def place_zones(sites: Sites, polygons: Polygons, gateways: list[Zone]) -> tuple
     }
     remedy = "Edit zone_node.csv to move them."
     return zones, [
-        Problem(
+        Diagnostic(
             f"{text}: {counted(len(own), 'zone')} ({some(own)})",
             str(polygons.file),
             None,

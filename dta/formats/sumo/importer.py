@@ -46,13 +46,15 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     net = Net(files.net, notes)
     trips = Trips(net, files, notes)
     programs, districts = _sort_out(contents([*files.additional, *files.routes]), trips, notes)
-    demand, spacing_m = trips.demand(), float(np.clip(trips.spacing_m, *_SPACINGS_M))
+    demand = trips.demand()
+    spacing_m = float(np.clip(trips.spacing_m, *_SPACINGS_M))
     zone_ids, connectors = connect(net, trips.places, districts, notes)
 
     row_of = {
         name: row for row, name in enumerate(n for n in net.junctions if n in net.into or n in net.out_of)
     }
-    ways, to_node = group_ways(net), [row_of[edge.head] for edge in net.edges]
+    ways = group_ways(net)
+    to_node = [row_of[edge.head] for edge in net.edges]
     lights = read_lights(net, ways, [*net.programs, *programs], to_node, files, notes)
     ways = {pair: own for pair, own in ways.items() if pair not in lights.never_green}
     crossing_m = crossing_lengths(net, ways)
@@ -139,7 +141,9 @@ def _nodes(
         signs[net.edges[before].head].add(turn.ctrl_type)
     rows: list[tuple[Any, ...]] = []
     for name in row_of:
-        junction, into, out_of = net.junctions[name], net.into.get(name, []), net.out_of.get(name, [])
+        junction = net.junctions[name]
+        into = net.into.get(name, [])
+        out_of = net.out_of.get(name, [])
         neighbours = {net.edges[row].tail for row in into} | {net.edges[row].head for row in out_of}
         control = junction_control(junction, signs[name]) if len(into) > 1 and len(neighbours) > 2 else ""
         rows.append((name, *(junction.number(axis, low=-1e9) for axis in "xy"), False, control))

@@ -98,7 +98,9 @@ class Net:
             return
         if len(lanes) > MAX_LANES:
             raise edge.fault(None, f"the edge has more than {MAX_LANES} lanes")
-        tail, head, self.row[name] = edge.text("from"), edge.text("to"), None
+        tail = edge.text("from")
+        head = edge.text("to")
+        self.row[name] = None
         if tail == head:
             notes.count("edges that end where they start are left out", edge)
         elif not lanes:

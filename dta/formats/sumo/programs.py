@@ -32,7 +32,8 @@ def read_lights(
     net: Net, ways: Ways, programs: list[Element], to_node: list[int], files: Files, notes: Notes
 ) -> Lights:
     """Run the last program that each controller is given, as SUMO does."""
-    lights, in_force = Lights(), {} if files.lights_off else _in_force(programs, notes)
+    lights = Lights()
+    in_force = {} if files.lights_off else _in_force(programs, notes)
     controlled, at_node = defaultdict(list), defaultdict(list)
     for pair, connections in ways.items():
         at_node[to_node[pair[0]]].append(pair)

@@ -129,7 +129,8 @@ class Trips:
 
     def _period(self, element: Element) -> tuple[float, float, float]:
         """Give the start, the end and the number of vehicles; of a random flow, the expected number."""
-        files, name = self._files, "begin" if element.tag == "flow" else "depart"
+        files = self._files
+        name = "begin" if element.tag == "flow" else "depart"
         at_once = element.get(name, "begin" if element.tag == "flow" else "") in ("begin", "now")
         start_s = files.begin_s if at_once else element.seconds(name)
         if element.tag != "flow":
@@ -160,7 +161,8 @@ class Trips:
             return self._routed(own[0], vehicle)
         stops = [stop.get("edge") or stop.get("lane").rpartition("_")[0] for stop in vehicle.all("stop")]
         ways = list(filter(None, [*vehicle.get("via").split(), *stops])) or [""]
-        origin, destination = self._place(vehicle, "from", ways[0]), self._place(vehicle, "to", ways[-1])
+        origin = self._place(vehicle, "from", ways[0])
+        destination = self._place(vehicle, "to", ways[-1])
         if isinstance(origin, str) or isinstance(destination, str):
             return {origin if isinstance(origin, str) else str(destination): 1.0}
         return {(origin, destination): 1.0}
@@ -230,9 +232,14 @@ class Trips:
 
     def demand(self) -> pd.DataFrame:
         """Give the trips of cars, and set `places` and `spacing_m`."""
-        pairs, parts, rows, spacings = [], [np.zeros((0, 3))], 0, np.zeros(2)
+        pairs = []
+        parts = [np.zeros((0, 3))]
+        rows = 0
+        spacings = np.zeros(2)
         for group in self._groups.values():
-            first, periods, cars = group.first, np.array(group.periods, float), 0.0
+            first = group.first
+            periods = np.array(group.periods, float)
+            cars = 0.0
             vehicles = periods[:, 2].sum()
             for kind, share, spacing_m in self.classes(first):
                 if kind in CARS:
@@ -295,11 +302,9 @@ def _rate(flow: Element) -> tuple[float | None, bool]:
 
 def _remarks(vehicle: Element) -> list[str]:
     """Name what is not modelled of a vehicle."""
-    routes, depart, arrive = (
-        vehicle.all("route"),
-        vehicle.get("departPos", "0"),
-        vehicle.get("arrivalPos", "max"),
-    )
+    routes = vehicle.all("route")
+    depart = vehicle.get("departPos", "0")
+    arrive = vehicle.get("arrivalPos", "max")
     whole_edges = (depart in ("base", "free", "last") or 0 <= as_number(depart) <= _NEAR_END_M) and (
         arrive == "max" or -_NEAR_END_M <= as_number(arrive) < 0
     )

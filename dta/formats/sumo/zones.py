@@ -51,7 +51,9 @@ def _edges(
         return sorted({row for name in names if (row := net.row.get(name)) is not None})
 
     if place.kind in ("from", "to"):
-        return rows([place.id] * (place.kind == "from")), rows([place.id] * (place.kind == "to"))
+        return rows([place.id] if place.kind == "from" else []), rows(
+            [place.id] if place.kind == "to" else []
+        )
     if place.kind == "taz" and (taz := districts.get(place.id)):
         sources, sinks = (
             rows(

@@ -17,7 +17,7 @@ import pyarrow.csv
 from dta.formats.tables.numerals import SPACES
 from dta.formats.tables.reading import Reading, some, suffix
 from dta.formats.tables.table import Table
-from dta.support.errors import InputError, Problem, refuse
+from dta.support.errors import Diagnostic, InputError, refuse
 
 # Our name for each column, and a pattern for its spellings once they have been through `squeeze`.
 Spellings = Mapping[str, str]
@@ -147,7 +147,9 @@ def _choose(
     for name in spellings:
         places = found.get(name, [])
         if sum(squeeze(cells[i]) == squeeze(cells[places[0]]) for i in places) > 1:
-            errors.append(Problem("the column is there twice", str(path), line, name, "Remove one of them."))
+            errors.append(
+                Diagnostic("the column is there twice", str(path), line, name, "Remove one of them.")
+            )
         if places:
             continue
         close = difflib.get_close_matches(
@@ -156,10 +158,10 @@ def _choose(
         remedy = f"If {spare[close[0]]!r} is meant, rename it." if close else None
         if name in required:
             remedy = remedy or f"Add it; the header has {some(cells, 12)}."
-            errors.append(Problem("the column is missing", str(path), line, name, remedy))
+            errors.append(Diagnostic("the column is missing", str(path), line, name, remedy))
         elif close:
             reading.problems.append(
-                Problem("there is no such column", str(path), line, name, remedy, "warning")
+                Diagnostic("there is no such column", str(path), line, name, remedy, "warning")
             )
     if errors:
         raise InputError(*errors)
@@ -273,7 +275,8 @@ def _rows_with_data(cells: list[pa.Array], widths: np.ndarray, header: Header) -
     suspect = np.flatnonzero(remark | np.asarray(pc.is_in(first, pa.array(["", header.cells[0]]))))
     used = np.ones(len(first), bool)
     if len(suspect):
-        empty, repeat = np.ones(len(suspect), bool), np.full(len(suspect), len(header.cells) > 1)
+        empty = np.ones(len(suspect), bool)
+        repeat = np.full(len(suspect), len(header.cells) > 1)
         for column, title in zip(cells[1:], [*header.cells[1:], ""], strict=False):
             trimmed = pc.utf8_trim(column.take(suspect), SPACES)
             empty &= np.asarray(pc.equal(trimmed, ""))
@@ -322,7 +325,7 @@ def named_columns(
     places = _choose(reading, path, source.column_names, None, spellings, required)
     columns = {name: plain_column(source, place, path) for name, place in places.items()}
     fields = {name: source.schema.field(place) for name, place in places.items()}
-    headers = {name: f.name + " (s)" * pa.types.is_duration(f.type) for name, f in fields.items()}
+    headers = {name: f.name + (" (s)" if pa.types.is_duration(f.type) else "") for name, f in fields.items()}
     table = Table(reading, str(path), columns, np.arange(len(source)) + 1, headers)
     for place, title in enumerate(source.column_names):
         if place not in places.values() and not title.startswith("__index_level"):

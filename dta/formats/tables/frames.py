@@ -54,7 +54,8 @@ def csv_of(frame: Any, name: str) -> bytes:
 
 def _index_holds_origins(frame: pd.DataFrame) -> bool:
     """Tell a matrix with its origins in the index from one with them in a column, and from a long table."""
-    labels, origins = [str(label) for label in frame.columns], set(map(str, frame.index[:1000]))
+    labels = [str(label) for label in frame.columns]
+    origins = set(map(str, frame.index[:1000]))
     if frame.index.nlevels > 1 or len(set(labels)) < 2:
         return False
     if not all(map(str.isdigit, labels)):

@@ -25,7 +25,9 @@ _READ_BYTES = {zipfile.ZIP_BZIP2: 64, zipfile.ZIP_LZMA: 4096}
 
 def _unpack(parts: Callable[[], Iterator[bytes]], file: Path, stated_size: int = 0) -> bytes:
     """Measure a large file before keeping it, whatever size it states."""
-    limit, size, held = min(MAX_UNPACKED_BYTES, memory_limit() / _COPIES), 0, []
+    limit = min(MAX_UNPACKED_BYTES, memory_limit() / _COPIES)
+    size = 0
+    held = []
     try:
         for part in parts() if stated_size <= limit else ():
             if (size := size + len(part)) > limit:

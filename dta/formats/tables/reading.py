@@ -13,7 +13,7 @@ from dta.formats.tables.packed import is_data, plain_name
 from dta.formats.tables.text import decode
 from dta.formats.tables.workbooks import Sheet, sheets
 from dta.settings.reading import InputSettings
-from dta.support.errors import InputError, Problem, printable, refuse
+from dta.support.errors import Diagnostic, InputError, printable, refuse
 from dta.support.swaps import recover
 
 GIVEN_DEMAND = "<demand>.csv"  # among the given files, it replaces the demand of the network
@@ -28,7 +28,7 @@ class Reading:
         """`folder` may be a zip archive or a workbook. `given` holds files that are only in memory."""
         recover(folder)
         self.folder, self.options = folder, options
-        self.problems: list[Problem] = []
+        self.problems: list[Diagnostic] = []
         self.hashes: dict[str, str] = {}
         self.faulty_lines: dict[tuple[str, str], Any] = {}  # by file and column: a cell is reported once
         self.tables: list[Any] = []  # each `Table` that has columns besides those that were asked for
@@ -144,11 +144,11 @@ class Reading:
 
     def warn(self, message: str, remedy: str | None = None, file: object = None) -> None:
         """Record something odd that does not stop the run."""
-        self.problems.append(Problem(message, str(file or self.folder), None, None, remedy, "warning"))
+        self.problems.append(Diagnostic(message, str(file or self.folder), None, None, remedy, "warning"))
 
     def assume(self, message: str, remedy: str, file: object = None) -> None:
         """Record a guess; the remedy names the setting that overrides it."""
-        self.problems.append(Problem(message, str(file or self.folder), None, None, remedy, "assumption"))
+        self.problems.append(Diagnostic(message, str(file or self.folder), None, None, remedy, "assumption"))
 
     @contextlib.contextmanager
     def collecting(self) -> Iterator[None]:

@@ -34,7 +34,8 @@ def split_rows(
         remedy = f"Put them in the order {', '.join(names)}."
         raise refuse("the id is not the first column, and columns go by position", remedy, file=path, line=1)
     fields, delimiter = _split(rows, header, required)
-    starts, counts = fields.offsets.to_numpy()[:-1], np.diff(fields.offsets.to_numpy())
+    starts = fields.offsets.to_numpy()[:-1]
+    counts = np.diff(fields.offsets.to_numpy())
     cells = pc.utf8_trim(fields.values, ' "')
     columns = {
         name: cells.take(pa.array(starts + i, mask=counts <= i)).fill_null("") for i, name in enumerate(names)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from dta.formats.tables import numerals
 from dta.formats.tables.reading import Reading, some
 from dta.settings.reading import unit_named
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 MOST_LISTED = 25  # rows that are listed for one kind of error in one column
 
@@ -115,7 +115,8 @@ class Table:
             self._record(message + where, found[0], name, remedy, severity)
 
     def _unreported(self, mask: np.ndarray, name: str | None) -> np.ndarray:
-        rows, faulty = np.flatnonzero(mask), self.reading.faulty_lines.get((self.file, name or ""))
+        rows = np.flatnonzero(mask)
+        faulty = self.reading.faulty_lines.get((self.file, name or ""))
         return rows if faulty is None else rows[~np.isin(self.lines[rows], faulty)]
 
     def _record(
@@ -128,7 +129,7 @@ class Table:
     ) -> None:
         header = name and self.headers.get(name, name)
         self.reading.problems.append(
-            Problem(message, self.file, int(self.lines[row]), header, remedy, severity)
+            Diagnostic(message, self.file, int(self.lines[row]), header, remedy, severity)
         )
 
     def distinct(self, name: str) -> tuple[np.ndarray, list[str]]:

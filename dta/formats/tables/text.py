@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,7 +27,7 @@ _RESAVE = "Save it as plain text in UTF-8."
 
 def decode(
     data: bytes, file: str, code_page: str | None = None, remedy: str = _SET_ENCODING
-) -> tuple[str, Problem | None]:
+) -> tuple[str, Diagnostic | None]:
     """Return the text with plain line ends, and a note if its encoding had to be guessed."""
     for start, kind in _NOT_TEXT.items():
         if data[:64].lstrip().startswith(start):
@@ -43,7 +43,7 @@ def decode(
             if not code_page:
                 line = data.count(b"\n", 0, error.start) + 1
                 message = "the text is not UTF-8 and is read as Windows-1252"
-                note = Problem(message, file, line, None, remedy, "assumption")
+                note = Diagnostic(message, file, line, None, remedy, "assumption")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a")

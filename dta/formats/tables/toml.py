@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dta.formats.tables.text import decode
-from dta.support.errors import Problem, refuse
+from dta.support.errors import Diagnostic, refuse
 
 _LARGEST_BYTES = 50_000_000
 _MOST_SLIPS = 25
@@ -41,7 +41,9 @@ def _normal(key: str) -> str:
     return re.sub(r"[\s-]+", "_", key.strip().lower())
 
 
-def read_toml(file: Path, data: bytes | None = None) -> tuple[dict[str, Any], dict[str, int], list[Problem]]:
+def read_toml(
+    file: Path, data: bytes | None = None
+) -> tuple[dict[str, Any], dict[str, int], list[Diagnostic]]:
     """Return the values by key in lower case, the line of each key, and the faults of the syntax."""
     if data is None and file.stat().st_size > _LARGEST_BYTES:
         raise refuse("this is too large for a scenario file", "Name a TOML file or a folder.", file=file)
@@ -57,15 +59,15 @@ def read_toml(file: Path, data: bytes | None = None) -> tuple[dict[str, Any], di
     for spelling, value in written.items():
         if (name := _normal(spelling)) in values:
             problems.append(
-                Problem("the setting is given twice", str(file), lines.get(name), name, "Keep one.")
+                Diagnostic("the setting is given twice", str(file), lines.get(name), name, "Keep one.")
             )
         values[name] = value
     return values, lines, problems
 
 
-def _parse(rows: list[str], file: Path) -> tuple[dict[str, Any], list[Problem]]:
+def _parse(rows: list[str], file: Path) -> tuple[dict[str, Any], list[Diagnostic]]:
     """Parse again without each faulty line, so that all slips are found at once."""
-    problems: list[Problem] = []
+    problems: list[Diagnostic] = []
     rows = list(rows)
     while len(problems) < _MOST_SLIPS:
         try:
@@ -74,13 +76,14 @@ def _parse(rows: list[str], file: Path) -> tuple[dict[str, Any], list[Problem]]:
             place = re.search(r" \(at (?:line (\d+)[^)]*|end of document)\)", str(error))
             last = max(line for line, row in enumerate(rows, 1) if row)
             line = int(place[1]) if place and place[1] else last
-            row, reason = rows[line - 1], str(error)[: place.start() if place else 80]
+            row = rows[line - 1]
+            reason = str(error)[: place.start() if place else 80]
             cause = f"this is not valid TOML ({reason})", "Check the quotes and brackets here and above."
             if re.match("Cannot (overwrite|declare)", reason):
                 cause = "the setting is given twice", "Keep one."
             elif not reason.startswith("Unclosed"):
                 cause = next(((why, how) for form, why, how in _SLIPS if re.search(form, row)), cause)
-            problems.append(Problem(f"{cause[0]}: {row.strip()[:80]!r}", str(file), line, None, cause[1]))
+            problems.append(Diagnostic(f"{cause[0]}: {row.strip()[:80]!r}", str(file), line, None, cause[1]))
             if not row or "TOML" in cause[0]:
                 break
             rows[line - 1] = ""

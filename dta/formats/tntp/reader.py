@@ -135,7 +135,8 @@ def _read_tolls(table: Table, text: str) -> np.ndarray:
 
 
 def _read_links(table: Table, toll: np.ndarray, from_node: np.ndarray, to_node: np.ndarray) -> Links:
-    count, time = len(table), table.durations("free_flow_time", required=True)
+    count = len(table)
+    time = table.durations("free_flow_time", required=True)
     links = Links(
         table,
         np.arange(1, count + 1).astype(str).astype(object),
@@ -177,9 +178,12 @@ def _to_si_units(links: Links, nodes: Nodes, is_zone: np.ndarray, text: str) -> 
 
 
 def _derive_lanes(links: Links) -> None:
-    table, road, total = links.table, ~links.connector, links.capacity_vph
+    table = links.table
+    road = ~links.connector
+    total = links.capacity_vph
     total[total <= _NO_CAPACITY_VPH] = np.nan
-    unlimited, real = total >= _UNLIMITED_VPH, total[road & (total < _UNLIMITED_VPH)]
+    unlimited = total >= _UNLIMITED_VPH
+    real = total[road & (total < _UNLIMITED_VPH)]
     if len(real):
         message = (
             f"the capacity stands for no limit and is set to the network's largest, {real.max():,.0f} veh/h"

@@ -35,7 +35,8 @@ def read_trips(reading: Reading, path: Path) -> Demand:
         else rows
     )
     pieces = pc.split_pattern(rows, ";")
-    entries, lines = pc.utf8_trim_whitespace(pieces.flatten()), pc.list_parent_indices(pieces).to_numpy() + 1
+    entries = pc.utf8_trim_whitespace(pieces.flatten())
+    lines = pc.list_parent_indices(pieces).to_numpy() + 1
     is_origin = np.asarray(pc.starts_with(entries, "@"))
     block = np.cumsum(is_origin) - 1
     used = ~is_origin & np.asarray(pc.not_equal(entries, ""))

@@ -88,7 +88,8 @@ def _seconds(links: Links, metres_per_unit: float, median_m: float, stated: str 
         return TIME_UNITS[reading.options.time_unit]
     speeds = {unit: metres_per_unit / TIME_UNITS[unit] for unit in ([stated] if stated else TIME_UNITS)}
     streets = median_m < _STREET_M and not stated
-    low, high = _MEDIAN_SPEED_MPS[0], _STREET_SPEED_MPS if streets else _MEDIAN_SPEED_MPS[1]
+    low = _MEDIAN_SPEED_MPS[0]
+    high = _STREET_SPEED_MPS if streets else _MEDIAN_SPEED_MPS[1]
     possible = [unit for unit, speed in speeds.items() if low <= speed <= high]
     limits = links.table.numbers("speed")
     limit = np.median(limits[limits > 0]) if (limits > 0).any() else np.nan

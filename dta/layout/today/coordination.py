@@ -23,7 +23,7 @@ _PEAK_S = 3600.0
 
 
 class _Waves(NamedTuple):
-    """Under one cycle: by plan its delay in vehicles, and by move its delay, its green and its platoon."""
+    """Under one cycle: by plan its delay in vehicles, and by movement its delay, green and platoon."""
 
     timings: list[Timing]
     cost: Array
@@ -38,12 +38,10 @@ def coordinate(
     """Give the plans, each with its own cycle or a common one. `cycles_s` are their own."""
     plan_of = np.full(len(flow), -1)
     for place, need in enumerate(needs):
-        plan_of[need.timing.moves] = place
-    start, end, travel_s = (
-        plan_of[platoons.before],
-        plan_of[platoons.after],
-        platoons.steps * lights.settings.step,
-    )
+        plan_of[need.timing.movements] = place
+    start = plan_of[platoons.before]
+    end = plan_of[platoons.after]
+    travel_s = platoons.steps * lights.settings.step
     kept = (start >= 0) & (end >= 0) & (start != end) & (travel_s <= _FARTHEST_S)
     before, after, start, end, travel_s = (
         each[kept] for each in (platoons.before, platoons.after, start, end, travel_s)
@@ -72,7 +70,8 @@ def coordinate(
 
 def _network(free: Array, extra: Array, start: Array, end: Array, pull: Array) -> tuple[float, Array, Array]:
     """Choose the lights that gain by one cycle. Give what they save, which they are, and their phases."""
-    members, phase = free & np.isfinite(extra), np.ones(len(free), complex)
+    members = free & np.isfinite(extra)
+    phase = np.ones(len(free), complex)
     while True:
         inside = members[start] & members[end]
         a, b, weight = start[inside], end[inside], pull[inside]
@@ -91,7 +90,8 @@ def _offsets(start: Array, end: Array, pull: Array, count: int) -> Array:
     summed = np.zeros(len(keys), complex)
     np.add.at(summed, pair, np.where(start < end, pull, pull.conj()))
     low, high = np.divmod(keys, count)
-    phase, trees = np.ones(count, complex), {k: [k] for k in np.union1d(low, high).tolist()}
+    phase = np.ones(count, complex)
+    trees = {k: [k] for k in np.union1d(low, high).tolist()}
     for index in np.argsort(-np.abs(summed), kind="stable").tolist():
         one, other = trees[low[index]], trees[high[index]]
         if one is not other:
@@ -117,22 +117,22 @@ class _Model:
     def __init__(self, lights: Lights, needs: list[Need], flow: Array) -> None:
         self.needs, step_s = needs, lights.settings.step
         rows = [
-            (place, k, move)
+            (place, k, movement)
             for place, need in enumerate(needs)
             for k, stage in enumerate(need.timing.stages)
-            for move in stage.moves
+            for movement in stage.movements
         ]
-        self.plan, self.stage, self.move = np.array(rows).T
+        self.plan, self.stage, self.movement = np.array(rows).T
         width = max(len(need.ratios) for need in needs)
         self.width, self.per_s = width, flow / step_s
-        links = lights.bare.links[lights.bare.moves["from_link"]]
-        on_link = np.bincount(lights.bare.moves["from_link"], flow)[lights.bare.moves["from_link"]]
+        links = lights.bare.links[lights.bare.movements["from_link"]]
+        on_link = np.bincount(lights.bare.movements["from_link"], flow)[lights.bare.movements["from_link"]]
         self.ratio = np.minimum(
             on_link / (links["lane_capacity"] * (links["lanes"] + links["pockets"])), 0.95
         )
         self.saturation = links["lane_capacity"] * links["lanes"] / step_s
         self.plan_of = np.zeros(len(flow), int)
-        self.plan_of[self.move] = self.plan
+        self.plan_of[self.movement] = self.plan
 
     def waves(self, cycles_s: Array, with_timings: bool = True) -> _Waves:
         timings = [need.timed(cycle_s) for need, cycle_s in zip(self.needs, cycles_s.tolist(), strict=True)]
@@ -147,22 +147,23 @@ class _Model:
             for each in (start + startup_s / cycles_s[:, None], (green_s - startup_s) / cycles_s[:, None])
         )
         count, cycle_s = len(self.ratio), cycles_s[self.plan_of]
-        green = np.clip(np.bincount(self.move, share, count), 1e-3, 1.0)
+        green = np.clip(np.bincount(self.movement, share, count), 1e-3, 1.0)
         load = self.ratio / green
         # The queue leaves at the saturation flow, in this part of the green.
         queued = np.minimum(self.ratio * (1 - green) / (1 - self.ratio) / green, 1.0)
-        in_queue = np.minimum(queued / np.maximum(load, 1e-9), 1.0)[self.move]
-        whole, first = _wave(begin, share), _wave(begin, share * queued[self.move])
-        rest = _wave(begin + share * queued[self.move], share * (1 - queued[self.move]))
+        in_queue = np.minimum(queued / np.maximum(load, 1e-9), 1.0)[self.movement]
+        whole = _wave(begin, share)
+        first = _wave(begin, share * queued[self.movement])
+        rest = _wave(begin + share * queued[self.movement], share * (1 - queued[self.movement]))
         waves = np.zeros((2, count), complex)
-        part = share / green[self.move]
-        np.add.at(waves[0], self.move, part * whole)
-        np.add.at(waves[1], self.move, part * (in_queue * first + (1 - in_queue) * rest))
+        part = share / green[self.movement]
+        np.add.at(waves[0], self.movement, part * whole)
+        np.add.at(waves[1], self.movement, part * (in_queue * first + (1 - in_queue) * rest))
         uniform_s = cycle_s * (1 - green) ** 2 / (2 * (1 - np.minimum(self.ratio, green)) + 1e-9)
         over = load - 1 + np.sqrt((load - 1) ** 2 + 4 * load / (self.saturation * green * _PEAK_S))
         cost = np.bincount(
             self.plan_of,
-            (self.per_s * (uniform_s + _PEAK_S / 4 * over)) * np.isin(np.arange(count), self.move),
+            (self.per_s * (uniform_s + _PEAK_S / 4 * over)) * np.isin(np.arange(count), self.movement),
             len(timings),
         )
         fits = cycles_s >= [need.least_cycle_s - 1e-9 for need in self.needs]

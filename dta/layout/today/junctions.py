@@ -15,20 +15,20 @@ from dta.loading.records import Supply
 from dta.loading.today.records import STOP_LINE, STREAM
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 
 class Junctions(NamedTuple):
     """What stands at the junctions. The arrays are by node."""
 
     ways: Ways
-    at_nodes: dict[int, list[int]]  # the moves from roads
+    at_nodes: dict[int, list[int]]  # the movements from roads
     timings: list[Timing]
     rights: Rights
     control: Array
     as_today: Array  # its drivers follow today's rules, or its human drivers do
     in_turn: Array  # under those rules it has conflict regions
-    notes: list[Problem]
+    notes: list[Diagnostic]
 
 
 def follows_today(control: Array, settings: Settings) -> Array:
@@ -40,7 +40,7 @@ def find_junctions(streets: Streets, settings: Settings, control: Array) -> Junc
     """Give the plans and signs. A node with lights and no reservations gets the control `signals`."""
     ways, as_today = Ways(streets, settings), follows_today(control, settings)
     stated = stated_controls(streets) if as_today.any() else Stated({}, {}, [], set())
-    at_nodes = streets.moves_by_node(as_today | (control == records.SIGNALS))
+    at_nodes = streets.movements_by_node(as_today | (control == records.SIGNALS))
     timings, notes = find_timings(ways, settings, at_nodes, control, stated)
     lit = np.isin(np.arange(len(control)), [node for timing in timings for node in timing.nodes])
     control = np.where(lit & (control < records.FCFS), records.SIGNALS, control)
@@ -49,33 +49,32 @@ def find_junctions(streets: Streets, settings: Settings, control: Array) -> Junc
     )
     as_today |= follows_today(control, settings)
 
-    rights, moves = (
-        Rights(ways, stated, settings.step),
-        {node: own.tolist() for node, own in at_nodes.items()},
-    )
-    for node, own in moves.items():
+    rights = Rights(ways, stated, settings.step)
+    movements = {node: own.tolist() for node, own in at_nodes.items()}
+    for node, own in movements.items():
         if as_today[node] and not lit[node] and not streets.legs.unplaced[node]:
-            rights.settle(node, [move for move in own if ways.to_link[move] >= 0])
+            rights.settle(node, [movement for movement in own if ways.to_link[movement] >= 0])
     if rights.by_class:
         message = f"intersections without signs, where the higher class of road goes first: {rights.by_class}"
-        notes.append(Problem(message, remedy="State it in ctrl_type.", severity="assumption"))
+        notes.append(Diagnostic(message, remedy="State it in ctrl_type.", severity="assumption"))
     in_turn = streets.legs.unplaced.copy()
     in_turn[rights.all_way + rights.uncontrolled] = True
-    return Junctions(ways, moves, timings, rights, control, as_today, in_turn, notes)
+    return Junctions(ways, movements, timings, rights, control, as_today, in_turn, notes)
 
 
 def with_junctions(supply: Supply, junctions: Junctions, settings: Settings) -> Lights:
     """Add the signs, and all else that does not depend on the plans."""
     ways, rights, links = junctions.ways, junctions.rights, supply.links
-    streams, stop_steps = np.zeros(len(supply.moves), STREAM), STOP_S / settings.step
+    streams = np.zeros(len(supply.movements), STREAM)
+    stop_steps = STOP_S / settings.step
     stop_ticks = np.zeros(len(streams), np.uint32)
     stop_ticks[rights.stops] = round(
-        (round(stop_steps) if settings.geometry == "paper" else stop_steps) * records.TICKS
+        (round(stop_steps) if settings.geometry == "paper" else stop_steps) * records.TICKS_PER_STEP
     )
-    supply.moves["free_ticks"] += stop_ticks
-    supply.move_changes["free_ticks"] += stop_ticks[supply.move_changes["move"]]
+    supply.movements["free_ticks"] += stop_ticks
+    supply.movement_changes["free_ticks"] += stop_ticks[supply.movement_changes["movement"]]
     supply.jams["on_ring"][
-        [ways.from_link[move] for move in ways.ring_m] if junctions.as_today.any() else []
+        [ways.from_link[movement] for movement in ways.ring_m] if junctions.as_today.any() else []
     ] = True
 
     links["mixed"] = (
@@ -89,12 +88,13 @@ def with_junctions(supply: Supply, junctions: Junctions, settings: Settings) -> 
     stop_lines = np.zeros(len(links) * links["mixed"].any(), STOP_LINE)
     stop_lines["slowness"] = (slowness * junctions.in_turn[links["node"]])[: len(stop_lines)]
 
-    own = links[supply.moves["from_link"]]
+    own = links[supply.movements["from_link"]]
     lanes = sum(
-        (supply.moves["lanes"] >> bit) & 1 for bit in range(int(links["marked_lanes"].max(initial=0)))
+        (supply.movements["lanes"] >> bit) & 1 for bit in range(int(links["marked_lanes"].max(initial=0)))
     )
     streams["saturation"] = own["lane_capacity"] * np.where(lanes, lanes, own["lanes"])
-    streams["stop_ticks"], streams["passed_at"] = stop_ticks * own["mixed"], -np.inf
+    streams["stop_ticks"] = stop_ticks * own["mixed"]
+    streams["passed_at"] = -np.inf
     supply = rights.signs.added_to(supply._replace(streams=streams, stop_lines=stop_lines))
     lit = frozenset(node for timing in junctions.timings for node in timing.nodes)
     give_way = frozenset(node for node in lit if junctions.as_today[node] and not junctions.in_turn[node])

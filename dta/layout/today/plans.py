@@ -13,7 +13,7 @@ from dta.loading.today.records import ACTUATED, FIXED_TIME
 from dta.network.model import SignalPlan
 from dta.settings.run import Settings
 from dta.support.arrays import Array
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 
 CLEARANCE_S = 4.0
 _OPPOSITE = -np.cos(np.radians(45))  # approaches within 45 degrees of head-on share a phase
@@ -21,16 +21,16 @@ _WALK_S, _WALKING_MPS, _LANE_M = 7.0, 1.2, 3.5
 
 
 class Stage(NamedTuple):
-    """A phase, in terms of moves. Its fields are those of `Phase`."""
+    """A phase, in terms of movements. Its fields are those of `Phase`."""
 
     green_s: float
     clearance_s: float
-    moves: frozenset[int]
+    movements: frozenset[int]
     protected: frozenset[int] = frozenset()
     permitted: frozenset[int] = frozenset()
     least_s: float | None = None
     most_s: float | None = None
-    passive: frozenset[int] = frozenset()  # those of `moves` that neither call it nor keep it on
+    passive: frozenset[int] = frozenset()  # those of `movements` that neither call it nor keep it on
 
 
 class Timing(NamedTuple):
@@ -48,13 +48,13 @@ class Timing(NamedTuple):
         return sum(stage.green_s + stage.clearance_s for stage in self.stages)
 
     @property
-    def moves(self) -> list[int]:
-        return sorted(set().union(*(stage.moves for stage in self.stages)))
+    def movements(self) -> list[int]:
+        return sorted(set().union(*(stage.movements for stage in self.stages)))
 
 
-def default_timing(streets: Streets, node: int, moves: Array, cycle_s: float, by_flow: bool) -> Timing:
+def default_timing(streets: Streets, node: int, movements: Array, cycle_s: float, by_flow: bool) -> Timing:
     """Give each pair of opposite approaches a phase, with green in proportion to the wider one's capacity."""
-    legs, road = streets.legs, streets.from_road[moves]
+    legs, road = streets.legs, streets.from_road[movements]
     leg = legs.at_head[road]
     angle = dict(zip(leg.tolist(), np.nan_to_num(legs.head_angle[road]).tolist(), strict=True))
     whole = streets.roads.capacity_vph[road] / legs.head_share[road]
@@ -72,26 +72,26 @@ def default_timing(streets: Streets, node: int, moves: Array, cycle_s: float, by
     clearance_s = min(CLEARANCE_S, cycle_s / 2 / len(groups)) if len(groups) > 1 else 0.0
     share = (cycle_s - clearance_s * len(groups)) / sum(capacity[group[0]] for group in groups)
     ring = np.append(streets.ring != 0, False)
-    leaves_ring = ring[road] & ~ring[streets.to_road[moves]]  # no light stands in its way
+    leaves_ring = ring[road] & ~ring[streets.to_road[movements]]  # no light stands in its way
     stages = (
         Stage(
             share * capacity[group[0]],
             clearance_s,
-            frozenset(moves[np.isin(leg, group) | leaves_ring].tolist()),
+            frozenset(movements[np.isin(leg, group) | leaves_ring].tolist()),
         )
         for group in groups
     )
     return Timing((node,), 0.0, tuple(stages), by_flow, own_phases=by_flow)
 
 
-def _names(ways: Ways, move: int) -> set[tuple[int, int]]:
-    """Give the pairs of links by which a plan may name a move."""
-    return {*ways.turns(move), ways.ends(move)}
+def _names(ways: Ways, movement: int) -> set[tuple[int, int]]:
+    """Give the pairs of links by which a plan may name a movement."""
+    return {*ways.turns(movement), ways.ends(movement)}
 
 
-def _given_timing(ways: Ways, node: int, moves: Array, plan: SignalPlan, by_flow: bool) -> Timing:
-    """A move has green when the plan names its two ends, or the movement that it makes at the plan's node."""
-    made = {move: _names(ways, move) for move in moves.tolist()}
+def _given_timing(ways: Ways, node: int, movements: Array, plan: SignalPlan, by_flow: bool) -> Timing:
+    """A movement has green when the plan names its two ends, or its turn at the plan's node."""
+    made = {movement: _names(ways, movement) for movement in movements.tolist()}
 
     def among(turns: tuple[tuple[int, int], ...]) -> frozenset[int]:
         return frozenset(k for k in made if not made[k].isdisjoint(turns))
@@ -112,11 +112,11 @@ def _given_timing(ways: Ways, node: int, moves: Array, plan: SignalPlan, by_flow
     return Timing((node,), plan.offset_s, tuple(stages), by_flow, kind=kind)
 
 
-def _crossing_timing(ways: Ways, node: int, moves: Array, cycle_s: float) -> Timing:
+def _crossing_timing(ways: Ways, node: int, movements: Array, cycle_s: float) -> Timing:
     """Once in a cycle, pedestrians get the time to set out and to walk across."""
-    lanes = sum(ways.lanes[link] for link in {ways.from_link[move] for move in moves.tolist()})
+    lanes = sum(ways.lanes[link] for link in {ways.from_link[movement] for movement in movements.tolist()})
     red_s = min(_WALK_S + lanes * _LANE_M / _WALKING_MPS, cycle_s / 2)
-    cars = Stage(cycle_s - red_s - CLEARANCE_S, CLEARANCE_S, frozenset(moves.tolist()))
+    cars = Stage(cycle_s - red_s - CLEARANCE_S, CLEARANCE_S, frozenset(movements.tolist()))
     return Timing((node,), 0.0, (cars, Stage(red_s, 0.0, frozenset())), by_flow=False)
 
 
@@ -127,7 +127,7 @@ def together(timings: list[Timing]) -> Timing:
             clearance_s=max(stage.clearance_s for stage in (first, *rest)),
             **{
                 name: getattr(first, name).union(*(getattr(stage, name) for stage in rest))
-                for name in ("moves", "protected", "permitted", "passive")
+                for name in ("movements", "protected", "permitted", "passive")
             },
         )
         for first, *rest in zip(*(timing.stages for timing in timings), strict=True)
@@ -138,8 +138,8 @@ def together(timings: list[Timing]) -> Timing:
 
 def find_timings(
     ways: Ways, settings: Settings, at_nodes: dict[int, Array], control: Array, stated: Stated
-) -> tuple[list[Timing], list[Problem]]:
-    """Give the plans for the moves `at_nodes` that have `signals` or follow today's rules.
+) -> tuple[list[Timing], list[Diagnostic]]:
+    """Give the plans for the movements `at_nodes` that have `signals` or follow today's rules.
 
     Under today's rules a node has lights if the files say so. Under `signals` it has them if it has a plan,
     was chosen by itself, or is a crossroads in a network without plans.
@@ -147,25 +147,31 @@ def find_timings(
     streets = ways.streets
     plans = {int(streets.junction[node]): plan for node, plan in streets.network.signal_plans.items()}
     chosen = {int(streets.junction[node]) for node in chosen_controls(streets.network, settings)}
-    crossings, lights = {int(streets.junction[node]) for node in stated.crossings}, stated.lights
+    crossings = {int(streets.junction[node]) for node in stated.crossings}
+    lights = stated.lights
     by_controller: dict[object, list[Timing]] = {}
-    by_flow, cycle_s, made, walked = settings.retime_signals, settings.signal_cycle_s, [], []
-    for node, moves in at_nodes.items():
+    by_flow = settings.retime_signals
+    cycle_s = settings.signal_cycle_s
+    made = []
+    walked = []
+    for node, movements in at_nodes.items():
         if node in plans:
             plan = plans[node]
             key = plan.controller or node, plan.offset_s, *((p.green_s, p.clearance_s) for p in plan.phases)
-            by_controller.setdefault(key, []).append(_given_timing(ways, node, moves, plan, by_flow))
+            by_controller.setdefault(key, []).append(_given_timing(ways, node, movements, plan, by_flow))
         elif control[node] == records.SIGNALS:
             if node in chosen or (streets.legs.crossing[node] and not plans):
-                made.append(default_timing(streets, node, moves, cycle_s, by_flow))
+                made.append(default_timing(streets, node, movements, cycle_s, by_flow))
         elif node in lights:
-            timing = default_timing(streets, node, moves, cycle_s, by_flow=True)
+            timing = default_timing(streets, node, movements, cycle_s, by_flow=True)
             made.append(timing._replace(kind=ACTUATED) if node in stated.actuated and not by_flow else timing)
         elif node in crossings:
-            walked.append(_crossing_timing(ways, node, moves, cycle_s))
+            walked.append(_crossing_timing(ways, node, movements, cycle_s))
     given = [together(timings) for timings in by_controller.values()]
 
-    served = {move for timing in given for s in timing.stages if s.green_s > 0 for move in s.moves}
+    served = {
+        movement for timing in given for s in timing.stages if s.green_s > 0 for movement in s.movements
+    }
     listed = [k for timing in given for node in timing.nodes for k in at_nodes[node].tolist()]
     named = set().union(*(_names(ways, k) for k in listed))
     head, tail = (streets.network.links[end].tolist() for end in ("to_node", "from_node"))
@@ -200,16 +206,16 @@ def find_timings(
     }
     timings = [*given, *made, *walked]
     return timings, _unused_timing(settings, timings) + [
-        Problem(f"{what}: {count}", remedy=remedy, severity="assumption")
+        Diagnostic(f"{what}: {count}", remedy=remedy, severity="assumption")
         for (what, remedy), count in notes.items()
         if count
     ]
 
 
-def _unused_timing(settings: Settings, timings: list[Timing]) -> list[Problem]:
+def _unused_timing(settings: Settings, timings: list[Timing]) -> list[Diagnostic]:
     is_used = any(timing.by_flow and timing.kind == FIXED_TIME for timing in timings)
     if is_used or settings.signal_timing == Settings.signal_timing:
         return []
     message = "it has no effect, as " + ("every light has its plan" if timings else "there are no lights")
     remedy = "Set retime_signals = true to time them all." if timings else "Mark them in ctrl_type."
-    return [Problem(message, field="signal_timing", remedy=remedy, severity="warning")]
+    return [Diagnostic(message, field="signal_timing", remedy=remedy, severity="warning")]

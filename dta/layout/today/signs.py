@@ -18,8 +18,10 @@ from dta.loading.today.records import CONFLICT, SIGN
 Gaps = tuple[float, float]
 ACROSS_FROM_MAIN, KERB_SIDE, NO_GAPS = (4.1, 2.2), (6.2, 3.3), (0.0, 0.0)
 _STRAIGHT, _ACROSS, _INTO_RING = (6.5, 4.0), (7.1, 3.5), (4.98, 2.61)
-ALL_WAY_HEADWAY_S = 3.9  # at the stop line and in the conflict regions
-STOP_S = 5.0  # lost by braking to a halt and starting again
+# At an all-way stop, a vehicle takes this long at its stop line and in its conflict regions.
+ALL_WAY_HEADWAY_S = 3.9
+# Braking to a halt and starting again loses this time.
+STOP_S = 5.0
 _GYRATORY_M = 300.0  # where nothing else is said, those who enter a ring up to this length give way
 _SIGNS = ("yield", "stop")
 _CLASSES = (
@@ -38,17 +40,17 @@ Conflict = tuple[int, int, float, bool]  # as in `records.CONFLICT`
 
 
 class Signs:
-    """Collects the records of the moves that give way, to follow those that a supply has."""
+    """Collects the records of the movements that give way, to follow those that a supply has."""
 
     def __init__(self, step_s: float) -> None:
         self.step_s = step_s
-        self.moves: list[int] = []
+        self.movements: list[int] = []
         self._signs: list[tuple[float, float, float, int, int, int, int, int, bool]] = []
         self._conflicts: list[Conflict] = []
 
     def add(
         self,
-        move: int,
+        movement: int,
         gaps_s: Gaps,
         conflicts: Iterable[Conflict],
         lanes: int,
@@ -59,27 +61,30 @@ class Signs:
         self._conflicts += conflicts
         enters_ring = any(on_ring for *_, on_ring in self._conflicts[first:])
         critical, follow_up, stop = (seconds / self.step_s for seconds in (*gaps_s, STOP_S))
-        self.moves.append(move)
+        self.movements.append(movement)
         self._signs.append(
             (critical, follow_up, stop, first, len(self._conflicts), lanes, signal, own_green, enters_ring)
         )
 
     def added_to(self, supply: Supply) -> Supply:
-        signs, moves = np.array(self._signs, SIGN), supply.moves.copy()
+        signs = np.array(self._signs, SIGN)
+        movements = supply.movements.copy()
         for end in ("first_conflict", "end_conflict"):
             signs[end] += len(supply.conflicts)
-        moves["sign"][self.moves] = len(supply.signs) + np.arange(len(signs))
-        moves["limited"][self.moves] = True
+        movements["sign"][self.movements] = len(supply.signs) + np.arange(len(signs))
+        movements["limited"][self.movements] = True
         conflicts = np.append(supply.conflicts, np.array(self._conflicts, CONFLICT))
-        return supply._replace(moves=moves, signs=np.append(supply.signs, signs), conflicts=conflicts)
+        return supply._replace(movements=movements, signs=np.append(supply.signs, signs), conflicts=conflicts)
 
 
 class Rights:
     """Works out the signs of one junction after another."""
 
     def __init__(self, ways: Ways, stated: Stated, step_s: float) -> None:
-        self.ways, self.stated, self.signs = ways, stated, Signs(step_s)
-        self.stops: list[int] = []  # moves
+        self.ways = ways
+        self.stated = stated
+        self.signs = Signs(step_s)
+        self.stops: list[int] = []  # movements
         self.all_way: list[int] = []  # nodes at which all stop, and go in turn
         self.uncontrolled: list[int] = []  # and at which they go in turn without a stop
         self.by_class = 0  # intersections at which nothing said who gives way
@@ -95,7 +100,7 @@ class Rights:
         self._level = [levels[kind] for kind in kinds]
 
     def settle(self, node: int, here: list[int]) -> None:
-        """Set the signs of the moves of one junction."""
+        """Set the signs of the movements of one junction."""
         ways = self.ways
         if len({ways.from_link[k] for k in here}) < 2:
             return
@@ -107,55 +112,58 @@ class Rights:
         if "4_stop" in kinds or set(sign.values()) == {"stop"}:
             self.all_way.append(node)
             self.stops += here
-            for move in here:
-                self._add(move, (0.0, ALL_WAY_HEADWAY_S), [], here)
+            for movement in here:
+                self._add(movement, (0.0, ALL_WAY_HEADWAY_S), [], here)
             return
         rivals, minor = self._rivals(node, here, sign, kinds)
-        for move in here:
-            stated = ways.stated_rivals(move, here)
-            others = rivals.get(move, []) if stated is None else stated
-            on_ring = set(ways.ring_moves(move, here))
-            if "roundabout" in kinds or on_ring & set(others) or (others and ways.on_roundabout(move)):
+        for movement in here:
+            stated = ways.stated_rivals(movement, here)
+            others = rivals.get(movement, []) if stated is None else stated
+            on_ring = set(ways.ring_movements(movement, here))
+            if "roundabout" in kinds or on_ring & set(others) or (others and ways.on_roundabout(movement)):
                 gaps_s = _INTO_RING
-            elif move in minor or sign[move] in _SIGNS:
-                gaps_s = _ACROSS if ways.across(move) else KERB_SIDE if ways.to_kerb(move) else _STRAIGHT
+            elif movement in minor or sign[movement] in _SIGNS:
+                gaps_s = (
+                    _ACROSS if ways.across(movement) else KERB_SIDE if ways.to_kerb(movement) else _STRAIGHT
+                )
             else:
                 gaps_s = ACROSS_FROM_MAIN
             if others or on_ring or gaps_s is _INTO_RING:
-                self._add(move, gaps_s if others or gaps_s is _INTO_RING else NO_GAPS, others, here)
-            if sign[move] == "stop" or (move in minor and not sign[move] and "stop" in kinds):
-                self.stops.append(move)
+                self._add(movement, gaps_s if others or gaps_s is _INTO_RING else NO_GAPS, others, here)
+            if sign[movement] == "stop" or (movement in minor and not sign[movement] and "stop" in kinds):
+                self.stops.append(movement)
 
-    def _add(self, move: int, gaps_s: Gaps, others: list[int], here: list[int]) -> None:
-        ways, on_ring = self.ways, self.ways.ring_moves(move, here)
+    def _add(self, movement: int, gaps_s: Gaps, others: list[int], here: list[int]) -> None:
+        ways, on_ring = self.ways, self.ways.ring_movements(movement, here)
         conflicts = [
-            (k, NONE, 1.0 if gaps_s is _INTO_RING else ways.weight(move, k), k in on_ring) for k in others
+            (k, NONE, 1.0 if gaps_s is _INTO_RING else ways.weight(movement, k), k in on_ring) for k in others
         ]
         conflicts += [(k, NONE, 0.0, True) for k in on_ring if k not in others]
-        lanes = ways.lanes[ways.from_link[move]] if on_ring else ways.lanes_abreast(move, here)
-        self.signs.add(move, gaps_s, conflicts, lanes)
+        lanes = ways.lanes[ways.from_link[movement]] if on_ring else ways.lanes_abreast(movement, here)
+        self.signs.add(movement, gaps_s, conflicts, lanes)
 
     def _rivals(
         self, node: int, here: list[int], sign: dict[int, str], kinds: set[str]
     ) -> tuple[dict[int, list[int]], set[int]]:
-        """Give the moves that go before each, and the moves from minor roads."""
+        """Give the movements that go before each, and the movements from minor roads."""
         ways = self.ways
         minor = {k for k in here if sign[k] in _SIGNS}
         if around := [k for k in here if ways.on_roundabout(k)]:
-            entering = [k for k in here if ways.ring_moves(k, around)]
+            entering = [k for k in here if ways.ring_movements(k, around)]
             if set(around) <= minor and not minor & set(entering):
                 return {k: [j for j in entering if ways.to_link[j] == ways.to_link[k]] for k in around}, minor
-            return {k: ways.ring_moves(k, around) for k in entering}, set()
+            return {k: ways.ring_movements(k, around) for k in entering}, set()
         if "roundabout" in kinds:
-            return {move: [k for k in here if ways.passes_entry(k, move)] for move in here}, set()
+            return {movement: [k for k in here if ways.passes_entry(k, movement)] for movement in here}, set()
         if "right_before_left" in kinds:
             return {
-                move: [k for k in here if ways.meet(move, k) and self._from_kerb_side(move, k)]
-                for move in here
+                movement: [k for k in here if ways.meet(movement, k) and self._from_kerb_side(movement, k)]
+                for movement in here
             }, set()
         free = {k for k in here if sign[k] == "none"}
         if len(free) == len(here):
-            self.uncontrolled += [node] * all(ways.turn(k).yields_to is None for k in here)
+            if all(ways.turn(k).yields_to is None for k in here):
+                self.uncontrolled.append(node)
             return {}, set()
         signed = 0 < len(minor) < len(here)
         if not signed and free:
@@ -164,36 +172,44 @@ class Rights:
             minor = self._minor_roads(node, here)
             self.by_class += ways.legs[here[0]] > 2 and not kinds - {"", "none"}
         rank = {k: 2 * (k in minor) + ways.across(k) for k in here}
-        rivals = {move: [k for k in here if rank[k] < rank[move] and ways.meet(move, k)] for move in here}
-        for move in here:
-            if rivals[move] and sign[move] not in _SIGNS and self._has_own_lane(move, here):
-                rivals[move] = [k for k in rivals[move] if ways.to_link[k] != ways.to_link[move]]
+        rivals = {
+            movement: [k for k in here if rank[k] < rank[movement] and ways.meet(movement, k)]
+            for movement in here
+        }
+        for movement in here:
+            if rivals[movement] and sign[movement] not in _SIGNS and self._has_own_lane(movement, here):
+                rivals[movement] = [k for k in rivals[movement] if ways.to_link[k] != ways.to_link[movement]]
         return rivals, minor
 
-    def _from_kerb_side(self, move: int, other: int) -> bool:
+    def _from_kerb_side(self, movement: int, other: int) -> bool:
         """Right before left: the other comes from the right, or from ahead while this one turns across it."""
         ways = self.ways
-        own, its = (ways.streets.roads.from_head[ways.streets.from_road[k]] for k in (move, other))
+        own, its = (ways.streets.roads.from_head[ways.streets.from_road[k]] for k in (movement, other))
         angle = np.angle(its * own.conjugate()) * (-1 if ways.left_hand else 1)
         if abs(angle) > math.pi - AHEAD:
-            return ways.across(move) and not ways.across(other)
+            return ways.across(movement) and not ways.across(other)
         return bool(angle > 0)
 
-    def _has_own_lane(self, move: int, here: list[int]) -> bool:
-        """Tell whether a move's exit has a lane for every lane that leads into it."""
+    def _has_own_lane(self, movement: int, here: list[int]) -> bool:
+        """Tell whether a movement's exit has a lane for every lane that leads into it."""
         ways = self.ways
-        into = [k for k in here if ways.to_link[k] == ways.to_link[move]]
-        return sum(ways.lanes_abreast(k, here) for k in into) <= ways.lanes[ways.to_link[move]]
+        into = [k for k in here if ways.to_link[k] == ways.to_link[movement]]
+        return sum(ways.lanes_abreast(k, here) for k in into) <= ways.lanes[ways.to_link[movement]]
 
     def _minor_roads(self, node: int, here: list[int]) -> set[int]:
-        """Give the moves that do not come from a gyratory, or else from the main street."""
+        """Give the movements that do not come from a gyratory, or else from the main street."""
         ways, streets = self.ways, self.ways.streets
 
-        def size(move: int) -> tuple[float, float]:
-            road = streets.from_road[move]
+        def size(movement: int) -> tuple[float, float]:
+            road = streets.from_road[movement]
             return -self._level[road], streets.roads.capacity_vph[road]
 
-        around = {k for move in here for k in ways.ring_moves(move, here) if ways.ring_m[k] <= _GYRATORY_M}
+        around = {
+            k
+            for movement in here
+            for k in ways.ring_movements(movement, here)
+            if ways.ring_m[k] <= _GYRATORY_M
+        }
         if around and max(map(size, around)) >= max(map(size, here)):
             main = {ways.entry[k] for k in around}
         elif len({leg for leg, *_ in self._ends[node]}) < 2:
@@ -207,7 +223,8 @@ class Rights:
         roads = self.ways.streets.roads
         legs: dict[int, tuple[float, float, complex, bool]] = {}
         for leg, road, enters in self._ends[node]:
-            level, speed = self._level[road], roads.length_m[road] / max(roads.time_s[road], 1e-9)
+            level = self._level[road]
+            speed = roads.length_m[road] / max(roads.time_s[road], 1e-9)
             direction = (roads.from_head if enters else roads.from_tail)[road]
             before = legs.get(leg, (math.inf, 0.0, direction, False))
             size = max(before[1], round(roads.capacity_vph[road] * speed))

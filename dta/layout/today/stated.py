@@ -48,8 +48,12 @@ def stated_controls(streets: Streets) -> Stated:
                 todo += [(far_m + max(length_m[k], 0.1), k) for k in onward if far[k] != near[row]]
         return found
 
-    at_node, on_road, crossings, moved_to = defaultdict(set), {}, [], junction.copy()
-    kinds, taken = network.nodes["ctrl_type"].tolist(), {*network.signal_plans}
+    at_node = defaultdict(set)
+    on_road = {}
+    crossings = []
+    moved_to = junction.copy()
+    kinds = network.nodes["ctrl_type"].tolist()
+    taken = {*network.signal_plans}
     places = network.nodes[["x", "y"]].to_numpy(float).tolist()
     for node in sorted(
         (k for k, kind in enumerate(kinds) if kind not in ("", "none")), key=places.__getitem__

@@ -52,7 +52,7 @@ class Need(NamedTuple):
 
 
 def need_of(lights: Lights, timing: Timing, flow: Array) -> Need:
-    serves = np.array([bool(stage.moves) and stage.green_s > 0 for stage in timing.stages])
+    serves = np.array([bool(stage.movements) and stage.green_s > 0 for stage in timing.stages])
     startup_s = min(lights.settings.startup_loss, LEAST_GREEN_S / 2) * (len(serves) > 1)
     lost_s = sum(
         s.clearance_s + (startup_s if on else s.green_s) for s, on in zip(timing.stages, serves, strict=True)
@@ -63,36 +63,41 @@ def need_of(lights: Lights, timing: Timing, flow: Array) -> Need:
 def _critical_ratios(lights: Lights, timing: Timing, flow: Array) -> list[float]:
     """Give each phase's highest ratio.
 
-    A move with green in several phases needs of the later ones only what the others leave unserved. One with
-    a phase of its own is served there, unless others block its lane. One that gives way counts as many
+    A movement with green in several phases needs of the later ones only what the others leave unserved. One
+    with a phase of its own is served there, unless others block its lane. One that gives way counts as many
     vehicles as its waits would have let pass, and waits for the oncoming queue first.
     """
-    links, moves, stages = lights.bare.links, lights.bare.moves, timing.stages
+    links = lights.bare.links
+    movements = lights.bare.movements
+    stages = timing.stages
     groups, ratios = defaultdict(list), [0.0] * len(stages)
     time, alone = {}, {}
-    for move in timing.moves:
-        link = links[lights.ways.from_link[move]]
+    for movement in timing.movements:
+        link = links[lights.ways.from_link[movement]]
         rivals = {
-            k: lights.goes_before(move, s) for k, s in enumerate(stages) if move in s.moves and s.green_s > 0
+            k: lights.goes_before(movement, s)
+            for k, s in enumerate(stages)
+            if movement in s.movements and s.green_s > 0
         }
-        headway = max(1 / link["lane_capacity"], moves["headway"][move])
-        time[move], alone[move] = flow[move] * headway, 0.0
+        headway = max(1 / link["lane_capacity"], movements["headway"][movement])
+        time[movement], alone[movement] = flow[movement] * headway, 0.0
         free = frozenset(k for k, others in rivals.items() if not others)
-        if len(free) < len(rivals) and _is_blocked(lights, timing, flow, move, free):
-            rivals, free = {k: others for k, others in rivals.items() if others}, frozenset()
-        if rivals and not free and flow[move]:
+        if len(free) < len(rivals) and _is_blocked(lights, timing, flow, movement, free):
+            rivals = {k: others for k, others in rivals.items() if others}
+            free = frozenset()
+        if rivals and not free and flow[movement]:
             others = min(rivals.values(), key=lambda others: flow[others].sum())
-            time[move], alone[move] = _giving_way(lights, flow, move, others, headway)
+            time[movement], alone[movement] = _giving_way(lights, flow, movement, others, headway)
         elif len(free) < len(rivals):
-            alone[move] = time[move] / lights.ways.lanes_abreast(
-                move, lights.at_nodes[lights.ways.node[move]]
+            alone[movement] = time[movement] / lights.ways.lanes_abreast(
+                movement, lights.at_nodes[lights.ways.node[movement]]
             )
-        groups[lights.ways.from_link[move], free or frozenset(rivals)].append(move)
+        groups[lights.ways.from_link[movement], free or frozenset(rivals)].append(movement)
     for (index, green_in), own in sorted(groups.items(), key=lambda item: len(item[0][1])):
         link = links[index]
-        marked = np.bitwise_or.reduce(moves["lanes"][own]).item().bit_count()
+        marked = np.bitwise_or.reduce(movements["lanes"][own]).item().bit_count()
         needed = sum(time[k] for k in own) / min(marked or link["lanes"], link["lanes"] + link["pockets"])
-        lanes = [max(moves["lanes"][k].item().bit_count(), 1) if marked else link["lanes"] for k in own]
+        lanes = [max(movements["lanes"][k].item().bit_count(), 1) if marked else link["lanes"] for k in own]
         needed = max(needed, *(max(alone[k], time[k] / n) for k, n in zip(own, lanes, strict=True)))
         if green_in and (missing := needed - sum(ratios[k] for k in green_in)) > 0:
             for k in green_in:
@@ -100,26 +105,28 @@ def _critical_ratios(lights: Lights, timing: Timing, flow: Array) -> list[float]
     return ratios
 
 
-def _is_blocked(lights: Lights, timing: Timing, flow: Array, move: int, phases: frozenset[int]) -> bool:
-    """Tell whether most vehicles in a move's lanes have red in these phases, and so stand in its way."""
-    link, lanes = lights.bare.links[lights.ways.from_link[move]], lights.bare.moves["lanes"]
-    own = range(link["first_move"], link["end_move"])
-    beside = [k for k in own if (lanes[k] & lanes[move] if link["marked_lanes"] else link["lanes"] == 1)]
-    held = [k for k in beside if not any(k in timing.stages[number].moves for number in phases)]
+def _is_blocked(lights: Lights, timing: Timing, flow: Array, movement: int, phases: frozenset[int]) -> bool:
+    """Tell whether most vehicles in a movement's lanes have red in these phases, and so stand in its way."""
+    link = lights.bare.links[lights.ways.from_link[movement]]
+    lanes = lights.bare.movements["lanes"]
+    own = range(link["first_movement"], link["end_movement"])
+    beside = [k for k in own if (lanes[k] & lanes[movement] if link["marked_lanes"] else link["lanes"] == 1)]
+    held = [k for k in beside if not any(k in timing.stages[number].movements for number in phases)]
     return bool(2 * flow[held].sum() > flow[beside].sum())
 
 
 def _giving_way(
-    lights: Lights, flow: Array, move: int, others: list[int], headway: float
+    lights: Lights, flow: Array, movement: int, others: list[int], headway: float
 ) -> tuple[float, float]:
     """Give the share of one lane's time that a turn takes, and the share of the cycle that it needs."""
-    step_s, links = lights.settings.step, lights.bare.links[lights.bare.moves["from_link"][others]]
+    step_s = lights.settings.step
+    links = lights.bare.links[lights.bare.movements["from_link"][others]]
     critical, follow_up = (seconds / step_s for seconds in ACROSS_FROM_MAIN)
     against = max(flow[others].sum(), 1e-9)
     service = max(np.exp(min(against * critical, 20)) * -np.expm1(-against * follow_up) / against, headway)
-    in_gaps = max(flow[move] - _AFTER_GREEN_VPH * step_s / 3600, 0.0)
+    in_gaps = max(flow[movement] - _AFTER_GREEN_VPH * step_s / 3600, 0.0)
     queue = min((flow[others] / (links["lane_capacity"] * links["lanes"])).sum(), 1.0)
-    lanes = lights.ways.lanes_abreast(move, lights.at_nodes[lights.ways.node[move]])
-    return float(in_gaps * service + (flow[move] - in_gaps) * headway), float(
+    lanes = lights.ways.lanes_abreast(movement, lights.at_nodes[lights.ways.node[movement]])
+    return float(in_gaps * service + (flow[movement] - in_gaps) * headway), float(
         queue + (1 - queue) * in_gaps * service / lanes
     )

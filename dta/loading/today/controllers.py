@@ -15,9 +15,9 @@ import numpy as np
 
 from dta.loading.pressure import pressure
 from dta.loading.queues import is_due
-from dta.loading.records import BAD_PHASE, TICKS, Record, Rules, State
+from dta.loading.records import BAD_PHASE, TICKS_PER_STEP, LoadingParameters, Record, State
 from dta.loading.today.records import ACTUATED, USER_PHASES
-from dta.loading.today.signals import TICK
+from dta.loading.today.signals import CLOCK_TOLERANCE
 from dta.loading.views import user_phase_score
 from dta.support.jit import inline
 
@@ -28,52 +28,57 @@ _LONGEST_RED_S = 180.0
 
 
 @inline
-def _bit(move: int) -> int:
-    return 1 << (int(np.int64(move)) & 63)
+def _bit(movement: int) -> int:
+    return 1 << (int(np.int64(movement)) & 63)
 
 
 @inline
-def _turns_of(state: State, rules: Rules, controller: Record, link: Record) -> tuple[int, float]:
+def _turns_of(state: State, params: LoadingParameters, controller: Record, link: Record) -> tuple[int, float]:
     """Give the turns that a link's vehicles want, as bits, and when one with green last passed."""
-    wanted, passed_at = 0, controller.green_at + rules.startup_loss
-    for move in range(link.first_move, link.end_move):
-        wanted |= _bit(move) * (state.moves[move].count > 0)
-        if state.streams[move].phases >> controller.phase & 1:
-            passed_at = max(passed_at, state.streams[move].passed_at)
+    wanted, passed_at = 0, controller.green_at + params.startup_loss
+    for movement in range(link.first_movement, link.end_movement):
+        wanted |= _bit(movement) * (state.movements[movement].count > 0)
+        if state.streams[movement].phases >> controller.phase & 1:
+            passed_at = max(passed_at, state.streams[movement].passed_at)
     return wanted, passed_at
 
 
 @inline
-def _detect_on(state: State, rules: Rules, controller: Record, link: Record, step: int) -> tuple[int, bool]:
+def _detect_on(
+    state: State, params: LoadingParameters, controller: Record, link: Record, step: int
+) -> tuple[int, bool]:
     """Look at the first vehicle of each turn. On a road of several lanes, it may be far back in the queue."""
-    gap = _GAP_S / rules.step_s
-    called, in_use, follows = 0, False, max(gap, 1.5 / link.lane_capacity)
-    unseen, passed_at = _turns_of(state, rules, controller, link)
+    gap = _GAP_S / params.step_s
+    called = 0
+    in_use = False
+    follows = max(gap, 1.5 / link.lane_capacity)
+    unseen, passed_at = _turns_of(state, params, controller, link)
     index, lanes = link.head, link.lanes + link.pockets
     for place in range(link.count if lanes > 1 else _SEEN_PER_LANE):
         if not unseen or not is_due(state, index, step + gap):
             break
         vehicle = state.vehicles[index]
-        stream, due = state.streams[vehicle.move], vehicle.due / TICKS
-        if unseen & _bit(vehicle.move):
+        stream = state.streams[vehicle.movement]
+        due = vehicle.due / TICKS_PER_STEP
+        if unseen & _bit(vehicle.movement):
             has_green = stream.phases >> controller.phase & 1 == 1
             in_use |= has_green & ((max(passed_at, due) + follows > step) | (stream.waited_at >= step - 1))
             moves_on = has_green & (max(stream.passed_at, due) + follows > step)
             if not moves_on and (place < _SEEN_PER_LANE * lanes or vehicle.request > 0):
                 called |= stream.phases
-        unseen &= ~_bit(vehicle.move)
+        unseen &= ~_bit(vehicle.movement)
         index = vehicle.behind
     return called, in_use
 
 
 @inline
-def _detect(state: State, rules: Rules, controller: Record, step: int) -> tuple[int, bool]:
+def _detect(state: State, params: LoadingParameters, controller: Record, step: int) -> tuple[int, bool]:
     """Give the other phases that are called, as bits, and whether the present one is in use."""
     called, in_use = 0, False
     for place in range(controller.first_approach, controller.end_approach):
         link = state.links[state.approaches[place]]
         if link.count:
-            calls, uses = _detect_on(state, rules, controller, link, step)
+            calls, uses = _detect_on(state, params, controller, link, step)
             called, in_use = called | calls, in_use | uses
     return called & ~(1 << controller.phase), in_use
 
@@ -93,18 +98,22 @@ def _weigh(state: State, controller: Record, number: int) -> tuple[float, int]:
     total, vehicles = 0.0, 0
     for place in range(controller.first_approach, controller.end_approach):
         link = state.links[state.approaches[place]]
-        for index in range(link.first_move, link.end_move):
-            move = state.moves[index]
-            if move.count and state.streams[index].phases >> number & 1:
-                total += state.streams[index].saturation * pressure(state, move)
-                vehicles += move.count
+        for index in range(link.first_movement, link.end_movement):
+            movement = state.movements[index]
+            if movement.count and state.streams[index].phases >> number & 1:
+                total += state.streams[index].saturation * pressure(state, movement)
+                vehicles += movement.count
     return total, vehicles
 
 
 @inline
-def _best_phase(state: State, rules: Rules, controller: Record, called: int, in_use: bool, step: int) -> int:
+def _best_phase(
+    state: State, params: LoadingParameters, controller: Record, called: int, in_use: bool, step: int
+) -> int:
     """Ties go to the present phase, and then to the next in order."""
-    best, highest, count = controller.phase + 0, -np.inf, controller.phase_count
+    best = controller.phase + 0
+    highest = -np.inf
+    count = controller.phase_count
     for ahead in range(count):
         number = (controller.phase + ahead) % count
         phase = state.phases[controller.first_phase + number]
@@ -115,10 +124,10 @@ def _best_phase(state: State, rules: Rules, controller: Record, called: int, in_
             continue
         score, vehicles = _weigh(state, controller, number)
         if controller.kind == USER_PHASES:
-            score = user_phase_score(state, rules, controller, number, wanted, score, vehicles, step)
+            score = user_phase_score(state, params, controller, number, wanted, score, vehicles, step)
             if np.isnan(score):
                 state.progress[0].status = BAD_PHASE
-        elif (step - phase.called_at) * rules.step_s >= _LONGEST_RED_S:
+        elif (step - phase.called_at) * params.step_s >= _LONGEST_RED_S:
             score = 1e9 + step - phase.called_at
         elif ahead == 0:
             score += (_STAYING - 1) * abs(score)
@@ -128,11 +137,13 @@ def _best_phase(state: State, rules: Rules, controller: Record, called: int, in_
 
 
 @inline
-def _change(state: State, rules: Rules, controller: Record, number: int, time: float) -> None:
+def _change(state: State, params: LoadingParameters, controller: Record, number: int, time: float) -> None:
     """End the green at a time. The clearance is the longest of its own and those of the phases left out."""
-    clearance, ending = 0.0, state.phases[controller.first_phase + controller.phase]
+    clearance = 0.0
+    ending = state.phases[controller.first_phase + controller.phase]
     if controller.green_at > 0:
-        ending.greens, ending.shown = ending.greens + 1, ending.shown + time - controller.green_at
+        ending.greens = ending.greens + 1
+        ending.shown = ending.shown + time - controller.green_at
     while controller.phase != number:
         clearance = max(clearance, state.phases[controller.first_phase + controller.phase].clearance)
         controller.phase = (controller.phase + 1) % controller.phase_count
@@ -143,24 +154,25 @@ def _change(state: State, rules: Rules, controller: Record, number: int, time: f
             signal.until = min(signal.until, time)
         elif signal.until < np.inf:
             signal.shown += max(signal.until - signal.since, 0.0)
-            signal.since, signal.until = controller.green_at + rules.startup_loss, np.inf
+            signal.since = controller.green_at + params.startup_loss
+            signal.until = np.inf
 
 
 @inline
-def choose_phases(state: State, rules: Rules, step: int) -> None:
+def choose_phases(state: State, params: LoadingParameters, step: int) -> None:
     """Let each of this part's controllers end its green in this step, once that has lasted its least."""
     progress = state.progress[0]
     for index in range(progress.first_controller, progress.end_controller):
         controller = state.controllers[index]
         phase = state.phases[controller.first_phase + controller.phase]
         end = controller.green_at + phase.least
-        if end + TICK >= step + 1:
+        if end + CLOCK_TOLERANCE >= step + 1:
             continue
-        called, in_use = _detect(state, rules, controller, step)
+        called, in_use = _detect(state, params, controller, step)
         if controller.kind == ACTUATED:
             end = end if called and not in_use else controller.green_at + phase.most
             number = _next_in_order(controller, called | controller.always)
         else:
-            number = _best_phase(state, rules, controller, called | controller.always, in_use, step)
-        if number != controller.phase and end + TICK < step + 1:
-            _change(state, rules, controller, number, max(end, step))
+            number = _best_phase(state, params, controller, called | controller.always, in_use, step)
+        if number != controller.phase and end + CLOCK_TOLERANCE < step + 1:
+            _change(state, params, controller, number, max(end, step))

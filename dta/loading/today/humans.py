@@ -11,12 +11,13 @@ import numpy as np
 
 from dta.loading.cells import exit_lanes
 from dta.loading.queues import is_due
-from dta.loading.records import Record, Rules, State
+from dta.loading.records import LoadingParameters, Record, State
 from dta.loading.regions import keep_regions, regions_free_at
 from dta.loading.today.signals import green_time
 from dta.support.jit import inline
 
-_MARGIN_S = 1.0  # between an early vehicle's leaving a region and a human driver's coming
+# An early vehicle leaves a region at least this long before a human driver comes.
+_MARGIN_S = 1.0
 
 
 @inline
@@ -30,21 +31,21 @@ def serve_in_order(state: State, count: int) -> None:
 
 
 @inline
-def booked_until(state: State, rules: Rules, link: Record, move: Record) -> float:
-    return regions_free_at(state, link.first_region + rules.booked_regions, move.regions)
+def booked_until(state: State, params: LoadingParameters, link: Record, movement: Record) -> float:
+    return regions_free_at(state, link.first_region + params.booked_regions, movement.regions)
 
 
 @inline
 def _human_needs(state: State, link: Record, offer: Record, step: int, until: float) -> bool:
     """Tell whether a human driver on a link could need the regions or the exit of an offer before a time."""
-    own, index = state.moves[offer.move], link.head
+    own, index = state.movements[offer.movement], link.head
     lanes = exit_lanes(state, link) + link.pockets
     for _ in range(int(lanes * (2 + (until - step) * link.lane_capacity))):
         if index == offer.vehicle or not is_due(state, index, until):
             return False
-        move = state.moves[state.vehicles[index].move]
-        if state.human[index] and (move.regions & own.regions or move.to_link == own.to_link):
-            signal = move.signal if move.signal >= 0 else link.signal
+        movement = state.movements[state.vehicles[index].movement]
+        if state.human[index] and (movement.regions & own.regions or movement.to_link == own.to_link):
+            signal = movement.signal if movement.signal >= 0 else link.signal
             if green_time(state, signal, until) > green_time(state, signal, step):
                 return True
         index = state.vehicles[index].behind
@@ -52,23 +53,29 @@ def _human_needs(state: State, link: Record, offer: Record, step: int, until: fl
 
 
 @inline
-def early_pass(state: State, rules: Rules, offer: Record, arrive: float, held: float, step: int) -> float:
+def early_pass(
+    state: State, params: LoadingParameters, offer: Record, arrive: float, held: float, step: int
+) -> float:
     """Give the time at which an automated vehicle can be at its stop line to go early; inf if it may not."""
-    move = state.moves[offer.move]
-    link = state.links[move.from_link]
-    line = state.lanes[offer.lane].used_at if link.marked_lanes else state.stop_lines[move.from_link].free_at
-    time = max(arrive, line, state.streams[offer.move].free_at)
-    if move.throat >= 0:
-        time = max(time, state.regions[move.throat])
-    if move.closed or time >= step + 1:
+    movement = state.movements[offer.movement]
+    link = state.links[movement.from_link]
+    line = (
+        state.lanes[offer.lane].used_at if link.marked_lanes else state.stop_lines[movement.from_link].free_at
+    )
+    time = max(arrive, line, state.streams[offer.movement].free_at)
+    if movement.throat >= 0:
+        time = max(time, state.regions[movement.throat])
+    if movement.closed or time >= step + 1:
         return np.inf
     until = (
-        max(time, regions_free_at(state, link.first_region, move.regions)) + held + _MARGIN_S / rules.step_s
+        max(time, regions_free_at(state, link.first_region, movement.regions))
+        + held
+        + _MARGIN_S / params.step_s
     )
-    index = move.from_link + 0
+    index = movement.from_link + 0
     while index > 0 and state.links[index - 1].node == link.node:
         index -= 1
-    while move.to_link >= 0 and index < len(state.links) and state.links[index].node == link.node:
+    while movement.to_link >= 0 and index < len(state.links) and state.links[index].node == link.node:
         other = state.links[index]
         if not other.is_origin and _human_needs(state, other, offer, step, until):
             return np.inf
@@ -78,13 +85,13 @@ def early_pass(state: State, rules: Rules, offer: Record, arrive: float, held: f
 
 @inline
 def note_crossing(
-    state: State, rules: Rules, offer: Record, at_line: float, clear: float, early: bool
+    state: State, params: LoadingParameters, offer: Record, at_line: float, clear: float, early: bool
 ) -> None:
     """Move on the clocks that run on red too, for a vehicle that has left its regions at `clear`."""
-    move, stream = state.moves[offer.move], state.streams[offer.move]
-    link, line = state.links[move.from_link], state.stop_lines[move.from_link]
+    movement, stream = state.movements[offer.movement], state.streams[offer.movement]
+    link, line = state.links[movement.from_link], state.stop_lines[movement.from_link]
     lanes = exit_lanes(state, link) + link.pockets
     line.free_at = max(line.free_at, at_line) + 1 / (link.lane_capacity * lanes)
-    stream.free_at = max(stream.free_at, at_line) + move.headway
+    stream.free_at = max(stream.free_at, at_line) + movement.headway
     if early or not line.slowness:  # else it has taken its turn in them already
-        keep_regions(state, link.first_region + rules.booked_regions * early, move.regions, clear)
+        keep_regions(state, link.first_region + params.booked_regions * early, movement.regions, clear)

@@ -5,7 +5,7 @@ from dta.loading.records import record
 # Controllers of lights
 FIXED_TIME, ACTUATED, PRESSURE_PHASES, USER_PHASES = range(4)
 
-# What today's junctions keep of a move. There are none in a network without signs, controllers or humans.
+# What today's junctions keep of a movement. There are none in a network without signs, controllers or humans.
 STREAM = record(
     flow="f8",  # vehicles per step of late, as of `passed_at`
     passed_at="f8",
@@ -19,7 +19,7 @@ STREAM = record(
     may_follow="i4",  # vehicles that can still go when that green ends
 )
 
-# What a move must wait for: conflicts[first_conflict:end_conflict] have the right of way.
+# What a movement must wait for: conflicts[first_conflict:end_conflict] have the right of way.
 SIGN = record(
     critical_gap="f8",
     follow_up="f8",
@@ -31,7 +31,7 @@ SIGN = record(
     own_green="i4",  # of a turn on red, which stops and gives way at all other times
     enters_ring="?",
 )
-CONFLICT = record(move="u4", signal="i4", weight="f8", on_ring="?")  # the signal is green while it counts
+CONFLICT = record(movement="u4", signal="i4", weight="f8", on_ring="?")  # the signal is green while it counts
 
 # A link's stop line among human drivers. `slowness` stretches the time in a region at an all-way stop, and is
 # 0 where today's rules need no regions.

@@ -14,19 +14,21 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import entrance_capacity, present_storage
 from dta.loading.queues import is_due, request_tick
-from dta.loading.records import TICKS, Record, Rules, State
+from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
 from dta.loading.today.signals import green_share
 from dta.support.jit import inline
 
 _TURN_S = 30.0
 _HELD_UP_S = 2.0  # a front vehicle that has waited this long is held up by more than its own headway
 _REMEMBERED_S = 10.0
-_KEPT_FREE = 0.2  # of a ring with lights, and at least what one step could fill
-_LONGEST_LOOK = 16  # links along a short ring
+# This share of a ring with lights stays free, and at least what one step could fill.
+_KEPT_FREE = 0.2
+# A driver looks along so many links of a short ring.
+_LONGEST_LOOK = 16
 
 
 @inline
-def note_crowding(state: State, rules: Rules, step: int) -> None:
+def note_crowding(state: State, params: LoadingParameters, step: int) -> None:
     """Note, for the coming step, where the front vehicle wants to go on each link that is about half full."""
     for word in range(len(state.active)):
         todo = state.active[word]
@@ -37,29 +39,35 @@ def note_crowding(state: State, rules: Rules, step: int) -> None:
             inflow, storage = entrance_capacity(state, link), present_storage(state, link)
             if link.count and not link.is_origin and 2 * (link.count + inflow + 1) >= storage:
                 jam, front = state.jams[index], state.vehicles[link.head]
-                jam.crowded_at, jam.wants = step, state.moves[front.move].to_link
+                jam.crowded_at = step
+                jam.wants = state.movements[front.movement].to_link
                 kept = max(np.ceil(inflow), _KEPT_FREE * storage)
                 jam.spare = storage - 0.5 + link.pocket_storage - link.count - kept
                 if not front.request:
                     continue
-                jam.held_up_at, waited_s = step, (step - request_tick(front) / TICKS) * rules.step_s
+                jam.held_up_at = step
+                waited_s = (step - request_tick(front) / TICKS_PER_STEP) * params.step_s
                 if waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
-                    jam.exit_blocked_until = step + _REMEMBERED_S / rules.step_s
+                    jam.exit_blocked_until = step + _REMEMBERED_S / params.step_s
 
 
 @inline
-def closes_lit_ring(state: State, move: Record, step: int) -> bool:
-    """Tell whether a move comes from outside into a ring of all but full links, with lights on it."""
-    index, mark, count, spare, lit = move.to_link, -1, 0, 0.0, False
+def closes_lit_ring(state: State, movement: Record, step: int) -> bool:
+    """Tell whether a movement comes from outside into a ring of all but full links, with lights on it."""
+    index = movement.to_link
+    mark = -1
+    count = 0
+    spare = 0.0
+    lit = False
     while index >= 0 and state.jams[index].crowded_at == step:
-        if index == move.from_link or index == mark:
+        if index == movement.from_link or index == mark:
             return False
         count += 1
         mark = index if count & (count - 1) == 0 else mark  # Brent's test for a ring further on
         lit |= state.jams[index].lit
         spare += state.jams[index].spare
         index = state.jams[index].wants
-        if index == move.to_link:
+        if index == movement.to_link:
             return lit and spare <= 0
     return False
 
@@ -77,23 +85,23 @@ def _waits_for_an_exit(state: State, index: int, step: int) -> bool:
 
 
 @inline
-def _ring_is_busy(state: State, move: Record, step: int) -> bool:
+def _ring_is_busy(state: State, movement: Record, step: int) -> bool:
     """Tell whether a vehicle on the ring waits for the same exit, or this one would fill it behind a queue.
 
     An entry with the right of way minds such a vehicle only when the ring is half full on both sides.
     A vehicle that drives on freely is no queue, though it fills a short link for whole steps.
     """
-    sign, ahead = state.signs[move.sign], state.links[move.to_link]
-    if state.jams[move.to_link].held_up_at == step and ahead.count + ahead.entered + 2 > ahead.storage:
+    sign, ahead = state.signs[movement.sign], state.links[movement.to_link]
+    if state.jams[movement.to_link].held_up_at == step and ahead.count + ahead.entered + 2 > ahead.storage:
         return True
     for index in range(sign.first_conflict, sign.end_conflict):
         other = state.conflicts[index]
-        link = state.links[state.moves[other.move].from_link]
+        link = state.links[state.movements[other.movement].from_link]
         if (
             other.on_ring
             and (other.weight > 0 or 2 * min(link.count / link.storage, ahead.count / ahead.storage) >= 1)
             and is_due(state, link.head, step)
-            and state.vehicles[link.head].move == other.move
+            and state.vehicles[link.head].movement == other.movement
             and green_share(state, other.signal, step) > 0
         ):
             return True
@@ -101,10 +109,12 @@ def _ring_is_busy(state: State, move: Record, step: int) -> bool:
 
 
 @inline
-def keeps_ring_clear(state: State, rules: Rules, move: Record, waited: float, step: int) -> bool:
+def keeps_ring_clear(
+    state: State, params: LoadingParameters, movement: Record, waited: float, step: int
+) -> bool:
     """Tell whether a vehicle that wants to enter a short ring stays out."""
     return (
-        waited * rules.step_s < _TURN_S
-        and _ring_is_busy(state, move, step)
-        and not _waits_for_an_exit(state, move.to_link, step)
+        waited * params.step_s < _TURN_S
+        and _ring_is_busy(state, movement, step)
+        and not _waits_for_an_exit(state, movement.to_link, step)
     )

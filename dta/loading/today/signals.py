@@ -10,7 +10,7 @@ import numpy as np
 from dta.loading.records import Record, State
 from dta.support.jit import inline
 
-TICK = 1e-6  # clocks this close to the end of a step have reached it
+CLOCK_TOLERANCE = 1e-6  # clocks this close to the end of a step have reached it
 
 
 @inline
@@ -34,7 +34,7 @@ def green_time(state: State, signal_index: int, time: float) -> float:
 def green_share(state: State, signal_index: int, step: int) -> float:
     """Give the part of a step in which a signal is green."""
     share = green_time(state, signal_index, step + 1) - green_time(state, signal_index, step)
-    return share if share > TICK else 0.0
+    return share if share > CLOCK_TOLERANCE else 0.0
 
 
 @inline
@@ -43,12 +43,13 @@ def _real_time(state: State, signal_index: int, green: float) -> float:
     signal = state.signals[signal_index]
     if signal.live:
         time = signal.since + green - signal.shown
-        return time if time + TICK < signal.until else np.inf
-    cycles = np.floor((green + TICK) / signal.green)
-    rest, time = green - cycles * signal.green, signal.offset + cycles * signal.cycle
+        return time if time + CLOCK_TOLERANCE < signal.until else np.inf
+    cycles = np.floor((green + CLOCK_TOLERANCE) / signal.green)
+    rest = green - cycles * signal.green
+    time = signal.offset + cycles * signal.cycle
     for index in range(signal.first_window, signal.end_window):
         window = state.windows[index]
-        if rest + TICK < window.length or index == signal.end_window - 1:
+        if rest + CLOCK_TOLERANCE < window.length or index == signal.end_window - 1:
             return time + window.start + rest
         rest -= window.length
     return time

@@ -14,12 +14,14 @@ leave when the green ends.
 import numpy as np
 
 from dta.loading.cells import exit_lanes, is_backed_up
-from dta.loading.records import TICKS, Record, Rules, State
+from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
 from dta.loading.today.signals import green_share, next_pass
 from dta.support.jit import inline
 
-_AFTER_GREEN = 2  # vehicles
-_AFTER_GREEN_S = 2.0  # for which they can still go
+# So many vehicles wait inside the junction, and leave when the green ends.
+_AFTER_GREEN = 2
+# They may do so for this long.
+_AFTER_GREEN_S = 2.0
 
 
 @inline
@@ -28,11 +30,11 @@ def _turns_on_red(state: State, sign: Record, step: int) -> bool:
 
 
 @inline
-def gives_way(state: State, move: Record, step: int) -> bool:
-    """Tell whether a move has to look for gaps in this step."""
-    if move.sign < 0:
+def gives_way(state: State, movement: Record, step: int) -> bool:
+    """Tell whether a movement has to look for gaps in this step."""
+    if movement.sign < 0:
         return False
-    sign = state.signs[move.sign]
+    sign = state.signs[movement.sign]
     return green_share(state, sign.signal, step) > 0 or _turns_on_red(state, sign, step)
 
 
@@ -42,14 +44,14 @@ def own_headway(link: Record, sign: Record) -> float:
 
 
 @inline
-def _recent_flow(rules: Rules, stream: Record, time: float) -> float:
-    return stream.flow * np.exp(min(stream.passed_at - time, 0.0) / rules.flow_steps)
+def _recent_flow(params: LoadingParameters, stream: Record, time: float) -> float:
+    return stream.flow * np.exp(min(stream.passed_at - time, 0.0) / params.flow_steps)
 
 
 @inline
-def note_pass(state: State, rules: Rules, move: int, time: float) -> None:
-    stream = state.streams[move]
-    stream.flow = _recent_flow(rules, stream, time) + 1 / rules.flow_steps
+def note_pass(state: State, params: LoadingParameters, movement: int, time: float) -> None:
+    stream = state.streams[movement]
+    stream.flow = _recent_flow(params, stream, time) + 1 / params.flow_steps
     stream.passed_at = max(stream.passed_at, time)
 
 
@@ -57,39 +59,44 @@ def note_pass(state: State, rules: Rules, move: int, time: float) -> None:
 def note_queue(state: State, link: Record, offer: Record, step: int) -> None:
     """Note that a vehicle is kept by a red light, or by the vehicles before it."""
     headway = 1.0 / link.lane_capacity
-    if link.signal >= 0 and (offer.due / TICKS + headway < step or not green_share(state, link.signal, step)):
-        state.streams[offer.move].queues_until = step + 2
+    if link.signal >= 0 and (
+        offer.due / TICKS_PER_STEP + headway < step or not green_share(state, link.signal, step)
+    ):
+        state.streams[offer.movement].queues_until = step + 2
 
 
 @inline
-def note_creeping(state: State, rules: Rules, offer: Record, step: int) -> None:
+def note_creeping(state: State, params: LoadingParameters, offer: Record, step: int) -> None:
     """Note that the queue in which a vehicle stands goes on beyond the junction."""
-    ahead = state.links[state.moves[offer.move].to_link]
+    ahead = state.links[state.movements[offer.movement].to_link]
     if (
-        step - offer.due / TICKS >= rules.near_steps
+        step - offer.due / TICKS_PER_STEP >= params.near_steps
         and is_backed_up(state, ahead)
         and 2 * ahead.count > ahead.storage
     ):
-        let_others_go(state, rules, offer.move, step)
+        let_others_go(state, params, offer.movement, step)
 
 
 @inline
-def let_others_go(state: State, rules: Rules, move: int, step: int) -> None:
-    state.streams[move].creeps_until = step + 1 + rules.near_steps
+def let_others_go(state: State, params: LoadingParameters, movement: int, step: int) -> None:
+    state.streams[movement].creeps_until = step + 1 + params.near_steps
 
 
 @inline
-def gap_found_at(state: State, rules: Rules, link: Record, offer: Record, since: float, step: int) -> float:
+def gap_found_at(
+    state: State, params: LoadingParameters, link: Record, offer: Record, since: float, step: int
+) -> float:
     """Give the time at which a vehicle that has been at the front `since` then has its gap."""
-    move = state.moves[offer.move]
-    sign, flow = state.signs[move.sign], 0.0
+    movement = state.movements[offer.movement]
+    sign, flow = state.signs[movement.sign], 0.0
     if _turns_on_red(state, sign, step):
-        since = max(since, offer.due / TICKS + sign.stop)
+        since = max(since, offer.due / TICKS_PER_STEP + sign.stop)
     for index in range(sign.first_conflict, sign.end_conflict):
         other = state.conflicts[index]
-        stream, green = state.streams[other.move], green_share(state, other.signal, step)
+        stream = state.streams[other.movement]
+        green = green_share(state, other.signal, step)
         if other.weight * green > 0 and stream.creeps_until <= step:
-            flow += _recent_flow(rules, stream, step) * other.weight
+            flow += _recent_flow(params, stream, step) * other.weight
             since = max(since, stream.queues_until)
     wait = 0.0
     if flow > 1e-6:
@@ -99,22 +106,22 @@ def gap_found_at(state: State, rules: Rules, link: Record, offer: Record, since:
         return next_pass(state, state.lanes[offer.lane], since) + wait
     if exit_lanes(state, link) == 1:
         return next_pass(state, link, since) + wait
-    return next_pass(state, move, since) + wait / sign.lanes
+    return next_pass(state, movement, since) + wait / sign.lanes
 
 
 @inline
 def wait_in_junction(state: State, offer: Record, step: int) -> None:
     """Note that a vehicle has green, and waits for a gap."""
-    stream = state.streams[offer.move]
+    stream = state.streams[offer.movement]
     stream.waited_at, stream.may_follow = step, _AFTER_GREEN
 
 
 @inline
-def leaves_after_green(state: State, rules: Rules, offer: Record, step: int) -> bool:
+def leaves_after_green(state: State, params: LoadingParameters, offer: Record, step: int) -> bool:
     """Tell whether a vehicle at a red light is one of those that waited in the junction."""
-    stream = state.streams[offer.move]
+    stream = state.streams[offer.movement]
     return (
         stream.may_follow > 0
-        and (step - 1 - stream.waited_at) * rules.step_s <= _AFTER_GREEN_S
-        and offer.due < (stream.waited_at + 1) * TICKS
+        and (step - 1 - stream.waited_at) * params.step_s <= _AFTER_GREEN_S
+        and offer.due < (stream.waited_at + 1) * TICKS_PER_STEP
     )

@@ -15,14 +15,16 @@ _SIZE = 5.8, 3.6
 def convergence(run: Run) -> Figure:
     """Plot the gap and the mean travel time of each iteration. `run` is a `Result` or its folder."""
     result = as_result(run)
-    table, target = result.convergence, 100 * result.summary["settings"]["gap"]
+    table = result.convergence
+    target = 100 * result.summary["settings"]["gap"]
     table = table[table["loaded"] == result.summary["trips"]]  # a half-loaded start has no comparable gap
     figure = Figure(figsize=_SIZE)
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     iteration = table["iteration"].to_numpy()
     kept = iteration == result.summary["best_iteration"]
     short = (table["arrived"] < table["loaded"]).to_numpy()
-    gap, minutes = 100 * table["gap"].to_numpy(), table["mean_travel_time_s"].to_numpy() / 60
+    gap = 100 * table["gap"].to_numpy()
+    minutes = table["mean_travel_time_s"].to_numpy() / 60
     estimated, guided = (
         table.reindex(columns=[name], fill_value=False)[name].to_numpy(bool)
         for name in ("gap_estimated", "guided")
@@ -69,7 +71,8 @@ def vehicles_over_time(run: Run) -> Figure:
     result = as_result(run)
     edges_s = by_period(result).edges_s
     times_s = np.linspace(edges_s[0], edges_s[-1], 600)
-    vehicles, waiting = under_way(result, times_s), origin_queues(result, edges_s).sum(axis=0)
+    vehicles = under_way(result, times_s)
+    waiting = origin_queues(result, edges_s).sum(axis=0)
     figure = Figure(figsize=_SIZE)
     axes = figure.subplots()
     axes.fill_between(times_s, vehicles, color=BLUE, alpha=0.12, lw=0)

@@ -70,7 +70,8 @@ def travel_time_against_demand(
     if measure != _TIME:
         table = table.assign(**{_TIME: table[measure]}).drop(columns=list(RANGE), errors="ignore")
         every = summarise(table, swept)
-    series, keys = _series(every), [name for name in swept if name != "seed"]
+    series = _series(every)
+    keys = [name for name in swept if name != "seed"]
     across = _across(every, keys) or _LABEL
     if across == _LABEL:
         means = every.assign(label=_labels(every, series))
@@ -112,7 +113,7 @@ def travel_time_against_demand(
         axes.remove()
     _scale_up(grid[0, 0], means, lines["level_s"], may_be_log=measure not in DELAYS)
     for axes in grid[:, 0]:
-        axes.set_ylabel(MEASURES[measure] + ", log scale" * (axes.get_yscale() == "log"))
+        axes.set_ylabel(MEASURES[measure] + (", log scale" if axes.get_yscale() == "log" else ""))
     figure.legend(handles=_keys(means, looks, lines["line"].unique()), loc="outside right upper")
     return figure
 

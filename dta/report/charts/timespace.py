@@ -43,7 +43,8 @@ def time_space(
     road = road.assign(to_m=road["length_m"].cumsum(), from_m=road["length_m"].cumsum() - road["length_m"])
     passes = result.traversals.merge(road[["link_id", "from_m", "to_m", "free_flow_s"]], on="link_id")
     passes = passes.assign(until_s=passes["exit_s"].fillna(result.summary["end_s"]))
-    first_s, last_s = float(result.trips["depart_s"].min()), float(result.summary["end_s"])
+    first_s = float(result.trips["depart_s"].min())
+    last_s = float(result.summary["end_s"])
     if links is None and start_s is None and end_s is None and len(passes):
         span_s = max(12 * road["free_flow_s"].sum(), 600)
         slowest_s = passes["enter_s"][
@@ -121,7 +122,9 @@ def _draw_vehicles(axes: Axes, passes: pd.DataFrame, road: pd.DataFrame) -> None
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     axes.figure.colorbar(lines, label="Speed (% of free flow)", pad=0.01, aspect=18)
     names = ", ".join(name[:30] for name in road["name"].dropna().unique()[:3] if name)
-    axes.set_title("Vehicles" + f" on {names}" * bool(names) + f" (1 in {every} drawn)" * (every > 1))
+    axes.set_title(
+        "Vehicles" + (f" on {names}" if names else "") + (f" (1 in {every} drawn)" if every > 1 else "")
+    )
 
 
 def cell_lanes(road: pd.DataFrame, changes: pd.DataFrame, times_s: np.ndarray) -> np.ndarray:
@@ -139,7 +142,8 @@ def cell_lanes(road: pd.DataFrame, changes: pd.DataFrame, times_s: np.ndarray) -
 def _draw_lanes(
     axes: Axes, road: pd.DataFrame, changes: pd.DataFrame, window: tuple[float, float], step_s: float
 ) -> None:
-    first, last = int(window[0] // step_s), int(np.ceil(window[1] / step_s))
+    first = int(window[0] // step_s)
+    last = int(np.ceil(window[1] / step_s))
     edges_s = np.linspace(first, last, min(last - first, _MOST_COLUMNS) + 1) * step_s
     lanes = cell_lanes(road, changes, (edges_s[:-1] + edges_s[1:]) / 2)
     edges_m = np.append(0, np.repeat(road["length_m"] / road["cells"], road["cells"]).cumsum())

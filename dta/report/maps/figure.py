@@ -36,7 +36,8 @@ def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -
         raise refuse(NO_MAP, "Give the nodes x and y, and run again.")
     values, volume, when = _values(result, show, time_s)
     values, volume = values[plane.rows], volume[plane.rows]
-    known, classes = ~np.isnan(values), scale.classify(np.nan_to_num(values))
+    known = ~np.isnan(values)
+    classes = scale.classify(np.nan_to_num(values))
     colours = np.where(known, np.array(scale.colours)[classes], FAINT_ROAD)
     base_pt = float(np.clip(45 / np.sqrt(len(values)), 0.5, 3.0))
     weight = {"lanes": known / 2, "reversible": values / 2}.get(show, np.sqrt(volume / max(volume.max(), 1)))
@@ -56,8 +57,8 @@ def network_map(run: Run, show: str = "delay", *, time_s: float | None = None) -
         rings = [lines[i] for i in np.flatnonzero(np.isin(plane.rows, road_rows(result, locked)))]
         axes.add_collection(LineCollection(rings, colors=SKY, lw=4 * base_pt + 3, capstyle="round", zorder=0))
         keys.append(_key(SKY, "gridlock at the end"))
-    notes = [when] * (show != "reversible") + [f"{plane.unplaced:,} roads have no place"] * (
-        plane.unplaced > 0
+    notes = ([when] if show != "reversible" else []) + (
+        [f"{plane.unplaced:,} roads have no place"] if plane.unplaced > 0 else []
     )
     title = "\n".join([scale.title, *notes])
     axes.legend(handles=keys, title=title, loc="upper left", bbox_to_anchor=(1, 1), alignment="left")

@@ -96,10 +96,13 @@ def junction_data(result: Result, plane: Plane) -> dict[str, Any] | None:
             rows[row.node_id].append(row)
         return rows
 
-    turns, plans, listed = by_node(rules), by_node(result.signal_plan), []
+    turns = by_node(rules)
+    plans = by_node(result.signal_plan)
+    listed = []
     for junction in kept.itertuples():
         own = turns[junction.node_id]
-        place, peak = {t.turn_id: k for k, t in enumerate(own)}, [t for t in own if pd.notna(t.start_s)]
+        place = {t.turn_id: k for k, t in enumerate(own)}
+        peak = [t for t in own if pd.notna(t.start_s)]
         period = f"{clock(peak[0].start_s)} to {clock(peak[0].end_s)}" if peak else ""
         packed = [_turn(turn, place) for turn in own], _phases(plans[junction.node_id], own)
         caused_h = round(junction.caused_delay_s / 3600, 1)
@@ -113,7 +116,8 @@ def zone_data(result: Result, plane: Plane | None) -> list[list[Any]]:
         return []
     xy = result.nodes[["x", "y"]].to_numpy(float)[node_rows(result, result.zones["node_id"])]
     zones = result.zones.assign(**dict(zip("xy", plane.locate(xy).T, strict=True)))
-    middles, rings = zones.groupby("zone_id", sort=False)[["x", "y"]].mean().dropna(), {}
+    middles = zones.groupby("zone_id", sort=False)[["x", "y"]].mean().dropna()
+    rings = {}
     for zone, text in zones[["zone_id", "boundary"]].dropna().itertuples(index=False):
         rings[zone] = [plane.locate(ring) for ring in rings_of(text)]
     # A point is kept if it is in another square than the one before; the squares grow until few enough are.

@@ -12,7 +12,8 @@ AT_PEAK = ("density", "load")  # their mean over the run would depend on how lon
 
 def measures(result: Result, periods: Periods) -> dict[str, np.ndarray]:
     """Give `[row of result.roads, frame]`, NaN where there is no value. Frame 0 is the whole run."""
-    whole, parts = _measure(result, periods.whole()), _measure(result, periods)
+    whole = _measure(result, periods.whole())
+    parts = _measure(result, periods)
     whole |= {name: np.fmax.reduce(parts[name], axis=1, keepdims=True) for name in AT_PEAK}
     return {name: np.hstack([whole[name], parts[name]]) for name in parts}
 

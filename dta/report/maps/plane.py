@@ -44,7 +44,8 @@ def lay_flat(roads: pd.DataFrame, shapes: Sequence[np.ndarray | None], geographi
     placed = {row: line for row, line in enumerate(shapes) if is_road[row] and line is not None}
     if not placed:
         return None
-    rows, points = np.array(list(placed)), np.concatenate(list(placed.values()))
+    rows = np.array(list(placed))
+    points = np.concatenate(list(placed.values()))
     first = points[0].copy()
     squeeze = np.array([np.cos(np.radians(first[1])), 1])
     if geographic:
@@ -57,7 +58,8 @@ def lay_flat(roads: pd.DataFrame, shapes: Sequence[np.ndarray | None], geographi
     lengths_m = roads["length_m"].to_numpy(float)[rows]
     side_m = float(side * METRES_PER_DEGREE) if geographic else _side_from_lengths(lines, lengths_m)
     degrees = (first + corner / squeeze, side / squeeze) if geographic else None
-    unplaced, frame = int(is_road.sum()) - len(rows), degrees or (corner, np.full(2, side))
+    unplaced = int(is_road.sum()) - len(rows)
+    frame = degrees or (corner, np.full(2, side))
     return Plane(rows, lines, _has_twin(roads)[rows], size / side, side_m, degrees, unplaced, frame)
 
 

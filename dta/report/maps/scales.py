@@ -31,7 +31,8 @@ def ranges(title: str, breaks: tuple[float, ...], colours: tuple[str, ...], unit
 def two_sided(title: str, small: float, large: float, words: tuple[str, str, str], unit: str = "") -> Scale:
     """Make a scale from blue for less to red for more. `words` are for less, no change and more."""
     less, same, more = words
-    some, much = f"{small:,g} to {large:,g}{unit}", f"{large:,g}{unit} or more"
+    some = f"{small:,g} to {large:,g}{unit}"
+    much = f"{large:,g}{unit} or more"
     # A value at a break belongs to the class further from zero, on both sides.
     breaks = (-large + 1e-9, -small + 1e-9, small, large)
     labels = (f"{less} {much}", f"{less} {some}", same, f"{more} {some}", f"{more} {much}")

@@ -31,7 +31,8 @@ def traffic_data(result: Result, plane: Plane, edges_s: np.ndarray) -> dict[str,
 
     every = max(-(-len(result.traversals) // MOST_PASSES), 1)
     passes = result.traversals[result.traversals["vehicle_id"] % every == 0]
-    road, enter = road_of[road_rows(result, passes["link_id"])], tenths(passes["enter_s"])
+    road = road_of[road_rows(result, passes["link_id"])]
+    enter = tenths(passes["enter_s"])
     stay = tenths(passes["exit_s"].fillna(edges_s[-1] + 1)) - enter
     order = np.lexsort((stay, enter, road))[np.count_nonzero(road < 0) :]
 
@@ -54,10 +55,12 @@ def traffic_data(result: Result, plane: Plane, edges_s: np.ndarray) -> dict[str,
 
 
 def _thinned(changes: pd.DataFrame) -> pd.DataFrame:
-    changes, tick = changes.sort_values(["road", "cell", "time"], kind="stable"), 100
+    changes = changes.sort_values(["road", "cell", "time"], kind="stable")
+    tick = 100
     while len(changes) > MOST_CHANGES and tick < 2 * changes["time"].max():
         changes = changes.assign(time=-(-changes["time"] // tick) * tick)
-        changes, tick = changes.drop_duplicates(["road", "cell", "time"], keep="last"), 2 * tick
+        changes = changes.drop_duplicates(["road", "cell", "time"], keep="last")
+        tick = 2 * tick
     return changes
 
 

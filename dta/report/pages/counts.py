@@ -190,8 +190,15 @@ def _worst(fit: pd.DataFrame) -> Html:
                 badge("warn", "beyond the demand") if row["beyond_demand"] else None,
                 badge("warn", "above capacity") if row["over_capacity"] else None,
             ),
-            *["whole run" if pd.isna(row["start_s"]) else f"{clock(row['start_s'])} to {clock(row['end_s'])}"]
-            * timed,
+            *(
+                [
+                    "whole run"
+                    if pd.isna(row["start_s"])
+                    else f"{clock(row['start_s'])} to {clock(row['end_s'])}"
+                ]
+                if timed
+                else []
+            ),
             number(row["count"]),
             number(row["volume"]),
             number(row["geh"], ".1f"),
@@ -199,7 +206,7 @@ def _worst(fit: pd.DataFrame) -> Html:
         for row in fit.nlargest(_MOST_ROWS, "geh").to_dict("records")
     ]
     listing = table(
-        ["Link or turn" if fit["to_link_id"].notna().any() else "Link", *["Period"] * timed],
+        ["Link or turn" if fit["to_link_id"].notna().any() else "Link", *(["Period"] if timed else [])],
         ["Counted", "Modelled", "GEH"],
         rows,
     )

@@ -126,7 +126,7 @@ def _headlines(summary: dict[str, Any]) -> Html:
     def tile(label: str, name: str, digits: int, unit: str = "", divisor: float = 1) -> tuple[str, str, Html]:
         a, b, change, low, high = (np.nan if v is None else v / divisor for v in summary[name].values())
         share = f" ({_signed(100 * change / a, 1, '%')})" if a else ""
-        more = [f"interval {_signed(low, digits)} to {_signed(high, digits)}"] * (not np.isnan(low))
+        more = [f"interval {_signed(low, digits)} to {_signed(high, digits)}"] if not np.isnan(low) else []
         for side, ends_s in summary["last_loadings_s"].items() if name == "mean_travel_time_s" else ():
             if ends_s:
                 more.append(f"last loadings of {summary[side]}: {minutes_between(ends_s)}")
@@ -153,7 +153,8 @@ def _edits(edited: dict[str, Any], roads: pd.DataFrame) -> Html | None:
         for name, (before, after) in edited["settings"].items()
         if name != "changes"  # those are listed by road
     ]
-    rows += [("Files", ", ".join(edited["files"]))] * bool(edited["files"])
+    if edited["files"]:
+        rows.append(("Files", ", ".join(edited["files"])))
     roads = roads[roads["edited"] != ""]
     rows += [(join("Link ", _road(row)), row["edited"]) for row in roads[:_MOST_EDITS].to_dict("records")]
     about = f"The map marks {count(len(roads), 'changed road')}." if len(roads) else None
@@ -193,7 +194,8 @@ def _tolls(summary: dict[str, Any]) -> Html | None:
 
 def _extremes(rows: pd.DataFrame, column: str) -> list[dict[str, Any]]:
     """Take the rows that rise most and then those that fall most, each with the largest change first."""
-    rising, falling = rows[rows[column] > 1e-4], rows[rows[column] < -1e-4]
+    rising = rows[rows[column] > 1e-4]
+    falling = rows[rows[column] < -1e-4]
     ends = rising.nlargest(_MOST_ROWS, column), falling.nsmallest(_MOST_ROWS, column)
     return [row for part in ends for row in part.to_dict("records")]
 

@@ -33,7 +33,8 @@ def state_badge(summary: dict[str, Any]) -> Html:
 
 def ending(summary: dict[str, Any]) -> Iterator[Html]:
     """Say what the figures are worth, unless the run converged, and give its advice."""
-    reason, advice = stop_reason(summary), " ".join(summary.get("advice") or ())
+    reason = stop_reason(summary)
+    advice = " ".join(summary.get("advice") or ())
     target, ends_s = summary["settings"]["gap"], unsettled_range(summary)
     gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}."
     moving = ends_s and f" The last loadings gave a mean trip of {minutes_between(ends_s)} min."
@@ -53,7 +54,7 @@ def ending(summary: dict[str, Any]) -> Iterator[Html]:
         if summary["gap"] <= target:
             gaps = "This loading meets the target gap, but the run has not settled."
         lead = "No steady state." if reason == "no steady state" else "Not at equilibrium."
-        limit = "The run stopped at its limit of iterations. " * (reason == "limit")
+        limit = "The run stopped at its limit of iterations. " if reason == "limit" else ""
         yield alert("warn", lead, limit, gaps, moving, " These figures are those of one loading.")
     if advice:
         yield alert("note", "What may help:", advice)

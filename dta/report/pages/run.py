@@ -46,7 +46,9 @@ def run_page(
     result: Result, links: Iterable[str | int] | None, print_maps: bool, base_map: BaseMap | None
 ) -> Page:
     """Build the page. It draws its own map, so those for print are among its figures only on request."""
-    summary, plane, roads = result.summary, flatten(result), road_totals(result)
+    summary = result.summary
+    plane = flatten(result)
+    roads = road_totals(result)
     roads["mapped"] = roads.index.isin(plane.rows if plane else [])
     figures = {"convergence": convergence(result), "vehicles": vehicles_over_time(result)}
     if plane and print_maps:
@@ -57,10 +59,8 @@ def run_page(
         figures["time_space"] = time_space(result, links, fixed_lanes=False)
         about = "Traffic runs upwards. A vehicle's line is straight from its entry to a link to its exit."
         diagram = section("Along one road", about, picture(figures["time_space"], "Time-space diagram"))
-    mapped, about = (
-        roads.set_index("link_id")["mapped"],
-        "The gap is the share of travel time that the best paths would save.",
-    )
+    mapped = roads.set_index("link_id")["mapped"]
+    about = "The gap is the share of travel time that the best paths would save."
     settling = section(
         "Convergence", about, picture(figures["convergence"], "Gap and mean travel time by iteration")
     )
@@ -155,7 +155,8 @@ def _ranking(
     if worst.empty:
         return None
     if longest["longest_wait_s"].max() > worst["longest_wait_s"].max():
-        worst, about = pd.concat([worst, longest]), f"{about} The last has the longest wait."
+        worst = pd.concat([worst, longest])
+        about = f"{about} The last has the longest wait."
     rows = [
         (
             label(row),

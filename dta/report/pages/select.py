@@ -85,7 +85,8 @@ def select_page(answer: Answer, result: Result) -> bytes:
 
 def _by_period(answer: Answer, result: Result) -> tuple[np.ndarray, np.ndarray]:
     """Give the bounds of the map's periods, and `[row of result.roads, period]`."""
-    flows, interval_s = answer.roads_by_period, result.summary["settings"]["interval_s"]
+    flows = answer.roads_by_period
+    interval_s = result.summary["settings"]["interval_s"]
     first_s = answer.periods["start_s"].min()
     intervals = round((answer.periods["end_s"].max() - first_s) / interval_s)
     joined = -(-intervals // _MOST_FRAMES)

@@ -252,7 +252,7 @@ def _outcome(row: dict[str, Any], seeds: list[Html]) -> list[object]:
 def _delays(row: dict[str, Any]) -> Iterator[str]:
     for name, change in zip(DELAYS, DELAY_CHANGES, strict=True):
         paired = pd.notna(row[change]) and not row["is_baseline"]
-        yield duration(row[name]) + f" ({number(row[change], '+,.0f', 's')})" * paired
+        yield duration(row[name]) + (f" ({number(row[change], '+,.0f', 's')})" if paired else "")
 
 
 def _whole(text: str) -> Html:

@@ -46,11 +46,13 @@ def write_report(
     of the time-space diagram. `runs` gives each run of a sweep its page, however many. `base_map` is an
     address of tiles. An earlier page is replaced unless it was edited; earlier figures need `overwrite`.
     """
-    source, formats = Path(folder).expanduser(), [figures] if isinstance(figures, str) else figures
+    source = Path(folder).expanduser()
+    formats = [figures] if isinstance(figures, str) else figures
     for kind in formats:
         if kind not in FORMATS:
             raise refuse(f"figures cannot be written as {kind!r}", suggest(kind, FORMATS))
-    sweep, tiles = is_sweep(source), check_base_map(base_map, base_map_credit)
+    sweep = is_sweep(source)
+    tiles = check_base_map(base_map, base_map_credit)
     if sweep and links is not None:
         raise refuse("a sweep has no time-space diagram", "Name the folder of one of its runs.", file=folder)
     file = source / PAGE if out is None else Path(out).expanduser()
@@ -68,7 +70,8 @@ def write_report(
         shown = _summaries(table, folders)
     else:
         result = load(source)
-        page, shown = run_page(result, links, bool(formats), tiles), [result.summary]
+        page = run_page(result, links, bool(formats), tiles)
+        shown = [result.summary]
     drawn = {
         f"figures/{name}.{kind}": (figure, kind) for name, figure in page.figures.items() for kind in formats
     }
@@ -129,7 +132,8 @@ def _write_run_pages(folders: Iterable[Path], tiles: BaseMap | None, again: bool
                 if again:
                     raise
                 continue
-            page, title = run_page(result, None, False, tiles), folder.name.rpartition("_")[0]
+            page = run_page(result, None, False, tiles)
+            title = folder.name.rpartition("_")[0]
             output.write({PAGE: page_bytes(page, title, tiles, runs=[result.summary])}, adding=True)
 
 

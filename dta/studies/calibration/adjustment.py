@@ -68,7 +68,9 @@ class Sightings(NamedTuple):
 def adjust(values: np.ndarray, variance: np.ndarray, seen: Sightings, target: np.ndarray) -> np.ndarray:
     """Improve on the `values` of the terms that the run was made with. A target of NaN is not used."""
     used = ~np.isnan(target)[seen.counted_by]
-    count, terms, target = seen.counted_by[used], seen.terms[:, used], np.nan_to_num(target)
+    count = seen.counted_by[used]
+    terms = seen.terms[:, used]
+    target = np.nan_to_num(target)
     entries, entry = np.unique((count * len(values) + terms).ravel(), return_inverse=True)
     as_run = factors(values, terms)
     for _ in range(_STEPS):

@@ -31,7 +31,8 @@ from dta.support.errors import refuse
 from dta.support.fields import BadValue, number
 from dta.support.jit import announce_compiling
 
-_DAMPING = 0.5  # of each change after the first, as the paths answer it and every run has its own noise
+# Later rounds make only this share of their change, as paths answer it and every run has its own noise.
+_DAMPING = 0.5
 _MOST_PERIODS = 48
 _ENDS = ["origin", "destination"]
 _CHECKS = {
@@ -50,7 +51,8 @@ class _Round(NamedTuple):
     @property
     def rank(self) -> tuple[float, float]:
         """Less is better: the share of vehicles left behind, then the mean GEH against what roads carry."""
-        summary, table = self.result.summary, self.fit[~self.fit["beyond_demand"]]
+        summary = self.result.summary
+        table = self.fit[~self.fit["beyond_demand"]]
         misfit = fit.geh(table["volume"], np.minimum(table["count"], table["capacity"]), table["hours"])
         return 1 - summary["arrived"] / summary["trips"], float(misfit.mean()) if len(table) else 0.0
 
@@ -205,8 +207,10 @@ def split_at(demand: pd.DataFrame, edges_s: np.ndarray) -> pd.DataFrame:
     first = np.searchsorted(edges_s, start_s, side="right")
     pieces = np.maximum(np.searchsorted(edges_s, end_s) - first, 0) + 1
     row = np.repeat(np.arange(len(demand)), pieces)
-    period, bounds_s = first[row] + places(pieces), np.concatenate([[-np.inf], edges_s, [np.inf]])
-    from_s, to_s = np.maximum(start_s[row], bounds_s[period]), np.minimum(end_s[row], bounds_s[period + 1])
+    period = first[row] + places(pieces)
+    bounds_s = np.concatenate([[-np.inf], edges_s, [np.inf]])
+    from_s = np.maximum(start_s[row], bounds_s[period])
+    to_s = np.minimum(end_s[row], bounds_s[period + 1])
     share = np.divide(to_s - from_s, (end_s - start_s)[row], out=np.ones(len(row)), where=pieces[row] > 1)
     cut = demand.iloc[row].reset_index(drop=True)
     return cut.assign(start_s=from_s, end_s=to_s, trips=cut["trips"] * share)

@@ -64,7 +64,9 @@ def _joints(graph: Streets) -> dict[End, End]:
     where its name changes.
     """
     roads, first = graph.roads, graph.link_road[graph.pairs[:, 0]]
-    at, name, away = defaultdict(list), {}, {}
+    at = defaultdict(list)
+    name = {}
+    away = {}
     for end, (nodes, rows, directions) in enumerate(
         ((roads.tail, roads.first_row, roads.from_tail), (roads.head, roads.last_row, roads.from_head))
     ):
@@ -76,7 +78,8 @@ def _joints(graph: Streets) -> dict[End, End]:
     options = []
     for junction, ends in at.items():
         for a, b in combinations(ends, 2):
-            ahead, named = -np.nan_to_num((away[a] * away[b].conjugate()).real), bool(name[a] and name[b])
+            ahead = -np.nan_to_num((away[a] * away[b].conjugate()).real)
+            named = bool(name[a] and name[b])
             if name[a] == name[b] if named else ahead >= _STRAIGHT or road_ends[junction] == 4:
                 options.append((not named, -round(ahead, 9), a, b))
     joints: dict[End, End] = {}
@@ -109,7 +112,8 @@ def _street(graph: Streets, pairs: list[tuple[int, int]], between: dict[frozense
     def described(road: int) -> Road:
         return Road(links(road), int(roads.lanes[road]), float(roads.capacity_vph[road] / roads.lanes[road]))
 
-    own, onward = {road for pair in pairs for road in pair}, [road for road, _ in pairs]
+    own = {road for pair in pairs for road in pair}
+    onward = [road for road, _ in pairs]
     names = Counter(filter(None, _names(graph, np.concatenate([roads.rows(road) for road in onward]))))
     ends = network.nodes["node_id"].iloc[[roads.tail[onward[0]], roads.head[onward[-1]]]].tolist()
     parallel = [road for a in onward for road in between[frozenset((roads.tail[a], roads.head[a]))]]

@@ -33,7 +33,7 @@ def check_folder(out: object, scenario: Scenario, overwrite: bool) -> Path:
         names += [f"{_NETWORK}/{name}" for name in FILES]
     if demand := scenario.given.get("demand_file"):
         read.add((scenario.network / demand).resolve())
-    for name in [*names, *[_NETWORK] * bool(scenario.tables)]:
+    for name in [*names, *([_NETWORK] if scenario.tables else [])]:
         if folder / name in read:
             message = "this is being read, and would be replaced"
             raise refuse(message, "Choose another --out.", file=folder / name)
@@ -53,7 +53,9 @@ def scenario_files(
     notes: list[str],
 ) -> dict[str, bytes]:
     """Give a scenario file for each scheme, and the network's files if it came as DataFrames."""
-    files, given, network = {}, scenario.given, _path_from(folder, scenario.network)
+    files = {}
+    given = scenario.given
+    network = _path_from(folder, scenario.network)
     if scenario.tables:
         with tempfile.TemporaryDirectory() as draft:
             write_gmns(project, Path(draft))
@@ -67,7 +69,8 @@ def scenario_files(
     for file, scheme in schemes.items():
         kept = {name: value for name, value in given.items() if name not in (*_OF_ONE_RUN, *functions)}
         values = {name: value for name, value in (kept | dict(scheme)).items() if value is not None}
-        listed, changes = values.pop("reversible", {}), values.pop("changes", [])
+        listed = values.pop("reversible", {})
+        changes = values.pop("changes", [])
         lines = [*heading, toml_text({"network": network} | values)]
         if changes:
             lines += ["changes = [\n", *(f"    {_entry(change)},\n" for change in changes), "]\n"]

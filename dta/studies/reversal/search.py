@@ -14,7 +14,8 @@ Attempt = Callable[[int, Sequence[Choice]], Sequence[Trial]]  # a round, and the
 
 _FEWEST_SCREENED = 20
 _BEST_AGAIN, _BUSIEST_AGAIN = 4, 2
-_NOTICED = 0.02  # of the gain so far
+# A further street must add this share of the gain so far.
+_NOTICED = 0.02
 
 
 def choose(streets: int, wanted: int, attempt: Attempt) -> Choice:
@@ -30,7 +31,9 @@ def choose(streets: int, wanted: int, attempt: Attempt) -> Choice:
         best, trial = max(zip(tried, trials, strict=True), key=lambda each: added[each[0]])
         if not _is_better(trial, reached, nothing):
             break
-        chosen, reached, left = (*chosen, best), trial, [street for street in left if street != best]
+        chosen = (*chosen, best)
+        reached = trial
+        left = [street for street in left if street != best]
         if len(chosen) == wanted:
             break
         promising = sorted(left, key=added.__getitem__, reverse=True)

@@ -126,7 +126,8 @@ def _scenario(source: Source, settings: Mapping[str, Any]) -> tuple[Scenario, li
     if settings.get("demand") is not None and settings.get("demand_file") is not None:
         raise refuse("demand and demand_file are both given", "Keep one.", field="demand")
     scenario = dataclasses.replace(find_scenario(source).override(demand=settings.get("demand")), sweep={})
-    axes, first = axes_of(scenario, settings), scenario.given.get("seed", Settings.seed)
+    axes = axes_of(scenario, settings)
+    first = scenario.given.get("seed", Settings.seed)
     seeds = [first + k for k in range(_SEEDS)] if settings.get("seed") is None else axes.pop("seed")
     for name, values in axes.items():
         if len(values) > 1:

@@ -59,8 +59,11 @@ def _wanted(gained: np.ndarray, to_join: float, to_go_on: float) -> np.ndarray:
 def _windows(street: Street, edges_s: np.ndarray, volume: np.ndarray, wanted: np.ndarray) -> Iterator[Window]:
     for pair, vehicles, shifts in zip(street.pairs, volume, wanted, strict=True):
         for shift, periods in _stretches(shifts):
-            way, times = int(shift < 0), (float(edges_s[periods.start]), float(edges_s[periods.stop]))
-            wide, narrow, on = pair[way], pair[1 - way], vehicles[:, periods].sum(axis=1)
+            way = int(shift < 0)
+            times = (float(edges_s[periods.start]), float(edges_s[periods.stop]))
+            wide = pair[way]
+            narrow = pair[1 - way]
+            on = vehicles[:, periods].sum(axis=1)
             if moved := _spared(wide, narrow, on[way], on[1 - way], abs(shift)):
                 yield Window(wide, *times, wide.lanes + moved)
                 yield Window(narrow, *times, narrow.lanes - moved)

@@ -81,7 +81,8 @@ class Bench:
             rows.setdefault(run.key, (run, row))
         if self.progress:
             print(title, file=sys.stderr)
-        plan, folder = Plan(self.network, [VARIANT, *ALWAYS_SWEPT], dict(rows.values())), self.folder / stage
+        plan = Plan(self.network, [VARIANT, *ALWAYS_SWEPT], dict(rows.values()))
+        folder = self.folder / stage
         table = carry_out(
             plan, folder, self.workers, self.scheduler, self.overwrite, self.progress, self.said
         )

@@ -41,7 +41,8 @@ def format_means(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcf
     for run in table.to_dict("records"):
         marks.setdefault(_settings(run, keys), []).append(state_of(run))
     means = summarise(table, swept, baseline)
-    against, mixed = baseline_name(means), means[list(DELAYS)].notna().any().all()
+    against = baseline_name(means)
+    mixed = means[list(DELAYS)].notna().any().all()
     lines = [
         [
             *(name.removesuffix("_scale") for name in keys),
@@ -51,7 +52,8 @@ def format_means(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcf
         ]
     ]
     for row in means.sort_values("demand_scale", kind="stable").to_dict("records"):
-        settings, delays = _settings(row, keys), _delays(row) if mixed else ["", ""]
+        settings = _settings(row, keys)
+        delays = _delays(row) if mixed else ["", ""]
         lines.append([*settings, *_figures(row), *delays, _marks(row, marks[settings], against)])
     legend = [line for state, line in _LEGEND.items() if any(state in own for own in marks.values())]
     if (means[RANGE[0]] < means[RANGE[1]]).any():
@@ -113,7 +115,9 @@ def _show(layout: str, *values: float) -> str:
 
 
 def _figures(row: Mapping[str, Any]) -> list[str]:
-    (low_s, high_s), least, most = (row[name] for name in RANGE), row["change_least"], row["change_most"]
+    low_s, high_s = (row[name] for name in RANGE)
+    least = row["change_least"]
+    most = row["change_most"]
     change = [
         _show("{:+.1%}", row["change"]),
         _show("{:+.1%} to {:+.1%}", row["change_low"], row["change_high"]),

@@ -12,7 +12,7 @@ from typing import Any
 from dta.results.sweep import ALWAYS_SWEPT
 from dta.scenario import Scenario, paths_beside
 from dta.settings.run import FIELDS
-from dta.support.errors import InputError, Problem, refuse, suggest
+from dta.support.errors import Diagnostic, InputError, refuse, suggest
 from dta.support.fields import BadValue, Check
 
 MAX_RUNS = 100_000
@@ -28,7 +28,7 @@ def axes_of(scenario: Scenario, given: Mapping[str, Any]) -> Axes:
     given = {name: written for name, written in given.items() if written is not None and name != "demand"}
     from_file = {name: written for name, written in sweep_table(scenario).items() if name not in given}
     axes = {name: [value] for name, value in scenario.given.items()}
-    problems: list[Problem] = []
+    problems: list[Diagnostic] = []
     for values, file in ((from_file, scenario.file), (given, None)):
         for name, written in values.items():
             try:

@@ -138,7 +138,8 @@ def carry_out(
 
 
 def _follow(outcomes: Iterator[tuple[Run, Result | Failure]], left: int, ledger: _Ledger) -> None:
-    total, layout = len(ledger.rows), "{n_fmt}/{total_fmt} runs |{bar}| {elapsed}<{remaining}{postfix}"
+    total = len(ledger.rows)
+    layout = "{n_fmt}/{total_fmt} runs |{bar}| {elapsed}<{remaining}{postfix}"
     hidden = not ledger.progress
     with tqdm(total=total, initial=total - left, bar_format=layout, smoothing=0, disable=hidden) as bar:
         for run, outcome in outcomes:

@@ -69,7 +69,8 @@ class Store:
         try:
             result = load(self.folder / RUNS / run.name)
             summary = result.summary
-            given, used = run.settings.as_json(), run.settings.resolved().as_json()
+            given = run.settings.as_json()
+            used = run.settings.resolved().as_json()
             left_open = {name: v for name, v in given.items() if v != used[name] or v == "auto"}
             asked = summary["settings"] | left_open  # a summary holds what the engine chose for these
             same = key_of(asked, summary["input_hashes"], summary["engine"]) == run.key

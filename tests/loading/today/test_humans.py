@@ -68,7 +68,7 @@ def test_nobody_goes_on_red_in_the_way_of_a_human_driver_who_has_green(seed):
     )
     table, supply, early = crossings.table, crossings.supply, crossings.on_red()
     assert crossings.loading.arrived == 600 and len(early) > 5 and not early["human"].any()
-    node, regions = supply.links["node"][table["link"]], supply.moves["regions"][table["move"]]
+    node, regions = supply.links["node"][table["link"]], supply.movements["regions"][table["movement"]]
     is_front = table.sort_values("due_s").groupby("link")["cross_s"].transform(lambda s: s.cummax().shift())
     table = table.assign(front_s=np.maximum(is_front.fillna(0), table["due_s"]))
     for row, own in early.iterrows():
@@ -78,7 +78,7 @@ def test_nobody_goes_on_red_in_the_way_of_a_human_driver_who_has_green(seed):
         # A reservation is made up to 6 s ahead, among those who are then on the approaches and have green.
         seen_s = own["cross_s"] - 6 - crossings.step_s
         for _, human in rivals.query("front_s < @seen_s and cross_s > @own.cross_s").iterrows():
-            assert crossings.since_green_s(human["move"], np.linspace(seen_s, own["cross_s"], 17)).any()
+            assert crossings.since_green_s(human["movement"], np.linspace(seen_s, own["cross_s"], 17)).any()
 
 
 @pytest.mark.parametrize("kind", ["lights", "yield"])

@@ -32,8 +32,8 @@ def random_delay_s(project, **settings):
 
 def greens_of(crossings, *turns):
     ways = crossings.problem.layout.lights.ways
-    moves = range(len(ways.from_link))
-    return [crossings.greens(next(k for k in moves if own in ways.turns(k))) for own in turns]
+    movements = range(len(ways.from_link))
+    return [crossings.greens(next(k for k in movements if own in ways.turns(k))) for own in turns]
 
 
 @pytest.mark.parametrize("west_vph", [0, 800], ids=["one-way", "two-way"])

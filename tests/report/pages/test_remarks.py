@@ -10,13 +10,13 @@ from dta.formats.demand.files import SYNTHETIC
 from dta.formats.fetch.catalogue import NETWORKS
 from dta.report import travel_time_against_demand, write_report
 from dta.report.pages.remarks import credit, synthetic_demand
-from dta.support.errors import Problem
+from dta.support.errors import Diagnostic
 from tests.report.sweeps import made_up, retiming_table, write_sweep
 
 
 def test_every_page_has_the_credit_and_says_that_the_demand_is_synthetic(reversed_corridor, tmp_path):
     stated = {"credit": "Map <data>, by others", "synthetic": SYNTHETIC}
-    notes = [f"assumption: {Problem(text, 'a, b.csv', field=field)}" for field, text in stated.items()]
+    notes = [f"assumption: {Diagnostic(text, 'a, b.csv', field=field)}" for field, text in stated.items()]
     result = dataclasses.replace(reversed_corridor, summary=reversed_corridor.summary | {"notes": notes})
     table, swept = made_up([], [("fcfs", 300)])
     sweep = write_sweep(tmp_path / "sweep", table.assign(folder="runs/one"), swept)

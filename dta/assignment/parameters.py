@@ -7,7 +7,7 @@ from dta.layout.build import PAPER_STEP_S, Layout, near_steps
 from dta.layout.controls import lane_control_code
 from dta.layout.today.signals import LEAST_GREEN_S
 from dta.layout.today.webster import LONGEST_CYCLE_S
-from dta.loading.records import ADAPTIVE, TICKS, Rules, Tuning
+from dta.loading.records import ADAPTIVE, TICKS_PER_STEP, LoadingParameters, Tuning
 from dta.settings.run import Settings
 from dta.support.limits import MAX_STEPS
 
@@ -16,27 +16,25 @@ _CREEP_S = 4.0
 _STANDSTILL_S = 120.0
 
 
-def make_rules(layout: Layout, settings: Settings) -> Rules:
+def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
     step_s, supply = settings.step, layout.supply
 
     def steps(seconds: float) -> int:
         return int(np.ceil(seconds / step_s - 1e-9))
 
-    stuck_steps, look_steps = (
-        steps(settings.stuck_time_s or 0),
-        steps(min(settings.reversal_hold, PAPER_STEP_S)) or 1,
-    )
+    stuck_steps = steps(settings.stuck_time_s or 0)
+    look_steps = steps(min(settings.reversal_hold, PAPER_STEP_S)) or 1
     loss_steps = -(-steps(PAPER_STEP_S) // look_steps) * look_steps
     # Nothing may move while a light is red, the slowest road or turn pays off its debt, or a penalty runs.
     slowest = np.minimum(supply.links["lane_capacity"], supply.links["wave_ratio"]).min(initial=1.0)
     slowest = supply.link_changes["lane_capacity"].min(initial=slowest)
     slowest = min(
-        slowest, 1 / max(supply.moves[name].max(initial=1.0) for name in ("headway", "throat_headway"))
+        slowest, 1 / max(supply.movements[name].max(initial=1.0) for name in ("headway", "throat_headway"))
     )
     signals, cut = supply.signals, layout.cut
-    longest = supply.moves["free_ticks"].copy()
-    np.maximum.at(longest, supply.move_changes["move"], supply.move_changes["free_ticks"])
-    beyond_cells = (longest / TICKS - cut.cells[layout.streets.from_link]).max(initial=0.0)
+    longest = supply.movements["free_ticks"].copy()
+    np.maximum.at(longest, supply.movement_changes["movement"], supply.movement_changes["free_ticks"])
+    beyond_cells = (longest / TICKS_PER_STEP - cut.cells[layout.streets.from_link]).max(initial=0.0)
     slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
     if len(supply.controllers) or any(timing.by_flow for timing in layout.timings):
         slowest_light = max(slowest_light, LONGEST_CYCLE_S / step_s * (2 + step_s / slowest / LEAST_GREEN_S))
@@ -45,7 +43,7 @@ def make_rules(layout: Layout, settings: Settings) -> Rules:
         _STANDSTILL_S / step_s + 2 / slowest + slowest_light + stuck_steps + beyond_cells, MAX_STEPS
     )
     keeps_lit_rings = bool(settings.creeping and layout.timings)
-    return Rules(
+    return LoadingParameters(
         step_s=step_s,
         whole_steps=settings.geometry == "paper",
         lane_control=lane_control_code(settings),
