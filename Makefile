@@ -32,9 +32,9 @@ run: .venv/.runs
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-# The readers' tests, on the lowest versions that pyproject.toml declares.
+# The readers' tests and a small equilibrium, on the lowest versions that pyproject.toml declares.
 test-lowest: .venv-lowest/.installed
-	.venv-lowest/bin/python -m pytest -q tests/formats tests/test_scenario.py --ignore tests/formats/test_damage.py
+	.venv-lowest/bin/python -m pytest -q tests/formats tests/test_scenario.py tests/test_small_equilibrium.py --ignore tests/formats/test_damage.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Print the lowest version that pyproject.toml declares of each package that the readers use."""
+"""Print the lowest version that pyproject.toml declares of each package that runs and readers use."""
 
 import tomllib
 from pathlib import Path
@@ -7,4 +7,6 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 extras = [
     package for name in ("omx", "crs", "xlsx", "osm") for package in project["optional-dependencies"][name]
 ]
-print(*(package.replace(">=", "==") for package in project["dependencies"] + extras), sep="\n")
+print(
+    *(package.partition(",")[0].replace(">=", "==") for package in project["dependencies"] + extras), sep="\n"
+)

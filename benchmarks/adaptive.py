@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.reporting import options, positive, start, table, title_of
 from dta.analysis.seeds.statistics import mean_interval
 from dta.engine import equilibrate, prepare
-from dta.loading.records import Tuning
+from dta.loading.state import Tuning
 from dta.scenario import find_scenario
 from dta.studies.sweeps.compiling import compile_kernels
 

@@ -15,6 +15,7 @@ import pandas as pd
 from benchmarks.process import Finished, peak_mb, timed
 from dta import cli, engine
 from dta.assignment import equilibrium, settling
+from dta.loading.loader import Loading
 from dta.results.result import Result, load_summary
 from dta.scenario import Scenario
 
@@ -25,7 +26,7 @@ WROTE_RESULTS = (cli.OK, cli.NOT_ARRIVED)
 _STAGES: dict[str, tuple[object, str]] = {
     "reading": (Scenario, "read"),
     "preparing": (engine, "prepare"),
-    "loading": (equilibrium, "load"),
+    "loading": (Loading, "advance"),
     "times": (equilibrium, "measure_times"),
     "experienced gap": (settling, "experienced_gap"),
     "result tables": (engine, "assemble"),

@@ -1,8 +1,6 @@
 """One run, from a network and its settings to a `Result`."""
 
-import contextlib
 import hashlib
-import signal
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +13,7 @@ from dta.assignment.guidance import guide
 from dta.assignment.problem import AssignmentProblem, prepare
 from dta.assignment.settling import INTERRUPTED, Outcome
 from dta.assignment.warmstart import Earlier, warm_paths
+from dta.loading.loader import Loading
 from dta.network.model import Project
 from dta.results.assemble import assemble
 from dta.results.folder import check_target
@@ -23,6 +22,7 @@ from dta.scenario import Source, find_scenario
 from dta.settings.run import Settings
 from dta.support.errors import refuse
 from dta.support.jit import announce_compiling
+from dta.support.stopping import sigterm_as_ctrl_c, stop_request
 
 __all__ = ["equilibrate", "prepare", "read_earlier", "run", "solve"]
 
@@ -38,30 +38,38 @@ def run(
     """Find the user equilibrium of a scenario file, a network folder, a built-in scenario or DataFrames.
 
     Any setting can be given by name, and wins over the scenario file. With `out`, the result is also written
-    to that folder. Ctrl-C writes the last whole loading there, and then raises KeyboardInterrupt.
+    to that folder. Ctrl-C or SIGTERM writes the last whole loading there, and then raises KeyboardInterrupt.
     """
     scenario = find_scenario(source).override(**settings)
     if out is not None:
         check_target(out, overwrite)
-    with announce_compiling():
-        result = equilibrate(prepare(*scenario.read()), progress=progress)
-    if out is not None:
-        result.save(out, overwrite=overwrite)
-    if result.summary["interrupted"]:
+    with sigterm_as_ctrl_c(), announce_compiling():
+        problem = prepare(*scenario.read())
+        with stop_request() as stop:
+            result = equilibrate(problem, progress=progress, stop=stop)
+            if out is not None:
+                result.save(out, overwrite=overwrite)
+    if stop.is_set() or result.summary["interrupted"]:
         raise KeyboardInterrupt
     return result
 
 
-def solve(project: Project, settings: Settings, earlier: Earlier | None = None) -> Result:
+def solve(
+    project: Project,
+    settings: Settings,
+    earlier: Earlier | None = None,
+    loading_type: type[Loading] = Loading,
+) -> Result:
     """Find the equilibrium of a network that is already in memory. Ctrl-C is left to the caller."""
-    problem = prepare(project, settings)
-    return _equilibrate(problem, earlier, lambda _: None, None)
+    return _equilibrate(Stages(prepare(project, settings), loading_type), earlier, lambda _: None, None)
 
 
-def equilibrate(problem: AssignmentProblem, *, progress: bool = False) -> Result:
-    """Find the equilibrium for a user who is watching: Ctrl-C gives the last whole loading."""
+def equilibrate(
+    problem: AssignmentProblem, *, progress: bool = False, stop: threading.Event | None = None
+) -> Result:
+    """Find the equilibrium for a user who is watching. Setting `stop` gives the last whole loading."""
     layout = "iteration {n_fmt}, {elapsed}{postfix}"
-    with _ctrl_c() as stop, tqdm(bar_format=layout, disable=not progress, delay=1e-9) as bar:
+    with tqdm(bar_format=layout, disable=not progress, delay=1e-9) as bar:
 
         def show(iteration: Iteration) -> None:
             gap = f"gap about {iteration.gap:.2%}" if iteration.gap_estimated else f"gap {iteration.gap:.2%}"
@@ -71,7 +79,7 @@ def equilibrate(problem: AssignmentProblem, *, progress: bool = False) -> Result
             )
             bar.update()
 
-        return _equilibrate(problem, None, show, stop)
+        return _equilibrate(Stages(problem), None, show, stop)
 
 
 def read_earlier(folder: str | Path) -> Earlier:
@@ -86,12 +94,12 @@ def read_earlier(folder: str | Path) -> Earlier:
 
 
 def _equilibrate(
-    problem: AssignmentProblem,
+    stages: Stages,
     earlier: Earlier | None,
     show: Callable[[Iteration], None],
     stop: threading.Event | None,
 ) -> Result:
-    settings = problem.settings
+    problem, settings = stages.problem, stages.problem.settings
     if not len(problem.free_path):
         raise refuse(
             "there is no trip to assign"
@@ -109,7 +117,7 @@ def _equilibrate(
         if cold := len(start_path) - warm:
             notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
 
-    outcome = Outcome(Stages(problem), list(earlier.history) if earlier else [])
+    outcome = Outcome(stages, list(earlier.history) if earlier else [])
 
     def follow(iterations: Iterator[Iteration], add: Callable[[Iteration], bool]) -> None:
         for iteration in iterations:
@@ -131,24 +139,3 @@ def _equilibrate(
             raise
         outcome.reason = INTERRUPTED
     return assemble(problem, outcome, notes, earlier)
-
-
-@contextlib.contextmanager
-def _ctrl_c() -> Iterator[threading.Event]:
-    """Let a first Ctrl-C set an event, so that the iteration can end, and a second one raise."""
-    stop = threading.Event()
-
-    def handle(*_: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, handle)
-    try:
-        yield stop
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from dta.results.sweep import UNSTEADY, USABLE, ending_of, status_of, unsettled_range
+from dta.results.status import UNSTEADY, RunStatus
+from dta.results.sweep import unsettled_range
 from dta.support.figures import minutes_between
 
 _ENDINGS: dict[str | None, str] = {
@@ -36,8 +37,8 @@ def doubts(summary: Mapping[str, Any], name: str = "the run") -> Iterator[str]:
     """Warn of what makes a run a weak basis for an answer."""
     if missing := summary["trips"] - summary["arrived"]:
         yield f"warning: in {name}, {missing:,} vehicles did not arrive; their times count up to its end"
-    elif status_of(summary) not in USABLE:
+    elif not RunStatus.of(summary).is_usable:
         ends = unsettled_range(summary)
         last = f"; its last loadings gave a mean trip of {minutes_between(ends)} min" if ends else ""
-        what = _ENDINGS.get(ending_of(summary), "did not converge")
+        what = _ENDINGS.get(RunStatus.of(summary).ending, "did not converge")
         yield f"warning: {name} {what}{last}"

@@ -10,7 +10,8 @@ from dta.assignment.routing import group_vehicles, route
 from dta.assignment.search import Graph
 from dta.layout.vehicles import Vehicles
 from dta.loading.loader import Routes
-from dta.loading.records import ADAPTIVE, TICKS_PER_STEP, Supply, Tuning
+from dta.loading.records import ADAPTIVE, TICKS_PER_STEP, Supply
+from dta.loading.state import Tuning
 from dta.support.arrays import Array, spans
 
 _MOST_VEHICLES = 50_000
@@ -28,7 +29,7 @@ def captive_links(
     """Mark the busy links whose drivers would lose more on any way round than by the longest hold."""
     links, stride = supply.links, len(routes.start) // _MOST_VEHICLES + 1
     captive = np.zeros(len(links), bool)
-    if not len(routes.start) or not (links["control"] == ADAPTIVE).any():
+    if not len(routes.start):
         return captive
     sample = np.arange(0, len(routes.start), stride)
     movements = routes.movements[spans(routes.start[sample], routes.length[sample])]

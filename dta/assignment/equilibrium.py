@@ -18,7 +18,7 @@ from dta.assignment.routing import group_vehicles
 from dta.assignment.times import Measured, measure_times
 from dta.layout.today.plans import Timing
 from dta.loading import records
-from dta.loading.loader import Departures, Loading, load
+from dta.loading.loader import Departures, Loading
 from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.team import Cores
 from dta.rules.compiler import rule_addresses
@@ -65,7 +65,8 @@ class Iteration:
 class Stages:
     """Loads and measures, for one run."""
 
-    def __init__(self, problem: AssignmentProblem) -> None:
+    def __init__(self, problem: AssignmentProblem, loading_type: type[Loading] = Loading) -> None:
+        self._loading_type = loading_type
         at_nodes, on_lanes, at_lights = rule_addresses(*problem.settings.rules)
         self._params = problem.parameters._replace(
             priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
@@ -87,7 +88,8 @@ class Stages:
             departures = Departures(*(each[chosen] for each in departures))
         if self._last:
             expected = expectations(supply, self._last, params.expectation_steps)
-        loading = load(supply, params, routes, departures, problem.max_steps, expected, self._cores)
+        loading = self._loading_type(supply, params, routes, departures, problem.max_steps, expected)
+        loading.advance(cores=self._cores)
         if loading.status >= records.BAD_PRIORITY:
             time_s = (loading.journeys.end_tick / TICKS_PER_STEP - 1) * problem.settings.step
             rule = problem.settings.rules[loading.status - records.BAD_PRIORITY]

@@ -7,7 +7,8 @@ from dta.layout.build import PAPER_STEP_S, Layout, near_steps
 from dta.layout.controls import lane_control_code
 from dta.layout.today.signals import LEAST_GREEN_S
 from dta.layout.today.webster import LONGEST_CYCLE_S
-from dta.loading.records import ADAPTIVE, TICKS_PER_STEP, LoadingParameters, Tuning
+from dta.loading.records import TICKS_PER_STEP
+from dta.loading.state import LoadingParameters, Tuning
 from dta.settings.run import Settings
 from dta.support.limits import MAX_STEPS
 
@@ -50,7 +51,6 @@ def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
         near_steps=near_steps(step_s),
         look_steps=look_steps,
         hold_steps=steps(settings.reversal_hold),
-        any_adaptive=bool((layout.node_control == ADAPTIVE).any()),
         any_human=settings.automated_share < 1,
         flow_steps=_FLOW_MEMORY_S / step_s,
         charge_narrower=settings.region_cost == "movement",

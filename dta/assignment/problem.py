@@ -31,7 +31,8 @@ from dta.layout.timetable import with_changes
 from dta.layout.today.junctions import follows_today
 from dta.layout.today.stated import stated_controls
 from dta.layout.vehicles import Vehicles, make_vehicles
-from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Supply
+from dta.loading.records import TICKS_PER_STEP, Supply
+from dta.loading.state import LoadingParameters
 from dta.network.model import Project
 from dta.settings.run import HUMAN_HOLD_S, Settings
 from dta.support.arrays import Array, offsets, spans
@@ -213,9 +214,10 @@ def _prepare(project: Project, settings: Settings) -> AssignmentProblem:
     )
     check_memory(bytes_needed(layout, settings, drawn, paths, free_path))
     vehicles = drawn.select(travels)
-    layout.supply.links["captive"] = captive_links(
-        layout.supply, graph, vehicles, paths.select(free_path), settings.step, threads
-    )
+    if len(layout.supply.holds):
+        layout.supply.holds["captive"] = captive_links(
+            layout.supply, graph, vehicles, paths.select(free_path), settings.step, threads
+        )
     closures = _find_closures(layout.supply, settings.step)
     periods = toll_periods(project.network)
     human, value_of_time = draw_humans(len(travels), settings), None

@@ -62,7 +62,7 @@ def _restore(problem: AssignmentProblem, wanted: pd.DataFrame, paths: pd.DataFra
     table = streets.user_movements
     before = np.where(table["origin"] != NONE, ~table["origin"], table["from_row"]).tolist()
     after = np.where(table["destination"] != NONE, ~table["destination"], table["to_row"]).tolist()
-    movement_of = {turn: index for index, turn in enumerate(zip(before, after, strict=True))}
+    user_movement_of = {turn: index for index, turn in enumerate(zip(before, after, strict=True))}
     passages, first = streets.passages.tolist(), streets.first_passage.tolist()
     movement_of = {tuple(passages[a:b]): movement for movement, (a, b) in enumerate(pairwise(first))}
     last = set(streets.passages[streets.first_passage[1:] - 1].tolist())
@@ -74,7 +74,7 @@ def _restore(problem: AssignmentProblem, wanted: pd.DataFrame, paths: pd.DataFra
         try:
             rows = [row_of[str(name)] for name in link_ids[path].tolist()]
             roads = [row for row in rows if not is_connector[row]]
-            made = [movement_of[turn] for turn in pairwise([~origin, *roads, ~destination])]
+            made = [user_movement_of[turn] for turn in pairwise([~origin, *roads, ~destination])]
             ends = [k + 1 for k, movement in enumerate(made) if movement in last or k + 1 == len(made)]
             found = [movement_of[tuple(made[a:b])] for a, b in pairwise([0, *ends])]
         except KeyError:

@@ -16,6 +16,7 @@ from collections.abc import Iterator, Sequence
 
 from dta.support.errors import InputError
 from dta.support.memory import memory_advice
+from dta.support.stopping import sigterm_as_ctrl_c
 from dta.support.swaps import recover
 from dta.support.version import __version__
 
@@ -98,7 +99,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser.error(f"unrecognized arguments: {' '.join(unknown)}{_set_hint(args, unknown)}")
         for word in words[1:]:  # any of them may name a folder that a killed command left half written
             recover(word)
-        return int(args.execute(args))
+        with sigterm_as_ctrl_c():
+            return int(args.execute(args))
     except InputError as error:
         for problem in error.problems:
             print(f"{problem.severity}: {problem}", file=sys.stderr)

@@ -11,6 +11,7 @@ from dta.results.folder import check_target
 from dta.scenario import find_scenario
 from dta.support.errors import refuse
 from dta.support.figures import minutes_between
+from dta.support.stopping import stop_request
 
 _MOST_PLACES, _MOST_LINKS, _MANY_MOVES = 3, 12, 50
 
@@ -41,8 +42,9 @@ def execute(args: argparse.Namespace) -> int:
         problem = prepare(*scenario.read())
         shown = [f"{note.severity}: {note}" for note in problem.notes]
         sys.stderr.writelines(f"{note}\n" for note in shown)
-        result = equilibrate(problem, progress=not args.quiet)
-    result.save(args.out, overwrite=args.overwrite)
+        with stop_request() as stop:
+            result = equilibrate(problem, progress=not args.quiet, stop=stop)
+            result.save(args.out, overwrite=args.overwrite)
     summary = result.summary
     sys.stderr.writelines(f"{note}\n" for note in summary["notes"][len(shown) :])
     print(*_describe(summary), f"Results are in {args.out}", sep="\n")

@@ -73,7 +73,7 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 
 def run_study(args: argparse.Namespace, planner: "Callable[[str, dict[str, Any]], Plan]") -> int:
     """Carry out a plan, print its means, and give the exit code of its worst run."""
-    from dta.results import sweep as tables
+    from dta.results import status
     from dta.studies.sweeps.cluster import SchedulerLost
     from dta.studies.sweeps.display import format_means, format_robustness
     from dta.studies.sweeps.runner import carry_out
@@ -106,4 +106,4 @@ def run_study(args: argparse.Namespace, planner: "Callable[[str, dict[str, Any]]
     errors = table["error"].value_counts()
     for message, count in errors.items():
         print(f"error: {count:,} of {len(table):,} runs failed: {message}", file=sys.stderr)
-    return FAILED if len(errors) else NOT_ARRIVED if table["status"].isin(tables.NOT_ARRIVED).any() else OK
+    return FAILED if len(errors) else NOT_ARRIVED if table["status"].isin(status.NOT_ARRIVED).any() else OK

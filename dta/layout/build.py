@@ -21,6 +21,7 @@ from dta.loading.today.records import (
     CONFLICT,
     CONTROLLER,
     JAM,
+    MIXING,
     PHASE,
     SIGN,
     SIGNAL,
@@ -105,6 +106,8 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
         conflicts=np.zeros(0, CONFLICT),
         streams=np.zeros(0, STREAM),
         stop_lines=np.zeros(0, STOP_LINE),
+        mixing=_mixing(streets, settings, movements),
+        holds=np.zeros(len(links) if (control == records.ADAPTIVE).any() else 0, records.HOLD),
         jams=jams,
         controllers=np.zeros(0, CONTROLLER),
         phases=np.zeros(0, PHASE),
@@ -164,9 +167,15 @@ def _links(streets: Streets, settings: Settings, cut: Cut) -> Array:
     for name in ("head_share", "tail_share"):
         links[name] = np.append(getattr(streets.legs, name), 1.0)[streets.link_road]
     links["most_lanes"] = cut.lanes
-    links["human_time"] = headway_ratio(settings, _speeds(streets), HUMAN_REACTION_S)
-    links["automated_time"] = headway_ratio(settings, _speeds(streets), settings.automated_reaction_s)
     return links
+
+
+def _mixing(streets: Streets, settings: Settings, movements: Array) -> Array:
+    mixing = np.zeros(len(streets.link_road), MIXING)
+    mixing["human_time"] = headway_ratio(settings, _speeds(streets), HUMAN_REACTION_S)
+    mixing["automated_time"] = headway_ratio(settings, _speeds(streets), settings.automated_reaction_s)
+    np.bitwise_or.at(mixing["all_regions"], streets.from_link, movements["regions"])
+    return mixing
 
 
 def _place_regions(
@@ -184,7 +193,6 @@ def _place_regions(
             masks[here] = 1 if legs.unplaced[node] else [regions[way] for way in ways]
             count[node] = int(masks[here].max()).bit_length()
     movements["regions"] = masks
-    np.bitwise_or.at(links["all_regions"], streets.from_link, movements["regions"])
     movements["region_count"] = sum((masks >> bit) & 1 for bit in range(int(count.max(initial=0))))
     # A block of clocks is written whole, so each node has whole blocks.
     is_first = np.diff(links["node"], prepend=NONE) != 0

@@ -18,7 +18,8 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import has_room, is_backed_up
 from dta.loading.pressure import supply_share
-from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
+from dta.loading.records import TICKS_PER_STEP, Record
+from dta.loading.state import LoadingParameters, State
 from dta.support.jit import inline
 
 
@@ -28,7 +29,7 @@ def adaptive_priority(state: State, params: LoadingParameters, movement: Record,
     tuning, link = params.tuning, state.links[movement.from_link]
     urgency = tuning.wait_weight * waited * params.step_s + tuning.fullness_s * link.count / link.storage
     if movement.to_link >= 0:
-        ahead = state.links[movement.to_link]
+        ahead = state.links[np.uint32(movement.to_link)]
         urgency -= tuning.exit_fullness_s * ahead.count / ahead.storage
     return urgency / supply_share(state, movement, params.charge_narrower) if tuning.per_supply else urgency
 
@@ -38,11 +39,14 @@ def held_back(state: State, params: LoadingParameters, offer: Record, waited: fl
     """Tell whether the hold or the gate keeps a vehicle at the stop line."""
     tuning, movement = params.tuning, state.movements[offer.movement]
     link = state.links[movement.from_link]
-    if link.hold > 0 and step + 0.5 < offer.due / TICKS_PER_STEP + link.hold:
+    if link.mixed and state.fixed.human[offer.vehicle]:  # who follows the lights and signs alone
+        return False
+    hold = state.holds[movement.from_link].steps
+    if hold > 0 and step + 0.5 < offer.due / TICKS_PER_STEP + hold:
         return True
     if movement.to_link < 0:
         return False
-    ahead = state.links[movement.to_link]
+    ahead = state.links[np.uint32(movement.to_link)]
     fullness = (ahead.count + ahead.entered) / ahead.storage
     if fullness <= tuning.gate_fullness or fullness <= link.count / link.storage:
         return False
@@ -53,7 +57,7 @@ def held_back(state: State, params: LoadingParameters, offer: Record, waited: fl
 def note_refusal(state: State, params: LoadingParameters, offer: Record, step: int) -> None:
     """Mark the exit of a refused vehicle if its capacity is what holds up a queue with others in it."""
     movement = state.movements[offer.movement]
-    link, ahead = state.links[movement.from_link], state.links[movement.to_link]
+    link, ahead = state.links[movement.from_link], state.links[np.uint32(movement.to_link)]
     queued = (
         link.count > movement.count
         and (step + 1) * TICKS_PER_STEP - offer.due >= params.near_steps * TICKS_PER_STEP
@@ -63,26 +67,27 @@ def note_refusal(state: State, params: LoadingParameters, offer: Record, step: i
     if (
         queued
         and saturated
-        and not ahead.captive
+        and not state.holds[np.uint32(movement.to_link)].captive
         and not has_room(state, ahead)
         and not is_backed_up(state, ahead)
     ):
-        ahead.blocks = True
+        state.holds[np.uint32(movement.to_link)].blocks = True
 
 
 @inline
 def update_holds(state: State, params: LoadingParameters) -> None:
     """Lengthen the hold of each link that blocked others in this step, and shorten the rest."""
     tuning = params.tuning
-    for word in range(len(state.active)):
-        todo = state.active[word]
+    for word in range(len(state.scratch.active)):
+        todo = state.scratch.active[word]
         while todo:
-            link = state.links[np.uint32(64 * word + lowest_bit(todo))]
+            index = np.uint32(64 * word + lowest_bit(todo))
+            link, hold = state.links[index], state.holds[index]
             todo &= todo - 1
-            if link.blocks or link.hold > 0:
+            if hold.blocks or hold.steps > 0:
                 # The steps that a vehicle spends in a cell of a queue that still flows at capacity.
                 in_queue = link.lane_storage / link.lane_capacity - 1 / link.wave_ratio
                 room = (link.last_cell - link.first_cell + 1) * in_queue - link.free_steps
-                hold = link.hold + (tuning.hold_rise if link.blocks else -tuning.hold_fall)
-                link.hold = max(min(hold, room, tuning.hold_s / params.step_s), 0.0) if link.count else 0.0
-                link.blocks = False
+                steps = hold.steps + (tuning.hold_rise if hold.blocks else -tuning.hold_fall)
+                hold.steps = max(min(steps, room, tuning.hold_s / params.step_s), 0.0) if link.count else 0.0
+                hold.blocks = False

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from dta.loading.records import LoadingParameters, State
+from dta.loading.state import LoadingParameters, State
 from dta.support.jit import inline, intrinsic
 
 ARRIVALS, CALLED_OFF, SIZE = 0, 16, 32  # places in State.barrier
@@ -89,7 +89,7 @@ def meet(state: State, params: LoadingParameters) -> bool:
         if spins < _SPINS:
             _pause()
             continue
-        state.progress[0].stalls += spins == _SPINS
+        state.scratch.progress[0].stalls += spins == _SPINS
         if _look(state.barrier, CALLED_OFF):
             return False
         _call(params.yield_address)

@@ -15,7 +15,8 @@ multiples of a small fraction of a vehicle, rounded down, so no limit is exceede
 import numpy as np
 
 from dta.loading import bits, vectors
-from dta.loading.records import EPSILON, LoadingParameters, Record, State
+from dta.loading.records import EPSILON, Record
+from dta.loading.state import LoadingParameters, State
 from dta.loading.vectors import WIDTH, Vector, ahead, behind, positive, read, write
 from dta.support.arrays import Array, Whole
 from dta.support.jit import inline, subroutine
@@ -74,17 +75,6 @@ def receiving_flow(state: State, link: Record) -> float:
 
 
 @inline
-def exit_lanes(state: State, link: Record) -> int:
-    """Give the lanes at a link's stop line, without its pockets."""
-    return link.exit_lanes
-
-
-@inline
-def entrance_capacity(state: State, link: Record) -> float:
-    return link.entrance_capacity
-
-
-@inline
 def present_storage(state: State, link: Record) -> float:
     """Give what a link would store with the lanes that its entrance has now."""
     return link.lane_storage * link.entrance_lanes * (link.last_cell - link.first_cell + 1)
@@ -115,7 +105,7 @@ def has_room(state: State, link: Record) -> bool:
 @inline
 def enter_cells(state: State, link: Record) -> None:
     state.cells[np.uint32(place(link.first_cell) + ENTERED)] += 1
-    bits.add(state.blocks_in_use, link.first_cell // WIDTH)
+    bits.add(state.scratch.blocks_in_use, link.first_cell // WIDTH)
 
 
 @inline
@@ -169,8 +159,8 @@ def flow_cells(state: State) -> bool:
     """Move vehicles from cell to cell in all blocks in use, and tell whether any moved."""
     outflow = moved = vectors.zeros()
     fed = 0  # the first block of the next word
-    for word in range(len(state.blocks_in_use)):
-        todo = state.blocks_in_use[word]
+    for word in range(len(state.scratch.blocks_in_use)):
+        todo = state.scratch.blocks_in_use[word]
         in_use = 0
         feeding = 0
         while todo:
@@ -180,12 +170,12 @@ def flow_cells(state: State) -> bool:
                 for column in range(0, BLOCK_SIZE, WIDTH):
                     bits.prefetch(state.cells, (64 * word + bit + _BLOCKS_AHEAD) * BLOCK_SIZE + column)
             outflow, stays, feeds = _flow_block(
-                state.cells, (64 * word + bit) * BLOCK_SIZE, outflow, state.fraction_bits
+                state.cells, (64 * word + bit) * BLOCK_SIZE, outflow, state.fixed.fraction_bits
             )
             moved = moved | outflow
             in_use |= stays << bit
             feeding |= feeds << bit
-        state.blocks_in_use[word] = in_use | feeding << 1 | fed
+        state.scratch.blocks_in_use[word] = in_use | feeding << 1 | fed
         fed = int(feeding < 0)
     return positive(moved) != 0
 
@@ -195,7 +185,7 @@ def _revise(state: State, at: int, count: Whole, empty_wave: int) -> None:
     """Change a cell between two steps. It keeps its overdrafts."""
     cells = state.cells
     ratio = state.cells[at + _WAVE_RATIO]
-    fraction_bits = state.fraction_bits
+    fraction_bits = state.fixed.fraction_bits
     wave_debt = _wave(cells[at + _EMPTY_WAVE], ratio, cells[at], fraction_bits) - cells[at + _WAVE_BUDGET]
     wave = _wave(np.int32(empty_wave), ratio, np.int32(count), fraction_bits) - wave_debt
     cells[at], cells[at + _EMPTY_WAVE], cells[at + _WAVE_BUDGET] = count, empty_wave, wave
@@ -210,7 +200,7 @@ def push_forward(state: State, link: Record) -> None:
         passed = int(cell < link.last_cell and _free_places(state, cell) < carried)
         at = place(cell)
         _revise(state, at, state.cells[at] + carried - passed, state.cells[at + _EMPTY_WAVE] + 0)
-        bits.add(state.blocks_in_use, min(cell + 1, link.last_cell) // WIDTH)
+        bits.add(state.scratch.blocks_in_use, min(cell + 1, link.last_cell) // WIDTH)
         cell, carried = cell + 1, passed
 
 
@@ -236,7 +226,7 @@ def set_lanes(
     state: State, params: LoadingParameters, link: Record, first: int, middle: int, last: int, loss: float
 ) -> None:
     """Give a link's cells their lanes. Those that change lose a share of their capacity."""
-    cells, fraction_bits, before = state.cells, state.fraction_bits, np.inf
+    cells, fraction_bits, before = state.cells, state.fixed.fraction_bits, np.inf
     ratio = np.ceil(link.wave_ratio * (1 << fraction_bits) - _DUST)
     for cell in range(link.first_cell, link.last_cell + 1):
         at = place(cell)

@@ -11,10 +11,12 @@ junctions during their greens, and clear them together.
 import numpy as np
 
 from dta.loading.bits import lowest_bit
-from dta.loading.cells import entrance_is_full, exit_lanes, push_forward
+from dta.loading.cells import entrance_is_full, push_forward
+from dta.loading.headways import saturation_flow
 from dta.loading.queues import leave, request_tick
-from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
-from dta.loading.today.signals import CLOCK_TOLERANCE, green_time, next_pass, occupy
+from dta.loading.records import CLOCK_TOLERANCE, TICKS_PER_STEP, Record
+from dta.loading.state import LoadingParameters, State
+from dta.loading.today.signals import green_time, next_pass, occupy
 from dta.support.jit import inline
 
 _ON_GREEN, _FROM_THE_JUNCTION = 1, 2
@@ -42,9 +44,9 @@ def _ways_to_creep(state: State, params: LoadingParameters, link: Record, step: 
 @inline
 def note_stalls(state: State, params: LoadingParameters, step: int) -> None:
     """List this part's links that could creep, and note for whom each waits."""
-    progress = state.progress[0]
-    for word in range(len(state.ready)):
-        todo = state.ready[word]
+    progress = state.scratch.progress[0]
+    for word in range(len(state.scratch.ready)):
+        todo = state.scratch.ready[word]
         while todo:
             index = np.uint32(64 * word + lowest_bit(todo))
             todo &= todo - 1
@@ -55,7 +57,7 @@ def note_stalls(state: State, params: LoadingParameters, step: int) -> None:
                 jam.creeps_by = ways
                 jam.stalled_at = step
                 jam.waits_for = state.movements[state.vehicles[link.head].movement].to_link
-                state.stalled[progress.stalled] = index
+                state.scratch.stalled[progress.stalled] = index
                 progress.stalled += 1
 
 
@@ -64,7 +66,7 @@ def _move_up(state: State, index: int, step: int) -> None:
     link = state.links[index]
     front = state.vehicles[link.head]
     movement = state.movements[front.movement]
-    headway = 1.0 / (link.lane_capacity * (exit_lanes(state, link) + link.pockets))
+    headway = 1 / saturation_flow(link)
     if not link.marked_lanes:
         occupy(state, link, step, headway)
     if movement.limited:
@@ -89,16 +91,16 @@ def _moves_together(state: State, start: int) -> bool:
 @inline
 def creep(state: State, step: int) -> None:
     """Follow each stalled link to the one that it waits for. Where that closes a ring, move it up."""
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     first_walk = progress.walks + 1
     for place in range(progress.stalled):
         progress.walks += 1
-        index = state.stalled[place]
-        while state.jams[index].stalled_at == step and state.walked[index] < first_walk:
-            state.walked[index] = progress.walks
+        index = state.scratch.stalled[place]
+        while state.jams[index].stalled_at == step and state.scratch.walked[index] < first_walk:
+            state.scratch.walked[index] = progress.walks
             index = state.jams[index].waits_for
         start = index
-        closes = state.walked[index] == progress.walks and _moves_together(state, index)
+        closes = state.scratch.walked[index] == progress.walks and _moves_together(state, index)
         while closes:
             if progress.first_link <= index < progress.end_link:
                 _move_up(state, index, step)
@@ -109,8 +111,8 @@ def creep(state: State, step: int) -> None:
 @inline
 def close_up(state: State, step: int) -> None:
     """Pass the place that a creeping vehicle left back to the entrance, where the next one has come in."""
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     for place in range(progress.stalled):
-        if state.jams[state.stalled[place]].crept_at == step:
-            push_forward(state, state.links[state.stalled[place]])
+        if state.jams[state.scratch.stalled[place]].crept_at == step:
+            push_forward(state, state.links[state.scratch.stalled[place]])
     progress.stalled = 0

@@ -12,15 +12,8 @@ import numpy as np
 from dta.loading.cells import cell_count, cell_storage, set_lanes
 from dta.loading.lanerules import bay_value, best_lanes, entrance_lanes, mdp_lanes
 from dta.loading.pressure import link_pressure
-from dta.loading.records import (
-    BAD_LANES,
-    MDP_LANES,
-    PRINTED_LANES,
-    USER_LANES,
-    LoadingParameters,
-    Record,
-    State,
-)
+from dta.loading.records import BAD_LANES, MDP_LANES, PRINTED_LANES, USER_LANES, Record
+from dta.loading.state import LoadingParameters, State
 from dta.loading.today.signals import green_time
 from dta.loading.views import user_lanes
 from dta.support.jit import inline, subroutine
@@ -72,7 +65,7 @@ def choose_lanes(state: State, params: LoadingParameters, pair: Record, step: in
     if params.lane_control == USER_LANES:
         change = user_lanes(state, params, pair, step) - pair.middle
         if np.isnan(change):
-            state.progress[0].status = BAD_LANES
+            state.scratch.progress[0].status = BAD_LANES
         return pair.middle + int(change > 0.5) - int(change < -0.5)
     return entrance_lanes(state, pair)
 
@@ -84,9 +77,8 @@ def open_turn_bays(state: State, params: LoadingParameters, pair: Record, middle
     total, opposite = pair.total, pair.total - middle
     forward_value = backward_value = -1.0
     if params.lane_control != USER_LANES:
-        on_tie = params.lane_control == MDP_LANES
-        forward_value = bay_value(params, forward, backward, middle, total, on_tie)
-        backward_value = bay_value(params, backward, forward, opposite, total, on_tie)
+        forward_value = bay_value(state, params, pair.forward, pair.backward, middle, total)
+        backward_value = bay_value(state, params, pair.backward, pair.forward, opposite, total)
     first, last = middle - int(backward_value > 0), middle + int(forward_value > 0)
     if first == pair.first and last == pair.last and not (pair.short and last - first > 1):
         return first, last
@@ -140,7 +132,7 @@ def _feasible_lanes(state: State, params: LoadingParameters, pair: Record, step:
 @subroutine
 def reverse_lanes(state: State, params: LoadingParameters, step: int) -> None:
     """Set the lanes of every pair until the next look."""
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     for index in range(progress.first_pair, progress.end_pair):
         pair = state.pairs[index]
         first, middle, last = pair.first + 0, pair.middle + 0, pair.last + 0
@@ -153,7 +145,7 @@ def reverse_lanes(state: State, params: LoadingParameters, step: int) -> None:
             _lay_out(state, params, backward, total - last, total - middle, total - first, step)
         if changed:
             pair.first, pair.middle, pair.last, pair.changed_at = first, middle, last, step
-            change = state.lane_changes[progress.lane_changes]
+            change = state.scratch.lane_changes[progress.lane_changes]
             change.step, change.pair = step, index
             change.first, change.middle, change.last = first, middle, last
             progress.lane_changes += 1

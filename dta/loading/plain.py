@@ -8,34 +8,35 @@ import numpy as np
 
 from dta.loading.bits import pick
 from dta.loading.cells import cell_count, has_room
+from dta.loading.headways import stop_line_headway, stop_line_lanes
 from dta.loading.pressure import region_time
 from dta.loading.queues import crossing_tick, is_due, leave, make_request
 from dta.loading.records import (
     BLOCK,
+    CLOCK_TOLERANCE,
     FCFS,
     STEPPED_UP,
     TICKS_PER_STEP,
     UNCONTROLLED,
-    LoadingParameters,
     Record,
-    State,
+    Supply,
 )
 from dta.loading.regions import hold_regions, regions_free_at
-from dta.loading.today.signals import CLOCK_TOLERANCE
+from dta.loading.state import LoadingParameters, State
 from dta.support.arrays import Array
 from dta.support.jit import inline
 
 _NO_REQUEST = 2**63 - 1
 
 
-def plain_links(state: State, params: LoadingParameters) -> Array:
+def plain_links(supply: Supply, params: LoadingParameters) -> Array:
     """Tell for each link whether it ends at a plain node."""
-    links = state.links
-    if params.any_human or params.stuck_steps or params.keeps_lit_rings or len(state.streams):
+    links = supply.links
+    if params.any_human or params.stuck_steps or params.keeps_lit_rings or len(supply.streams):
         return np.zeros(len(links), bool)
     special = (links["control"] != FCFS) & (links["control"] != UNCONTROLLED)
     special |= (links["signal"] >= 0) | (links["marked_lanes"] > 0)
-    special[state.movements["from_link"][state.movements["limited"]]] = True
+    special[supply.movements["from_link"][supply.movements["limited"]]] = True
     return np.bincount(links["node"], special)[links["node"]] == 0
 
 
@@ -55,11 +56,11 @@ def _first_request(state: State, count: int) -> Record:
     block = 0
     while block < count:
         for k in range(BLOCK):
-            request = state.offers[np.uint32(block + k)].request
+            request = state.scratch.offers[np.uint32(block + k)].request
             best = pick(request < earliest, block + k, best)
             earliest = min(request, earliest)
         block += BLOCK
-    return state.offers[np.uint32(best)]
+    return state.scratch.offers[np.uint32(best)]
 
 
 @inline
@@ -81,7 +82,7 @@ def _reserve(state: State, params: LoadingParameters, link: Record, offer: Recor
         )
         time = max(time, free_at)
         ahead.entered += 1
-    link.busy_until = at_line + 1.0 / link.lane_capacity / (link.exit_lanes + link.pockets)
+    link.busy_until = at_line + stop_line_headway(link)
     leave(
         state,
         movement.from_link,
@@ -96,14 +97,14 @@ def serve_plain_node(state: State, params: LoadingParameters, first: int, end: i
     """Serve the links `due_links[first:end]`."""
     count = 0
     for position in range(first, end):
-        link = state.links[state.due_links[np.uint32(position)]]
+        link = state.links[state.scratch.due_links[np.uint32(position)]]
         link.next_offer = link.head
         link.unoffered = cell_count(state, link.last_cell) - link.left
-        lanes_end = count + link.exit_lanes + link.pockets
-        while count < lanes_end and _step_up(state, link, state.offers[np.uint32(count)], step, 0):
+        lanes_end = count + stop_line_lanes(link)
+        while count < lanes_end and _step_up(state, link, state.scratch.offers[np.uint32(count)], step, 0):
             count += 1
     for k in range(BLOCK):
-        state.offers[np.uint32(count + k)].request = _NO_REQUEST
+        state.scratch.offers[np.uint32(count + k)].request = _NO_REQUEST
     open_lanes, granted = count, 0
     while open_lanes:
         offer = _first_request(state, count)

@@ -5,8 +5,12 @@
 Each link keeps its sum of squares up to date, so a pressure costs one division.
 """
 
+import numpy as np
+
 from dta.loading.cells import receiving_flow
-from dta.loading.records import EPSILON, Record, State
+from dta.loading.headways import saturation_flow
+from dta.loading.records import EPSILON, Record
+from dta.loading.state import State
 from dta.support.jit import inline
 
 
@@ -15,7 +19,7 @@ def pressure(state: State, movement: Record) -> float:
     """Give w_ij of (32). The second term is zero on an empty link and at an arrival."""
     if movement.to_link < 0:
         return float(movement.count)
-    ahead = state.links[movement.to_link]
+    ahead = state.links[np.uint32(movement.to_link)]
     return movement.count - ahead.squares / max(ahead.count, 1)
 
 
@@ -33,9 +37,9 @@ def link_pressure(state: State, link: Record) -> float:
 def region_time(state: State, movement: Record, charge_narrower: bool) -> float:
     """Give the share of a step for which one vehicle holds each of its conflict regions, from (4)."""
     link = state.links[movement.from_link]
-    time = link.head_share / (link.lane_capacity * (link.exit_lanes + link.pockets))
+    time = link.head_share / saturation_flow(link)
     if charge_narrower and movement.to_link >= 0:
-        ahead = state.links[movement.to_link]
+        ahead = state.links[np.uint32(movement.to_link)]
         time = max(time, ahead.tail_share / (ahead.lane_capacity * ahead.entrance_lanes))
     return time
 
@@ -45,5 +49,5 @@ def supply_share(state: State, movement: Record, charge_narrower: bool) -> float
     """Give the share of its regions and of its exit's receiving flow that one vehicle would use."""
     if movement.to_link < 0:
         return EPSILON
-    receiving = max(receiving_flow(state, state.links[movement.to_link]), EPSILON)
+    receiving = max(receiving_flow(state, state.links[np.uint32(movement.to_link)]), EPSILON)
     return movement.region_count * region_time(state, movement, charge_narrower) + 1.0 / receiving

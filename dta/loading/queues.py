@@ -4,17 +4,9 @@ import numpy as np
 
 from dta.loading import bits
 from dta.loading.bits import pick
-from dta.loading.cells import cell_count, count_at_exit
-from dta.loading.records import (
-    EPSILON,
-    NEVER,
-    NOBODY,
-    REQUEST_SHIFT,
-    TICKS_PER_STEP,
-    LoadingParameters,
-    Record,
-    State,
-)
+from dta.loading.cells import count_at_exit
+from dta.loading.records import NEVER, NOBODY, REQUEST_SHIFT, TICKS_PER_STEP, Record
+from dta.loading.state import State
 from dta.loading.vectors import WIDTH, positive, read, zeros
 from dta.support.arrays import Whole
 from dta.support.jit import inline, subroutine
@@ -29,7 +21,7 @@ def join(state: State, index: int, tick: int) -> Record:
     movement = state.movements[vehicle.movement]
     link = state.links[movement.from_link]
     vehicle.due = tick + movement.free_ticks
-    if len(state.stop_lines) and not state.human[index]:
+    if len(state.stop_lines) and not state.fixed.human[index]:
         # It is spared a stop, but does not pass those who make one.
         last_due = state.vehicles[link.tail].due + 0 if link.tail != NOBODY else 0
         spared = np.int64(state.streams[vehicle.movement].stop_ticks)
@@ -46,8 +38,10 @@ def join(state: State, index: int, tick: int) -> Record:
     link.count += 1
     link.squares += 2 * movement.count + 1
     movement.count += 1
-    state.front_due[movement.from_link] = min(state.front_due[movement.from_link], vehicle.due + 0)
-    bits.add(state.active, movement.from_link)
+    state.scratch.front_due[movement.from_link] = min(
+        state.scratch.front_due[movement.from_link], vehicle.due + 0
+    )
+    bits.add(state.scratch.active, movement.from_link)
     return link
 
 
@@ -95,15 +89,15 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     """Let a vehicle cross at a tick, but not before the one ahead in its lanes."""
     link = state.links[from_link]
     vehicle = state.vehicles[index]
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     _unlink(state, link, index)
     front = state.vehicles[pick(link.head == NOBODY, np.uint32(index), link.head)]
-    state.front_due[from_link] = pick(link.head == NOBODY, NEVER, front.due + 0)
+    state.scratch.front_due[from_link] = pick(link.head == NOBODY, NEVER, front.due + 0)
     link.left += 1
     link.left_at = max(tick, link.left_at)
     tick = tick if link.marked_lanes else link.left_at + 0
     state.longest_wait[from_link] = max(state.longest_wait[from_link], tick - request_tick(vehicle))
-    crossing = state.crossings[np.uint32(progress.crossings)]
+    crossing = state.scratch.crossings[np.uint32(progress.crossings)]
     crossing.vehicle = index
     crossing.movement = vehicle.movement
     crossing.tick = tick
@@ -120,22 +114,25 @@ def uncount(state: State, movement: Record) -> None:
     link.squares -= 2 * movement.count + 1
     link.left = 0
     count_at_exit(state, link, -1)
-    bits.remove_if(state.active, movement.from_link, (link.count == 0) & (link.hold == 0))
+    is_idle = link.count == 0
+    if len(state.holds):  # a link stays active until its hold has been lifted
+        is_idle &= state.holds[movement.from_link].steps == 0
+    bits.remove_if(state.scratch.active, movement.from_link, is_idle)
 
 
 @subroutine
 def find_due_links(state: State, step: int) -> None:
     """Find the links whose first vehicle can be at the stop line in this step."""
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     end = zeros() + (step + 1) * TICKS_PER_STEP
     found = 0
     for word in range(progress.first_link >> 6, (progress.end_link + 63) >> 6):
         due = 0
         for bit in range(0, 64, WIDTH):
-            due |= positive(end - read(state.front_due, 64 * word + bit)) << bit
-        state.ready[word] = due
+            due |= positive(end - read(state.scratch.front_due, 64 * word + bit)) << bit
+        state.scratch.ready[word] = due
         while due:
-            state.due_links[np.uint32(found)] = 64 * word + bits.lowest_bit(due)
+            state.scratch.due_links[np.uint32(found)] = 64 * word + bits.lowest_bit(due)
             due &= due - 1
             found += 1
     progress.due_links = found
@@ -145,34 +142,3 @@ def find_due_links(state: State, step: int) -> None:
 def is_due(state: State, index: int, by_step: float) -> bool:
     """Tell whether there is such a vehicle, and it can be at its stop line before this time."""
     return index != NOBODY and state.vehicles[index].due < by_step * TICKS_PER_STEP
-
-
-@subroutine
-def count_waiting(state: State, params: LoadingParameters, step: int) -> None:
-    """Count the vehicles near the end of each watched link, and by the link that they want."""
-    own = range(state.progress[0].first_watched, state.progress[0].end_watched)
-    for place in own:
-        link = state.links[state.watched[place]]
-        for movement in range(link.first_movement, link.end_movement):
-            if state.movements[movement].to_link >= 0:
-                state.links[state.movements[movement].to_link].waiting = 0
-    for place in own:
-        link = state.links[state.watched[place]]
-        link.near = 0
-        if link.count == 0:
-            continue
-        if link.is_origin:
-            state.links[state.movements[link.first_movement].to_link].waiting += link.count
-            continue
-        there = 0
-        index = link.head
-        cells = link.last_cell + 1 - link.first_cell
-        near_cells = int(np.ceil(params.near_steps * cells / max(link.free_steps, 1.0) - EPSILON))
-        for back in range(min(near_cells, cells)):
-            there += cell_count(state, link.last_cell - back)
-        while link.near < there and is_due(state, index, step + params.near_steps):
-            wanted = state.movements[state.vehicles[index].movement].to_link
-            if wanted >= 0:
-                state.links[wanted].waiting += 1
-            link.near += 1
-            index = state.vehicles[index].behind

@@ -15,6 +15,7 @@ Record: TypeAlias = Any  # one element of a structured array, with its fields as
 NOBODY = 2**32 - 1
 # This tick never comes.
 NEVER = 2**31 - 1
+CLOCK_TOLERANCE = 1e-6  # clocks this close to the end of a step have reached it
 EPSILON = 1e-9  # a budget this close to zero is zero
 # A vehicle's own clock counts ticks, so its trip need not last whole steps.
 TICKS_PER_STEP = 600
@@ -31,12 +32,16 @@ FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, USER_LANES = range(5)
 RUNNING, FINISHED, STANDSTILL, BAD_PRIORITY, BAD_LANES, BAD_PHASE = range(6)
 
 
-def record(**fields: str) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
+def record(size: int = 0, /, **fields: str) -> np.dtype[Any]:
+    """Declare the fields of a record, and pad it to a size in bytes."""
+    packed = np.dtype(list(fields.items()), align=True)
+    layout: Any = {"names": list(fields), "formats": list(fields.values()), "itemsize": size}
+    return np.dtype(layout, align=True) if size else packed
 
 
 # A road, or the queue of vehicles that wait at an origin for one road. Sorted by the node at their end.
 LINK = record(
+    192,
     count="i4",  # x_i
     head="u4",  # the queue of vehicles in the order in which they are due, linked through VEHICLE.behind
     tail="u4",
@@ -50,7 +55,6 @@ LINK = record(
     unoffered="i4",
     aside="u4",  # while a node is served: the turn whose vehicles wait in one lane, and let the others by
     left_at="i4",  # the tick at which the last vehicle left
-    hold="f4",  # steps for which adaptive control keeps each vehicle longer
     is_origin="?",
     control="i1",
     marked_lanes="u1",  # its records in State.lanes; 0 where every turn may use every lane
@@ -67,9 +71,6 @@ LINK = record(
     first_lane="u4",
     first_movement="u4",
     end_movement="u4",
-    all_regions="u4",  # of all its turns together, which a human driver reserves
-    human_time="f4",  # a human driver's headway over the mean of all vehicles
-    automated_time="f4",
     entrance_capacity="f8",
     wave_ratio="f8",  # cells that the backward wave crosses in a step
     tail_share="f8",
@@ -77,11 +78,7 @@ LINK = record(
     lane_storage="f8",  # of one cell
     storage="f8",  # of the whole link as built
     pocket_storage="f4",
-    waiting="i4",  # vehicles near the stop lines upstream that want this link
-    near="i4",  # vehicles near its own, at the last look of the lane control
     entrance_lanes="i2",
-    blocks="?",  # in this step its entrance held up vehicles that want other links
-    captive="?",  # its drivers have no way round, so it never holds them
 )
 
 # A turning movement. `to_link` is negative for an arrival, and then `~to_link` is the zone.
@@ -101,7 +98,7 @@ MOVEMENT = record(
     books_ahead="f4",  # steps past the present one for which it may reserve its regions
     headway="f4",
     busy_until="f8",  # in green time
-    sign="i4",  # its row in State.signs, if it gives way or must stop
+    sign="i4",  # its row in Fixed.signs, if it gives way or must stop
     exit_cell="u4",  # the first of `to_link`
 )
 
@@ -147,6 +144,19 @@ FETCHED = record(vehicle="u4", movement="u4", followers="i8")
 
 LANE_CHANGE = record(step="i4", pair="i4", first="i4", middle="i4", last="i4")
 
+# The vehicles near a watched link's ends, at the last look of the lane control.
+LANE_DEMAND = record(
+    waiting="i4",  # near the stop lines upstream, and want this link
+    near="i4",  # near its own stop line
+)
+
+# What the adaptive control keeps of a link. There are none in a network without that control.
+HOLD = record(
+    steps="f4",  # for which it keeps each vehicle longer
+    blocks="?",  # in this step its entrance held up vehicles that want other links
+    captive="?",  # its drivers have no way round, so it never holds them
+)
+
 # What the MDP heuristic expects of a link in one interval, in vehicles per step.
 EXPECTATION = record(inflow="f4", outflow="f4")
 
@@ -162,15 +172,15 @@ PROGRESS = record(
     end_watched="i8",
     first_controller="i8",
     end_controller="i8",
-    due_links="i8",  # filled part of State.due_links
-    stalled="i8",  # filled part of State.stalled
+    due_links="i8",  # filled part of Scratch.due_links
+    stalled="i8",  # filled part of Scratch.stalled
     walks="i8",
-    departed="i8",  # of State.leavers
+    departed="i8",  # of Scratch.leavers
     arrived="i8",
     last_motion="i8",
     releases="i8",
-    crossings="i8",  # filled part of State.crossings
-    lane_changes="i8",  # filled part of State.lane_changes
+    crossings="i8",  # filled part of Scratch.crossings
+    lane_changes="i8",  # filled part of Scratch.lane_changes
     link_changes="i8",  # those of the timetable that have been made
     movement_changes="i8",
     stalls="i8",  # meetings at which it had to give up its core
@@ -179,6 +189,7 @@ PROGRESS = record(
 
 # What a part tells the others. Each has cache lines of its own.
 REPORT = record(
+    128,
     sent="i8",  # filled part of its row of State.outboxes
     waiting="i8",  # to depart
     arrived="i8",
@@ -186,7 +197,6 @@ REPORT = record(
     fault="i8",
     expects_opening="i8",
     wants_pause="i8",
-    padding="9i8",
 )
 
 
@@ -205,6 +215,8 @@ class Supply(NamedTuple):
     conflicts: Array
     streams: Array
     stop_lines: Array
+    mixing: Array
+    holds: Array
     jams: Array
     controllers: Array
     phases: Array
@@ -212,104 +224,3 @@ class Supply(NamedTuple):
     link_changes: Array
     movement_changes: Array
     region_count: int
-
-
-class Tuning(NamedTuple):
-    """The constants of the adaptive control. benchmarks/adaptive.py leaves them out one at a time."""
-
-    wait_weight: float = 1.0
-    fullness_s: float = 30.0
-    exit_fullness_s: float = 7.5
-    per_supply: bool = True
-    gate_fullness: float = 0.75
-    gate_wait_s: float = 60.0
-    saturation: float = 0.9  # a link holds only if it carries this share of its capacity
-    hold_s: float = 72.0  # the longest hold
-    hold_rise: float = 0.5  # seconds per second
-    hold_fall: float = 0.1
-
-
-class LoadingParameters(NamedTuple):
-    """The settings that the step loop reads."""
-
-    step_s: float
-    whole_steps: bool  # the paper's geometry: vehicles cross at whole steps, and a cell holds whole vehicles
-    lane_control: int
-    near_steps: float  # a vehicle this close to its stop line counts as waiting there
-    look_steps: int  # between two looks of the lane control
-    hold_steps: int  # the fewest between two changes of a pair
-    any_adaptive: bool
-    any_human: bool
-    flow_steps: float  # over which a driver judges the flow that has the right of way
-    charge_narrower: bool  # region_cost = "movement"
-    reversal_loss: float
-    loss_steps: int
-    stuck_steps: int  # 0: never release
-    creep_steps: int  # between two moves of a ring of full links; 0: never
-    watches_rings: bool  # drivers keep some ring clear
-    keeps_lit_rings: bool
-    startup_loss: float
-    booked_regions: int  # where the regions' second clocks begin
-    patience: int  # steps without any motion that make a standstill
-    horizon: float  # of the MDP heuristic
-    expectation_steps: float  # length of an interval of expectations
-    priority_address: int  # of a user's compiled rule
-    lanes_address: int
-    phases_address: int
-    tuning: Tuning
-    serve_address: int = 0  # of the subroutine that serves any intersection
-    yield_address: int = 0  # of the system's function that gives up the core
-
-
-class State(NamedTuple):
-    """Everything that a loading reads and changes. From `part` on, each thread has its own."""
-
-    links: Array
-    cells: Array  # in the blocks and columns of cells.py
-    fraction_bits: int  # bits after the binary point of their budgets
-    cell_lanes: Array
-    movements: Array
-    lanes: Array
-    pairs: Array
-    watched: Array  # the links that feed a reversible one
-    signals: Array
-    windows: Array
-    signs: Array
-    conflicts: Array
-    streams: Array
-    stop_lines: Array
-    jams: Array
-    controllers: Array
-    phases: Array
-    approaches: Array  # of the controllers
-    link_changes: Array
-    movement_changes: Array
-    regions: Array  # each conflict region's clock
-    expected: Array  # [interval, link]
-    vehicles: Array  # in order of departure
-    depart_tick: Array
-    human: Array
-    log: Array  # each vehicle's movements; one that it has taken gives way to the tick at which it did
-    longest_wait: Array  # at each link's stop line, in ticks
-    creeps: Array  # by movement
-    plain: Array  # by link: it ends at a node that plain.py can serve
-    reports: Array  # by part
-    outboxes: Array  # [part, place]: crossings into other parts
-    barrier: Array
-    part: int
-    leavers: Array  # the vehicles that start in this part
-    blocks_in_use: Array  # bit set: those whose cells may change in this step
-    active: Array  # bit set: links with vehicles
-    front_due: Array  # by link: the tick at which its first vehicle is due
-    ready: Array  # bit set: links on which that is before the end of the step
-    due_links: Array  # the same as a list
-    fetched: Array
-    offers: Array
-    crossings: Array  # the vehicles granted a reservation in this step
-    lane_changes: Array
-    request_view: Array
-    road_views: Array
-    phase_view: Array
-    stalled: Array  # the links that could creep in this step
-    walked: Array  # by link: the last search for a ring that passed it
-    progress: Array

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dta.loading.bits import lowest_bit, pick
-from dta.loading.records import BLOCK, Record, State
+from dta.loading.records import BLOCK, Record
+from dta.loading.state import State
 from dta.support.jit import inline
 
 

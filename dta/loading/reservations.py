@@ -17,26 +17,31 @@ import numpy as np
 from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick
 from dta.loading.cells import cell_count, has_room
+from dta.loading.headways import stop_line_lanes
 from dta.loading.pressure import pressure, region_time, supply_share
 from dta.loading.queues import crossing_tick, is_due, leave, make_request, request_tick
 from dta.loading.records import (
     ADAPTIVE,
     BAD_PRIORITY,
-    FCFS,
+    CLOCK_TOLERANCE,
     MAX_PRESSURE,
     NOBODY,
     STEPPED_UP,
     TICKS_PER_STEP,
     USER,
-    LoadingParameters,
     Record,
-    State,
 )
 from dta.loading.regions import hold_regions, regions_free_at
+from dta.loading.state import LoadingParameters, State
 from dta.loading.stopline import EARLY, pass_stop_line, pass_those_aside, reach_stop_line, waits_aside
-from dta.loading.today.humans import booked_until, early_pass, note_crossing, serve_in_order
+from dta.loading.today.humans import (
+    claim_among_humans,
+    claim_by_todays_rules,
+    mixed_pass,
+    note_crossing,
+    serve_in_order,
+)
 from dta.loading.today.rings import closes_lit_ring
-from dta.loading.today.signals import CLOCK_TOLERANCE
 from dta.loading.today.signs import note_creeping, note_pass
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
@@ -65,7 +70,7 @@ def _priority(state: State, params: LoadingParameters, control: int, offer: Reco
     if control == USER:
         priority = user_priority(state, params, movement, _waited(offer, step), step)
         if np.isnan(priority):
-            state.progress[0].status = BAD_PRIORITY
+            state.scratch.progress[0].status = BAD_PRIORITY
         return priority
     return pressure(state, movement) / supply_share(state, movement, params.charge_narrower)
 
@@ -97,10 +102,10 @@ def _step_up(
 def _best_offer(state: State, count: int) -> int:
     """Find the highest priority; ties go to the earlier request."""
     best = 0
-    priority = state.offers[0].priority
-    request = state.offers[0].request
+    priority = state.scratch.offers[0].priority
+    request = state.scratch.offers[0].request
     for index in range(1, count):
-        offer = state.offers[index]
+        offer = state.scratch.offers[index]
         better = (offer.priority > priority) | ((offer.priority == priority) & (offer.request < request))
         best = pick(better, index, best)
         priority = max(priority, offer.priority)
@@ -109,22 +114,25 @@ def _best_offer(state: State, count: int) -> int:
 
 
 @inline
-def _claim(
-    state: State, params: LoadingParameters, link: Record, movement: Record, offer: Record
-) -> tuple[Whole, float]:
-    """Give the regions that a vehicle needs, and for how long. A human cannot announce a turn."""
-    regions = np.int64(movement.regions)
-    time = region_time(state, movement, params.charge_narrower)
-    if params.any_human and link.control >= FCFS:
-        if not state.human[offer.vehicle]:
-            return regions, time * link.automated_time
-        return regions if link.mixed else np.int64(link.all_regions), time * link.human_time
-    return regions, time
+def _is_stuck(params: LoadingParameters, link: Record, waited: float) -> bool:
+    """Tell whether a vehicle has waited so long that it may go whatever is in its way."""
+    return params.stuck_steps > 0 and waited + CLOCK_TOLERANCE >= params.stuck_steps and not link.is_origin
+
+
+@inline
+def _may_enter(state: State, params: LoadingParameters, movement: Record, step: int) -> bool:
+    """Tell whether a movement's exit takes one more vehicle."""
+    if not has_room(state, state.links[np.uint32(movement.to_link)]):
+        return False
+    return not (params.keeps_lit_rings and closes_lit_ring(state, movement, step))
 
 
 @inline
 def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) -> float:
-    """Charge a vehicle to its stop line, regions and exit, and give the time at which it crosses."""
+    """Charge a vehicle to its stop line, regions and exit, and give the time at which it crosses.
+
+    Each control has its say in turn, and any of them may refuse.
+    """
     movement = state.movements[offer.movement]
     link = state.links[movement.from_link]
     due = max(offer.due * (1 / TICKS_PER_STEP), step)
@@ -132,46 +140,42 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
     arrive, time, way = reach_stop_line(state, params, link, offer, due, step)
     if time >= end and not link.mixed:
         return _REFUSED
-    regions, held = _claim(state, params, link, movement, offer)
-    takes_turns = True
-    automated = True
+
+    regions: Whole = np.int64(movement.regions)
+    held = region_time(state, movement, params.charge_narrower)
     books_ahead = movement.books_ahead
+    if params.any_human:
+        regions, held = claim_among_humans(state, link, offer, held)
     if link.mixed:
-        time = max(time, booked_until(state, params, link, movement))
-        automated = not state.human[offer.vehicle]
-        slowness = state.stop_lines[movement.from_link].slowness
-        gains = automated and (time > due or slowness > 0)
-        early = early_pass(state, params, offer, due, held, step) if gains else np.inf
-        if early + CLOCK_TOLERANCE < (np.inf if slowness else time):
-            arrive, time, way = due, early, EARLY
-        else:
-            held = held * max(slowness, 1.0)
-            takes_turns = slowness > 0
-            books_ahead = 0.0
+        time, goes_early = mixed_pass(state, params, offer, time, held, step)
         if time >= end:
             return _REFUSED
+        if goes_early:
+            arrive, way = due, EARLY
+        else:
+            regions, held = claim_by_todays_rules(state, movement, regions, held)
+            books_ahead = 0.0
+
     at_line, waited = time, _waited(offer, step)
-    stuck = params.stuck_steps > 0 and waited + CLOCK_TOLERANCE >= params.stuck_steps and not link.is_origin
-    if link.control == ADAPTIVE and automated and not stuck and held_back(state, params, offer, waited, step):
+    stuck = _is_stuck(params, link, waited)
+    if link.control == ADAPTIVE and not stuck and held_back(state, params, offer, waited, step):
         return _REFUSED
     if movement.to_link >= 0:
-        ahead = state.links[movement.to_link]
-        free_at = regions_free_at(state, link.first_region, regions * takes_turns)
-        room = has_room(state, ahead) and not (
-            params.keeps_lit_rings and closes_lit_ring(state, movement, step)
-        )
+        free_at = regions_free_at(state, link.first_region, regions)
+        room = _may_enter(state, params, movement, step)
         if room & (free_at < end + books_ahead):
-            hold_regions(state, link, regions * takes_turns, arrive, held)
+            hold_regions(state, link, regions, arrive, held)
             time = max(time, free_at)
         elif stuck:
-            state.progress[0].releases += 1
+            state.scratch.progress[0].releases += 1
         else:
             if link.control == ADAPTIVE:
                 note_refusal(state, params, offer, step)
-            if len(state.signs) and not room:
+            if len(state.fixed.signs) and not room:
                 note_creeping(state, params, offer, step)
             return _REFUSED
-        ahead.entered += 1
+        state.links[np.uint32(movement.to_link)].entered += 1
+
     pass_stop_line(state, link, offer, arrive, way, step)
     if link.mixed:
         note_crossing(state, params, offer, at_line, time + held, way == EARLY)
@@ -183,7 +187,7 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
 @inline
 def grant_reservations(state: State, params: LoadingParameters, count: int, step: int) -> None:
     """Serve the first `count` offers, which belong to one node, greedily."""
-    offers, granted = state.offers, 0
+    offers, granted = state.scratch.offers, 0
     while count:
         if len(state.stop_lines):
             serve_in_order(state, count)
@@ -211,13 +215,13 @@ def _serve_node(state: State, params: LoadingParameters, first: int, end: int, s
     """Collect the offers of the links `due_links[first:end]`, and grant them."""
     count = 0
     for position in range(first, end):
-        link = state.links[state.due_links[np.uint32(position)]]
+        link = state.links[state.scratch.due_links[np.uint32(position)]]
         link.next_offer, link.aside = link.head, NOBODY
         link.unoffered = cell_count(state, link.last_cell) - link.left
         if link.marked_lanes:
             clear_lanes(state, link)
-        for _ in range(link.exit_lanes + link.pockets):
-            if not _step_up(state, params, link, state.offers[np.uint32(count)], step, 0):
+        for _ in range(stop_line_lanes(link)):
+            if not _step_up(state, params, link, state.scratch.offers[np.uint32(count)], step, 0):
                 break
             count += 1
     grant_reservations(state, params, count, step)

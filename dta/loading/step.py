@@ -12,19 +12,12 @@ from dta.loading.barrier import meet
 from dta.loading.cells import count_at_exit, enter_cells, flow_cells, set_lanes
 from dta.loading.creeping import close_up, creep, note_stalls
 from dta.loading.fetching import LINKS_AT_ONCE, fetch_for_crossings, fetch_for_links, needs_fetching
+from dta.loading.lanerules import count_waiting
 from dta.loading.lanes import reverse_lanes
 from dta.loading.plain import serve_plain_node
-from dta.loading.queues import count_waiting, find_due_links, join, uncount
-from dta.loading.records import (
-    FINISHED,
-    FIXED_LANES,
-    RUNNING,
-    STANDSTILL,
-    TICKS_PER_STEP,
-    LoadingParameters,
-    Record,
-    State,
-)
+from dta.loading.queues import find_due_links, join, uncount
+from dta.loading.records import FINISHED, FIXED_LANES, RUNNING, STANDSTILL, TICKS_PER_STEP, Record
+from dta.loading.state import LoadingParameters, State
 from dta.loading.timetable import follow_timetable, waits_for_opening
 from dta.loading.today.controllers import choose_phases
 from dta.loading.today.rings import note_crowding
@@ -37,7 +30,7 @@ _STALLS = 16
 
 @inline
 def _open_roads(state: State, params: LoadingParameters) -> None:
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     for index in range(progress.first_link, progress.end_link):
         lanes = state.links[index].lanes + 0
         set_lanes(state, params, state.links[index], lanes, lanes, lanes, 0.0)
@@ -47,13 +40,14 @@ def _open_roads(state: State, params: LoadingParameters) -> None:
 @inline
 def _depart(state: State, step: int) -> None:
     """Put the vehicles that leave in this step in their origins' queues."""
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     end = (step + 1) * TICKS_PER_STEP
     while (
-        progress.departed < len(state.leavers) and state.depart_tick[state.leavers[progress.departed]] < end
+        progress.departed < len(state.scratch.leavers)
+        and state.fixed.depart_tick[state.scratch.leavers[progress.departed]] < end
     ):
-        vehicle = state.leavers[progress.departed]
-        count_at_exit(state, join(state, vehicle, state.depart_tick[vehicle]), 1)
+        vehicle = state.scratch.leavers[progress.departed]
+        count_at_exit(state, join(state, vehicle, state.fixed.depart_tick[vehicle]), 1)
         progress.departed += 1
         progress.last_motion = step
 
@@ -61,18 +55,19 @@ def _depart(state: State, step: int) -> None:
 @subroutine
 def _serve_intersections(state: State, params: LoadingParameters, step: int) -> None:
     """Serve each node at which a vehicle is due."""
-    first, due_links = 0, state.progress[0].due_links
+    first, due_links = 0, state.scratch.progress[0].due_links
     fetched = 0 if needs_fetching(state) else due_links
     while first < due_links:
         if first >= fetched:
             fetch_for_links(state, first, step)
             fetched = first + LINKS_AT_ONCE
-        index, end = state.due_links[np.uint32(first)], first + 1
+        index, end = state.scratch.due_links[np.uint32(first)], first + 1
         while (
-            end < due_links and state.links[state.due_links[np.uint32(end)]].node == state.links[index].node
+            end < due_links
+            and state.links[state.scratch.due_links[np.uint32(end)]].node == state.links[index].node
         ):
             end += 1
-        if state.plain[index]:
+        if state.fixed.plain[index]:
             serve_plain_node(state, params, first, end, step)
         else:
             call_at(params.serve_address, (state, params, first, end, step))
@@ -89,38 +84,38 @@ def _drive_on(state: State, crossing: Record, to_link: int) -> None:
         enter_cells(state, link)
         link.entered = 0
     else:
-        state.progress[0].arrived += 1
+        state.scratch.progress[0].arrived += 1
 
 
 @inline
 def _owns(state: State, link: int) -> bool:
-    return (state.progress[0].first_link <= link) & (link < state.progress[0].end_link)
+    return (state.scratch.progress[0].first_link <= link) & (link < state.scratch.progress[0].end_link)
 
 
 @inline
 def _send(state: State) -> None:
     """Put the crossings into other parts where those will look."""
     sent = 0
-    for position in range(state.progress[0].crossings):
-        crossing = state.crossings[position]
+    for position in range(state.scratch.progress[0].crossings):
+        crossing = state.scratch.crossings[position]
         to_link = state.movements[crossing.movement].to_link
         if to_link >= 0 and not _owns(state, to_link):
-            copy = state.outboxes[state.part, sent]
+            copy = state.outboxes[state.scratch.part, sent]
             copy.vehicle, copy.movement, copy.tick = crossing.vehicle, crossing.movement, crossing.tick
             sent += 1
-    state.reports[state.part].sent = sent
+    state.reports[state.scratch.part].sent = sent
 
 
 @subroutine
 def _cross(state: State) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
-    count = state.progress[0].crossings
+    count = state.scratch.progress[0].crossings
     for position in range(count):
         fetch_for_crossings(state, position, count - 1)
-        movement = state.movements[state.crossings[position].movement]
+        movement = state.movements[state.scratch.crossings[position].movement]
         uncount(state, movement)
         if (movement.to_link < 0) | _owns(state, movement.to_link):
-            _drive_on(state, state.crossings[position], movement.to_link)
+            _drive_on(state, state.scratch.crossings[position], movement.to_link)
     for part in range(len(state.reports)):
         for position in range(state.reports[part].sent):
             crossing = state.outboxes[part, position]
@@ -130,13 +125,14 @@ def _cross(state: State) -> None:
 
 @inline
 def _report(state: State, params: LoadingParameters, step: int) -> None:
-    progress, report = state.progress[0], state.reports[state.part]
-    report.waiting = len(state.leavers) - progress.departed
+    progress, report = state.scratch.progress[0], state.reports[state.scratch.part]
+    report.waiting = len(state.scratch.leavers) - progress.departed
     report.arrived = progress.arrived
     report.last_motion, report.fault = progress.last_motion, progress.status
     report.expects_opening = step - progress.last_motion >= params.patience and waits_for_opening(state)
     report.wants_pause = (
-        progress.lane_changes > len(state.lane_changes) - len(state.pairs) or progress.stalls > _STALLS
+        progress.lane_changes > len(state.scratch.lane_changes) - len(state.pairs)
+        or progress.stalls > _STALLS
     )
 
 
@@ -154,7 +150,7 @@ def _judge(state: State, params: LoadingParameters, step: int) -> bool:
         fault = FINISHED
     elif fault == RUNNING and not waiting and not expects_opening and step - last_motion >= params.patience:
         fault = STANDSTILL
-    state.progress[0].status = fault
+    state.scratch.progress[0].status = fault
     return fault == RUNNING and not wants_pause
 
 
@@ -166,7 +162,7 @@ def advance(state: State, params: LoadingParameters, until: int) -> None:
 
 @inline
 def _advance(state: State, params: LoadingParameters, until: int) -> None:
-    progress, going = state.progress[0], True
+    progress, going = state.scratch.progress[0], True
     if not progress.opened and progress.step < until:
         _open_roads(state, params)
         going = meet(state, params)
@@ -174,7 +170,7 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
         step = progress.step
         follow_timetable(state, params, step)
         # A controller reads the capacities of its approaches, which may belong to several parts.
-        if len(state.controllers) and len(state.link_changes) and not meet(state, params):
+        if len(state.controllers) and len(state.fixed.link_changes) and not meet(state, params):
             return
         choose_phases(state, params, step)
         _depart(state, step)
@@ -183,7 +179,7 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
         if looks:
             count_waiting(state, params, step)
         # Departures touch only origins, which no other part reads; the rest touches roads and signals.
-        if (looks or len(state.controllers) or len(state.link_changes)) and not meet(state, params):
+        if (looks or len(state.controllers) or len(state.fixed.link_changes)) and not meet(state, params):
             return
         if looks:
             reverse_lanes(state, params, step)
@@ -202,7 +198,7 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
         if not meet(state, params):
             return
         _cross(state)
-        if params.any_adaptive:
+        if len(state.holds):
             update_holds(state, params)
         if flow_cells(state) or progress.crossings:
             progress.last_motion = step

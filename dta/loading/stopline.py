@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from dta.loading.cells import exit_lanes
+from dta.loading.headways import lane_headway, stop_line_lanes
 from dta.loading.queues import is_due, request_tick
-from dta.loading.records import NOBODY, TICKS_PER_STEP, LoadingParameters, Record, State
+from dta.loading.records import CLOCK_TOLERANCE, NOBODY, TICKS_PER_STEP, Record
+from dta.loading.state import LoadingParameters, State
 from dta.loading.today.rings import keeps_ring_clear
-from dta.loading.today.signals import CLOCK_TOLERANCE, green_share, next_pass, occupy
+from dta.loading.today.signals import green_share, next_pass, occupy
 from dta.loading.today.signs import (
     gap_found_at,
     gives_way,
@@ -36,7 +37,7 @@ def reach_stop_line(
         time = next_pass(state, link, arrive)
     if movement.limited:
         time = max(time, next_pass(state, movement, arrive))
-    if time >= end and len(state.signs):
+    if time >= end and len(state.fixed.signs):
         note_queue(state, link, offer, step)
     if not movement.limited:
         return arrive, time, way
@@ -55,7 +56,7 @@ def reach_stop_line(
                 wait_in_junction(state, offer, step)
         if (
             time < end
-            and state.signs[movement.sign].enters_ring
+            and state.fixed.signs[movement.sign].enters_ring
             and keeps_ring_clear(state, params, movement, step - since, step)
         ):
             let_others_go(state, params, offer.movement, step)
@@ -68,10 +69,10 @@ def reach_stop_line(
 @inline
 def waits_aside(state: State, link: Record, movement: Record, step: int) -> bool:
     """Tell whether a turn waits for its own green or its gaps, in one lane of several that are not marked."""
-    if link.marked_lanes or exit_lanes(state, link) == 1 or not green_share(state, link.signal, step):
+    if link.marked_lanes or link.exit_lanes == 1 or not green_share(state, link.signal, step):
         return False
     return not green_share(state, movement.signal, step) or (
-        gives_way(state, movement, step) and state.signs[movement.sign].lanes == 1
+        gives_way(state, movement, step) and state.fixed.signs[movement.sign].lanes == 1
     )
 
 
@@ -92,8 +93,8 @@ def pass_those_aside(state: State, link: Record, step: int) -> None:
 def pass_stop_line(state: State, link: Record, offer: Record, arrive: float, way: int, step: int) -> None:
     """Move the clocks on. One that runs in green time is not charged for a vehicle that goes on red."""
     movement = state.movements[offer.movement]
-    each = own_headway(link, state.signs[movement.sign]) if way == IN_A_GAP else 1.0 / link.lane_capacity
-    headway = each / (exit_lanes(state, link) + link.pockets)
+    each = own_headway(link, state.fixed.signs[movement.sign]) if way == IN_A_GAP else lane_headway(link)
+    headway = each / (stop_line_lanes(link))
     if way == AFTER_GREEN:
         state.streams[offer.movement].may_follow -= 1
     charged = (
@@ -109,7 +110,7 @@ def pass_stop_line(state: State, link: Record, offer: Record, arrive: float, way
         occupy(state, link, arrive, headway)
     if movement.limited:
         if way == IN_A_GAP and not link.marked_lanes:
-            headway = each / state.signs[movement.sign].lanes
+            headway = each / state.fixed.signs[movement.sign].lanes
         if charged:
             occupy(state, movement, arrive, max(headway, movement.headway))
         if movement.throat >= 0:

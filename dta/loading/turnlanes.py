@@ -9,7 +9,8 @@ import numpy as np
 
 from dta.loading.bits import lowest_bit
 from dta.loading.queues import is_due
-from dta.loading.records import NOBODY, Record, State
+from dta.loading.records import NOBODY, Record
+from dta.loading.state import State
 from dta.support.arrays import Whole
 from dta.support.jit import inline
 

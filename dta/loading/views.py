@@ -7,7 +7,8 @@ from llvmlite import ir
 from numba import types
 
 from dta.loading.pressure import link_pressure, pressure, supply_share
-from dta.loading.records import LoadingParameters, Record, State
+from dta.loading.records import Record
+from dta.loading.state import LoadingParameters, State
 from dta.support.jit import inline, intrinsic
 
 
@@ -29,7 +30,7 @@ def user_priority(
     state: State, params: LoadingParameters, movement: Record, waited: float, step: int
 ) -> float:
     """Ask the user's rule for the priority of one request."""
-    view, link = state.request_view[0], state.links[movement.from_link]
+    view, link = state.scratch.request_view[0], state.links[movement.from_link]
     view.time_s = step * params.step_s
     view.wait_s = waited * params.step_s
     view.queue = movement.count
@@ -40,15 +41,16 @@ def user_priority(
     view.storage = np.inf if link.is_origin else link.storage
     view.next_vehicles = state.links[movement.to_link].count if movement.to_link >= 0 else 0
     view.next_storage = state.links[movement.to_link].storage if movement.to_link >= 0 else np.inf
-    return _call(params.priority_address, state.request_view)
+    return _call(params.priority_address, state.scratch.request_view)
 
 
 @inline
-def _show_road(state: State, view: Record, link: Record, lanes: int, time_s: float) -> None:
+def _show_road(state: State, view: Record, index: int, lanes: int, time_s: float) -> None:
+    link = state.links[index]
     cells = link.last_cell - link.first_cell + 1
     view.time_s = time_s
     view.vehicles = link.count
-    view.waiting = link.waiting
+    view.waiting = state.lane_demand[index].waiting
     view.pressure = link_pressure(state, link)
     view.lanes = lanes
     view.built_lanes = link.lanes
@@ -60,9 +62,9 @@ def _show_road(state: State, view: Record, link: Record, lanes: int, time_s: flo
 def user_lanes(state: State, params: LoadingParameters, pair: Record, step: int) -> float:
     """Ask the user's rule how many lanes the forward link of a pair should have."""
     time_s = step * params.step_s
-    _show_road(state, state.road_views[0], state.links[pair.forward], pair.middle, time_s)
-    _show_road(state, state.road_views[1], state.links[pair.backward], pair.total - pair.middle, time_s)
-    return _call(params.lanes_address, state.road_views)
+    _show_road(state, state.scratch.road_views[0], pair.forward, pair.middle, time_s)
+    _show_road(state, state.scratch.road_views[1], pair.backward, pair.total - pair.middle, time_s)
+    return _call(params.lanes_address, state.scratch.road_views)
 
 
 @inline
@@ -77,7 +79,7 @@ def user_phase_score(
     step: int,
 ) -> float:
     """Ask the user's rule how much a phase deserves the green."""
-    view = state.phase_view[0]
+    view = state.scratch.phase_view[0]
     phase = state.phases[controller.first_phase + number]
     view.time_s = step * params.step_s
     view.phase = number
@@ -86,4 +88,4 @@ def user_phase_score(
     view.green_s = max(step - controller.green_at, 0.0) * params.step_s * view.is_green
     view.wait_s = (step - phase.called_at) * params.step_s
     view.vehicles, view.pressure = count, weight * 3600 / params.step_s
-    return _call(params.phases_address, state.phase_view)
+    return _call(params.phases_address, state.scratch.phase_view)

@@ -10,7 +10,7 @@ from dta.report.maps.measures import measures
 from dta.report.maps.plane import Plane, beside, flatten, hand_of
 from dta.report.maps.scales import DELAY, FAINT_ROAD
 from dta.results.result import Result
-from dta.results.state import run_state
+from dta.results.status import RunStatus
 from dta.results.sweep import unsettled_range
 from dta.results.totals import by_period, travel_totals
 from dta.support.figures import minutes_between
@@ -42,7 +42,7 @@ def _figures(result: Result) -> dict[str, str]:
     left_out = summary["demand_trips"] - summary["trips"]
     return {
         "Run": f"{summary['policy']}, demand {100 * summary['demand_scale']:g} %, seed {summary['seed']}",
-        "State": f"{run_state(summary)[1]}, gap {100 * summary['gap']:.2f} %",
+        "State": f"{RunStatus.of(summary).badge[1]}, gap {100 * summary['gap']:.2f} %",
         "Arrived": f"{summary['arrived']:,} of {summary['trips']:,}"
         + (f"; {left_out:,} not loaded" if left_out > 0 else ""),
         "Mean travel time": mean,

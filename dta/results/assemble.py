@@ -91,7 +91,7 @@ def assemble(
         "toll_revenue": float(trips["toll"].sum()) if "toll" in trips else 0.0,
         **delay_by_driver(trips),
         **cost_of_guidance(outcome),
-        "stuck_releases": int(loading.state.progress["releases"][0]),
+        "stuck_releases": int(loading.progress["releases"]),
         **{name: facts.pop(name) for name in ("demand_trips", "intrazonal_trips", "unroutable_trips")},
         "network": facts | {"geographic": bool(project.network.geographic), "crs": project.network.crs},
         "notes": notes,

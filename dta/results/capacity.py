@@ -63,11 +63,12 @@ class Capacities:
             self._groups.append((own[within], other[within], width))
 
         # Human drivers reserve the regions of all turns. Turns that have green at other times do not compete.
+        mixing = supply.mixing[streets.from_link]
         human = float(problem.human.mean()) * ((link["control"] >= FCFS) & ~link["mixed"])
         regions = np.where(link["mixed"], 0, movements["regions"]).astype(np.int64)
-        user, region = _bits(np.where(human > 0, link["all_regions"], regions))
-        automated = np.where(human > 0, (1 - human) * link["automated_time"], 1.0)
-        weight = (human * link["human_time"])[user] + automated[user] * (regions[user] >> region & 1)
+        user, region = _bits(np.where(human > 0, mixing["all_regions"], regions))
+        automated = np.where(human > 0, (1 - human) * mixing["automated_time"], 1.0)
+        weight = (human * mixing["human_time"])[user] + automated[user] * (regions[user] >> region & 1)
         begins = np.append(supply.windows["start"][supply.signals["first_window"]], 0.0)[self._signal]
         keys = np.column_stack([link["first_region"][user] + region, begins[user], self._green[user]])
         self._regions = user, np.unique(keys, axis=0, return_inverse=True)[1].ravel(), weight

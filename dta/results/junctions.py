@@ -53,7 +53,7 @@ def junctions(problem: AssignmentProblem, best: Iteration, heads: Heads, node_id
         "roundabout": round_about & as_today,
         "priority": with_sign(supply.signs["critical_gap"] > 0),
         "reservations": reserves,
-        "in turn": where(links["all_regions"] > 0),
+        "in turn": where(supply.mixing["all_regions"] > 0),
     }
     caused = heads.queue.sum(axis=0)[: len(links)] * heads.steps * settings.step
     nodes = np.unique(streets.link_node[is_road])

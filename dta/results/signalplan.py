@@ -76,7 +76,7 @@ def _mean_greens_s(problem: AssignmentProblem, loading: Loading) -> dict[int, Ar
     greens = state.phases["greens"]
     mean_s = (state.phases["shown"] / np.where(greens, greens, np.nan) * problem.settings.step).round(1)
     for own in state.controllers:
-        nodes = state.links["node"][state.approaches[own["first_approach"] : own["end_approach"]]]
+        nodes = state.links["node"][state.fixed.approaches[own["first_approach"] : own["end_approach"]]]
         by_node |= dict.fromkeys(nodes.tolist(), mean_s[own["first_phase"] :][: own["phase_count"]])
     return by_node
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from dta.results.status import REASONS
 from dta.support.errors import refuse
 
 FORMAT_VERSION = 1
@@ -25,11 +26,6 @@ TREATMENTS = (
 VARIANT = "variant"
 DELAYS = ("mean_delay_automated_s", "mean_delay_human_s")
 RANGE = ("mean_travel_time_low_s", "mean_travel_time_high_s")  # of the last loadings
-NOT_ARRIVED = ("gridlock", "incomplete")
-WITHOUT_RESULT = ("failed", "pending")
-USABLE = ("converged", "settled")
-UNSTEADY = "no steady state"
-_REASONS = ("stop_reason", "equilibrium_stop_reason")
 
 # Every column has one type, also while no run has finished.
 _FIGURES = {
@@ -44,30 +40,6 @@ _FIGURES = {
     "longest_wait_s": "float64",
     "gridlock": "boolean",
 }
-
-
-def ending_of(run: Mapping[str, Any]) -> str | None:
-    """Say why the equilibrium of a summary or a row stopped, also under guidance. Earlier releases do not."""
-    own, before = (reason if isinstance(reason := run.get(name), str) else None for name in _REASONS)
-    return before if own == "best found" else own
-
-
-def status_of(summary: Mapping[str, Any]) -> str:
-    """Class a finished run as converged, settled, unconverged, gridlock or incomplete (no cycle).
-
-    A settled run is a usable answer that did not converge: it is at a floor of the gap, or it is guidance
-    that started from a usable equilibrium.
-    """
-    if summary["arrived"] < summary["trips"]:
-        return "gridlock" if summary["gridlock"] else "incomplete"
-    if summary["converged"]:
-        return "converged"
-    return "settled" if ending_of(summary) in ("converged", "floor") else "unconverged"
-
-
-def state_of(run: Mapping[str, Any]) -> str:
-    """Give the status of a row in words, which tell a run with no steady state from one at its limit."""
-    return UNSTEADY if run["status"] == "unconverged" and ending_of(run) == UNSTEADY else str(run["status"])
 
 
 def column_of(setting: str) -> str:
@@ -86,7 +58,7 @@ def figures_of(summary: Mapping[str, Any], swept: Sequence[str] = ()) -> dict[st
     return {
         f"used_{name}" if name in swept else name: value
         for name, value in summary.items()
-        if (name in _REASONS or isinstance(value, int | float | None))
+        if (name in REASONS or isinstance(value, int | float | None))
         and name not in (*ALWAYS_SWEPT, "format_version")
     }
 
@@ -95,7 +67,7 @@ def make_table(rows: Sequence[Mapping[str, Any]], swept: Sequence[str]) -> pd.Da
     """Put the rows in columns: the swept settings, the status, the figures, and last the texts."""
     table = pd.DataFrame(rows)
     first = [*swept, "status", *_FIGURES]
-    last = [*_REASONS, "folder", "error"]
+    last = [*REASONS, "folder", "error"]
     others = [name for name in table if name not in (*first, *last)]
     types = _FIGURES | dict.fromkeys(last, "string")
     for name in others:

@@ -6,8 +6,7 @@ tests/studies/test_rehearsal.py fails if they miss a kernel.
 
 import os
 from collections.abc import Iterable
-from typing import Any
-from unittest import mock
+from typing import Any, Self
 
 import numpy as np
 from numba.core import event
@@ -16,10 +15,13 @@ from dta.assignment.parameters import make_parameters
 from dta.layout.build import lay_out
 from dta.layout.rounding import keep_totals
 from dta.layout.streets import find_streets
-from dta.loading import loader
-from dta.loading.records import FINISHED, TICKS_PER_STEP, LoadingParameters, State
+from dta.loading.loader import Loading
+from dta.loading.records import FINISHED, TICKS_PER_STEP
 from dta.loading.reservations import serve_address
+from dta.loading.start import as_declared, initial_state
+from dta.loading.state import LoadingParameters, State
 from dta.loading.step import advance
+from dta.loading.team import Cores
 from dta.network.generators import corridor
 from dta.settings.run import Settings
 
@@ -30,11 +32,8 @@ def _empty_corridor() -> tuple[State, LoadingParameters]:
     settings = Settings(step_s=6.0)
     layout = lay_out(find_streets(corridor(), settings), settings.resolved())
     zero = np.zeros(1, np.int32)
-    routes = loader.Routes(zero, zero, zero + 1)
-    departures = loader.Departures(zero, zero > 0)
-    params = loader.as_declared(make_parameters(layout, settings.resolved()))
-    with mock.patch.object(loader, "_write_paths"):
-        return loader.initial_state(layout.supply, params, routes, departures), params
+    params = as_declared(make_parameters(layout, settings.resolved()))
+    return initial_state(layout.supply, params, zero, zero > 0, zero, zero), params
 
 
 def step_loop() -> None:
@@ -45,21 +44,20 @@ def junctions() -> None:
     serve_address(*_empty_corridor())
 
 
-def _arrive_late(state: State, params: LoadingParameters, until: int) -> None:
-    """Stand in for the step loop: each vehicle is held up a little longer than the one before."""
-    ends = [*state.vehicles["log_at"][1:], len(state.log)]
-    for number, (first, end) in enumerate(zip(state.vehicles["log_at"], ends, strict=True)):
-        ticks = state.movements["free_ticks"][state.log[first:end]] + number * TICKS_PER_STEP
-        state.log[first:end] = state.depart_tick[number] + np.cumsum(ticks)
-    state.vehicles["log_at"] = ends
-    progress = state.progress[0]
-    progress["step"] = state.log.max() // TICKS_PER_STEP + 1
-    progress["arrived"] = len(ends)
-    progress["status"] = FINISHED
+class _LateArrivals(Loading):
+    """Stands in for the step loop: each vehicle is held up a little longer than the one before."""
 
-
-def _without_the_step_loop() -> Any:
-    return mock.patch.multiple(loader, advance=_arrive_late, serve_address=lambda *_: 0)
+    def advance(self, until: int | None = None, cores: Cores | None = None) -> Self:
+        state = self.state
+        ends = [*state.vehicles["log_at"][1:], len(state.log)]
+        for number, (first, end) in enumerate(zip(state.vehicles["log_at"], ends, strict=True)):
+            ticks = state.movements["free_ticks"][state.log[first:end]] + number * TICKS_PER_STEP
+            state.log[first:end] = self.departures.tick[number] + np.cumsum(ticks)
+        state.vehicles["log_at"] = ends
+        self.progress["step"] = state.log.max() // TICKS_PER_STEP + 1
+        self.progress["arrived"] = len(ends)
+        self.progress["status"] = FINISHED
+        return self
 
 
 def iterations() -> None:
@@ -68,20 +66,19 @@ def iterations() -> None:
 
     closure = [{"links": ["3"], "from": 200.0, "to": 300.0, "closed": True}]
     variants: list[dict[str, Any]] = [{"method": "excess"}, {"method": "msa", "changes": closure}]
-    with _without_the_step_loop():
-        for variant in variants:
-            settings = Settings(policy="mdp", max_iterations=4, threads=1, **variant)
-            stages = Stages(prepare(corridor(duration_s=60.0), settings))
-            for head_start in (0, _LATE_ITERATION):
-                list(iterate(stages, head_start=head_start))
+    for variant in variants:
+        settings = Settings(policy="mdp", max_iterations=4, threads=1, **variant)
+        stages = Stages(prepare(corridor(duration_s=60.0), settings), _LateArrivals)
+        for head_start in (0, _LATE_ITERATION):
+            list(iterate(stages, head_start=head_start))
 
 
 def results() -> None:
     """Make a whole run. By now, the kernels of its iterations should be in the cache."""
     from dta.engine import solve
 
-    with _without_the_step_loop():
-        solve(corridor(duration_s=60.0), Settings(method="excess", max_iterations=4, threads=1))
+    settings = Settings(method="excess", max_iterations=4, threads=1)
+    solve(corridor(duration_s=60.0), settings, loading_type=_LateArrivals)
     period = np.arange(4) % 2  # flows whose rounding needs mending
     keep_totals(period, np.full(4, 0.5), 0 * period, 0 * period, period, 0)
 

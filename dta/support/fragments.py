@@ -123,18 +123,32 @@ class _Fields(templates.AttributeTemplate):
     key = _Reference
 
     def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
-        return kind.target[kind.target.fields.index(name)] if name in kind.target.fields else None
+        if name not in kind.target.fields:
+            return None
+        field = kind.target[kind.target.fields.index(name)]
+        return _Reference(field) if _is_nested(field) else field
+
+
+def _is_nested(kind: Any) -> bool:
+    """Tell a named tuple within another. It is laid out in line, and read by reference too."""
+    return isinstance(kind, types.BaseNamedTuple)
 
 
 def _slot(context: Any, builder: Any, start: Any, fields: Any, place: int) -> Any:
     """Give the address of a field. Each takes whole words."""
     address = builder.gep(start, [_WORD(_words(context, fields.types[:place]))], inbounds=True)
+    if _is_nested(fields[place]):
+        return address
     return builder.bitcast(address, context.get_value_type(fields[place]).as_pointer())
 
 
 def _words(context: Any, kinds: Any) -> int:
     for kind in kinds:
-        if kind not in _sizes:
+        if kind in _sizes:
+            continue
+        if _is_nested(kind):
+            _sizes[kind] = _words(context, kind.types)
+        else:
             _sizes[kind] = (context.get_abi_sizeof(context.get_value_type(kind)) + 7) // 8
     return sum(_sizes[kind] for kind in kinds)
 
@@ -142,8 +156,19 @@ def _words(context: Any, kinds: Any) -> int:
 @imputils.lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) -> Any:
     place = kind.target.fields.index(name)
-    field = builder.load(_slot(context, builder, value, kind.target, place))
-    return imputils.impl_ret_borrowed(context, builder, kind.target[place], field)
+    address = _slot(context, builder, value, kind.target, place)
+    if _is_nested(kind.target[place]):
+        return address
+    return imputils.impl_ret_borrowed(context, builder, kind.target[place], builder.load(address))
+
+
+def _store(context: Any, builder: Any, start: Any, fields: Any, values: Any) -> None:
+    for place, kind in enumerate(fields.types):
+        value, address = builder.extract_value(values, place), _slot(context, builder, start, fields, place)
+        if _is_nested(kind):
+            _store(context, builder, address, kind, value)
+        else:
+            builder.store(value, address)
 
 
 def _by_reference(typing_context: Any, fields: Any) -> Any:
@@ -151,10 +176,7 @@ def _by_reference(typing_context: Any, fields: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = cgutils.alloca_once(builder, _WORD, size=_words(context, fields.types))
-        for place in range(len(fields)):
-            builder.store(
-                builder.extract_value(arguments[0], place), _slot(context, builder, start, fields, place)
-            )
+        _store(context, builder, start, fields, arguments[0])
         return start
 
     return _Reference(fields)(fields), generate

@@ -10,11 +10,14 @@ import numba
 from numba import extending
 
 from dta.support.fragments import FragmentCompiler, KernelCompiler, without_literals
-from dta.support.kernelcache import RUN_SOURCES, keep_on_disk
+from dta.support.kernelcache import keep_on_disk
 from dta.support.rehearsing import rehearse_elsewhere
-from dta.support.version import source_files
+from dta.support.sources import sources_of
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# The rehearsal compiles the kernels of these packages. Any other kernel is compiled where it is first called.
+_REHEARSED = ("loading", "layout", "assignment", "results")
 
 _announcers: list["_Announcer"] = []
 
@@ -25,18 +28,18 @@ class _Announcer:
         self._said = False
         self._rehearsed = False
 
-    def note_missing(self, package: str) -> None:
+    def note_missing(self, of_a_run: bool) -> None:
         if not self._said:
             self._said = True
             self._say("Compiling the kernels. This happens once; later runs load them from the cache.")
-        if package in RUN_SOURCES and not self._rehearsed:
+        if of_a_run and not self._rehearsed:
             self._rehearsed = True
             _fill_cache()
 
 
-def _note_missing(package: str) -> bool:
+def _note_missing(of_a_run: bool) -> bool:
     if _announcers:
-        _announcers[0].note_missing(package)
+        _announcers[0].note_missing(of_a_run)
     return bool(_announcers)
 
 
@@ -44,7 +47,8 @@ def _cached(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     if extending.is_jitted(compiled):  # not so with NUMBA_DISABLE_JIT
-        keep_on_disk(compiled, _note_missing)
+        of_a_run = function.__module__.split(".")[1] in _REHEARSED
+        keep_on_disk(compiled, of_a_run, lambda: _note_missing(of_a_run))
     return cast(F, compiled)
 
 
@@ -80,9 +84,8 @@ def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _fill_cache() -> None:
     """Put all kernels of a run that are not yet there into the cache."""
-    files = {file for parts in RUN_SOURCES.values() for file in source_files(*parts)}
     declared = re.compile(rb"^@(inline|subroutine|kernel|lean_kernel)\b", re.MULTILINE)
-    rehearse_elsewhere(sum(len(declared.findall(file.read_bytes())) for file in files))
+    rehearse_elsewhere(sum(len(declared.findall(source.text)) for source in sources_of("dta.engine")))
 
 
 @contextlib.contextmanager

@@ -1,43 +1,36 @@
 """A disk cache of compiled kernels that cannot go stale, and that processes can fill at the same time.
 
-numba checks only the file that defines a cached function, not the files of its callees. Here the cache
-folder is named after a digest of all the kernel sources, so an edit or an upgrade starts a new one.
+numba checks only the file that defines a cached function. Here a kernel's folder is named after every file
+that its module imports, so an edit or an upgrade starts a new one. Its file is named after the whole layout
+of its arguments, and begins with a checksum, so a damaged or misplaced one is compiled again and never run.
 """
 
 import atexit
 import contextlib
 import hashlib
 import os
+import pickle
 import shutil
 import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
+import llvmlite
 import numba
+import numpy as np
 from llvmlite import binding, ir
+from numba import types
 from numba.core import caching
 from numba.core.environment import Environment
+from numba.core.errors import TypingError
 from numba.core.runtime import rtsys
 
 from dta.support.cache import cache_folder
-from dta.support.version import source_digest
+from dta.support.sources import sources_of
 
-# The packages whose kernels a run needs, and the folders whose code those may call.
-RUN_SOURCES = {
-    "loading": ("loading",),
-    "assignment": (
-        "assignment",
-        "loading/bits.py",
-        "loading/records.py",
-        "loading/loader.py",
-        "layout/vehicles.py",
-    ),
-    "results": ("results/detail.py", "loading/records.py", "loading/loader.py"),
-    "layout": ("layout/rounding.py",),
-}
-_COMPILER = ("support/jit.py", "support/fragments.py", "support/kernelcache.py")
+_CHECKSUM_BYTES = 32
 _SPARE_CACHE = "_DTA_SPARE_CACHE"  # in the environment, so that worker processes share it
 
 
@@ -62,35 +55,61 @@ def _writable_folder(name: str) -> Path | None:
             atexit.register(shutil.rmtree, os.environ[_SPARE_CACHE], ignore_errors=True)
         copy = Path(os.environ[_SPARE_CACHE]) / name
         if not copy.exists():
-            for file in folder.glob("*/*"):
-                (copy / file.parent.name).mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(file, copy / file.parent.name / file.name)
+            copy.mkdir(exist_ok=True)
+            for file in folder.glob("*.nbc"):
+                shutil.copyfile(file, copy / file.name)
         return copy if _is_writable(copy) else None
     return None
 
 
-def _kernel_folder(package: str) -> Path | None:
-    digest = source_digest(*_COMPILER, *RUN_SOURCES.get(package, (package,)))
-    checked = "-checked" if os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0" else ""
-    return _writable_folder(f"{package}-{digest}-{numba.__version__}{checked}")
+@cache
+def _kernel_folder(module: str) -> Path | None:
+    sources = sources_of(module)
+    if not sources or any(source.is_newer for source in sources):  # the files are not the code that runs
+        return None
+    digest = hashlib.sha256(b"".join(source.digest for source in sources))
+    digest.update(f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode())
+    checked = "-checked" if getattr(numba.config, "BOUNDSCHECK", None) else ""
+    return _writable_folder(f"{module}-{digest.hexdigest()[:16]}{checked}")
+
+
+def _layout(kind: Any) -> Any:
+    """Describe a type, or a key that holds some. numba's own names leave out those of a tuple's fields."""
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
+        named = kind.instance_class
+        return named.__module__, named.__qualname__, kind.fields, _layout(kind.types)
+    if isinstance(kind, types.Tuple | types.UniTuple):
+        return "tuple", _layout(kind.types)
+    if isinstance(kind, tuple | list):
+        return [_layout(each) for each in kind]
+    return str(kind)
 
 
 class _Files(caching.IndexDataCacheFile):
-    """One file for each signature, named after it.
+    """One file for each signature, named after it. Its checksum covers the signature and the code.
 
     numba numbers its files, and writes their index first. Two processes can then take the same number, or
     read a file that is not yet replaced, and run code that was compiled for other types.
     """
 
-    def _name(self, key: Any) -> str:
-        return str(self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:16], 16)))
+    def _place(self, key: Any) -> tuple[Path, bytes]:
+        identity = hashlib.sha256(repr((self._data_name(0), _layout(key))).encode()).digest()
+        return Path(self._data_path(self._data_name(int.from_bytes(identity[:8])))), identity
 
     def save(self, key: Any, data: Any) -> None:
-        self._save_data(self._name(key), data)
+        path, identity = self._place(key)
+        payload = self._dump(data)
+        with contextlib.suppress(OSError), self._open_for_write(str(path)) as file:  # the disk may be full
+            file.write(hashlib.sha256(identity + payload).digest() + payload)
 
     def load(self, key: Any) -> Any:
-        with contextlib.suppress(OSError):
-            return self._load_data(self._name(key))
+        path, identity = self._place(key)
+        try:
+            stored = path.read_bytes()
+        except OSError:
+            return None
+        checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        return pickle.loads(payload) if hashlib.sha256(identity + payload).digest() == checksum else None
 
 
 class _LeafFiles(_Files):
@@ -112,8 +131,9 @@ class _LeafFiles(_Files):
 
 
 class _Cache(caching.FunctionCache):
-    def __init__(self, function: Any, files: type[_Files], fill: Callable[[], bool]) -> None:
+    def __init__(self, function: Any, folder: Path, files: type[_Files], fill: Callable[[], bool]) -> None:
         super().__init__(function)
+        self._cache_path = str(folder)  # wherever the package is installed, as its sources name the folder
         self._cache_file = files(self._cache_path, self._impl.filename_base, None)
         self._fill = fill
 
@@ -125,14 +145,18 @@ class _Cache(caching.FunctionCache):
             return self._load_overload(sig, target_context) if found is None and self._fill() else found
 
 
-def keep_on_disk(kernel: Any, fill: Callable[[str], bool]) -> None:
-    """Cache a kernel. If it is missing, `fill(package)` tells whether to look again before compiling it."""
-    package = kernel.py_func.__module__.split(".")[1]
+def _refuse_call(*_: object) -> NoReturn:
+    raise TypingError("Only Python calls a kernel of a run. Declare its callees inline or as subroutines.")
+
+
+def keep_on_disk(kernel: Any, is_leaf: bool, fill: Callable[[], bool]) -> None:
+    """Cache a kernel. If it is missing, `fill()` tells whether to look again before compiling it."""
     config: Any = numba.config
-    if folder := _kernel_folder(package):
+    if is_leaf:
+        kernel.get_call_template = _refuse_call
+    if folder := _kernel_folder(kernel.py_func.__module__):
         before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
-            files = _LeafFiles if package in RUN_SOURCES else _Files
-            kernel._cache = _Cache(kernel.py_func, files, lambda: fill(package))
+            kernel._cache = _Cache(kernel.py_func, folder, _LeafFiles if is_leaf else _Files, fill)
         finally:
             config.CACHE_DIR = before

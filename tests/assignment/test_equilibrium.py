@@ -10,7 +10,7 @@ from dta.assignment.equilibrium import Iteration, Stages, iterate
 from dta.assignment.gaps import Experienced, experienced_gap
 from dta.assignment.settling import Outcome
 from dta.engine import prepare
-from dta.loading.loader import Departures, Routes, load
+from dta.loading.loader import Departures, Loading, Routes
 from dta.network.builder import Builder
 from dta.network.model import Phase, SignalPlan
 from dta.settings.run import make_settings
@@ -117,13 +117,13 @@ def brute_force_gap(problem, iteration):
                     Routes(*(np.array(x, np.int32) for x in (movements, [0], [len(movements)])))
                 )[0]
                 departures = Departures(vehicles.depart_tick, problem.human)
-                again = load(
+                again = Loading(
                     problem.layout.supply,
                     problem.parameters,
                     problem.pool.routes(path),
                     departures,
                     problem.max_steps,
-                )
+                ).advance()
                 best = min(best, again.travel_ticks[vehicle])
         gained += real[vehicle] - best
     return gained / real[chosen].sum()

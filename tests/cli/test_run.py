@@ -174,7 +174,8 @@ def test_all_bad_settings_are_reported_at_once():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("through", ["command", "python"])
-def test_ctrl_c_writes_the_last_whole_loading(networks, out, through):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "sigterm"])
+def test_a_signal_writes_the_last_whole_loading(networks, out, through, number):
     source, endless = str(networks / "town"), {"gap": 0, "max_iterations": 1_000_000, "interval_s": 60}
     starts = {
         "command": [
@@ -199,7 +200,7 @@ def test_ctrl_c_writes_the_last_whole_loading(networks, out, through):
             while b"gap " not in shown:
                 shown += (more := process.stdout.read1())
                 assert more, shown
-            process.send_signal(signal.SIGINT)
+            process.send_signal(number)
             text = process.communicate(timeout=120)[0].decode()
         finally:
             process.kill()

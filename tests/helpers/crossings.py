@@ -1,7 +1,6 @@
 """Load a network once, step by step, and keep every crossing and every green."""
 
 from collections import defaultdict
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,22 @@ import pandas as pd
 from dta.assignment.retiming import Retimer
 from dta.engine import prepare
 from dta.layout.today.signals import signal_of
-from dta.loading import loader
+from dta.loading.loader import Departures, Loading
 from dta.loading.records import TICKS_PER_STEP
 from dta.rules.compiler import rule_addresses
 from dta.settings.run import make_settings
 from dta.support.arrays import spans
+
+
+def free_flow_loading(problem, supply=None):
+    """Give a loading, not yet begun, in which everyone takes their free-flow path."""
+    at_nodes, on_lanes, at_lights = rule_addresses(*problem.settings.rules)
+    params = problem.parameters._replace(
+        priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
+    )
+    supply = supply or Retimer(problem).supply(problem.free_path)
+    departures = Departures(problem.vehicles.depart_tick, problem.human)
+    return Loading(supply, params, problem.pool.routes(problem.free_path), departures, problem.max_steps)
 
 
 class Crossings:
@@ -24,20 +34,15 @@ class Crossings:
         retimer, self.step_s = Retimer(problem), problem.settings.step
         self.supply, self.timings = retimer.supply(problem.free_path), retimer.timings
         self.fullest, self._shown = np.zeros(len(self.supply.links)), defaultdict(dict)
-        self._advance = loader.advance
-        with mock.patch.object(loader, "advance", self._one_step):
-            self.loading = self.load()
+        self.loading = self.start()
+        while not self.loading.is_over:
+            self._note(self.loading.advance(self.loading.step + 1).state)
         self.table = self._table()
 
-    def load(self, cores=None):
-        problem = self.problem
-        params = problem.parameters._replace(phases_address=rule_addresses(*problem.settings.rules)[2])
-        departures = loader.Departures(problem.vehicles.depart_tick, problem.human)
-        routes = problem.pool.routes(problem.free_path)
-        return loader.load(self.supply, params, routes, departures, problem.max_steps, cores=cores)
+    def start(self):
+        return free_flow_loading(self.problem, self.supply)
 
-    def _one_step(self, state, params, until):
-        self._advance(state, params, int(state.progress["step"][0]) + 1)
+    def _note(self, state):
         np.maximum(self.fullest, state.links["count"], out=self.fullest)
         for index, (live, since, end) in enumerate(state.signals[["live", "since", "until"]].tolist()):
             if live:

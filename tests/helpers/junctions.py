@@ -1,6 +1,7 @@
 """Single junctions and an arterial under today's rules, and what is measured on them."""
 
 import math
+from itertools import permutations
 
 import numpy as np
 
@@ -99,4 +100,24 @@ def mapped_roundabout(flows, radius_m):
         build.zone(101 + k, 0, 0, [10 + k])
     for (start, end), vph in flows.items():
         build.flow(100 + start, 100 + end, vph, 0, 3600)
+    return build.project()
+
+
+def ringed_town(trips=900):
+    """Two roundabouts of four arms on one street, with more trips between their arms than they can pass."""
+    build, arms = Builder(), []
+    for centre in (0, 1):
+        for k, (x, y) in enumerate(((0, -1), (1, 0), (0, 1), (-1, 0))):
+            build.node(10 * centre + k, 300 * centre + 20 * x, 20 * y)
+            if (centre, k) not in ((0, 1), (1, 3)):
+                arms.append(10 * centre + k)
+                build.node(50 + arms[-1], 300 * centre + 250 * x, 250 * y)
+                build.road(50 + arms[-1], arms[-1], capacity_vph=1800, two_way=True)
+        for k in range(4):
+            build.road(10 * centre + k, 10 * centre + (k + 1) % 4, capacity_vph=1800, speed_mph=20)
+    build.road(1, 13, capacity_vph=1800, two_way=True)
+    for arm in arms:
+        build.zone(100 + arm, 0, 0, [50 + arm])
+    for origin, destination in permutations(arms, 2):
+        build.flow(100 + origin, 100 + destination, trips / 30, 0, 600)
     return build.project()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dta.engine import solve
+from dta.loading.loader import Loading
 from dta.network.builder import Builder
 from dta.network.model import CTRL_TYPES, Phase, Pocket, SignalPlan, Turn
 from dta.network.model import METRES_PER_MILE as MILE
@@ -21,14 +22,15 @@ CELL_M = MILE / 20  # at 30 mph and a step of 6 s
 PAPER = {"step_s": 6, "geometry": "paper"}
 
 
-def run(project, **settings):
+def run(project, loading_type=Loading, **settings):
     """Solve with a trace. Unless told otherwise, load once under FCFS, in the paper's model."""
-    return run_real(project, **PAPER | settings)
+    return run_real(project, loading_type, **PAPER | settings)
 
 
-def run_real(project, **settings):
+def run_real(project, loading_type=Loading, **settings):
     """The same with real geometry and the automatic step."""
-    return solve(project, make_settings(**{"policy": "fcfs", "max_iterations": 1, "trace": True} | settings))
+    settings = make_settings(**{"policy": "fcfs", "max_iterations": 1, "trace": True} | settings)
+    return solve(project, settings, loading_type=loading_type)
 
 
 def changed(project, **parts):

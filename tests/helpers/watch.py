@@ -1,12 +1,12 @@
 """The only place where tests look inside the step loop: results do not show single cells."""
 
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 
 from dta.engine import prepare
-from dta.loading import cells, loader
+from dta.loading import cells
+from dta.loading.loader import Loading
 from dta.loading.vectors import WIDTH
 from dta.settings.run import make_settings
 from tests.helpers.networks import PAPER, run
@@ -29,20 +29,19 @@ def _cells(state):
 
 def watch(project, **settings):
     """Run one step at a time. Give the result, the step of each vehicle's movements, and `Cells` by road."""
-    advance, states, loadings, made = loader.advance, [], [], []
+    loadings, made = [], []
 
-    def one_step(state, params, until):
-        step = int(state.progress["step"][0])
-        if not states or states[-1] is not state:
-            states.append(state)
-            made.append([state.vehicles["log_at"].copy()] * (step + 1))
-            loadings.append([_cells(state)] * step)
-        advance(state, params, step + 1)
-        loadings[-1].append(_cells(state))
-        made[-1].append(state.vehicles["log_at"].copy())
+    class Watched(Loading):
+        def advance(self, until=None, cores=None):
+            made.append([self.state.vehicles["log_at"].copy()] * (self.step + 1))
+            loadings.append([_cells(self.state)] * self.step)
+            while not self.is_over:
+                super().advance(self.step + 1)
+                loadings[-1].append(_cells(self.state))
+                made[-1].append(self.state.vehicles["log_at"].copy())
+            return self
 
-    with mock.patch.object(loader, "advance", one_step):
-        result = run(project, **settings)
+    result = run(project, Watched, **settings)
     assert len(loadings) == result.summary["iterations"]
     count, lanes, creeps = map(np.array, zip(*loadings[result.summary["best_iteration"] - 1], strict=True))
     # A vehicle may reserve ahead, so the step in which it moves can be before the time in the tables.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from dta.engine import equilibrate, prepare
-from dta.loading.records import Tuning
+from dta.loading.state import Tuning
 from dta.network.builder import Builder
 from dta.network.generators import corridor, crossroads
 from dta.settings.run import make_settings

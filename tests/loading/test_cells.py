@@ -7,9 +7,11 @@ import numba
 import numpy as np
 import pytest
 
-from dta.loading import cells, loader, vectors
+from dta.loading import cells, vectors
 from dta.loading.cells import _flow_block
+from dta.loading.loader import Loading
 from dta.loading.records import LINK
+from dta.loading.start import read_only
 from tests.helpers.networks import random_town, run
 
 
@@ -34,14 +36,16 @@ def test_the_largest_cell_fits_its_budgets(lane_storage, fraction_bits):
 
 
 @pytest.mark.parametrize("model", [{}, {"geometry": "real", "step_s": 2}], ids=["paper", "real"])
-def test_the_short_way_through_plain_nodes_changes_nothing(model, monkeypatch):
-    town, shares, plain_links = random_town(7), [], loader.plain_links
+def test_the_short_way_through_plain_nodes_changes_nothing(model):
+    town, shares = random_town(7), []
+
+    class TheLongWay(Loading):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            fixed = self.state.fixed
+            shares.append(fixed.plain.mean())
+            self.state = self.state._replace(fixed=read_only(fixed._replace(plain=fixed.plain & False)))
+
     short = run(town, policy="fcfs", **model)
-
-    def none(state, params):
-        shares.append(plain_links(state, params).mean())
-        return np.zeros(len(state.links), bool)
-
-    monkeypatch.setattr(loader, "plain_links", none)
-    assert run(town, policy="fcfs", **model).traversals.equals(short.traversals)
+    assert run(town, TheLongWay, policy="fcfs", **model).traversals.equals(short.traversals)
     assert min(shares) > 0.5

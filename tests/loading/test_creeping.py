@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from dta.loading import team
 from dta.network.model import Phase, SignalPlan
 from dta.settings.run import POLICIES, SIGNAL_TIMINGS
 from tests.helpers.crossings import Crossings
+from tests.helpers.loadings import Taking
 from tests.helpers.networks import (
     changed,
     ring,
@@ -16,7 +16,6 @@ from tests.helpers.networks import (
     with_random_controls,
     with_turn_lanes,
 )
-from tests.loading.test_team import Taking
 
 CLOSED_S = 120, 400
 
@@ -62,10 +61,9 @@ def test_overloaded_towns_deliver_everyone_within_the_rules(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 7, 8])
-def test_odd_rings_creep_alike_on_several_threads(seed, monkeypatch):
+def test_odd_rings_creep_alike_on_several_threads(seed):
     crossings, _ = overloaded(seed)
-    monkeypatch.setattr(team, "WORK_PER_PART", 1e-3)
-    together = crossings.load(Taking(3, [True]))
+    together = crossings.start().advance(cores=Taking(3, [True]))
     np.testing.assert_array_equal(together.journeys.log, crossings.loading.journeys.log)
     np.testing.assert_array_equal(together.state.creeps, crossings.loading.state.creeps)
 

@@ -1,71 +1,82 @@
 """A loading is the same on any number of threads, also when that changes halfway."""
 
-from itertools import cycle
+from operator import attrgetter
 
 import numpy as np
 import pytest
 
 from dta.engine import prepare
-from dta.loading import team
-from dta.loading.loader import Departures, load
-from dta.settings.run import POLICIES, make_settings
-from tests.helpers.networks import random_town, ring, with_turn_lanes
+from dta.loading import records, team
+from dta.loading.start import new_scratch
+from dta.loading.state import LoadingParameters, Scratch
+from dta.loading.today.records import ACTUATED, USER_PHASES
+from dta.settings.run import make_settings
+from tests.helpers.crossings import free_flow_loading
+from tests.helpers.loadings import CASES, Taking, assert_same_loading, start, whole
+from tests.helpers.networks import random_town, ring
 
-CHANGES = [{"links": [3, 9], "from": 100, "to": 900, "closed": True}, {"links": 5, "to": 300, "lanes": 1}]
-
-
-class Taking(team.Cores):
-    """Runs the shortest slices, together or alone in a given order."""
-
-    def __init__(self, threads, turns):
-        super().__init__(threads)
-        self.turns = cycle(turns)
-
-    def next_slice(self):
-        return next(self.turns), 0.0
+# These count what is under way, so they show nothing once all have arrived.
+ZERO_AT_THE_END = {
+    *("links.count", "links.entered", "links.left", "links.squares", "movements.count"),
+    *("links.unoffered", "movements.closed", "lane_demand.waiting", "holds.steps", "holds.blocks"),
+}
 
 
-def loadings(project, monkeypatch, threads, turns=(True,), **settings):
+@pytest.mark.parametrize("name", CASES)
+def test_odd_parts_give_the_loading_of_one_thread(name):
+    cores = Taking(2 + list(CASES).index(name) % 2)
+    assert_same_loading(start(name).advance(cores=cores), whole(name))
+    assert cores.slices_together > 1 and whole(name).arrived > 100
+
+
+def test_the_cases_reach_every_control_table_and_switch():
+    """A new table, flag or code fails here until a case in tests/helpers/loadings.py uses it."""
+    loadings = [whole(name) for name in CASES]
+
+    def values(table, field):
+        return {value for each in loadings for value in getattr(each.supply, table)[field].tolist()}
+
+    assert values("links", "control") == set(range(records.USER + 1))
+    assert values("controllers", "kind") == set(range(ACTUATED, USER_PHASES + 1))
+    assert {each.params.lane_control for each in loadings} == set(range(records.USER_LANES + 1))
+    set_by_the_loading = {"serve_address", "yield_address"}
+    for name in set(LoadingParameters._fields) - set_by_the_loading:
+        assert any(getattr(each.params, name) for each in loadings), name
+    never_used = {
+        f"{table}.{field}"
+        for part in ("state", "state.fixed")
+        for table, rows in attrgetter(part)(loadings[0])._asdict().items()
+        if table not in ("reports", "outboxes", "expected") and getattr(rows, "dtype", np.dtype(int)).names
+        for field in rows.dtype.names
+        if not any(attrgetter(f"{part}.{table}")(each)[field].any() for each in loadings)
+    }
+    assert never_used <= ZERO_AT_THE_END
+    assert any(each.state.creeps.any() for each in loadings)
+    assert any(each.progress["releases"] for each in loadings)
+
+
+def test_threads_share_nothing_of_their_scratch_and_cannot_write_what_is_fixed():
+    loading = start("own rules")
+    one, other = (new_scratch(loading.supply, 9, part, 0, 1, np.arange(9)) for part in (0, 1))
+    assert not any(np.shares_memory(getattr(one, name), getattr(other, name)) for name in Scratch._fields)
+    assert not any(each.flags.writeable for each in loading.state.fixed if isinstance(each, np.ndarray))
+
+
+def both_ways(project, cores, **settings):
     problem = prepare(project, make_settings(**settings))
-    monkeypatch.setattr(team, "WORK_PER_PART", 1e-3)
-    shared = problem.layout.supply, problem.parameters, problem.pool.routes(problem.free_path)
-    departures, calls = Departures(problem.vehicles.depart_tick, problem.human), []
-    monkeypatch.setattr(team.Team, "close", lambda own, close=team.Team.close: calls.append(close(own)))
-    alone, together = (
-        load(*shared, departures, problem.max_steps, None, cores) for cores in (None, Taking(threads, turns))
-    )
-    assert calls, "no team was formed"
-    np.testing.assert_array_equal(together.journeys.log, alone.journeys.log)
-    np.testing.assert_array_equal(together.lane_changes, alone.lane_changes)
-    np.testing.assert_array_equal(together.state.longest_wait, alone.state.longest_wait)
-    assert (together.status, together.arrived, together.journeys.end_tick) == (
-        alone.status,
-        alone.arrived,
-        alone.journeys.end_tick,
-    )
+    alone = free_flow_loading(problem).advance()
+    assert_same_loading(free_flow_loading(problem).advance(cores=cores), alone)
+    assert cores.slices_together
     return alone
 
 
-@pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize("threads", [2, 3])
-def test_odd_parts_give_the_loading_of_one_thread(policy, threads, monkeypatch):
-    town = with_turn_lanes(random_town(threads, 700, side=4), 1)
-    settings = {
-        "policy": policy,
-        "automated_share": 0.8,
-        "changes": CHANGES if threads == 3 else None,
-        "step_s": 3,
-    }
-    assert loadings(town, monkeypatch, threads, **settings).arrived > 100
+def test_a_loading_passes_between_a_team_and_one_thread():
+    cores = Taking(2, (False, True, True, False, True))
+    assert len(both_ways(random_town(1), cores, policy="adaptive", step_s=2).lane_changes)
 
 
-def test_a_loading_passes_between_a_team_and_one_thread(monkeypatch):
-    turns = (False, True, True, False, True)
-    assert len(loadings(random_town(1), monkeypatch, 2, turns, policy="adaptive", step_s=2).lane_changes)
-
-
-def test_parts_agree_on_a_standstill(monkeypatch):
-    assert loadings(ring(), monkeypatch, 2, policy="fcfs", creeping=False).arrived < 600
+def test_parts_agree_on_a_standstill():
+    assert both_ways(ring(), Taking(2), policy="fcfs", creeping=False).arrived < 600
 
 
 def spend(cores, seconds, alone_s, together_s):

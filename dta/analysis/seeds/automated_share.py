@@ -82,7 +82,8 @@ def explain_lines(means: pd.DataFrame, swept: Sequence[str]) -> str:
     """Say which runs are today's streets and the best timing, or how to get the latter."""
     now, best = today(means, swept), best_timing(means, swept)
     treated = in_words(now.iloc[0])
-    text = f"Today's streets are {TODAY}{f' ({treated})' * bool(treated)} at the lowest automated share. "
+    baseline = f"{TODAY} ({treated})" if treated else TODAY
+    text = f"Today's streets are {baseline} at the lowest automated share. "
     text += f"The whole gain is that at {100 * means[SHARE].max():g} %. "
     if best.empty:
         return text + HOW_TO_RETIME

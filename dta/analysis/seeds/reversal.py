@@ -14,7 +14,7 @@ import pandas as pd
 
 from dta.analysis.seeds.statistics import mean_interval
 from dta.results.result import Result
-from dta.results.sweep import UNSTEADY, USABLE, state_of, status_of
+from dta.results.status import UNSTEADY, USABLE, RunStatus
 
 FORMAT_VERSION = 1
 TABLES = ("streets", "roads", "timetable", "runs")
@@ -64,9 +64,7 @@ def trial_of(result: Result, folder: Path) -> Trial:
     hours = last["mean_travel_time_s"] * summary["trips"] / 3600
     figures = float(hours.mean()), float(hours.min()), float(hours.max())
     missing = int(summary["trips"] - last["arrived"].min())
-    return Trial(
-        summary["seed"], *figures, missing, state_of(summary | {"status": status_of(summary)}), folder
-    )
+    return Trial(summary["seed"], *figures, missing, RunStatus.of(summary).words, folder)
 
 
 def _gain(name: str, before: Sequence[Trial], after: Sequence[Trial]) -> dict[str, float]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from dta.analysis.seeds.statistics import paired
-from dta.results.sweep import NOT_ARRIVED, OWN_CONTROLS, TREATMENTS
+from dta.results.status import NOT_ARRIVED
+from dta.results.sweep import OWN_CONTROLS, TREATMENTS
 
 
 def robustness(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataFrame:

@@ -14,18 +14,8 @@ from typing import Any
 import pandas as pd
 
 from dta.analysis.seeds.treatments import in_words, least_first
-from dta.results.sweep import (
-    ALWAYS_SWEPT,
-    DELAYS,
-    NOT_ARRIVED,
-    OWN_CONTROLS,
-    RANGE,
-    TREATMENTS,
-    UNSTEADY,
-    VARIANT,
-    WITHOUT_RESULT,
-    state_of,
-)
+from dta.results.status import NOT_ARRIVED, UNSTEADY, WITHOUT_RESULT, RunStatus
+from dta.results.sweep import ALWAYS_SWEPT, DELAYS, OWN_CONTROLS, RANGE, TREATMENTS, VARIANT
 from dta.settings.run import POLICIES
 
 _TIME = "mean_travel_time_s"
@@ -119,7 +109,7 @@ def paired(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataF
         most_s=own["most_s"],
         is_base=is_base,
         base_stuck=base["base_status"].isin(NOT_ARRIVED) & ~is_base,
-        unsteady=[state_of(run) == UNSTEADY for run in table.to_dict("records")],
+        unsteady=[RunStatus.of(run).words == UNSTEADY for run in table.to_dict("records")],
     )
 
 

@@ -68,7 +68,7 @@ def cut_ways(
     for way, own in runs.items():
         whole = [piece for run in own for piece in _pieces(run, visits)]
         pieces = [
-            (f"w{way}-{number}{f'.{part}' * (part > 1)}", piece[first : last + 1])
+            (f"w{way}-{number}{f'.{part}' if part > 1 else ''}", piece[first : last + 1])
             for number, piece in enumerate(whole, 1)
             for part, (first, last) in enumerate(pairwise(_stops(piece, crossings)), 1)
         ]

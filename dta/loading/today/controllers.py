@@ -15,9 +15,9 @@ import numpy as np
 
 from dta.loading.pressure import pressure
 from dta.loading.queues import is_due
-from dta.loading.records import BAD_PHASE, TICKS_PER_STEP, LoadingParameters, Record, State
+from dta.loading.records import BAD_PHASE, CLOCK_TOLERANCE, TICKS_PER_STEP, Record
+from dta.loading.state import LoadingParameters, State
 from dta.loading.today.records import ACTUATED, USER_PHASES
-from dta.loading.today.signals import CLOCK_TOLERANCE
 from dta.loading.views import user_phase_score
 from dta.support.jit import inline
 
@@ -76,7 +76,7 @@ def _detect(state: State, params: LoadingParameters, controller: Record, step: i
     """Give the other phases that are called, as bits, and whether the present one is in use."""
     called, in_use = 0, False
     for place in range(controller.first_approach, controller.end_approach):
-        link = state.links[state.approaches[place]]
+        link = state.links[state.fixed.approaches[place]]
         if link.count:
             calls, uses = _detect_on(state, params, controller, link, step)
             called, in_use = called | calls, in_use | uses
@@ -97,7 +97,7 @@ def _weigh(state: State, controller: Record, number: int) -> tuple[float, int]:
     """Give a phase's sum of saturation flow times pressure, and the vehicles that want its movements."""
     total, vehicles = 0.0, 0
     for place in range(controller.first_approach, controller.end_approach):
-        link = state.links[state.approaches[place]]
+        link = state.links[state.fixed.approaches[place]]
         for index in range(link.first_movement, link.end_movement):
             movement = state.movements[index]
             if movement.count and state.streams[index].phases >> number & 1:
@@ -126,7 +126,7 @@ def _best_phase(
         if controller.kind == USER_PHASES:
             score = user_phase_score(state, params, controller, number, wanted, score, vehicles, step)
             if np.isnan(score):
-                state.progress[0].status = BAD_PHASE
+                state.scratch.progress[0].status = BAD_PHASE
         elif (step - phase.called_at) * params.step_s >= _LONGEST_RED_S:
             score = 1e9 + step - phase.called_at
         elif ahead == 0:
@@ -161,7 +161,7 @@ def _change(state: State, params: LoadingParameters, controller: Record, number:
 @inline
 def choose_phases(state: State, params: LoadingParameters, step: int) -> None:
     """Let each of this part's controllers end its green in this step, once that has lasted its least."""
-    progress = state.progress[0]
+    progress = state.scratch.progress[0]
     for index in range(progress.first_controller, progress.end_controller):
         controller = state.controllers[index]
         phase = state.phases[controller.first_phase + controller.phase]

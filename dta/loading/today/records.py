@@ -33,6 +33,13 @@ SIGN = record(
 )
 CONFLICT = record(movement="u4", signal="i4", weight="f8", on_ring="?")  # the signal is green while it counts
 
+# What a vehicle reserves at the end of a link, where some drivers are human.
+MIXING = record(
+    all_regions="u4",  # of all the link's turns together, which a human driver reserves
+    human_time="f4",  # a human driver's headway over the mean of all vehicles
+    automated_time="f4",
+)
+
 # A link's stop line among human drivers. `slowness` stretches the time in a region at an all-way stop, and is
 # 0 where today's rules need no regions.
 STOP_LINE = record(free_at="f8", slowness="f8")

@@ -12,9 +12,10 @@ Both rules look beyond their own node, at notes that are made between two steps.
 import numpy as np
 
 from dta.loading.bits import lowest_bit
-from dta.loading.cells import entrance_capacity, present_storage
+from dta.loading.cells import present_storage
 from dta.loading.queues import is_due, request_tick
-from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
+from dta.loading.records import TICKS_PER_STEP, Record
+from dta.loading.state import LoadingParameters, State
 from dta.loading.today.signals import green_share
 from dta.support.jit import inline
 
@@ -30,13 +31,13 @@ _LONGEST_LOOK = 16
 @inline
 def note_crowding(state: State, params: LoadingParameters, step: int) -> None:
     """Note, for the coming step, where the front vehicle wants to go on each link that is about half full."""
-    for word in range(len(state.active)):
-        todo = state.active[word]
+    for word in range(len(state.scratch.active)):
+        todo = state.scratch.active[word]
         while todo:
             index = np.uint32(64 * word + lowest_bit(todo))
             todo &= todo - 1
             link = state.links[index]
-            inflow, storage = entrance_capacity(state, link), present_storage(state, link)
+            inflow, storage = link.entrance_capacity, present_storage(state, link)
             if link.count and not link.is_origin and 2 * (link.count + inflow + 1) >= storage:
                 jam, front = state.jams[index], state.vehicles[link.head]
                 jam.crowded_at = step
@@ -91,11 +92,11 @@ def _ring_is_busy(state: State, movement: Record, step: int) -> bool:
     An entry with the right of way minds such a vehicle only when the ring is half full on both sides.
     A vehicle that drives on freely is no queue, though it fills a short link for whole steps.
     """
-    sign, ahead = state.signs[movement.sign], state.links[movement.to_link]
+    sign, ahead = state.fixed.signs[movement.sign], state.links[movement.to_link]
     if state.jams[movement.to_link].held_up_at == step and ahead.count + ahead.entered + 2 > ahead.storage:
         return True
     for index in range(sign.first_conflict, sign.end_conflict):
-        other = state.conflicts[index]
+        other = state.fixed.conflicts[index]
         link = state.links[state.movements[other.movement].from_link]
         if (
             other.on_ring

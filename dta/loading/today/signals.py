@@ -7,10 +7,9 @@ A signal that a controller runs knows only its latest green, and how much it had
 
 import numpy as np
 
-from dta.loading.records import Record, State
+from dta.loading.records import CLOCK_TOLERANCE, Record
+from dta.loading.state import State
 from dta.support.jit import inline
-
-CLOCK_TOLERANCE = 1e-6  # clocks this close to the end of a step have reached it
 
 
 @inline
@@ -25,7 +24,7 @@ def green_time(state: State, signal_index: int, time: float) -> float:
     into_cycle = time - signal.offset - cycles * signal.cycle
     total = cycles * signal.green
     for index in range(signal.first_window, signal.end_window):
-        window = state.windows[index]
+        window = state.fixed.windows[index]
         total += min(max(into_cycle - window.start, 0.0), window.length)
     return total
 
@@ -48,7 +47,7 @@ def _real_time(state: State, signal_index: int, green: float) -> float:
     rest = green - cycles * signal.green
     time = signal.offset + cycles * signal.cycle
     for index in range(signal.first_window, signal.end_window):
-        window = state.windows[index]
+        window = state.fixed.windows[index]
         if rest + CLOCK_TOLERANCE < window.length or index == signal.end_window - 1:
             return time + window.start + rest
         rest -= window.length

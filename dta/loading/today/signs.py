@@ -13,8 +13,10 @@ leave when the green ends.
 
 import numpy as np
 
-from dta.loading.cells import exit_lanes, is_backed_up
-from dta.loading.records import TICKS_PER_STEP, LoadingParameters, Record, State
+from dta.loading.cells import is_backed_up
+from dta.loading.headways import lane_headway
+from dta.loading.records import TICKS_PER_STEP, Record
+from dta.loading.state import LoadingParameters, State
 from dta.loading.today.signals import green_share, next_pass
 from dta.support.jit import inline
 
@@ -34,13 +36,13 @@ def gives_way(state: State, movement: Record, step: int) -> bool:
     """Tell whether a movement has to look for gaps in this step."""
     if movement.sign < 0:
         return False
-    sign = state.signs[movement.sign]
+    sign = state.fixed.signs[movement.sign]
     return green_share(state, sign.signal, step) > 0 or _turns_on_red(state, sign, step)
 
 
 @inline
 def own_headway(link: Record, sign: Record) -> float:
-    return max(sign.follow_up, 1.0 / link.lane_capacity)
+    return max(sign.follow_up, lane_headway(link))
 
 
 @inline
@@ -58,7 +60,7 @@ def note_pass(state: State, params: LoadingParameters, movement: int, time: floa
 @inline
 def note_queue(state: State, link: Record, offer: Record, step: int) -> None:
     """Note that a vehicle is kept by a red light, or by the vehicles before it."""
-    headway = 1.0 / link.lane_capacity
+    headway = lane_headway(link)
     if link.signal >= 0 and (
         offer.due / TICKS_PER_STEP + headway < step or not green_share(state, link.signal, step)
     ):
@@ -88,11 +90,11 @@ def gap_found_at(
 ) -> float:
     """Give the time at which a vehicle that has been at the front `since` then has its gap."""
     movement = state.movements[offer.movement]
-    sign, flow = state.signs[movement.sign], 0.0
+    sign, flow = state.fixed.signs[movement.sign], 0.0
     if _turns_on_red(state, sign, step):
         since = max(since, offer.due / TICKS_PER_STEP + sign.stop)
     for index in range(sign.first_conflict, sign.end_conflict):
-        other = state.conflicts[index]
+        other = state.fixed.conflicts[index]
         stream = state.streams[other.movement]
         green = green_share(state, other.signal, step)
         if other.weight * green > 0 and stream.creeps_until <= step:
@@ -104,7 +106,7 @@ def gap_found_at(
         wait = max(service - own_headway(link, sign), 0.0)
     if link.marked_lanes:
         return next_pass(state, state.lanes[offer.lane], since) + wait
-    if exit_lanes(state, link) == 1:
+    if link.exit_lanes == 1:
         return next_pass(state, link, since) + wait
     return next_pass(state, movement, since) + wait / sign.lanes
 

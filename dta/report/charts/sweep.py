@@ -16,15 +16,8 @@ from dta.analysis.seeds.automated_share import SHARE, best_timing, conditions, m
 from dta.analysis.seeds.statistics import summarise
 from dta.analysis.seeds.treatments import GUIDED, curves, in_words
 from dta.report.style import INK, LOOKS, MUTED, log_axis, styled
-from dta.results.sweep import (
-    ALWAYS_SWEPT,
-    DELAYS,
-    RANGE,
-    TREATMENTS,
-    VARIANT,
-    WITHOUT_RESULT,
-    load_sweep,
-)
+from dta.results.status import WITHOUT_RESULT
+from dta.results.sweep import ALWAYS_SWEPT, DELAYS, RANGE, TREATMENTS, VARIANT, load_sweep
 from dta.support.errors import refuse, suggest
 
 MEASURES = {

@@ -31,7 +31,8 @@ from dta.report.pages.remarks import remarks
 from dta.report.pages.writing import page_bytes
 from dta.report.style import BLUE, INK, MUTED, VERMILION, clock, styled
 from dta.results.result import Result
-from dta.results.sweep import USABLE, state_of, unsettled_range
+from dta.results.status import USABLE, RunStatus
+from dta.results.sweep import unsettled_range
 from dta.results.totals import road_rows
 from dta.support.figures import minutes_between
 
@@ -90,7 +91,7 @@ def calibration_page(answer: Answer, result: Result, title: str) -> bytes:
     moved = (_moved(answer.changes, end) for end in ("origin", "destination"))
     zones = tag("div.pair", *moved) if summary["demand_moved"] else None
     facts = [result.summary["policy"], count(after["counts"], "count"), f"round {summary['best_round']}"]
-    state = None if after["status"] in USABLE else badge("warn", state_of(after))
+    state = None if after["status"] in USABLE else badge("warn", RunStatus.of(after).words)
     page = Page("Calibration", join(" · ".join(facts), state), _body(answer, result, figures, zones), {})
     return page_bytes(page, title, runs=[result.summary])
 

@@ -20,7 +20,7 @@ from dta.report.markup import (
     tiles,
 )
 from dta.report.style import clock
-from dta.results.state import run_state, stop_reason
+from dta.results.status import RunStatus
 from dta.results.sweep import unsettled_range
 from dta.support.figures import minutes_between
 
@@ -28,12 +28,12 @@ _MOST_RING_LINKS = 40
 
 
 def state_badge(summary: dict[str, Any]) -> Html:
-    return badge(*run_state(summary))
+    return badge(*RunStatus.of(summary).badge)
 
 
 def ending(summary: dict[str, Any]) -> Iterator[Html]:
     """Say what the figures are worth, unless the run converged, and give its advice."""
-    reason = stop_reason(summary)
+    reason = "converged" if summary["converged"] else summary.get("stop_reason")
     advice = " ".join(summary.get("advice") or ())
     target, ends_s = summary["settings"]["gap"], unsettled_range(summary)
     gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}."

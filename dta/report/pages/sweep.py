@@ -28,18 +28,8 @@ from dta.report.markup import (
     table,
     tag,
 )
-from dta.results.sweep import (
-    ALWAYS_SWEPT,
-    DELAYS,
-    NOT_ARRIVED,
-    RANGE,
-    TREATMENTS,
-    UNSTEADY,
-    VARIANT,
-    ending_of,
-    state_of,
-    unsettled_range,
-)
+from dta.results.status import NOT_ARRIVED, UNSTEADY, RunStatus
+from dta.results.sweep import ALWAYS_SWEPT, DELAYS, RANGE, TREATMENTS, VARIANT, unsettled_range
 from dta.support.errors import InputError
 
 # Each figure's measure, heading and meaning. The first has its heading from what is swept.
@@ -80,7 +70,7 @@ def sweep_page(
     others = [name for name in swept if name not in ALWAYS_SWEPT]
     keys = sorted(["demand_scale", "policy", *others], key=_column_order)
     means = summarise(runs, swept, manifest["baseline"])
-    runs = runs.assign(state=[state_of(run) for run in runs.to_dict("records")])
+    runs = runs.assign(state=[RunStatus.of(run).words for run in runs.to_dict("records")])
     figures: dict[str, Figure] = {}
     try:
         figures = {
@@ -291,7 +281,11 @@ def _comparison(means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links:
 
 
 def _reason(run: dict[str, Any]) -> Html | None:
-    reason = "guidance" if run["state"] == "settled" and ending_of(run) != "floor" else ending_of(run)
+    reason = (
+        "guidance"
+        if run["state"] == "settled" and RunStatus.of(run).ending != "floor"
+        else RunStatus.of(run).ending
+    )
     return tag("span.name", reason) if reason not in (None, run["state"]) else None
 
 

@@ -21,7 +21,7 @@ from dta.engine import solve
 from dta.formats.demand.counts import Counts, CountSource, read_counts
 from dta.network.model import Network, Project
 from dta.results.result import Result
-from dta.results.sweep import ending_of, status_of
+from dta.results.status import RunStatus
 from dta.scenario import Source, find_scenario
 from dta.settings.run import Settings
 from dta.studies.answers import check_network_folder, write_network
@@ -219,7 +219,7 @@ def split_at(demand: pd.DataFrame, edges_s: np.ndarray) -> pd.DataFrame:
 def _figures(done: _Round, table: pd.DataFrame) -> dict[str, Any]:
     of_run = ("trips", "arrived", "mean_travel_time_s", "converged")
     summary = done.result.summary
-    ending = {"status": status_of(summary), "stop_reason": ending_of(summary)}
+    ending = {"status": RunStatus.of(summary).name, "stop_reason": RunStatus.of(summary).ending}
     return fit.measure(table) | {name: summary[name] for name in of_run} | ending
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 from dta.analysis.seeds.automated_share import FINDINGS, break_even, explain_lines
 from dta.analysis.seeds.robustness import robustness, verdict
 from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, summarise
-from dta.results.sweep import DELAYS, RANGE, UNSTEADY, state_of
+from dta.results.status import UNSTEADY, RunStatus
+from dta.results.sweep import DELAYS, RANGE
 from dta.support.figures import unsigned_zeros
 
 _WIDTH = 110
@@ -39,7 +40,7 @@ def format_means(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcf
     keys = [name for name in swept if name != "seed"]
     marks: dict[tuple[str, ...], list[str]] = {}
     for run in table.to_dict("records"):
-        marks.setdefault(_settings(run, keys), []).append(state_of(run))
+        marks.setdefault(_settings(run, keys), []).append(RunStatus.of(run).words)
     means = summarise(table, swept, baseline)
     against = baseline_name(means)
     mixed = means[list(DELAYS)].notna().any().all()

@@ -24,9 +24,10 @@ from dta.support.version import engine_digest
 
 Outcomes = Generator[tuple[Run, Result | Failure], None, None]
 
-# Ctrl-C reaches the whole process group, and is for the parent to handle.
+# Ctrl-C and a scheduler's SIGTERM reach the whole process group, and are for the parent to handle.
 _START = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "signal.signal(signal.SIGTERM, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     "from dta.studies.sweeps.worker import serve; serve()"
 )
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

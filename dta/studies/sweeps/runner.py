@@ -12,7 +12,8 @@ import pandas as pd
 from tqdm import tqdm
 
 from dta.results.result import Result
-from dta.results.sweep import figures_of, make_table, status_of
+from dta.results.status import RunStatus
+from dta.results.sweep import figures_of, make_table
 from dta.studies.sweeps.cluster import connect, run_on_cluster
 from dta.studies.sweeps.compiling import compile_rules, pack_settings
 from dta.studies.sweeps.idle import APPLIES
@@ -22,6 +23,7 @@ from dta.studies.sweeps.store import RUNS, Store, open_store
 from dta.studies.sweeps.worker import Failure
 from dta.support.errors import InputError
 from dta.support.jit import announce_compiling
+from dta.support.stopping import sigterm_as_ctrl_c
 
 _LARGE_TABLE = 1000  # rows from which the table is not written after every run,
 _LARGE_TABLE_PAUSE_S = 10  # but this often
@@ -91,7 +93,7 @@ class _Ledger:
     def _enter(self, run: Run, summary: Mapping[str, Any]) -> None:
         folder = f"{RUNS}/{run.name}" if self.store else None
         self.rows[run] |= figures_of(summary, self.plan.swept) | {
-            "status": status_of(summary),
+            "status": RunStatus.of(summary).name,
             "folder": folder,
         }
         for note in summary["notes"]:
@@ -112,6 +114,7 @@ def carry_out(
     Sweeps that share the set `said` give each warning once between them.
     """
     with contextlib.ExitStack() as stack:
+        stack.enter_context(sigterm_as_ctrl_c())
         stack.enter_context(announce_compiling(lambda text: tqdm.write(text, file=sys.stderr)))
         for settings in {run.settings.rules: run.settings for run in plan.runs}.values():
             compile_rules(settings)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from dta.analysis.seeds.statistics import mean_interval, summarise, t_critical
-from dta.results.sweep import make_table, status_of
+from dta.results.status import RunStatus
+from dta.results.sweep import make_table
 from dta.studies.sweeps.display import format_means
 
 SWEPT = ["policy", "demand_scale", "seed"]
@@ -90,7 +91,10 @@ def test_a_swept_control_is_compared_with_plain_fcfs():
     ],
 )
 def test_status(arrived, gridlock, converged, status):
-    assert status_of({"trips": 9, "arrived": arrived, "gridlock": gridlock, "converged": converged}) == status
+    assert (
+        RunStatus.of({"trips": 9, "arrived": arrived, "gridlock": gridlock, "converged": converged}).name
+        == status
+    )
 
 
 def test_any_policy_can_be_the_baseline():

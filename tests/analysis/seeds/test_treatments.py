@@ -6,7 +6,7 @@ import pytest
 from dta.analysis.seeds.robustness import robustness
 from dta.analysis.seeds.statistics import baseline_name, summarise
 from dta.analysis.seeds.treatments import curves
-from dta.results.sweep import state_of, status_of
+from dta.results.status import RunStatus
 from dta.studies.sweeps.display import format_means
 from tests.report.sweeps import SWEPT, made_up
 
@@ -57,10 +57,10 @@ def test_no_interval_reaches_below_all_of_the_time():
 )
 def test_a_floor_is_an_answer_with_its_range(reason, before, status, warning):
     run = {"stop_reason": reason, "equilibrium_stop_reason": before, "converged": False}
-    assert status_of(run | {"trips": 1, "arrived": 1}) == status
+    assert RunStatus.of(run | {"trips": 1, "arrived": 1}).name == status
     table, swept = made_up([], [("fcfs", 300)])
     table = table.assign(**run, status=status, mean_travel_time_low_s=294, mean_travel_time_high_s=306)
     said = format_means(table, swept)
     assert "4.90 to 5.10" in said
     assert warning in said if warning else "converge" not in said
-    assert ("--max-iterations" in said) == (state_of(table.iloc[0]) == "unconverged")
+    assert ("--max-iterations" in said) == (RunStatus.of(table.iloc[0]).words == "unconverged")

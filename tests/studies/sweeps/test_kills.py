@@ -21,7 +21,7 @@ def is_running(pid):
         return False
 
 
-@pytest.mark.parametrize("how", ["kill", "ctrl-c"])
+@pytest.mark.parametrize("how", ["kill", "ctrl-c", "sigterm"])
 def test_a_sweep_stopped_midway_leaves_no_worker_and_resumes_to_the_same_result(gate, tmp_path, how, capsys):
     (gate / "hold").touch()
     command = ["sweep", str(gate / "study.toml"), "--out", str(tmp_path), "--workers", "2"]
@@ -32,7 +32,7 @@ def test_a_sweep_stopped_midway_leaves_no_worker_and_resumes_to_the_same_result(
             if how == "kill":
                 process.kill()
             else:
-                os.killpg(process.pid, signal.SIGINT)
+                os.killpg(process.pid, signal.SIGINT if how == "ctrl-c" else signal.SIGTERM)
             _, said = process.communicate(timeout=60)
         finally:
             process.kill()
