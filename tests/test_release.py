@@ -12,12 +12,12 @@ import pytest
 
 import dta
 from dta.cli import main
-from dta.rules.views import REQUEST_VIEW, ROAD_VIEW
+from dta.rules.views import PHASE_VIEW, REQUEST_VIEW, ROAD_VIEW
 from dta.settings.run import make_settings
 from tests.helpers.api import public_api
 
 STORED = sorted((Path(__file__).parent / "stored").iterdir())
-FIRST, SECOND = STORED[:2]
+FIRST, SECOND, THIRD = STORED[:3]
 each_release = pytest.mark.parametrize("stored", STORED, ids=lambda folder: folder.name)
 
 
@@ -93,6 +93,24 @@ def test_a_stored_choice_of_streets_still_beats_fixed_lanes(name):
     assert chosen["mean_travel_time_s"] < 0.5 * fixed["mean_travel_time_s"]
 
 
+def test_stored_junction_tables_tolls_and_guidance_still_open_and_apply():
+    stored = dta.load(THIRD / "result")
+    assert min(map(len, (stored.turns, stored.turn_rules, stored.junctions, stored.signal_plan))) > 0
+    assert stored.trips["toll"].sum() == pytest.approx(stored.summary["toll_revenue"]) != 0
+    assert stored.trips["guided"].sum() == stored.summary["guided_trips"] > 0
+    again = dta.run(THIRD / "scenario.toml").summary
+    assert again["guided_trips"] == stored.summary["guided_trips"] and again["toll_revenue"] > 0
+
+
+def test_a_stored_sumo_import_keeps_its_turns_plan_and_demand():
+    stored, again = dta.load(THIRD / "sumo-result"), dta.run(THIRD / "sumo-imported", policy="existing")
+    assert again.summary["arrived"] == stored.summary["arrived"] > 0
+    plan = ["node_id", "phase", "green_s", "clearance_s", "ib_link_id", "ob_link_id", "protection"]
+    pd.testing.assert_frame_equal(again.signal_plan[plan], stored.signal_plan[plan])
+    turns = ["from_link_id", "to_link_id", "direction", "lanes", "gives_way_to"]
+    pd.testing.assert_frame_equal(again.turn_rules[turns], stored.turn_rules[turns])
+
+
 def test_nothing_that_was_released_has_disappeared():
     released = {entry for stored in STORED for entry in json.loads((stored / "api.json").read_text())}
     assert len(released) > 500
@@ -103,7 +121,7 @@ def test_nothing_that_was_released_has_disappeared():
     ("name", "values"),
     {
         "policy": "fcfs max-pressure max-pressure-dlr mdp adaptive signals existing",
-        "intersection_control": "fcfs max-pressure adaptive signals existing",
+        "intersection_control": "fcfs max-pressure adaptive signals existing none",
         "geometry": "paper real",
         "lane_control": "fixed max-pressure mdp",
         "lane_rule": "entrance printed",
@@ -111,7 +129,10 @@ def test_nothing_that_was_released_has_disappeared():
         "departures": "even random",
         "region_cost": "approach movement",
         "driving_side": "right left",
-        "method": "msa excess",
+        "method": "auto msa excess",
+        "objective": "user system",
+        "human_drivers": "follow reserve",
+        "signal_timing": "fixed coordinated actuated max-pressure",
         "format": "gmns avdta tntp",
         "coordinates": "degrees plane",
         "capacity_per": "lane link",
@@ -132,3 +153,5 @@ def test_a_rule_sees_the_released_fields():
     road = "time_s vehicles waiting pressure lanes built_lanes lane_capacity lane_storage"
     assert set(request.split()) <= set(REQUEST_VIEW.names)
     assert set(road.split()) <= set(ROAD_VIEW.names)
+    phase = "time_s phase phases is_green called green_s wait_s vehicles pressure"
+    assert set(phase.split()) <= set(PHASE_VIEW.names)
