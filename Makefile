@@ -29,7 +29,12 @@ install: .venv/.installed
 run: .venv/.runs
 	$(BIN)/dta compare downtown --baseline existing --policy fcfs,adaptive --seed 1:2 --out results/policies --report
 
+# Many tests start a process, which would else compile the package's Python each time. The kernels too are
+# compiled once, and not once for each test process.
+test: export PYTHONDONTWRITEBYTECODE =
+test: export OMP_NUM_THREADS = 1
 test: install
+	$(BIN)/python -c "from dta.studies.sweeps.compiling import compile_kernels; compile_kernels()"
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # The readers' tests and a small equilibrium, on the lowest versions that pyproject.toml declares.

@@ -61,7 +61,7 @@ def solve(
     loading_type: type[Loading] = Loading,
 ) -> Result:
     """Find the equilibrium of a network that is already in memory. Ctrl-C is left to the caller."""
-    return _equilibrate(Stages(prepare(project, settings), loading_type), earlier, lambda _: None, None)
+    return _equilibrate(prepare(project, settings), earlier, lambda _: None, None, loading_type)
 
 
 def equilibrate(
@@ -79,7 +79,7 @@ def equilibrate(
             )
             bar.update()
 
-        return _equilibrate(Stages(problem), None, show, stop)
+        return _equilibrate(problem, None, show, stop)
 
 
 def read_earlier(folder: str | Path) -> Earlier:
@@ -94,12 +94,13 @@ def read_earlier(folder: str | Path) -> Earlier:
 
 
 def _equilibrate(
-    stages: Stages,
+    problem: AssignmentProblem,
     earlier: Earlier | None,
     show: Callable[[Iteration], None],
     stop: threading.Event | None,
+    loading_type: type[Loading] = Loading,
 ) -> Result:
-    problem, settings = stages.problem, stages.problem.settings
+    settings = problem.settings
     if not len(problem.free_path):
         raise refuse(
             "there is no trip to assign"
@@ -117,7 +118,7 @@ def _equilibrate(
         if cold := len(start_path) - warm:
             notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
 
-    outcome = Outcome(stages, list(earlier.history) if earlier else [])
+    outcome = Outcome(Stages(problem, loading_type), list(earlier.history) if earlier else [])
 
     def follow(iterations: Iterator[Iteration], add: Callable[[Iteration], bool]) -> None:
         for iteration in iterations:

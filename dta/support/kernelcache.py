@@ -101,6 +101,7 @@ class _Files(caching.IndexDataCacheFile):
         payload = self._dump(data)
         with contextlib.suppress(OSError), self._open_for_write(str(path)) as file:  # the disk may be full
             file.write(hashlib.sha256(identity + payload).digest() + payload)
+            caching._cache_log("[cache] data saved to %r", str(path))
 
     def load(self, key: Any) -> Any:
         path, identity = self._place(key)
@@ -109,7 +110,10 @@ class _Files(caching.IndexDataCacheFile):
         except OSError:
             return None
         checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        return pickle.loads(payload) if hashlib.sha256(identity + payload).digest() == checksum else None
+        if hashlib.sha256(identity + payload).digest() != checksum:
+            return None
+        caching._cache_log("[cache] data loaded from %r", str(path))
+        return pickle.loads(payload)
 
 
 class _LeafFiles(_Files):

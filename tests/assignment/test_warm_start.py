@@ -50,6 +50,7 @@ def test_a_nearby_problem_starts_near_its_equilibrium(earlier, other, method):
     assert warm.summary["gap"] < cold.summary["gap"] / 3
 
 
+@pytest.mark.checked
 def test_changed_network_without_the_detour(earlier):
     """Its links are gone, so those who drove it start on their free-flow path."""
     result, folder = earlier
@@ -61,6 +62,7 @@ def test_changed_network_without_the_detour(earlier):
     assert any(f"{detoured:,} trips have no path in the warm start" in note for note in warm.summary["notes"])
 
 
+@pytest.mark.checked
 def test_changed_network_with_its_links_in_another_order(earlier):
     result, folder = earlier
     project = two_routes()
@@ -68,6 +70,7 @@ def test_changed_network_with_its_links_in_another_order(earlier):
     pd.testing.assert_frame_equal(warm.traversals, result.traversals)
 
 
+@pytest.mark.checked
 def test_changed_network_with_a_banned_turn_and_new_demand(tmp_path):
     town = random_town(22)
     first = run(town, max_iterations=4, gap=0)

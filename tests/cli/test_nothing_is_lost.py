@@ -11,6 +11,7 @@ import dta
 from dta.cli import main
 from dta.engine import solve
 from dta.formats import read_project
+from dta.scenario import Scenario
 from dta.studies import answers
 from dta.studies.reversal import trials
 from dta.studies.sweeps import runner
@@ -71,7 +72,13 @@ def out(inputs, tmp_path, monkeypatch):
         key = tuple(project.demand["trips"])
         return made.get(key) or made.setdefault(key, solve(project, settings))
 
+    def read_once(scenario, real=Scenario.read):
+        key = repr(scenario)
+        return made.get(key) or made.setdefault(key, real(scenario))
+
     monkeypatch.setattr(runner, "run_locally", run_here)
+    monkeypatch.setattr(Scenario, "read", read_once)
+    monkeypatch.setattr("dta.studies.sweeps.display.format_means", lambda *_: "")
     monkeypatch.setattr("dta.studies.calibration.study.solve", calibration_run)
     monkeypatch.setattr("os.fsync", lambda _: None)
     for module in ("answers", "reversal.folder"):
@@ -121,25 +128,25 @@ def test_a_kill_at_each_rename_is_finished_or_undone(name, replacing, out, capsy
     whole = out.rename(out.with_name("whole"))
     expected = set(contents(whole)) - (set() if replacing else {"notes.txt"})
 
-    def start():
-        shutil.rmtree(out, ignore_errors=True)
-        if replacing:
-            shutil.copytree(whole, out)
-        elif name == "streets":
-            shutil.copytree(whole / "sweeps", out / "sweeps")
+    if replacing:
+        shutil.copytree(whole, out)
+    elif name == "streets":
+        shutil.copytree(whole / "sweeps", out / "sweeps")
+    shutil.rmtree(whole)
 
-    for _ in each_kill(start, lambda: call(name, again=replacing and name != "streets")):
+    for _ in each_kill(out.parent, lambda: call(name, again=replacing and name != "streets")):
         capsys.readouterr()
         assert call(name, again=name not in SWEEPING) == 0
         assert "a command was stopped" in capsys.readouterr().err
         assert set(contents(out)) == expected
-        assert {path.name for path in out.parent.iterdir()} == {"out", "whole"}
+        assert {path.name for path in out.parent.iterdir()} == {"out"}
 
 
 def test_readers_finish_a_swap_and_never_see_two_runs_mixed(inputs, out, capsys):
     old, new = dta.load(inputs / "result"), dta.run(inputs / "net", demand_scale=0.5, max_iterations=1)
     seen = set()
-    for _ in each_kill(lambda: old.save(out, overwrite=True), lambda: new.save(out, overwrite=True)):
+    old.save(out)
+    for _ in each_kill(out.parent, lambda: new.save(out, overwrite=True)):
         if (out / "summary.json").exists():
             assert json.loads((out / "summary.json").read_text())["trips"] == len(
                 pd.read_parquet(out / "trips.parquet")
@@ -149,12 +156,14 @@ def test_readers_finish_a_swap_and_never_see_two_runs_mixed(inputs, out, capsys)
         seen.add(len(result.trips))
     assert seen == {600, 1200}
     shutil.rmtree(out)
-    for _ in each_kill(lambda: call("convert", again=True), lambda: call("convert", again=True)):
+    call("convert")
+    for _ in each_kill(out.parent, lambda: call("convert", again=True)):
         assert read_project(out).demand["trips"].sum() == 1200
 
 
 def test_a_file_made_after_the_kill_is_kept_too(out):
-    for renames in each_kill(lambda: call("convert", again=True), lambda: call("convert", again=True)):
+    call("convert")
+    for renames in each_kill(out.parent, lambda: call("convert", again=True)):
         if renames == 1:
             (out / "demand.csv").write_text("mine")
             assert main(["check", "out"]) == 0

@@ -1,41 +1,37 @@
-"""Stop a command at each of its renames as a kill would: nothing that it does afterwards has an effect."""
+"""Show what a kill at each of a command's renames would leave: the files as they were just before it."""
 
-import itertools
+import shutil
 import sys
+import tempfile
+from pathlib import Path
 
-_CHANGES = ("os.rename", "os.remove", "os.rmdir", "os.mkdir", "shutil.rmtree", "shutil.move")
-_state = {"left": None}
-
-
-class Killed(BaseException):
-    pass
+_watchers = []
 
 
 def _watch(event, _):
-    if _state["left"] is not None and event in _CHANGES:
-        _state["left"] -= event == "os.rename"
-        if _state["left"] < 0:
-            raise Killed
+    if event == "os.rename" and _watchers:
+        _watchers[-1]()
 
 
 sys.addaudithook(_watch)
 
 
-def each_kill(start, command):
-    """Call `start`, run the command up to its first rename, and yield. Then up to its second, and so on."""
-    for renames in itertools.count():
-        start()
-        _state["left"] = renames
+def each_kill(folder, command):
+    """Run a command that writes in a folder. Then put back what was there before each rename, and yield."""
+    with tempfile.TemporaryDirectory() as scratch:
+        left = []
+        _watchers.append(lambda: left.append(shutil.copytree(folder, Path(scratch) / str(len(left)))))
         try:
             command()
-        except Killed:
-            pass
-        else:
-            assert renames, "the command renames nothing"
-            return
         finally:
-            _state["left"] = None
-        yield renames
+            _watchers.pop()
+        assert left, "the command renames nothing"
+        for renames, files in enumerate(left):
+            for entry in folder.iterdir():
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            for entry in files.iterdir():
+                shutil.move(entry, folder)
+            yield renames
 
 
 def contents(folder, records=True):

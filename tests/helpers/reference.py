@@ -246,7 +246,7 @@ class Reference:
                 approaches[road.head].append(road)
             crept = self.creep(step)
             granted = [grant for roads in approaches.values() for grant in self.reserve(roads, step, crept)]
-            self.movement(crept + granted, step)
+            self.move(crept + granted, step)
             for road, *_ in crept:
                 road.close_up()
         return self
@@ -440,7 +440,7 @@ class Reference:
             step_up(road)
         return granted
 
-    def movement(self, granted, step):
+    def move(self, granted, step):
         """(25), with all flows worked out before any vehicle moves."""
         flows = Counter((vehicle.wants, 0) for _, vehicle, _ in granted)
         for road in self.roads.values():
@@ -449,6 +449,8 @@ class Reference:
                     if not road.admits(cell, flows[road, cell]):
                         break
                     flows[road, cell] += 1
+                if not (flows[road, cell] or road.debt[cell, "capacity"] or road.debt[cell, "wave"]):
+                    continue
                 for kind, budget in road.budgets(cell).items():
                     debt = road.debt[cell, kind] + flows[road, cell] * VEHICLE - budget
                     road.debt[cell, kind] = min(max(debt, 0), VEHICLE)

@@ -1,8 +1,3 @@
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,6 +34,7 @@ def test_random_towns(control, physics):
 
 @pytest.mark.parametrize("variant", [{"min_cells": 1}, {"method": "excess", "stuck_time_s": 30}], ids=str)
 @pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.checked
 def test_odd_towns(control, variant):
     seed = 10 * list(CONTROLS).index(control) + len(variant)
     result = check_run(odd_town(seed), max_iterations=3, gap=0, **CONTROLS[control], **variant)
@@ -48,6 +44,7 @@ def test_odd_towns(control, variant):
 
 @pytest.mark.parametrize("physics", [0, 4, 5])
 @pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.checked
 def test_odd_turn_lanes(control, physics):
     seed = 10 * list(CONTROLS).index(control) + physics
     project = with_turn_lanes(unjoined(random_town(seed)), seed)
@@ -57,6 +54,7 @@ def test_odd_turn_lanes(control, physics):
 
 @pytest.mark.parametrize("town", ["cut", "merged", "odd"])
 @pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.checked
 def test_odd_chains_and_clusters(control, town):
     seed = list(CONTROLS).index(control)
     project = odd_town(seed) if town == "odd" else cut_up(random_town(seed, side=4), seed)
@@ -69,6 +67,7 @@ def test_odd_chains_and_clusters(control, town):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.checked
 def test_odd_towns_with_signs_humans_and_timetables(seed):
     random, project = (
         np.random.default_rng(seed),
@@ -112,12 +111,14 @@ def test_odd_towns_with_signs_humans_and_timetables(seed):
         assert not made["enter_s"].between(start_s, end_s, inclusive="left").any()
 
 
+@pytest.mark.checked
 def test_odd_end_in_the_middle_of_traffic():
     result = check_run(random_town(1), policy="mdp", max_iterations=3, max_time_s=420)
     assert 0 < result.summary["arrived"] < result.summary["trips"]
 
 
 @pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.checked
 def test_odd_network_without_a_road(policy):
     build = Builder()
     build.node(1, 0, 0)
@@ -130,12 +131,14 @@ def test_odd_network_without_a_road(policy):
     assert result.traversals["link_id"].tolist() == [1, 4] * 50
 
 
+@pytest.mark.checked
 def test_odd_network_without_coordinates():
     project = random_town(2)
     project = changed(project, nodes=project.network.nodes.assign(x=np.nan, y=np.nan))
     assert check_run(project, policy="signals").summary["arrived"] > 0
 
 
+@pytest.mark.checked
 def test_odd_zones_on_one_through_node():
     project = changed(random_town(3), zones=pd.DataFrame({"zone_id": map(str, range(100, 106)), "node": 4}))
     result = check_run(project, policy="max-pressure-dlr")
@@ -143,6 +146,7 @@ def test_odd_zones_on_one_through_node():
 
 
 @pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.checked
 def test_odd_node_with_the_most_legs(side):
     angles = np.arange(32) * np.pi / 16
     flows = {(node, (node * 7) % 32 + 1): 8 for node in range(1, 33)}
@@ -150,19 +154,3 @@ def test_odd_node_with_the_most_legs(side):
     result = check_run(project, policy="max-pressure-dlr", driving_side=side)
     assert result.summary["arrived"] == 256
     assert result.movements["regions"].max() >= 2**31
-
-
-def test_no_index_is_out_of_bounds():
-    """numba checks no index unless it is told to before it compiles, so this takes a process of its own."""
-    tests = Path(__file__).parents[1]
-    files = [
-        next(tests.rglob(f"test_{name}.py")) for name in ("invariants", "warm_start", "user_rules", "team")
-    ]
-    chosen = "test_odd or changed_network or hostile"
-    done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", chosen, *files],
-        env=os.environ | {"NUMBA_BOUNDSCHECK": "1", "PYTEST_ADDOPTS": ""},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout[-4000:] + done.stderr[-2000:]

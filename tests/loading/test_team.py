@@ -23,6 +23,7 @@ ZERO_AT_THE_END = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.checked
 def test_odd_parts_give_the_loading_of_one_thread(name):
     cores = Taking(2 + list(CASES).index(name) % 2)
     assert_same_loading(start(name).advance(cores=cores), whole(name))

@@ -19,6 +19,7 @@ import itertools, os, shutil, signal, sys
 import dta
 
 result = dta.load(sys.argv[1])
+result.save(f"{sys.argv[2]}-first")  # whatever this imports, each fork would import again
 for fatal in itertools.count():
     target = f"{sys.argv[2]}/{fatal}/out"
     if len(sys.argv) > 3:

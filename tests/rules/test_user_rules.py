@@ -100,6 +100,7 @@ def hostile_lanes(road, opposite):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.checked
 def test_hostile_rules_cannot_break_a_constraint(seed):
     rules = {"intersection_control": hostile_priority, "lane_control": hostile_lanes}
     result = check_run(random_town(40 + seed), max_time_s=2400, reversal_capacity_loss=seed / 2, **rules)

@@ -2,7 +2,6 @@
 
 import hashlib
 import http.server
-import shutil
 import threading
 
 import pytest
@@ -91,10 +90,8 @@ def test_an_edited_file_is_replaced_only_on_request(server):
 
 
 def test_a_download_that_is_killed_at_any_rename_resumes(server):
-    def start():
-        shutil.rmtree(fetched_folder("town"), ignore_errors=True)
-
-    for _ in each_kill(start, server.fetch):
+    fetched_folder("town").parent.mkdir(parents=True)
+    for _ in each_kill(fetched_folder("town").parent, server.fetch):
         assert server.fetch() == 0
         assert contents(fetched_folder("town"), records=False) == FILES
         assert list(fetched_folder("town").parent.iterdir()) == [fetched_folder("town")]

@@ -11,7 +11,10 @@ from dta.studies.sweeps.study import sweep
 from tests.studies.sweeps.support import assert_same_sweep, held, start_dta, statuses, wait_until, written_at
 
 psutil = pytest.importorskip("psutil")
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"),
+    pytest.mark.real_workers,
+]
 
 
 def is_running(pid):

@@ -13,6 +13,8 @@ from dta.studies.sweeps.display import format_means
 from dta.studies.sweeps.study import compare, sweep
 from tests.studies.sweeps.support import ENVIRONMENT, assert_same_result, assert_same_sweep, written_at
 
+pytestmark = pytest.mark.real_workers
+
 
 @pytest.fixture
 def copy(undisturbed, tmp_path):
