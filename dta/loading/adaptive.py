@@ -35,10 +35,17 @@ def adaptive_priority(state: State, params: LoadingParameters, movement: Record,
 
 
 @inline
-def held_back(state: State, params: LoadingParameters, offer: Record, waited: float, step: int) -> bool:
+def held_back(
+    state: State,
+    params: LoadingParameters,
+    link: Record,
+    movement: Record,
+    offer: Record,
+    waited: float,
+    step: int,
+) -> bool:
     """Tell whether the hold or the gate keeps a vehicle at the stop line."""
-    tuning, movement = params.tuning, state.movements[offer.movement]
-    link = state.links[movement.from_link]
+    tuning = params.tuning
     if link.mixed and state.fixed.human[offer.vehicle]:  # who follows the lights and signs alone
         return False
     hold = state.holds[movement.from_link].steps

@@ -115,8 +115,8 @@ def uncount(state: State, movement: Record) -> None:
     link.left = 0
     count_at_exit(state, link, -1)
     is_idle = link.count == 0
-    if len(state.holds):  # a link stays active until its hold has been lifted
-        is_idle &= state.holds[movement.from_link].steps == 0
+    if len(state.holds) and is_idle:  # a link stays active until its hold has been lifted
+        is_idle = state.holds[movement.from_link].steps == 0
     bits.remove_if(state.scratch.active, movement.from_link, is_idle)
 
 

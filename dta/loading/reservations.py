@@ -158,7 +158,11 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
 
     at_line, waited = time, _waited(offer, step)
     stuck = _is_stuck(params, link, waited)
-    if link.control == ADAPTIVE and not stuck and held_back(state, params, offer, waited, step):
+    if (
+        link.control == ADAPTIVE
+        and not stuck
+        and held_back(state, params, link, movement, offer, waited, step)
+    ):
         return _REFUSED
     if movement.to_link >= 0:
         free_at = regions_free_at(state, link.first_region, regions)
