@@ -68,3 +68,10 @@ def test_links_between_pages_lead_somewhere(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", file.read_text(), re.M)
             assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def test_every_ramp_of_downtown_ends_at_a_light():
+    network = find_scenario("downtown").read()[0].network
+    ramps = network.links.query("name == 'Ramp'")
+    ends = network.nodes.loc[[*ramps["from_node"], *ramps["to_node"]]]
+    assert ends.loc[ends["node_id"].astype(int) < 100_000, "ctrl_type"].tolist() == ["signal"] * 24

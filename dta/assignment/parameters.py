@@ -5,7 +5,7 @@ import numpy as np
 from dta.assignment.expectations import EXPECTATION_INTERVAL_S
 from dta.layout.build import PAPER_STEP_S, Layout, near_steps
 from dta.layout.controls import lane_control_code
-from dta.layout.today.signals import LEAST_GREEN_S
+from dta.layout.today.plans import LEAST_GREEN_S
 from dta.layout.today.webster import LONGEST_CYCLE_S
 from dta.loading.records import TICKS_PER_STEP
 from dta.loading.state import LoadingParameters, Tuning
@@ -52,6 +52,8 @@ def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
         look_steps=look_steps,
         hold_steps=steps(settings.reversal_hold),
         any_human=settings.automated_share < 1,
+        random_gaps=settings.geometry == "real" and (len(supply.signs) > 0 or bool(layout.timings)),
+        seed=int(np.random.default_rng([settings.seed, 7]).integers(2**62)),
         flow_steps=_FLOW_MEMORY_S / step_s,
         charge_narrower=settings.region_cost == "movement",
         reversal_loss=settings.reversal_capacity_loss * PAPER_STEP_S / (loss_steps * step_s),

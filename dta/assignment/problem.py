@@ -22,10 +22,12 @@ from dta.assignment.tolls import (
     tolls_by_movement,
     values_of_time,
 )
+from dta.layout.bans import with_unlisted_turns_banned
 from dta.layout.build import Layout, lay_out
 from dta.layout.controls import node_controls
 from dta.layout.mixed import draw_humans
 from dta.layout.roads import NONE
+from dta.layout.saturation import with_saturation_flows
 from dta.layout.streets import Streets, find_streets
 from dta.layout.timetable import with_changes
 from dta.layout.today.junctions import follows_today
@@ -178,7 +180,7 @@ class AssignmentProblem:
 def prepare(project: Project, settings: Settings) -> AssignmentProblem:
     """Cut the network into cells, draw the vehicles and route them through the empty network."""
     try:
-        return _prepare(with_changes(project, settings), settings)
+        return _prepare(with_changes(with_unlisted_turns_banned(project, settings), settings), settings)
     except InputError as error:  # a reader's guess, such as a unit, may be the cause
         raise InputError(*project.notes, *error.problems) from error
 
@@ -193,6 +195,10 @@ def _prepare(project: Project, settings: Settings) -> AssignmentProblem:
     if today.any() and (crossings := stated_controls(streets).crossings):
         streets = find_streets(project, settings, crossings)
         graph = _graph(streets)
+    streets = with_saturation_flows(
+        streets, settings, node_controls(project.network, settings, streets.junction)
+    )
+    project = replace(project, network=streets.network)
     trips = np.nan_to_num(project.demand["trips"].to_numpy(float), posinf=0).sum() * settings.demand_scale
     check_memory(TRIP_BYTES * trips * (trips <= MAX_TRIPS))
     layout = lay_out(streets, settings)

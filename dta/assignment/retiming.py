@@ -8,8 +8,8 @@ from dta.assignment.problem import AssignmentProblem
 from dta.layout.controls import phase_control_code
 from dta.layout.today.coordination import coordinate
 from dta.layout.today.phases import Platoons, close_groups, joined, longest_cycle_s, with_turn_phases
-from dta.layout.today.plans import Timing
-from dta.layout.today.signals import LEAST_GREEN_S, Lights
+from dta.layout.today.plans import LEAST_GREEN_S, Timing
+from dta.layout.today.signals import Lights
 from dta.layout.today.webster import LONGEST_CYCLE_S, SHORTEST_CYCLE_S, Need, need_of
 from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.today.records import FIXED_TIME

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dta.layout.approaches import find_feeders
 from dta.layout.cells import Cut, capacity_notes, cut_roads
 from dta.layout.controls import lane_control_code, node_controls
 from dta.layout.mixed import HUMAN_REACTION_S, capacity_factors, headway_ratio, human_notes
@@ -11,7 +12,7 @@ from dta.layout.regions import regions_of
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.layout.timetable import Timetable, plan_changes
-from dta.layout.today.junctions import find_junctions, follows_today, with_junctions
+from dta.layout.today.junctions import Junctions, find_junctions, follows_today, with_junctions
 from dta.layout.today.plans import Timing
 from dta.layout.today.signals import Lights
 from dta.layout.turnlanes import mark_lanes
@@ -31,7 +32,7 @@ from dta.loading.today.records import (
 )
 from dta.loading.vectors import WIDTH
 from dta.settings.run import Settings
-from dta.support.arrays import Array, spans
+from dta.support.arrays import Array, offsets, spans
 from dta.support.errors import Diagnostic
 
 PAPER_STEP_S = 6.0  # what the paper counts in steps lasts this long at any step
@@ -62,6 +63,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     cut = cut_roads(streets, settings, settings.step)
     control = node_controls(streets.network, settings, streets.junction)
     needs_junctions = (follows_today(control, settings) | (control == records.SIGNALS)).any()
+    needs_junctions |= settings.geometry == "real" and streets.ring.any()
     today = find_junctions(streets, settings, control) if needs_junctions else None
     control = today.control if today else control
     timetable = plan_changes(streets, settings, cut)
@@ -86,11 +88,14 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     ] = 0
     movements["limited"][timetable.movements["movement"]] = True
 
+    feeders = _place_feeders(streets, settings, today, links, movements)
+
     cells = np.zeros(int(links["last_cell"].max(initial=0)) + 1, np.int16)
     cells[spans(links["first_cell"], cut.cells)] = np.repeat(cut.lanes, cut.cells)
     reversing = streets.pairs[: None if lane_control_code(settings) != records.FIXED_LANES else 0]
     jams = np.zeros(len(links), JAM)
     jams["stalled_at"] = jams["crept_at"] = jams["crowded_at"] = jams["held_up_at"] = NONE
+    jams["exit_refused_at"] = NONE
     supply = Supply(
         links=links,
         cells=cells,
@@ -108,6 +113,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
         stop_lines=np.zeros(0, STOP_LINE),
         mixing=_mixing(streets, settings, movements),
         holds=np.zeros(len(links) if (control == records.ADAPTIVE).any() else 0, records.HOLD),
+        feeders=feeders,
         jams=jams,
         controllers=np.zeros(0, CONTROLLER),
         phases=np.zeros(0, PHASE),
@@ -215,6 +221,17 @@ def _place_throats(streets: Streets, settings: Settings, movements: Array, clock
         3600 / settings.step / roads.capacity_vph[by_width[narrowest[has_one]]]
     )
     return clocks + len(used)
+
+
+def _place_feeders(
+    streets: Streets, settings: Settings, today: Junctions | None, links: Array, movements: Array
+) -> Array:
+    """List the movements that belong to each link's approach, and point the links at theirs."""
+    controlled = (movements["regions"] > 0) | (today.controlled if today else False)
+    feeders = find_feeders(streets, controlled) if settings.geometry == "real" else {}
+    starts = offsets(np.array([len(own) for own in feeders.values()], int))
+    links["first_feeder"][list(feeders)], links["end_feeder"][list(feeders)] = starts[:-1], starts[1:]
+    return np.array([movement for own in feeders.values() for movement in own], np.uint32)
 
 
 def _pair_up(links: Array, pair_links: Array) -> Array:

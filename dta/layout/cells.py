@@ -19,6 +19,7 @@ from dta.support.errors import Diagnostic, refuse
 from dta.support.limits import MAX_CELLS, MAX_STEPS
 
 UNLIMITED = 1e15
+_USUAL_WAVE = 0.5  # of the free speed
 # A cell holds at least so many vehicles a lane. In a smaller one they would get in each other's way.
 _SMALLEST_CELL = 2.0
 
@@ -41,7 +42,13 @@ def wave_ratios(streets: Streets, settings: Settings) -> Array:
     """Give wave speed over free speed for each of the user's links."""
     links = streets.network.links
     ratio = np.minimum((links["wave_speed_mps"] / links["free_speed_mps"]).to_numpy(float), 1.0)
-    ratio = np.full(len(links), settings.wave_speed_ratio or np.where(ratio > 0, ratio, 0.5))
+    usual = np.full(len(links), _USUAL_WAVE)
+    if settings.geometry == "real":  # a roundabout is slow, and needs a faster wave to carry its capacity
+        flow = links["capacity_vph"].to_numpy(float) / 3600
+        at_jam = links["free_speed_mps"].to_numpy(float) * settings.jam_density_vpmpl / METRES_PER_MILE
+        on_ring = np.append(streets.ring != 0, False)[streets.roads.of_row]
+        usual[on_ring] = (flow / np.maximum(at_jam - flow, flow))[on_ring].clip(min=_USUAL_WAVE)
+    ratio = np.full(len(links), settings.wave_speed_ratio or np.where(ratio > 0, ratio, usual))
     return np.minimum(ratio * HUMAN_REACTION_S / mean_reaction_s(settings), 1.0)
 
 

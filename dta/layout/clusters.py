@@ -18,6 +18,7 @@ from dta.settings.run import Settings
 from dta.support.arrays import Array
 
 _WIDEST = 2.4  # no two nodes of a cluster are further apart than this many times `junction_size_m`
+_SIGNS = ("yield", "stop", "4_stop", "roundabout")
 
 
 def find_clusters(
@@ -30,6 +31,7 @@ def find_clusters(
         return junction, inside
     short = np.flatnonzero(_may_lie_inside(network, settings, roads, ring))
     rank = id_ranks(network.nodes["node_id"].tolist())
+    lit, signed = _lights_and_signs(network)
     apart: dict[int, dict[int, float]] = {}  # by node: the distance to each node of its cluster
     for road in short[np.argsort(np.round(roads.length_m[short], 3), kind="stable")].tolist():
         a = int(roads.tail[road])
@@ -42,6 +44,7 @@ def find_clusters(
                 max(near_a.values()) + length_m + max(near_b.values()) > _WIDEST * settings.junction_size_m
                 or len({controls[node] for node in members if node in controls}) > 1
                 or sum(node in network.signal_plans for node in members) > 1
+                or (lit[members].any() and signed[members].any())
             ):
                 continue
             for one, one_m in near_a.items():
@@ -50,6 +53,17 @@ def find_clusters(
             junction[members] = min(members, key=rank.__getitem__)
         inside[road] = True
     return junction, inside
+
+
+def _lights_and_signs(network: Network) -> tuple[Array, Array]:
+    """Tell the nodes that have lights, and those that have signs and no lights."""
+    kinds, head = network.nodes["ctrl_type"].to_numpy(object), network.links["to_node"].to_numpy()
+    lit, signed = kinds == "signal", np.isin(kinds, _SIGNS)
+    lit[list(network.signal_plans)] = True
+    for (before, _), turn in network.turns.items():
+        lit[head[before]] |= turn.ctrl_type == "signal"
+        signed[head[before]] |= turn.ctrl_type in _SIGNS
+    return lit, signed & ~lit
 
 
 def _may_lie_inside(network: Network, settings: Settings, roads: Roads, ring: Array) -> Array:

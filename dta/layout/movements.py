@@ -11,14 +11,15 @@ from dta.support.errors import refuse
 from dta.support.limits import MAX_MOVEMENTS
 
 _SAME_STREET_DEGREES, _SAME_STREET_LENGTHS = 30.0, 1.25
+_SAME_ARM_DEGREES = 45.0
 
 
-def list_movements(network: Network, roads: Roads, zone_ids: Array) -> pd.DataFrame:
+def list_movements(network: Network, roads: Roads, zone_ids: Array, on_ring: Array) -> pd.DataFrame:
     """Give one row per movement: node, from_row, to_row, origin, destination, penalty_s, capacity_vph.
 
     The rows are those of `Network.links`, and `NONE` where a trip starts or ends at a zone's own node.
     `origin` is the zone that a trip's first movement leaves and `destination` the zone that its last one
-    reaches, both as places in `zone_ids`, and `NONE` elsewhere.
+    reaches, both as places in `zone_ids`, and `NONE` elsewhere. `on_ring` is by road.
     """
     links = network.links
     tail, head = links["from_node"].to_numpy(np.int64), links["to_node"].to_numpy(np.int64)
@@ -60,6 +61,7 @@ def list_movements(network: Network, roads: Roads, zone_ids: Array) -> pd.DataFr
     keep &= ~np.isin(key, [a * len(links) + b for a, b in network.banned_turns])
     u_turn = np.zeros(len(movements), bool)
     u_turn[turn] = _turns_back(roads, before[turn], after[turn])
+    u_turn[turn] |= _skips_ring(roads, on_ring, before[turn], after[turn])
     has_way_on = np.bincount(before[keep & turn & ~u_turn], minlength=len(links)) > 0
     keep &= ~(u_turn & has_way_on[before] & (listed == NONE))
 
@@ -84,3 +86,11 @@ def _turns_back(roads: Roads, before: Array, after: Array) -> Array:
         & (longer <= _SAME_STREET_LENGTHS * shorter)
     )
     return (a != b) & (~at_ends | back)
+
+
+def _skips_ring(roads: Roads, on_ring: Array, before: Array, after: Array) -> Array:
+    """Tell a turn from a roundabout's entry into the exit beside it. Drivers must go round for that."""
+    a, b = roads.of_row[before], roads.of_row[after]
+    along = roads.from_head[a] * roads.from_tail[b].conj()
+    same_arm = (np.abs(np.angle(along)) < np.radians(_SAME_ARM_DEGREES)) & (along != 0)
+    return (a != b) & same_arm & np.isin(roads.head[a], roads.head[on_ring]) & ~on_ring[a] & ~on_ring[b]

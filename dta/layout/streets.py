@@ -93,7 +93,7 @@ def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int]
     roads = join_roads(network, settings, [*controls, *network.signal_plans, *stop_lines])
     ring = find_rings(network, roads)
     junction, inside = find_clusters(network, settings, roads, ring, controls)
-    user_movements = list_movements(network, roads, zone_ids)
+    user_movements = list_movements(network, roads, zone_ids, (ring != 0) & (settings.geometry == "real"))
     before, after, origin, destination, node = (
         user_movements[name].to_numpy() for name in ("from_row", "to_row", "origin", "destination", "node")
     )

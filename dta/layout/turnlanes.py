@@ -1,7 +1,8 @@
-"""Lay out the stop lines at which the files give turns lanes or pockets of their own."""
+"""Lay out the stop lines at which turns have lanes or pockets: those of the files, or else painted ones."""
 
 import numpy as np
 
+from dta.layout.painting import AHEAD, paint_lanes
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.loading import records
@@ -10,7 +11,6 @@ from dta.settings.run import Settings
 from dta.support.arrays import Array
 
 _MOST_LANES = 32
-AHEAD = np.radians(35)  # a movement that turns less than this goes straight on
 
 
 def turn_angles(streets: Streets, settings: Settings) -> Array:
@@ -29,22 +29,32 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Ar
     rows = {*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)}
     turns = streets.user_movements[["from_row", "to_row"]].to_numpy()
     marked = np.unique(streets.from_link[streets.per_movement(np.isin(turns[:, 0], list(rows))) > 0])
+    marked = marked[streets.link_road[marked] != NONE]
     angle = turn_angles(streets, settings)
+    painted = _to_paint(streets, settings, links)
+    painted[marked] = False
+    exit_lanes = np.where(streets.to_link >= 0, links["most_lanes"][np.maximum(streets.to_link, 0)], 0)
     found: list[tuple[int, bool]] = []  # room, and whether it is a pocket
-    for index in marked[streets.link_road[marked] != NONE].tolist():
+    for index in np.union1d(marked, np.flatnonzero(painted)).tolist():
         link, road = links[index], streets.link_road[index]
-        count = int(link["lanes"])
-        spare = int(link["most_lanes"] - link["lanes"])
+        count, spare = int(link["lanes"]), int(link["most_lanes"] - link["lanes"])
         pockets = {
             pocket.lane: max(round(jam * min(pocket.length_m, roads.length_m[road])), 1)
             for pocket in network.pockets.get(int(roads.last_row[road]), ())
             if not 0 <= pocket.lane <= count
         }
         own = slice(link["first_movement"], link["end_movement"])
-        stated = _stated_lanes(streets, turns, range(own.start, own.stop), angle, count)
-        numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])  # 0: a lane that may be added
-        uses = _lanes_used(stated, angle[own], streets.to_link[own] >= 0, sorted(pockets), count)
-        if len(numbers) > _MOST_LANES or not (pockets or any(len(lanes) < count for lanes in uses)):
+        # Lanes that reversal or a timetable may add lie at the centre of the road.
+        numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])
+        if painted[index]:
+            numbers = list(range(1, count + spare + 1))
+            uses = paint_lanes(count, spare, angle[own].tolist(), exit_lanes[own].tolist())
+            is_shared = all(len(lanes) == len(numbers) for lanes in uses)
+        else:
+            stated = _stated_lanes(streets, turns, range(own.start, own.stop), angle, count)
+            uses = _lanes_used(stated, angle[own], streets.to_link[own] >= 0, sorted(pockets), count)
+            is_shared = not pockets and all(len(lanes) == count for lanes in uses)
+        if len(numbers) > _MOST_LANES or is_shared:
             continue
         movements["lanes"][own] = [
             sum(1 << k for k, n in enumerate(numbers) if n in {0, *use}) for use in uses
@@ -57,6 +67,13 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Ar
     lanes["room"], lanes["is_pocket"] = np.array(found, np.int64).reshape(-1, 2).T
     lanes["signal"] = NONE
     return lanes
+
+
+def _to_paint(streets: Streets, settings: Settings, links: Array) -> Array:
+    """Tell the links that can have several lanes and have several exits. A roundabout's lanes stay shared."""
+    exits = np.bincount(streets.from_link, streets.to_link >= 0, len(links))
+    off_ring = np.append(streets.ring == 0, False)[streets.link_road]
+    return (links["most_lanes"] > 1) & (exits > 1) & off_ring & (settings.turn_lanes == "painted")
 
 
 def _stated_lanes(

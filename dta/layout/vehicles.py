@@ -57,7 +57,7 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
     count = keep_totals(count, flow[rows], origin[rows], destination[rows], period, settings.seed)
 
     row = np.repeat(rows, count)
-    if settings.departures == "random":
+    if settings.resolved().departures == "random":
         share = random.random(len(row))
     else:
         share = (places(count) + np.repeat(random.random(len(rows)), count)) / np.repeat(count, count)

@@ -211,7 +211,8 @@ def cell_storage(params: LoadingParameters, link: Record, cell: int, lanes: int)
     if params.whole_steps:
         most = np.floor(each + EPSILON)
     else:
-        most = np.floor(each * (number + 1) + 0.5) - np.floor(each * number + 0.5)
+        # A cell that has lost lanes still takes a vehicle, or nobody could pass it.
+        most = max(np.floor(each * (number + 1) + 0.5) - np.floor(each * number + 0.5), 1.0)
     pockets = link.pocket_storage if cell == link.last_cell else 0.0
     return each + pockets, int(min(most + pockets, 2.0**_WIDEST))
 

@@ -32,10 +32,10 @@ _NO_REQUEST = 2**63 - 1
 def plain_links(supply: Supply, params: LoadingParameters) -> Array:
     """Tell for each link whether it ends at a plain node."""
     links = supply.links
-    if params.any_human or params.stuck_steps or params.keeps_lit_rings or len(supply.streams):
+    if params.any_human or params.stuck_steps or params.keeps_lit_rings:
         return np.zeros(len(links), bool)
     special = (links["control"] != FCFS) & (links["control"] != UNCONTROLLED)
-    special |= (links["signal"] >= 0) | (links["marked_lanes"] > 0)
+    special |= (links["signal"] >= 0) | (links["marked_lanes"] > 0) | (links["at_ring"] > 0)
     special[supply.movements["from_link"][supply.movements["limited"]]] = True
     return np.bincount(links["node"], special)[links["node"]] == 0
 

@@ -1,4 +1,4 @@
-"""Pressure, counted over whole links.
+"""Pressure, counted over whole approaches.
 
     w_ij = x_ij - sum_k x_jk^2 / x_j    (32)
 
@@ -15,12 +15,23 @@ from dta.support.jit import inline
 
 
 @inline
+def approaching(state: State, movement: Record) -> float:
+    """Give x_ij over the whole approach. Those further back are taken to turn as those on its last link."""
+    if not len(state.fixed.feeders):
+        return float(movement.count)
+    link, further_back = state.links[movement.from_link], 0
+    for index in range(link.first_feeder, link.end_feeder):
+        further_back += state.movements[state.fixed.feeders[index]].count
+    return movement.count * (1 + further_back / max(link.count, 1))
+
+
+@inline
 def pressure(state: State, movement: Record) -> float:
     """Give w_ij of (32). The second term is zero on an empty link and at an arrival."""
     if movement.to_link < 0:
-        return float(movement.count)
+        return approaching(state, movement)
     ahead = state.links[np.uint32(movement.to_link)]
-    return movement.count - ahead.squares / max(ahead.count, 1)
+    return approaching(state, movement) - ahead.squares / max(ahead.count, 1)
 
 
 @inline

@@ -6,14 +6,15 @@ from dta.loading import bits
 from dta.loading.bits import pick
 from dta.loading.cells import count_at_exit
 from dta.loading.records import NEVER, NOBODY, REQUEST_SHIFT, TICKS_PER_STEP, Record
-from dta.loading.state import State
+from dta.loading.state import LoadingParameters, State
+from dta.loading.today.gaps import slow_down
 from dta.loading.vectors import WIDTH, positive, read, zeros
 from dta.support.arrays import Whole
 from dta.support.jit import inline, subroutine
 
 
 @inline
-def join(state: State, index: int, tick: int) -> Record:
+def join(state: State, params: LoadingParameters, index: int, tick: int) -> Record:
     """Put a vehicle on the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
     vehicle.movement = state.log[vehicle.log_at]
@@ -21,6 +22,8 @@ def join(state: State, index: int, tick: int) -> Record:
     movement = state.movements[vehicle.movement]
     link = state.links[movement.from_link]
     vehicle.due = tick + movement.free_ticks
+    if params.random_gaps and movement.sign >= 0 and state.fixed.signs[movement.sign].most_slowing:
+        slow_down(state, params, index, tick // TICKS_PER_STEP)
     if len(state.stop_lines) and not state.fixed.human[index]:
         # It is spared a stop, but does not pass those who make one.
         last_due = state.vehicles[link.tail].due + 0 if link.tail != NOBODY else 0

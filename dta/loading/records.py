@@ -28,6 +28,8 @@ BLOCK = 4  # short lists are handled this many at a time: a loop of varying leng
 SIGNALS, UNCONTROLLED, EXISTING, FCFS, MAX_PRESSURE, ADAPTIVE, USER = range(7)
 # Lane controls
 FIXED_LANES, ENTRANCE_LANES, PRINTED_LANES, MDP_LANES, USER_LANES = range(5)
+# Where a link lies at a roundabout
+OFF_RING, ON_RING, INTO_RING = range(3)
 # Why `advance` returned
 RUNNING, FINISHED, STANDSTILL, BAD_PRIORITY, BAD_LANES, BAD_PHASE = range(6)
 
@@ -79,6 +81,9 @@ LINK = record(
     storage="f8",  # of the whole link as built
     pocket_storage="f4",
     entrance_lanes="i2",
+    at_ring="i1",  # ON_RING or INTO_RING where it ends on a roundabout that has no signs
+    first_feeder="u4",  # its rows in Fixed.feeders
+    end_feeder="u4",
 )
 
 # A turning movement. `to_link` is negative for an arrival, and then `~to_link` is the zone.
@@ -217,6 +222,7 @@ class Supply(NamedTuple):
     stop_lines: Array
     mixing: Array
     holds: Array
+    feeders: Array
     jams: Array
     controllers: Array
     phases: Array

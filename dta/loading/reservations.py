@@ -34,6 +34,7 @@ from dta.loading.records import (
 from dta.loading.regions import hold_regions, regions_free_at
 from dta.loading.state import LoadingParameters, State
 from dta.loading.stopline import EARLY, pass_stop_line, pass_those_aside, reach_stop_line, waits_aside
+from dta.loading.today.flows import note_pass
 from dta.loading.today.humans import (
     claim_among_humans,
     claim_by_todays_rules,
@@ -41,8 +42,8 @@ from dta.loading.today.humans import (
     note_crossing,
     serve_in_order,
 )
-from dta.loading.today.rings import closes_lit_ring
-from dta.loading.today.signs import note_creeping, note_pass
+from dta.loading.today.rings import closes_lit_ring, goes_first_at_ring, note_no_room
+from dta.loading.today.signs import note_creeping
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.arrays import Whole
@@ -59,7 +60,10 @@ def _waited(offer: Record, step: int) -> float:
 
 
 @inline
-def _priority(state: State, params: LoadingParameters, control: int, offer: Record, step: int) -> float:
+def _priority(state: State, params: LoadingParameters, link: Record, offer: Record, step: int) -> float:
+    if link.at_ring and goes_first_at_ring(params, link, _waited(offer, step)):
+        return np.inf
+    control = link.control
     if control < MAX_PRESSURE:
         return 0.0
     if offer.due > step * TICKS_PER_STEP:
@@ -94,7 +98,7 @@ def _step_up(
     elif not is_due(state, index, step + 1):
         return False
     make_request(state, link, offer, index, step, order)
-    offer.priority = _priority(state, params, link.control, offer, step)
+    offer.priority = _priority(state, params, link, offer, step)
     return True
 
 
@@ -176,11 +180,12 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
             if link.control == ADAPTIVE:
                 note_refusal(state, params, offer, step)
             if len(state.fixed.signs) and not room:
+                note_no_room(state, movement, step)
                 note_creeping(state, params, offer, step)
             return _REFUSED
         state.links[np.uint32(movement.to_link)].entered += 1
 
-    pass_stop_line(state, link, offer, arrive, way, step)
+    pass_stop_line(state, params, link, offer, arrive, way, step)
     if link.mixed:
         note_crossing(state, params, offer, at_line, time + held, way == EARLY)
     if len(state.streams):

@@ -38,6 +38,7 @@ def initial_state(
         conflicts=supply.conflicts,
         approaches=supply.approaches,
         mixing=supply.mixing,
+        feeders=supply.feeders,
         link_changes=supply.link_changes,
         movement_changes=supply.movement_changes,
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,

@@ -35,6 +35,8 @@ class LoadingParameters(NamedTuple):
     look_steps: int  # between two looks of the lane control
     hold_steps: int  # the fewest between two changes of a pair
     any_human: bool
+    random_gaps: bool  # drivers who give way wait for random times, and slow down for others
+    seed: int
     flow_steps: float  # over which a driver judges the flow that has the right of way
     charge_narrower: bool  # region_cost = "movement"
     reversal_loss: float
@@ -64,6 +66,7 @@ class Fixed(NamedTuple):
     conflicts: Array
     approaches: Array  # of the controllers
     mixing: Array
+    feeders: Array  # the movements further back whose vehicles belong to a link's approach
     link_changes: Array
     movement_changes: Array
     expected: Array  # [interval, link]

@@ -38,7 +38,7 @@ def _open_roads(state: State, params: LoadingParameters) -> None:
 
 
 @inline
-def _depart(state: State, step: int) -> None:
+def _depart(state: State, params: LoadingParameters, step: int) -> None:
     """Put the vehicles that leave in this step in their origins' queues."""
     progress = state.scratch.progress[0]
     end = (step + 1) * TICKS_PER_STEP
@@ -47,7 +47,7 @@ def _depart(state: State, step: int) -> None:
         and state.fixed.depart_tick[state.scratch.leavers[progress.departed]] < end
     ):
         vehicle = state.scratch.leavers[progress.departed]
-        count_at_exit(state, join(state, vehicle, state.fixed.depart_tick[vehicle]), 1)
+        count_at_exit(state, join(state, params, vehicle, state.fixed.depart_tick[vehicle]), 1)
         progress.departed += 1
         progress.last_motion = step
 
@@ -75,12 +75,12 @@ def _serve_intersections(state: State, params: LoadingParameters, step: int) -> 
 
 
 @inline
-def _drive_on(state: State, crossing: Record, to_link: int) -> None:
+def _drive_on(state: State, params: LoadingParameters, crossing: Record, to_link: int) -> None:
     vehicle = state.vehicles[crossing.vehicle]
     state.log[vehicle.log_at] = crossing.tick
     vehicle.log_at += 1
     if to_link >= 0:
-        link = join(state, crossing.vehicle, crossing.tick)
+        link = join(state, params, crossing.vehicle, crossing.tick)
         enter_cells(state, link)
         link.entered = 0
     else:
@@ -107,7 +107,7 @@ def _send(state: State) -> None:
 
 
 @subroutine
-def _cross(state: State) -> None:
+def _cross(state: State, params: LoadingParameters) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
     count = state.scratch.progress[0].crossings
     for position in range(count):
@@ -115,12 +115,12 @@ def _cross(state: State) -> None:
         movement = state.movements[state.scratch.crossings[position].movement]
         uncount(state, movement)
         if (movement.to_link < 0) | _owns(state, movement.to_link):
-            _drive_on(state, state.scratch.crossings[position], movement.to_link)
+            _drive_on(state, params, state.scratch.crossings[position], movement.to_link)
     for part in range(len(state.reports)):
         for position in range(state.reports[part].sent):
             crossing = state.outboxes[part, position]
             if _owns(state, state.movements[crossing.movement].to_link):
-                _drive_on(state, crossing, state.movements[crossing.movement].to_link)
+                _drive_on(state, params, crossing, state.movements[crossing.movement].to_link)
 
 
 @inline
@@ -173,7 +173,7 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
         if len(state.controllers) and len(state.fixed.link_changes) and not meet(state, params):
             return
         choose_phases(state, params, step)
-        _depart(state, step)
+        _depart(state, params, step)
         find_due_links(state, step)
         looks = params.lane_control != FIXED_LANES and step % params.look_steps == 0
         if looks:
@@ -197,7 +197,7 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
             _send(state)
         if not meet(state, params):
             return
-        _cross(state)
+        _cross(state, params)
         if len(state.holds):
             update_holds(state, params)
         if flow_cells(state) or progress.crossings:

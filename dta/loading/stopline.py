@@ -6,6 +6,7 @@ from dta.loading.headways import lane_headway, stop_line_lanes
 from dta.loading.queues import is_due, request_tick
 from dta.loading.records import CLOCK_TOLERANCE, NOBODY, TICKS_PER_STEP, Record
 from dta.loading.state import LoadingParameters, State
+from dta.loading.today.gaps import own_headway
 from dta.loading.today.rings import keeps_ring_clear
 from dta.loading.today.signals import green_share, next_pass, occupy
 from dta.loading.today.signs import (
@@ -13,8 +14,8 @@ from dta.loading.today.signs import (
     gives_way,
     leaves_after_green,
     let_others_go,
+    note_gap_taken,
     note_queue,
-    own_headway,
     wait_in_junction,
 )
 from dta.support.jit import inline
@@ -54,11 +55,7 @@ def reach_stop_line(
             arrive = time
             if time >= end and signal >= 0:
                 wait_in_junction(state, offer, step)
-        if (
-            time < end
-            and state.fixed.signs[movement.sign].enters_ring
-            and keeps_ring_clear(state, params, movement, step - since, step)
-        ):
+        if time < end and keeps_ring_clear(state, params, offer, step):
             let_others_go(state, params, offer.movement, step)
             time = np.inf
     if movement.throat >= 0:
@@ -90,12 +87,28 @@ def pass_those_aside(state: State, link: Record, step: int) -> None:
 
 
 @inline
-def pass_stop_line(state: State, link: Record, offer: Record, arrive: float, way: int, step: int) -> None:
+def _headway(state: State, link: Record, offer: Record, way: int) -> float:
+    """Give the time that a vehicle takes of its lane. However short a green is, it serves one vehicle."""
+    headway = lane_headway(link)
+    if way == IN_A_GAP:
+        headway = own_headway(link, state.fixed.signs[state.movements[offer.movement].sign])
+    if link.signal < 0 or way == EARLY:
+        return headway
+    stream = state.streams[offer.movement]
+    return min(max(headway, lane_headway(link) * stream.turn_time), stream.mean_green)
+
+
+@inline
+def pass_stop_line(
+    state: State, params: LoadingParameters, link: Record, offer: Record, arrive: float, way: int, step: int
+) -> None:
     """Move the clocks on. One that runs in green time is not charged for a vehicle that goes on red."""
     movement = state.movements[offer.movement]
-    each = own_headway(link, state.fixed.signs[movement.sign]) if way == IN_A_GAP else lane_headway(link)
-    headway = each / (stop_line_lanes(link))
-    if way == AFTER_GREEN:
+    each = _headway(state, link, offer, way)
+    headway = each / stop_line_lanes(link)
+    if way == IN_A_GAP:
+        note_gap_taken(state, params, link, offer, arrive)
+    elif way == AFTER_GREEN:
         state.streams[offer.movement].may_follow -= 1
     charged = (
         way <= IN_A_GAP

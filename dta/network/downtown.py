@@ -1,9 +1,9 @@
 """A synthetic downtown of about the size of Austin's. It describes no real place.
 
-A street grid has a two-way arterial on every fourth line and alternating one-way streets between, with lights
-wherever an arterial is crossed. A freeway
-runs along its east side. In a two-hour morning peak most trips come in through the gateways at the ends of
-the arterials and the freeway, and make for the centre.
+A street grid has a two-way arterial on every fourth line and alternating one-way streets between. A freeway
+runs along its east side. Lights stand wherever an arterial is crossed and at the ends of the ramps, and all
+stop where two lesser streets cross. In a two-hour morning peak most trips come in through the gateways at the
+ends of the arterials and the freeway, and make for the centre.
 """
 
 from itertools import pairwise, product
@@ -35,11 +35,18 @@ def downtown(lines: int = 23, trips: float = 62_000.0, seed: int = 1) -> Project
     ):
         _spread(build, origins, destinations, share * trips, origins is destinations is gateways, random)
     project = build.project()
-    lit = [
-        str(_corner(lines, a, b)) for a, b in product(range(1, lines - 1), repeat=2) if 1 in (a % 4, b % 4)
-    ]
-    project.network.nodes.loc[project.network.nodes["node_id"].isin(lit), "ctrl_type"] = "signal"
+    nodes = project.network.nodes
+    controls = {str(_corner(lines, a, b)): _control(lines, a, b) for a, b in product(range(lines), repeat=2)}
+    nodes["ctrl_type"] = nodes["node_id"].map(controls).fillna("")
     return project
+
+
+def _control(lines: int, column: int, row: int) -> str:
+    """At the edge of the grid, a street that ends stops for the one that runs along it."""
+    edges = (column in (0, lines - 1)) + (row in (0, lines - 1))
+    if 1 in (column % 4, row % 4):
+        return "signal"
+    return ("4_stop", "stop", "")[edges]
 
 
 def _corner(lines: int, column: int, row: int) -> int:
@@ -78,7 +85,7 @@ def _gateways(build: Builder, lines: int) -> list[Place]:
 
 
 def _freeway(build: Builder, lines: int) -> list[Place]:
-    """Add both carriageways, with an exit and an entry at each arterial, and a zone at each end."""
+    """Add both carriageways, with a two-lane exit and an entry at each arterial, and a zone at each end."""
     node, ends = 100_000, []
     x, rows = (lines + 0.5) * _BLOCK_M, list(range(1, lines, 4))
     for way, name in ((1, "Freeway north"), (-1, "Freeway south")):
@@ -91,7 +98,7 @@ def _freeway(build: Builder, lines: int) -> list[Place]:
                 build.road(node - 1, node, lanes=4, capacity_vph=2000, speed_mph=60, name=name)
             if side:
                 ramp = (node, _corner(lines, lines - 1, row))[::-side]
-                build.road(*ramp, capacity_vph=1600, speed_mph=35, name="Ramp")
+                build.road(*ramp, lanes=2 if side < 0 else 1, capacity_vph=1600, speed_mph=35, name="Ramp")
         ends.append((first, node))
     places = []
     for zone, y, nodes in (

@@ -9,6 +9,7 @@ from dta.support.errors import Diagnostic
 
 METRES_PER_MILE = 1609.344
 MPS_PER_MPH = METRES_PER_MILE / 3600
+SATURATION_FLOW_VPH = 1900.0  # the Highway Capacity Manual's base value for a lane at a signal
 REVERSE_SUFFIX = "_r"  # ends the id of the other direction of a two-way link
 # What stands at a junction today. At a node, "yield" and "stop" are for its minor roads, and "roundabout" is
 # one that has no roads of its own.
@@ -106,7 +107,8 @@ class Network:
         limit; at least one end is a centroid); reversible (1 yes, 0 no, -1 not stated); geometry (None, or
         an array of x, y rows in the direction of travel); facility_type (the class of road in lower case,
         or ""); roundabout (the files say that it is part of a ring). A road's speed, capacity and lanes are
-        positive. Only where there are tolls: toll (money, paid on entering).
+        positive. Only where there are tolls: toll (money, paid on entering). Only where some are: guessed
+        (the capacity follows from the class of road, and nobody stated it).
     zones
         zone_id (text), node: one row for each node where the zone's trips may start and end. The node may
         be a centroid or a through node.

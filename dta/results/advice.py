@@ -4,7 +4,7 @@ import numpy as np
 
 from dta.assignment.problem import AssignmentProblem
 from dta.assignment.settling import CONVERGED, FLOOR, GUIDED, INTERRUPTED, UNSTEADY, Outcome
-from dta.loading.records import ADAPTIVE, EXISTING, SIGNALS
+from dta.loading.records import ADAPTIVE, EXISTING, SIGNALS, STANDSTILL
 
 
 def advise(problem: AssignmentProblem, outcome: Outcome, cycles: list[list[int]]) -> list[str]:
@@ -16,6 +16,11 @@ def advise(problem: AssignmentProblem, outcome: Outcome, cycles: list[list[int]]
     movements = outcome.reported.loading.state.movements
     if not cycles and (movements["closed"] & (movements["count"] > 0)).any():
         return ["Vehicles have no way round a closure that lasts to the end. End it sooner, or add a road."]
+    if not cycles and outcome.reported.loading.status == STANDSTILL:
+        return [
+            "Traffic stood still for minutes, though no ring of roads was locked. vehicles_left in the table "
+            "of roads shows where. Check the lights, lanes and jam density there, or set stuck_time_s."
+        ]
     if not cycles:
         return [
             "The loading reached its end before all vehicles arrived. Raise max_time_s, or lower the demand."

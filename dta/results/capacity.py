@@ -16,11 +16,14 @@ from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.layout.today.signals import signal_of
 from dta.loading.records import FCFS
+from dta.loading.today import allway
+from dta.loading.today.gaps import LEAST_UNIMPEDED
 from dta.results.signalplan import green_shares
 from dta.support.arrays import Array, spans
 
 _AFTER_GREEN = 2  # vehicles that wait for a gap, and leave when the green ends
 _TINY = 1e-9
+_ROUNDS = 12  # in which the headways of turns that depend on one another settle
 
 
 def _bits(masks: Array) -> tuple[Array, Array]:
@@ -40,6 +43,7 @@ class Capacities:
     def __init__(self, problem: AssignmentProblem, best: Iteration) -> None:
         self._supply, self._streets = supply, streets = best.supply, problem.layout.streets
         movements = supply.movements
+        self._step_s = problem.settings.step
         self._charge_narrower = problem.parameters.charge_narrower
         self._shares = green_shares(problem, best.loading).clip(_TINY)
         self._link = link = supply.links[streets.from_link]
@@ -90,7 +94,9 @@ class Capacities:
 
         goes_on, ahead = streets.to_link >= 0, np.maximum(streets.to_link, 0)
         exit_time = goes_on / (per_lane * now)[ahead]
-        uses += [_shared(ahead, flow * exit_time), flow * exit_time / green]
+        # However short a green is, its exit takes one vehicle.
+        in_green = np.minimum(exit_time, supply.streams["mean_green"]) if len(supply.streams) else exit_time
+        uses += [_shared(ahead, flow * exit_time), flow * in_green / green]
 
         held = link["head_share"] / (saturation_flow * (now[streets.from_link] + link["pockets"]))
         if self._charge_narrower:
@@ -117,6 +123,12 @@ class Capacities:
     def _lane_rates(self, flow: Array, saturation_flow: Array) -> Array:
         """Give what one lane would carry of each movement alone: in its green, in gaps and after green."""
         supply, rates = self._supply, saturation_flow * self._green
+        if len(supply.streams):
+            at_lights = np.minimum(
+                supply.streams["turn_time"] / saturation_flow, supply.streams["mean_green"]
+            )
+            saturation_flow = np.where(self._link["signal"] != NONE, 1 / at_lights, saturation_flow)
+            rates = saturation_flow * self._green
         yields = np.flatnonzero(supply.movements["sign"] != NONE)
         signs = supply.signs[supply.movements["sign"][yields]]
         timed = (signs["signal"] != NONE) | (self._signal[yields] == NONE)
@@ -136,6 +148,8 @@ class Capacities:
         service = np.exp(np.minimum(against * signs["critical_gap"], 20)) / against
         service *= -np.expm1(-against * signs["follow_up"])
         service = np.maximum(service, np.maximum(signs["follow_up"], 1 / saturation_flow[yields]))
+        if conflicts["impedes"].any() or signs["all_way"].any():
+            service = self._among_others(flow, yields, service, sign, conflicts)
         cycle = np.append(supply.signals["cycle"], np.inf)[self._signal[yields]]
         after_green = _AFTER_GREEN / cycle * (in_gaps > 0) * (self._green[yields] < 1)
         gained = (
@@ -144,3 +158,30 @@ class Capacities:
         )
         rates[yields] += np.minimum(gained - in_gaps * saturation_flow[yields], 0)
         return rates.clip(_TINY**2)
+
+    def _among_others(self, flow: Array, yields: Array, alone: Array, sign: Array, conflicts: Array) -> Array:
+        """Lengthen the headways of the movements that `yield` by the queues of others that give way too."""
+        signs, from_link = self._supply.signs[self._supply.movements["sign"][yields]], self._streets.from_link
+        other, count = conflicts["movement"], len(yields)
+        keys, approach = np.unique(sign * len(self._supply.links) + from_link[other], return_inverse=True)
+        owner, opposite = keys // len(self._supply.links), np.bincount(approach, conflicts["opposite"]) > 0
+        service, busy = alone, np.zeros(len(flow))
+        for _ in range(_ROUNDS):
+            busy[yields] = flow[yields] * service / signs["lanes"]
+            free = np.log((1 - busy[other] * conflicts["impedes"]).clip(_TINY))
+            service = alone / np.exp(np.bincount(sign, free, count)).clip(LEAST_UNIMPEDED)
+
+            # At an all-way stop, the chance that just some approaches have a vehicle follows from their odds.
+            occupied = np.bincount(approach, busy[other]).clip(max=1 - 1e-4)
+            odds = occupied / (1 - occupied)
+            nobody = np.exp(np.bincount(owner, np.log1p(-occupied), count))
+            ahead, across, squares = (
+                np.bincount(owner, x, count) for x in (odds * opposite, odds * ~opposite, odds**2)
+            )
+            chances = nobody * np.array(
+                [np.ones(count), ahead, across, ((ahead + across) ** 2 - squares) / 2]
+            )
+            headways_s = np.array([allway.ALONE_S, allway.OPPOSED_S, allway.CROSSED_S, allway.TWO_OTHERS_S])
+            mean_s = headways_s @ chances + allway.THREE_OTHERS_S * (1 - chances.sum(axis=0))
+            service = service + signs["all_way"] * (mean_s - allway.ALONE_S) / self._step_s
+        return service

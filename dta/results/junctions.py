@@ -5,9 +5,10 @@ import pandas as pd
 
 from dta.assignment.equilibrium import Iteration
 from dta.assignment.problem import AssignmentProblem
+from dta.layout.painting import AHEAD
 from dta.layout.roads import NONE
 from dta.layout.today.signals import signal_of
-from dta.layout.turnlanes import AHEAD, turn_angles
+from dta.layout.turnlanes import turn_angles
 from dta.loading.records import EXISTING, FCFS
 from dta.loading.today.records import ACTUATED, PRESSURE_PHASES, USER_PHASES
 from dta.results.bottlenecks import Heads

@@ -1,7 +1,8 @@
 """The traffic of each turn: a movement from a road, over the whole road and through its junction.
 
 A vehicle counts in the interval in which it entered the road. Its delay is its time there beyond free flow,
-so a trip's delays and its wait at the origin add up to its time beyond the free flow of its own path.
+so a trip's delays and its wait at the origin add up to its time beyond the free flow of its own path. Where
+an approach is cut in two, the delay and the queue on both parts belong to the turn at its stop line.
 """
 
 from collections.abc import Iterator
@@ -76,6 +77,7 @@ def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Interva
     movements, column = np.flatnonzero(used), np.cumsum(used) - 1
     shape = (len(intervals.ends), len(movements))
     from_road = problem.layout.streets.from_road != NONE
+    feeds = np.isin(np.arange(len(used)), loading.supply.feeders)
     entered, left, queue = np.zeros((3, shape[0] * shape[1]), np.int32)
     delay_ticks = np.zeros(len(queue), np.int64)
     own_free, at_origin = np.zeros((2, len(depart)), np.int64)
@@ -92,6 +94,8 @@ def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Interva
         delay, at = leave - due, cell(enter, place)
         own_free[own] = np.add.reduceat(due - enter, first)
         at_origin[own] = delay[first]
+        delay = _carried_to_stop_lines(delay, feeds[movement] & done)
+        due = leave - delay
         np.add.at(entered, at, np.int32(1))
         np.add.at(left, cell(leave, place), done.astype(np.int32))
         np.add.at(delay_ticks, at, delay)
@@ -112,6 +116,14 @@ def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Interva
         queue.reshape(shape),
     )
     return TurnCounts(movements, *by_interval, own_free, at_origin)
+
+
+def _carried_to_stop_lines(delay: Array, goes_on: Array) -> Array:
+    """Add the delay of each pass that `goes_on` within its approach to that of the next."""
+    ends = np.flatnonzero(~goes_on)
+    carried = np.zeros_like(delay)
+    carried[ends] = np.diff(np.cumsum(delay)[ends], prepend=0)
+    return carried
 
 
 def _queues_joined(events: Array, standing: Array) -> tuple[Array, Array, Array]:

@@ -104,7 +104,11 @@ class Settings(InputSettings):
     # Demand
     demand_scale: float = setting(1.0, number(0, 1_000_000, above=True), "Factor on all demand.")
     seed: int = setting(1, number(0, 2**63 - 1, whole=True), "Seed of departure times and route moves.")
-    departures: str = setting("even", choice("even", "random"), "How a flow is spread over its interval.")
+    departures: str = setting(
+        "auto",
+        choice("auto", "even", "random"),
+        "How a flow is spread over its interval. auto: random, or even in the paper's model.",
+    )
     automated_share: float = setting(1.0, number(0, 1), "Share of the vehicles that are automated.")
     human_drivers: str = setting(
         "follow", choice("follow", "reserve"), "At reservations, humans follow today's rules, or reserve too."
@@ -127,6 +131,16 @@ class Settings(InputSettings):
     geometry: str = setting("real", choice("real", "paper"), "Real roads and junctions, or the paper's.")
     junction_size_m: float = setting(
         25.0, number(0, 100), "Roads up to this length lie inside one intersection."
+    )
+    turn_lanes: str = setting(
+        "auto",
+        choice("auto", "painted", "shared"),
+        "Lanes of turns where the files give none. auto: painted, or shared in the paper's model.",
+    )
+    unlisted_turns: str = setting(
+        "allowed",
+        choice("allowed", "banned"),
+        "Turns that a signal plan leaves out. AVDTA projects ban them, but not in the paper's model.",
     )
     jam_density_vpmpl: float = setting(264.0, number(20, 2000), "Jam density in vehicles per mile and lane.")
     wave_speed_ratio: float | None = setting(
@@ -201,6 +215,8 @@ class Settings(InputSettings):
             self,
             min_cells=self.fewest_cells,
             method=("excess" if real else "msa") if self.method == "auto" else self.method,
+            departures=("random" if real else "even") if self.departures == "auto" else self.departures,
+            turn_lanes=("painted" if real else "shared") if self.turn_lanes == "auto" else self.turn_lanes,
             creeping=real if self.creeping is None else self.creeping,
             startup_loss_s=self.startup_loss,
             reversal_hold_s=self.reversal_hold,
@@ -252,4 +268,7 @@ def settings_for(stated: Mapping[str, Any], given: Mapping[str, Any]) -> Setting
     """Lay checked settings over those that a network's files state. Their geometry goes with their step."""
     if given.get("step_s", stated.get("step_s")) != stated.get("step_s"):
         stated = {name: value for name, value in stated.items() if name != "geometry"}
-    return Settings(**{**stated, **given})
+    values = {**stated, **given}
+    if values.get("geometry") == "paper" and "unlisted_turns" not in given:  # the paper's model bans none
+        values.pop("unlisted_turns", None)
+    return Settings(**values)

@@ -20,7 +20,7 @@ each_method = pytest.mark.parametrize("method", ["msa", "excess"])
 
 
 def case(name, **settings):
-    return dta.run(CASES / "equilibrium" / name, **{"max_iterations": 150} | settings)
+    return dta.run(CASES / "equilibrium" / name, **{"max_iterations": 150, "departures": "even"} | settings)
 
 
 @each_method
@@ -134,7 +134,8 @@ def brute_force_gap(problem, iteration):
 def test_the_experienced_gap_is_what_vehicles_gain_by_brute_force(network, iterations):
     project = two_routes(2400, 600) if network == "two routes" else ladder("lights" in network)
     policy = "signals" if "lights" in network else "fcfs"
-    problem = prepare(project, make_settings(policy=policy, method="excess", max_iterations=iterations))
+    settings = make_settings(policy=policy, method="excess", max_iterations=iterations, departures="even")
+    problem = prepare(project, settings)
     *_, last = iterate(Stages(problem))
     reported, true = experienced_gap(problem, last.loading, last.times).gap, brute_force_gap(problem, last)
     # Brute force also counts the luck of single gaps and greens, which no driver can plan on.

@@ -12,7 +12,7 @@ MPS = 30 * 0.44704
 
 
 def solved(project, **settings):
-    return run_real(project, **{"max_iterations": 300} | settings)
+    return run_real(project, **{"max_iterations": 300, "turn_lanes": "shared"} | settings)
 
 
 def guided(project, **settings):

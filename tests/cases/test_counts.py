@@ -16,7 +16,7 @@ from dta.network.builder import Builder
 from tests.helpers.results import run
 
 CASES = Path(__file__).parent / "counts"
-QUICK = {"policy": "fcfs", "max_iterations": 2}
+QUICK = {"policy": "fcfs", "max_iterations": 2, "departures": "even"}
 
 
 @pytest.fixture(scope="module")

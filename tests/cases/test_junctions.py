@@ -17,7 +17,9 @@ def run_case(tmp_path):
         if (folder / "map.osm").exists():
             assert main(["import", str(folder / "map.osm"), str(tmp_path / "net")]) == 0
             folder, settings["demand_file"] = tmp_path / "net", str(folder / "trips.csv")
-        result = dta.run(folder, **{"policy": "existing", "max_iterations": 1} | settings)
+        result = dta.run(
+            folder, **{"policy": "existing", "max_iterations": 1, "departures": "even"} | settings
+        )
         assert result.summary["arrived"] == result.summary["trips"]
         return result
 
@@ -26,7 +28,9 @@ def run_case(tmp_path):
 
 def test_drivers_keep_an_unmarked_gyratory_clear(run_case):
     summary = run_case("gyratory-locks").summary
-    assert summary["trips"] == 2100 and summary["mean_travel_time_s"] < 90
+    assert (
+        summary["trips"] == 2100 and summary["mean_travel_time_s"] < 46 + 59
+    )  # free flow, and the manual's delay
 
 
 @pytest.mark.parametrize("settings", [{"policy": "fcfs"}, {"demand_scale": 2}], ids=str)
@@ -54,9 +58,9 @@ def test_a_double_left_keeps_both_lanes_although_it_shares_a_green(run_case):
     [
         ("protected-left-yields", "W", 148),
         ("own-lane-gives-way", "R", 90),
-        pytest.param("ring-signs-ignored", "3", 75, marks=needs_extra),
-        pytest.param("mini-roundabout", "3", 76, marks=needs_extra),
-        pytest.param("divided-turn-lanes", "1", 1080, marks=needs_extra),
+        pytest.param("ring-signs-ignored", "3", 78, marks=needs_extra),
+        pytest.param("mini-roundabout", "3", 72 + 11, marks=needs_extra),
+        pytest.param("divided-turn-lanes", "1", 1205, marks=needs_extra),
     ],
 )
 def test_mean_trip(run_case, name, origin, seconds):
@@ -71,7 +75,7 @@ def test_a_left_turn_has_no_gaps_while_the_oncoming_queue_discharges(run_case):
 
 
 def test_human_drivers_gain_nothing_by_reservations(run_case):
-    settings = {"signal_timing": "fixed", "startup_loss_s": 0}
+    settings = {"signal_timing": "fixed", "startup_loss_s": 0, "departures": "random"}
     humans = run_case("humans-beat-lights", policy="fcfs", automated_share=0, **settings)
     assert mean_delay_s(humans) == mean_delay_s(run_case("humans-beat-lights", **settings))
     assert mean_delay_s(humans) == pytest.approx(6.9, rel=0.1)

@@ -91,6 +91,7 @@ CASES = {
     "merged junctions": (_merged_town, _TODAY | {"junction_size_m": 45}),
     "a phase that is never left out": (_recalled_town, _TODAY),
     "bottlenecks with no way round": (_row_of_bottlenecks, {"policy": "adaptive"}),
+    "signs in the paper's model": (_signed_town, PAPER | {"policy": "fcfs", "automated_share": 0.5}),
     "stuck vehicles": (lambda: ring_town(2), {"policy": "fcfs", "creeping": False, "stuck_time_s": 30}),
     "no control": (lambda: random_town(2), {"intersection_control": "none", "lane_rule": "printed"}),
     "the paper's model": (

@@ -23,14 +23,14 @@ PAPER = {"step_s": 6, "geometry": "paper"}
 
 
 def run(project, loading_type=Loading, **settings):
-    """Solve with a trace. Unless told otherwise, load once under FCFS, in the paper's model."""
+    """Solve with a trace. By default, load even departures once under FCFS, in the paper's model."""
     return run_real(project, loading_type, **PAPER | settings)
 
 
 def run_real(project, loading_type=Loading, **settings):
     """The same with real geometry and the automatic step."""
-    settings = make_settings(**{"policy": "fcfs", "max_iterations": 1, "trace": True} | settings)
-    return solve(project, settings, loading_type=loading_type)
+    usual = {"policy": "fcfs", "max_iterations": 1, "trace": True, "departures": "even"}
+    return solve(project, make_settings(**usual | settings), loading_type=loading_type)
 
 
 def changed(project, **parts):

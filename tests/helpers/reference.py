@@ -11,6 +11,9 @@ from itertools import product
 
 import pandas as pd
 
+from dta.engine import prepare
+from dta.settings.run import make_settings
+
 DUST = 1e-9
 MILE = 1609.344
 TICKS_PER_STEP = 600
@@ -44,6 +47,7 @@ class Road:
     wave: float = 0.5
     whole: bool = True  # each cell holds whole vehicles, as in the paper
     pockets: dict = field(default_factory=dict)  # the vehicles that each holds, by lane number
+    further_back: list = field(default_factory=list)  # the turns upstream that belong to its approach
     marked: dict = field(default_factory=dict)  # the lane numbers of each turn
     debt: Counter = field(default_factory=Counter)
     clocks: Counter = field(default_factory=Counter)  # of the stop line (None), its lanes and its turns
@@ -61,7 +65,7 @@ class Road:
         each, pockets = self.storage * lanes, sum(self.pockets.values()) * (cell == self.size - 1)
         if self.whole:
             return math.floor(each + DUST) + pockets
-        return math.floor(each * (cell + 1) + 0.5) - math.floor(each * cell + 0.5) + pockets
+        return max(math.floor(each * (cell + 1) + 0.5) - math.floor(each * cell + 0.5), 1) + pockets
 
     def due_by(self, step):
         return [vehicle for vehicle in self.vehicles if vehicle.due < step * TICKS_PER_STEP]
@@ -133,8 +137,25 @@ class Road:
 def pressure(road, onto):
     """(32)."""
     own = sum(vehicle.wants is onto for vehicle in road.vehicles)
+    behind = sum(vehicle.wants is after for before, after in road.further_back for vehicle in before.vehicles)
+    own *= 1 + behind / max(len(road.vehicles), 1)
     turns = Counter(vehicle.wants for vehicle in onto.vehicles).values() if onto else ()
     return own - sum(count * count for count in turns) / max(sum(turns), 1)
+
+
+def approaches_of(project, settings):
+    """Take from the layout which turns further back belong to each road's approach. Links count from 1."""
+    layout = prepare(project, make_settings(**settings)).layout
+    streets, supply = layout.streets, layout.supply
+    name = streets.roads.first_row[streets.link_road] + 1
+    return {
+        name[index]: [
+            (name[streets.from_link[k]], name[streets.to_link[k]])
+            for k in supply.feeders[link["first_feeder"] : link["end_feeder"]]
+        ]
+        for index, link in enumerate(supply.links)
+        if link["end_feeder"]
+    }
 
 
 class Reference:
@@ -163,6 +184,8 @@ class Reference:
             lanes = {onto: set(turn.lanes) for (entry, onto), turn in self.turns.items() if entry is road}
             if road.pockets or any(len(own) < road.built for own in lanes.values()):
                 road.marked = lanes
+        for name, turns in approaches_of(project, self.settings).items():
+            self.roads[name].further_back = [(self.roads[a], self.roads[b]) for a, b in turns]
         turns = result.movements.dropna()
         self.masks = dict(
             zip(zip(turns["from_link_id"], turns["to_link_id"], strict=True), turns["regions"], strict=True)

@@ -13,7 +13,7 @@ AWKWARD = ["<script>window.ran = 1</script>", "=1+1", '"><img src=x onerror=wind
 
 
 def run(project, **settings):
-    return solve(project, make_settings(**settings))
+    return solve(project, make_settings(**{"departures": "even"} | settings))
 
 
 def with_nodes(result, network=None, **columns):

@@ -15,7 +15,7 @@ from tests.helpers.networks import CASES, changed, exit_times, flow_vph, run_rea
 
 
 def case(name, **settings):
-    return dta.run(CASES / "junctions" / name, **settings)
+    return dta.run(CASES / "junctions" / name, departures="even", **settings)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_driving_side_that_the_geometry_contradicts_is_named():
 def test_a_turn_that_cannot_be_avoided_costs_its_penalty(tmp_path):
     folder = shutil.copytree(CASES / "junctions" / "turn-penalty-unread", tmp_path / "net")
     (folder / "link.csv").write_text("".join((folder / "link.csv").read_text().splitlines(True)[:3]))
-    summary = dta.run(folder).summary
+    summary = dta.run(folder, departures="even").summary
     assert summary["mean_travel_time_s"] == summary["mean_free_flow_s"] == pytest.approx(720)
 
 
@@ -179,7 +179,9 @@ def test_turn_lanes_give_max_pressure_the_queues_that_it_assumes():
         project = crossroads(dict.fromkeys(("NB", "WB", "SB", "EB"), 2200), 1800, lanes=3)
         lanes = {1: (3,), 2: (2, 3), 3: (1,)}  # right, ahead, left
         turns = {(2 * a, 2 * ((a + k) % 4) + 1): Turn(lanes=lanes[k]) for a in range(4) for k in lanes}
-        trips = run_real(changed(project, turns=turns if marked else {}), policy=policy).trips
+        trips = run_real(
+            changed(project, turns=turns if marked else {}), policy=policy, turn_lanes="shared"
+        ).trips
         return flow_vph(trips["arrive_s"].to_numpy(), 900, 1800)
 
     assert served_vph("max-pressure", True) > served_vph("max-pressure", False)

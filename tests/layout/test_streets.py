@@ -106,7 +106,8 @@ def test_shuffling_the_rows_of_the_files_changes_no_trip(seed, tmp_path):
 
 @pytest.mark.parametrize("seed", range(2 * len(POLICIES)))
 def test_cutting_roads_into_pieces_changes_the_mean_by_under_one_per_cent(seed):
-    town, settings = random_town(50 + seed, 500), {"policy": list(POLICIES)[seed // 2], "max_iterations": 3}
+    town = random_town(50 + seed, 500)
+    settings = {"policy": list(POLICIES)[seed // 2], "max_iterations": 3, "turn_lanes": "shared"}
     whole, pieces = (run_real(project, **settings) for project in (town, cut_up(town, seed)))
     assert len(pieces.roads) > 1.5 * len(whole.roads)
     assert pieces.summary["mean_travel_time_s"] == pytest.approx(

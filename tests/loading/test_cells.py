@@ -35,7 +35,9 @@ def test_the_largest_cell_fits_its_budgets(lane_storage, fraction_bits):
     assert cells.choose_fraction_bits(links) == fraction_bits
 
 
-@pytest.mark.parametrize("model", [{}, {"geometry": "real", "step_s": 2}], ids=["paper", "real"])
+@pytest.mark.parametrize(
+    "model", [{}, {"geometry": "real", "step_s": 2, "turn_lanes": "shared"}], ids=["paper", "real"]
+)
 def test_the_short_way_through_plain_nodes_changes_nothing(model):
     town, shares = random_town(7), []
 

@@ -26,7 +26,7 @@ CASES = [
 @pytest.mark.parametrize("settings", CASES, ids=lambda case: "-".join(map(str, case.values())))
 def test_plain_python_moves_every_vehicle_and_lane_at_the_same_step(settings):
     project = unjoined(random_town(200 + CASES.index(settings), trips=800))
-    result = run(project, **settings)
+    result = run(project, turn_lanes="shared", **settings)
     assert_same_loading(Reference(project, result).load(), result)
 
 
@@ -46,12 +46,12 @@ def test_plain_python_follows_turn_lanes_pockets_penalties_and_capacities(model,
 
 @pytest.mark.parametrize(
     ("town", "policy", "step_s"),
-    [(ring(100), "max-pressure", 3), (ring_town(1, 2000), "fcfs", 2)],
+    [(ring(100), "max-pressure", 3), (ring_town(2, 2000), "fcfs", 2)],
     ids=["ring", "town"],
 )
 def test_plain_python_lets_the_same_rings_creep(town, policy, step_s):
     project = unjoined(town)
-    result = run(project, policy=policy, geometry="real", step_s=step_s)
+    result = run(project, policy=policy, geometry="real", step_s=step_s, turn_lanes="shared")
     plain = Reference(project, result).load()
     assert_same_loading(plain, result)
     assert plain.creeps > 0 and len(plain.arrivals) == result.summary["trips"]

@@ -22,7 +22,7 @@ def entries(result, link):
 
 @pytest.mark.parametrize("method", ["msa", "excess"])
 def test_a_road_that_its_files_close_carries_nobody(method):
-    summary = dta.run(CASES / "timetables" / "link-tod-unread", method=method).summary
+    summary = dta.run(CASES / "timetables" / "link-tod-unread", method=method, departures="even").summary
     assert (summary["mean_travel_time_s"], summary["converged"]) == (120, True)
 
 

@@ -21,7 +21,10 @@ def ask(capsys, *words):
 @pytest.fixture(scope="module")
 def crossing():
     project = generators.crossroads({"NB": 1000, "EB": 1000}, duration_s=3600)
-    return solve(project, make_settings(policy="max-pressure", region_cost="movement", max_iterations=1))
+    return solve(
+        project,
+        make_settings(policy="max-pressure", region_cost="movement", max_iterations=1, departures="even"),
+    )
 
 
 def test_growth_factors_of_a_run_agree_with_the_exact_limits(crossing):
@@ -40,7 +43,7 @@ def test_growth_factors_take_a_folder_too(crossing, tmp_path):
 
 
 def test_roads_that_may_not_reverse_gain_nothing():
-    settings = make_settings(reversible_roads="listed", max_iterations=1)
+    settings = make_settings(reversible_roads="listed", max_iterations=1, departures="even")
     table = growth_factors(solve(generators.corridor(800, 400), settings))
     assert table["growth_fixed"].tolist() == pytest.approx([2, 2, 2], rel=0.02)
     assert (table["reversal_gain"] == 0).all()

@@ -4,8 +4,9 @@ import pytest
 
 import dta
 from dta.cli import main
+from dta.formats.gmns.writer import write_gmns
 from dta.network.model import Phase, SignalPlan
-from tests.helpers.networks import CASES, chain, changed, ring, run, run_real
+from tests.helpers.networks import chain, changed, ring, run, run_real
 
 WIDE = {"lanes": 2, "capacity_vph": 1800, "length_m": 400}
 
@@ -57,7 +58,7 @@ def test_the_summary_names_the_rings_that_crept_or_locked():
 def test_the_command_says_where(tmp_path, capsys):
     assert main(["run", "corridor", "--policy", "fcfs", "--out", str(tmp_path / "a"), "--quiet"]) == 0
     assert "overloaded   link 1 (Corridor): 2,400 veh/h come and 1,600 pass (+50%)" in capsys.readouterr().out
-    folder = CASES / "junctions" / "roundabout-locks"
-    assert main(["run", str(folder), "--demand-scale", "2", "--out", str(tmp_path / "b"), "--quiet"]) == 0
+    write_gmns(ring(), tmp_path / "ring")
+    assert main(["run", str(tmp_path / "ring"), "--out", str(tmp_path / "b"), "--quiet"]) == 0
     moves = dta.load(tmp_path / "b").summary["creep_moves"]
     assert f"{moves:,} on links " in capsys.readouterr().out

@@ -107,7 +107,8 @@ def test_turns_that_share_a_lane_share_its_capacity_and_a_pocket_has_its_own():
     project = lit(star(COMPASS, {(SOUTH, NORTH): 400, (SOUTH, EAST): 200}, **ROAD))
     shared = run_real(project, policy="existing", startup_loss_s=0)
     assert turn(shared, SOUTH, NORTH)["saturation"] == turn(shared, SOUTH, EAST)["saturation"]
-    assert sum(turn(shared, SOUTH, end)["capacity_vph"] for end in (NORTH, EAST)) == pytest.approx(780, abs=1)
+    capacity_vph = sum(turn(shared, SOUTH, end)["capacity_vph"] for end in (NORTH, EAST))
+    assert capacity_vph == pytest.approx(780 / (2 / 3 + 1 / 3 / 0.85), abs=1)
     limited = {way(project, SOUTH, EAST): Turn(lanes=(2,), capacity_vph=900)}
     project = changed(project, pockets={row_of(project, SOUTH, 0): (Pocket(2, 80),)}, turns=limited)
     apart = run_real(project, policy="existing", startup_loss_s=0)

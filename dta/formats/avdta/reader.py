@@ -46,6 +46,8 @@ def read(reading: Reading) -> Project:
         flows = _read_demand(reading, nodes.ids[is_zone])
     links, geographic = _read_links(link_table.without_repeats("link_id"), nodes)
     plans = read_avdta_plans(reading, nodes, links)
+    if plans:  # they list every turn that their junctions allow
+        defaults["unlisted_turns"] = "banned"
     network = assemble.build_network(
         nodes, links, nodes.ids[is_zone], np.flatnonzero(is_zone), geographic=geographic, signal_plans=plans
     )

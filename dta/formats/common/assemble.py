@@ -60,9 +60,10 @@ class Links:
     roundabout: np.ndarray = field(default_factory=lambda: np.array(False))
     shut: np.ndarray = field(default_factory=lambda: np.array(0))  # why it is closed outside its timetable
     toll: np.ndarray = field(default_factory=lambda: np.array(0.0))
+    guessed_vph: np.ndarray = field(default_factory=lambda: np.array(np.nan))  # a capacity that nobody stated
 
     def __post_init__(self) -> None:
-        for name in ("facility_type", "roundabout", "shut", "toll"):
+        for name in ("facility_type", "roundabout", "shut", "toll", "guessed_vph"):
             setattr(self, name, np.broadcast_to(getattr(self, name), len(self.ids)).copy())
 
     def take(self, rows: np.ndarray) -> "Links":
@@ -105,6 +106,8 @@ def _fill_blanks(links: Links, typical: Mapping[str, np.ndarray]) -> None:
         blank, chosen = ~(values > 0), getattr(options, setting)
         default = np.broadcast_to(chosen or typical.get(name, usual), len(values))
         values[blank] = default[blank] * scale
+        if name == "capacity":
+            links.guessed_vph[blank] = np.nan if chosen else values[blank]
         if not chosen and len(used := np.unique(default[blank & road])):
             span = f"{used[0]:,.0f}{unit}"
             if len(used) > 1:
@@ -213,6 +216,8 @@ def build_network(
     link_table |= {"lanes": links.lanes.astype(np.int64), "connector": links.connector}
     link_table |= {"reversible": links.reversible.astype(np.int8), "geometry": links.geometry}
     link_table |= {"facility_type": links.facility_type, "roundabout": links.roundabout}
+    if (guessed := (links.capacity_vph == links.guessed_vph) & ~links.connector).any():
+        link_table["guessed"] = guessed
     if links.toll.any() or any(change.toll is not None for change in rest.get("changes", ())):
         link_table["toll"] = links.toll
     zones = pd.DataFrame({"zone_id": pd.Series(zone_ids, dtype=str), "node": zone_nodes.astype(np.int64)})

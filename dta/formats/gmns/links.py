@@ -34,6 +34,7 @@ LINK = {
     "free_time": "((vdf|bpr)fftt1?|fftt|freeflowtime)(in)?(s|sec|min|minutes|h)?",
     "capacity": "capacity(vph|vphpl|vehh|vehhr|vehhlane|vehhln)? lanecap(acity)?(invhcperhour)? "
     "capacityperlane cap",
+    "guessed_capacity": "guessedcapacity",
     "link_capacity": "(link|total)cap(acity)? vdfcap1?",
     "lanes": "lanes (num|number|numberof|no|n|nb)lanes lanecount lane",
     "facility_type": "facilitytype linktypename highway roadtype linktype type",
@@ -135,6 +136,7 @@ def read_links(table: Table, nodes: Nodes, uses: Uses, link_tod: Table) -> tuple
             connector | (table.ids("facility_type") == ""), "", table.keywords("facility_type")
         ),
         roundabout=_roundabouts(table),
+        guessed_vph=table.numbers("guessed_capacity"),
         toll=np.nan_to_num(tolls.read_tolls(table)),
     )
     links.facility_type[links.connector] = ""

@@ -27,7 +27,7 @@ from dta.settings.run import INTERSECTION_CONTROLS
 from dta.support.errors import Diagnostic, suggest
 
 FORMAT_VERSION = 1
-CONFIG_SETTINGS = ("step_s", "interval_s", "geometry")
+CONFIG_SETTINGS = ("step_s", "interval_s", "geometry", "unlisted_turns")
 
 CONFIG = {
     "long_length": "longlength lengthunits? distanceunits?",

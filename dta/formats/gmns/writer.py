@@ -138,6 +138,8 @@ def _links(network: Network) -> dict[str, Any]:
         columns["wave_speed"] = links.wave_speed_mps
     if (links.reversible >= 0).any():
         columns["reversible"] = np.where(links.reversible < 0, "", links.reversible.to_numpy().astype(str))
+    if "guessed" in links:  # which tells an edited capacity from the guess
+        columns["guessed_capacity"] = links.capacity_vph.where(links.guessed)
     if "toll" in links:
         columns["toll"] = links.toll
     if any(wkt := [_wkt(shape) for shape in links.geometry]):

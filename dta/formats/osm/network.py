@@ -82,7 +82,7 @@ def _tables(links: list[Link], controls: Controls) -> Network:
             "roundabout": [is_ring(link.tags) for link in links],
             "reversible": [0 if link.copy_of else -1 for link in links],
         }
-    ).assign(wave_speed_mps=np.nan, connector=False)
+    ).assign(wave_speed_mps=np.nan, connector=False, guessed=True)
     return Network(nodes, table, pd.DataFrame(), geographic=True, crs="EPSG:4326")
 
 

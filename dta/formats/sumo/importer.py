@@ -22,14 +22,13 @@ from dta.formats.sumo.programs import read_lights, with_arrivals
 from dta.formats.sumo.trips import Trips
 from dta.formats.sumo.turns import Pair, crossing_lengths, group_ways, junction_control, make_turns
 from dta.formats.sumo.zones import Connector, connect
-from dta.network.model import METRES_PER_MILE, Network, Project, Turn
+from dta.network.model import METRES_PER_MILE, SATURATION_FLOW_VPH, Network, Project, Turn
 from dta.support.errors import refuse
 from dta.support.limits import MAX_MOVEMENTS
 
 __all__ = ["import_scenario", "is_scenario"]
 
-SATURATION_FLOW_VPH = 1900.0  # the Highway Capacity Manual's base value for a lane at a signal
-_TIME_GAP_S = 1.35  # gives that flow at 50 km/h, to cars that queue 7.5 m apart
+_TIME_GAP_S = 1.35  # gives the saturation flow at 50 km/h, to cars that queue 7.5 m apart
 _SHORTEST_M = 1.0
 _SPACINGS_M = (1.0, 80.0)  # those of the jam densities that a scenario may set
 # Elements that only measure, draw or serve other modes.
@@ -96,9 +95,11 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     if not len(demand):
         notes.say("the scenario has no trips of cars", "Name its route files, or add demand.csv.", "warning")
     settings: dict[str, Any] = {"jam_density_vpmpl": round(METRES_PER_MILE / spacing_m, 1)}
-    return Project(network, demand, notes.problems()), settings | (
-        {"driving_side": "left"} if net.left_hand else {}
-    )
+    if net.left_hand:
+        settings["driving_side"] = "left"
+    if trips.are_evenly_spaced:
+        settings["departures"] = "even"
+    return Project(network, demand, notes.problems()), settings
 
 
 def _sort_out(

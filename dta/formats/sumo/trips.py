@@ -63,6 +63,7 @@ class Trips:
     """Takes the elements of the route files in any order."""
 
     def __init__(self, net: Net, files: Files, notes: Notes) -> None:
+        self._in_flows = {True: 0.0, False: 0.0}  # vehicles, by whether they are evenly spaced
         self._net, self._files, self._notes = net, files, notes
         self.types: dict[str, Element] = {}
         self.places: dict[Place, Element] = {}  # with the first trip that names each
@@ -101,6 +102,8 @@ class Trips:
             return
         start_s, end_s, vehicles = self.departures(element)
         self._total += vehicles
+        if element.tag == "flow":
+            self._in_flows[_rate(element)[1]] += vehicles
         if self._total > MAX_TRIPS:
             raise element.fault(
                 None, f"there are over {MAX_TRIPS:,} vehicles", "Lower the flows, or end them sooner."
@@ -115,6 +118,11 @@ class Trips:
         group.periods.append((start_s, end_s, vehicles))
         for remark in _remarks(element):
             group.remarks[remark] += vehicles
+
+    @property
+    def are_evenly_spaced(self) -> bool:
+        """Whether most vehicles of the flows leave at even intervals, and not at random."""
+        return self._in_flows[True] > self._in_flows[False]
 
     def departures(self, element: Element) -> tuple[float, float, float]:
         """Give the part of a vehicle's or a flow's period that is run, and the vehicles in it."""

@@ -4,7 +4,7 @@ A link begins at the stop line before its edge, and so includes the way straight
 turn that takes longer than that has the difference as its penalty.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from statistics import fmean
 
 from dta.formats.sumo.elements import Element
@@ -53,6 +53,8 @@ def make_turns(net: Net, ways: Ways, crossing_m: list[float], signalled: set[Pai
     """Give each turn its penalty, lanes, sign and priority."""
     lanes = {pair: tuple(sorted({c.lane for c in connections})) for pair, connections in ways.items()}
     marked = {before for (before, _), own in lanes.items() if len(own) < len(net.edges[before].lanes)}
+    exits = Counter(before for before, _ in ways)
+    marked |= {before for before, count in exits.items() if count > 1 and len(net.edges[before].lanes) > 1}
     main_roads = {before for (before, _), own in ways.items() if has_priority(own)}
     priorities, turns = _priorities(net, ways), {}
     for (before, after), connections in ways.items():

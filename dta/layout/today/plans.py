@@ -16,6 +16,7 @@ from dta.support.arrays import Array
 from dta.support.errors import Diagnostic
 
 CLEARANCE_S = 4.0
+LEAST_GREEN_S = 5.0
 _OPPOSITE = -np.cos(np.radians(45))  # approaches within 45 degrees of head-on share a phase
 _WALK_S, _WALKING_MPS, _LANE_M = 7.0, 1.2, 3.5
 
@@ -52,6 +53,21 @@ class Timing(NamedTuple):
         return sorted(set().union(*(stage.movements for stage in self.stages)))
 
 
+def share_green(total_s: float, weights: Array, least_s: float) -> Array:
+    """Share out green by weights. One that would be under the least gets that, at the cost of the others.
+
+    A weight of 0 gets none. If the total is too short for the least greens, they add up to more.
+    """
+    serves = weights > 0
+    short, green_s = np.zeros_like(serves), np.zeros(len(weights))
+    while (rest := serves & ~short).any():
+        green_s = (total_s - least_s * short.sum()) * weights / weights[rest].sum()
+        if not (green_s[rest] < least_s).any():
+            break
+        short |= rest & (green_s < least_s)
+    return np.where(short, least_s, green_s)
+
+
 def default_timing(streets: Streets, node: int, movements: Array, cycle_s: float, by_flow: bool) -> Timing:
     """Give each pair of opposite approaches a phase, with green in proportion to the wider one's capacity."""
     legs, road = streets.legs, streets.from_road[movements]
@@ -70,16 +86,17 @@ def default_timing(streets: Streets, node: int, movements: Array, cycle_s: float
             waiting.remove(group[1])
         groups.append(group)
     clearance_s = min(CLEARANCE_S, cycle_s / 2 / len(groups)) if len(groups) > 1 else 0.0
-    share = (cycle_s - clearance_s * len(groups)) / sum(capacity[group[0]] for group in groups)
+    weights = np.array([capacity[group[0]] for group in groups])
+    greens_s = share_green(cycle_s - clearance_s * len(groups), weights, LEAST_GREEN_S).tolist()
     ring = np.append(streets.ring != 0, False)
     leaves_ring = ring[road] & ~ring[streets.to_road[movements]]  # no light stands in its way
     stages = (
         Stage(
-            share * capacity[group[0]],
+            green_s,
             clearance_s,
             frozenset(movements[np.isin(leg, group) | leaves_ring].tolist()),
         )
-        for group in groups
+        for group, green_s in zip(groups, greens_s, strict=True)
     )
     return Timing((node,), 0.0, tuple(stages), by_flow, own_phases=by_flow)
 
@@ -142,7 +159,7 @@ def find_timings(
     """Give the plans for the movements `at_nodes` that have `signals` or follow today's rules.
 
     Under today's rules a node has lights if the files say so. Under `signals` it has them if it has a plan,
-    was chosen by itself, or is a crossroads in a network without plans.
+    was chosen by itself, or is a crossroads in a network without plans. A roundabout is none.
     """
     streets = ways.streets
     plans = {int(streets.junction[node]): plan for node, plan in streets.network.signal_plans.items()}
@@ -160,7 +177,8 @@ def find_timings(
             key = plan.controller or node, plan.offset_s, *((p.green_s, p.clearance_s) for p in plan.phases)
             by_controller.setdefault(key, []).append(_given_timing(ways, node, movements, plan, by_flow))
         elif control[node] == records.SIGNALS:
-            if node in chosen or (streets.legs.crossing[node] and not plans):
+            on_roundabout = settings.geometry == "real" and streets.ring[streets.from_road[movements]].any()
+            if node in chosen or (streets.legs.crossing[node] and not plans and not on_roundabout):
                 made.append(default_timing(streets, node, movements, cycle_s, by_flow))
         elif node in lights:
             timing = default_timing(streets, node, movements, cycle_s, by_flow=True)

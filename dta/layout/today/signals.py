@@ -8,8 +8,8 @@ from functools import cached_property, reduce
 import numpy as np
 
 from dta.layout.roads import NONE
-from dta.layout.today.plans import Stage, Timing
-from dta.layout.today.signs import ACROSS_FROM_MAIN, KERB_SIDE, NO_GAPS, Signs
+from dta.layout.today.plans import LEAST_GREEN_S, Stage, Timing
+from dta.layout.today.signs import KERB_SIDE, NO_GAPS, Conflict, Signs, across_at_lights
 from dta.layout.today.ways import Ways
 from dta.loading.records import Supply
 from dta.loading.today.records import CONTROLLER, FIXED_TIME, PHASE, SIGNAL, WINDOW
@@ -18,7 +18,6 @@ from dta.support.arrays import Array
 
 # A controller keeps its phases as the bits of one word.
 _MOST_PHASES = 62
-LEAST_GREEN_S = 5.0
 # A green lasts this long after the start-up loss, whatever a plan states.
 _SHORTEST_GREEN_S = 1.0
 
@@ -111,6 +110,8 @@ class Lights:
                 supply.movements["signal"][movement] = (
                     NONE if may_go[movement] == any_go else signals.add(may_go[movement])
                 )
+                if self.settings.geometry == "real":
+                    supply.streams["mean_green"][movement] = signals.mean_green(may_go[movement])
                 if signals.live:
                     supply.streams["phases"][movement] = self._calls(movement, green_in[movement], stages)
             for lane in range(link["marked_lanes"]):  # a turn may lose its own lane where lanes change
@@ -148,17 +149,22 @@ class Lights:
         if not yields_in and not on_ring:
             return
         conflicts = [
-            (k, signals.add(bits), ways.weight(movement, k), False)
+            Conflict(k, signals.add(bits), ways.weight(movement, k))
             for k, bits in sorted(counts_in.items())
             if bits
         ]
         for other in sorted(on_ring):
             shown = sum(1 << k for k, stage in enumerate(timing.stages) if other in stage.movements)
-            conflicts.append((other, signals.add(shown), 0.0, True))
-        gaps_s = NO_GAPS if not yields_in else KERB_SIDE if on_red else ACROSS_FROM_MAIN
+            conflicts.append(Conflict(other, signals.add(shown), 0.0, on_ring=True))
+        gaps_s = NO_GAPS if not yields_in else KERB_SIDE if on_red else across_at_lights(self.settings)
         lanes = ways.lanes_abreast(movement, here) if yields_in else ways.lanes[ways.from_link[movement]]
         signs.add(
-            movement, gaps_s, conflicts, lanes, signals.add(yields_in), signals.add(green_in if on_red else 0)
+            movement,
+            gaps_s,
+            conflicts,
+            lanes,
+            signal=signals.add(yields_in),
+            own_green=signals.add(green_in if on_red else 0),
         )
 
 
@@ -208,6 +214,18 @@ class _Signals:
         state = phases * self.live, self.live, 0.0, 0.0, np.inf if phases & 1 else 0.0
         self._signals.append((cycle, offset, green, first, len(self._windows), *state))
         return self._known.setdefault(phases, len(self._signals) - 1)
+
+    def mean_green(self, phases: int) -> float:
+        """Give the steps that one green of a signal lasts on average, or at most under a controller."""
+        stages = self._timing.stages
+        own = [k for k in range(len(stages)) if phases >> k & 1]
+        greens = sum(len(stages) == 1 or not phases >> (k - 1) % len(stages) & 1 for k in own)
+        if not greens or not any(stage.clearance_s or k not in own for k, stage in enumerate(stages)):
+            return np.inf
+        if not self.live:
+            return self._signals[self.add(phases)][2] / greens
+        longest_s = max(green_limits(stages[k])[1] for k in own)
+        return max(longest_s - self._loss_s, _SHORTEST_GREEN_S) / self._step_s
 
     def end(self, links: list[int]) -> None:
         if not self.live:

@@ -3,23 +3,26 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
+from dta.layout.painting import AHEAD
 from dta.layout.roads import NONE
 from dta.layout.today.stated import Stated
 from dta.layout.today.ways import Ways
-from dta.layout.turnlanes import AHEAD
-from dta.loading.records import Supply
+from dta.loading.records import TICKS_PER_STEP, Supply
+from dta.loading.today.allway import ALONE_S
 from dta.loading.today.records import CONFLICT, SIGN
+from dta.settings.run import Settings
 
 # Critical gap and follow-up time in seconds. Those of the ring make 1380 exp(-0.00102 v) veh/h.
 Gaps = tuple[float, float]
-ACROSS_FROM_MAIN, KERB_SIDE, NO_GAPS = (4.1, 2.2), (6.2, 3.3), (0.0, 0.0)
-_STRAIGHT, _ACROSS, _INTO_RING = (6.5, 4.0), (7.1, 3.5), (4.98, 2.61)
-# At an all-way stop, a vehicle takes this long at its stop line and in its conflict regions.
-ALL_WAY_HEADWAY_S = 3.9
+KERB_SIDE, NO_GAPS = (6.2, 3.3), (0.0, 0.0)
+_ACROSS_FROM_MAIN, _ACROSS_AT_LIGHTS = (4.1, 2.2), (4.5, 2.5)
+_STRAIGHT, _ACROSS, _ACROSS_AT_TEE, _INTO_RING = (6.5, 4.0), (7.1, 3.5), (6.4, 3.5), (4.98, 2.61)
+# At an all-way stop a turn across the traffic takes this much longer, and one to the kerb this much less.
+_ALL_WAY_ACROSS_S, _ALL_WAY_KERB_S = 0.2, 0.6
 # Braking to a halt and starting again loses this time.
 STOP_S = 5.0
 _GYRATORY_M = 300.0  # where nothing else is said, those who enter a ring up to this length give way
@@ -36,7 +39,21 @@ _CLASSES = (
 )
 _UNKNOWN_CLASS = 5
 
-Conflict = tuple[int, int, float, bool]  # as in `records.CONFLICT`
+
+class Conflict(NamedTuple):
+    """A row of `CONFLICT`."""
+
+    movement: int
+    signal: int = NONE
+    weight: float = 1.0
+    on_ring: bool = False
+    impedes: bool = False
+    opposite: bool = False
+
+
+def across_at_lights(settings: Settings) -> Gaps:
+    """Give the gaps of a permitted turn across the traffic."""
+    return _ACROSS_AT_LIGHTS if settings.geometry == "real" else _ACROSS_FROM_MAIN
 
 
 class Signs:
@@ -45,47 +62,51 @@ class Signs:
     def __init__(self, step_s: float) -> None:
         self.step_s = step_s
         self.movements: list[int] = []
-        self._signs: list[tuple[float, float, float, int, int, int, int, int, bool]] = []
+        self._signs: list[dict[str, float]] = []
         self._conflicts: list[Conflict] = []
 
-    def add(
-        self,
-        movement: int,
-        gaps_s: Gaps,
-        conflicts: Iterable[Conflict],
-        lanes: int,
-        signal: int = NONE,
-        own_green: int = NONE,
-    ) -> None:
-        first = len(self._conflicts)
-        self._conflicts += conflicts
-        enters_ring = any(on_ring for *_, on_ring in self._conflicts[first:])
+    def add(self, movement: int, gaps_s: Gaps, conflicts: list[Conflict], lanes: int, **more: float) -> None:
+        """`more` holds further fields of `SIGN`."""
         critical, follow_up, stop = (seconds / self.step_s for seconds in (*gaps_s, STOP_S))
+        sign = {"critical_gap": critical, "follow_up": follow_up, "stop": stop, "lanes": lanes}
+        sign |= {
+            "first_conflict": len(self._conflicts),
+            "end_conflict": len(self._conflicts) + len(conflicts),
+        }
+        sign |= {"signal": NONE, "own_green": NONE, "enters_ring": any(other.on_ring for other in conflicts)}
         self.movements.append(movement)
-        self._signs.append(
-            (critical, follow_up, stop, first, len(self._conflicts), lanes, signal, own_green, enters_ring)
-        )
+        self._signs.append(sign | more)
+        self._conflicts += conflicts
 
     def added_to(self, supply: Supply) -> Supply:
-        signs = np.array(self._signs, SIGN)
+        names = SIGN.names or ()
+        signs = np.array([tuple(sign.get(name, 0) for name in names) for sign in self._signs], SIGN)
         movements = supply.movements.copy()
         for end in ("first_conflict", "end_conflict"):
             signs[end] += len(supply.conflicts)
+        # At capacity each place of a lane holds a vehicle for one follow-up time, and two places are spare.
+        link, free = (
+            supply.links[movements["from_link"][self.movements]],
+            movements["free_ticks"][self.movements],
+        )
+        held = (link["storage"] / link["lanes"] - 2) * signs["follow_up"] - free / TICKS_PER_STEP - 1
+        signs["most_slowing"] = np.clip(held, 0, signs["most_slowing"])
         movements["sign"][self.movements] = len(supply.signs) + np.arange(len(signs))
         movements["limited"][self.movements] = True
-        conflicts = np.append(supply.conflicts, np.array(self._conflicts, CONFLICT))
+        conflicts = np.append(supply.conflicts, np.array([tuple(each) for each in self._conflicts], CONFLICT))
         return supply._replace(movements=movements, signs=np.append(supply.signs, signs), conflicts=conflicts)
 
 
 class Rights:
     """Works out the signs of one junction after another."""
 
-    def __init__(self, ways: Ways, stated: Stated, step_s: float) -> None:
+    def __init__(self, ways: Ways, stated: Stated, settings: Settings) -> None:
         self.ways = ways
         self.stated = stated
-        self.signs = Signs(step_s)
+        self.signs = Signs(settings.step)
+        self._real = settings.geometry == "real"
         self.stops: list[int] = []  # movements
-        self.all_way: list[int] = []  # nodes at which all stop, and go in turn
+        self.all_way: list[int] = []  # nodes at which all stop, and go in turn through the regions
         self.uncontrolled: list[int] = []  # and at which they go in turn without a stop
         self.by_class = 0  # intersections at which nothing said who gives way
         streets, self._ends = ways.streets, defaultdict(list)
@@ -110,37 +131,120 @@ class Rights:
         }
         kinds = self.stated.at_node.get(node, set()) | set(sign.values())
         if "4_stop" in kinds or set(sign.values()) == {"stop"}:
-            self.all_way.append(node)
-            self.stops += here
-            for movement in here:
-                self._add(movement, (0.0, ALL_WAY_HEADWAY_S), [], here)
+            self._stop_all(node, here)
             return
         rivals, minor = self._rivals(node, here, sign, kinds)
+        inner = self._signs_inside(here, rivals) if self._real else {}
+        implies_stop = "stop" in kinds and not inner
         for movement in here:
             stated = ways.stated_rivals(movement, here)
             others = rivals.get(movement, []) if stated is None else stated
             on_ring = set(ways.ring_movements(movement, here))
             if "roundabout" in kinds or on_ring & set(others) or (others and ways.on_roundabout(movement)):
                 gaps_s = _INTO_RING
-            elif movement in minor or sign[movement] in _SIGNS:
-                gaps_s = (
-                    _ACROSS if ways.across(movement) else KERB_SIDE if ways.to_kerb(movement) else _STRAIGHT
-                )
+            elif movement in minor or sign[movement] in _SIGNS or movement in inner:
+                gaps_s = self._minor_gaps(movement)
             else:
-                gaps_s = ACROSS_FROM_MAIN
-            if others or on_ring or gaps_s is _INTO_RING:
-                self._add(movement, gaps_s if others or gaps_s is _INTO_RING else NO_GAPS, others, here)
-            if sign[movement] == "stop" or (movement in minor and not sign[movement] and "stop" in kinds):
+                gaps_s = _ACROSS_FROM_MAIN
+            stops = "stop" in (sign[movement], inner.get(movement))
+            stops |= movement in minor and not sign[movement] and implies_stop
+            if stops:
                 self.stops.append(movement)
+            if others or gaps_s is _INTO_RING:
+                ranked = [k for k in others if movement in minor and rivals.get(k) and self._real]
+                self._add(movement, gaps_s, others, here, stops, ranked, minor)
+            elif on_ring:
+                self._add(movement, NO_GAPS, [], here, stops, [], minor)
 
-    def _add(self, movement: int, gaps_s: Gaps, others: list[int], here: list[int]) -> None:
+    def let_ring_go_first(self, here: list[int]) -> None:
+        """At a roundabout without signs, such as one with reservations, nobody needs a gap to enter."""
+        ways = self.ways
+        around = [k for k in here if ways.on_roundabout(k)]
+        for movement in here:
+            if conflicts := [Conflict(k, on_ring=True) for k in ways.ring_movements(movement, around)]:
+                self.signs.add(movement, NO_GAPS, conflicts, ways.lanes[ways.from_link[movement]])
+
+    def _minor_gaps(self, movement: int) -> Gaps:
+        if self.ways.across(movement):
+            return _ACROSS_AT_TEE if self._real and self.ways.legs[movement] == 3 else _ACROSS
+        return KERB_SIDE if self.ways.to_kerb(movement) else _STRAIGHT
+
+    def _add(
+        self,
+        movement: int,
+        gaps_s: Gaps,
+        others: list[int],
+        here: list[int],
+        stops: bool,
+        impeding: list[int],
+        minor: set[int],
+    ) -> None:
+        """`impeding` are those of the `others` that give way themselves."""
         ways, on_ring = self.ways, self.ways.ring_movements(movement, here)
-        conflicts = [
-            (k, NONE, 1.0 if gaps_s is _INTO_RING else ways.weight(movement, k), k in on_ring) for k in others
-        ]
-        conflicts += [(k, NONE, 0.0, True) for k in on_ring if k not in others]
-        lanes = ways.lanes[ways.from_link[movement]] if on_ring else ways.lanes_abreast(movement, here)
-        self.signs.add(movement, gaps_s, conflicts, lanes)
+        conflicts = []
+        for other in others:
+            weight = 1.0 if gaps_s is _INTO_RING else ways.weight(movement, other)
+            if other in impeding and other not in minor and ways.across(other):
+                weight *= 2  # as in the Highway Capacity Manual: such a turn is slow to clear the junction
+            conflicts.append(Conflict(other, NONE, weight, other in on_ring, other in impeding))
+        conflicts += [Conflict(k, weight=0.0, on_ring=True) for k in on_ring if k not in others]
+        self.signs.add(
+            movement,
+            gaps_s,
+            conflicts,
+            ways.lanes[ways.from_link[movement]] if on_ring else ways.lanes_abreast(movement, here),
+            braking=0.0 if stops else STOP_S / self.signs.step_s,
+            most_slowing=np.inf if self._real and others else 0.0,
+            rolls_in=gaps_s is _INTO_RING,
+        )
+
+    def _stop_all(self, node: int, here: list[int]) -> None:
+        """Make an all-way stop. In the paper's model, vehicles go in turn through the conflict regions."""
+        ways = self.ways
+        self.stops += here
+        if not self._real:
+            self.all_way.append(node)
+        for movement in here:
+            headway_s, conflicts = ALONE_S, []
+            if self._real:
+                headway_s += _ALL_WAY_ACROSS_S * ways.across(movement) - _ALL_WAY_KERB_S * ways.to_kerb(
+                    movement
+                )
+                others = (k for k in here if ways.entry[k] != ways.entry[movement])
+                conflicts = [Conflict(k, weight=0.0, opposite=self._from_ahead(movement, k)) for k in others]
+            else:
+                conflicts = [
+                    Conflict(k, weight=0.0, on_ring=True) for k in ways.ring_movements(movement, here)
+                ]
+            lanes = ways.lanes[ways.from_link[movement]] if conflicts and not self._real else None
+            self.signs.add(
+                movement,
+                (0.0, headway_s),
+                conflicts,
+                lanes or ways.lanes_abreast(movement, here),
+                most_slowing=np.inf if self._real else 0.0,
+                all_way=self._real,
+            )
+
+    def _signs_inside(self, here: list[int], rivals: dict[int, list[int]]) -> dict[int, str]:
+        """Give the sign that each movement meets inside a merged junction, and add whom it minds there."""
+        ways, network = self.ways, self.ways.streets.network
+        head = network.links["to_node"].to_numpy()
+
+        def sign_at(turn: tuple[int, int]) -> str:
+            stated = network.turns[turn].ctrl_type if turn in network.turns else ""
+            return stated or self.stated.on_road.get(int(ways.streets.roads.of_row[turn[0]]), "")
+
+        found: dict[int, str] = {}
+        for movement in here:
+            for turn in (turn for turn in ways.inner_turns(movement) if sign_at(turn) in _SIGNS):
+                found[movement] = "stop" if "stop" in (sign_at(turn), found.get(movement)) else "yield"
+                for other in (k for k in here if ways.meet(movement, k)):
+                    there = [t for t in ways.turns(other) if t[0] != turn[0] and head[t[0]] == head[turn[0]]]
+                    if there and sign_at(there[0]) not in _SIGNS:
+                        rivals[movement] = sorted({*rivals.get(movement, ()), other})
+                        rivals[other] = [k for k in rivals.get(other, ()) if k != movement]
+        return found
 
     def _rivals(
         self, node: int, here: list[int], sign: dict[int, str], kinds: set[str]
@@ -181,14 +285,20 @@ class Rights:
                 rivals[movement] = [k for k in rivals[movement] if ways.to_link[k] != ways.to_link[movement]]
         return rivals, minor
 
-    def _from_kerb_side(self, movement: int, other: int) -> bool:
-        """Right before left: the other comes from the right, or from ahead while this one turns across it."""
+    def _bearing(self, movement: int, other: int) -> float:
+        """Give the angle from one approach to another, positive toward the kerb side."""
         ways = self.ways
         own, its = (ways.streets.roads.from_head[ways.streets.from_road[k]] for k in (movement, other))
-        angle = np.angle(its * own.conjugate()) * (-1 if ways.left_hand else 1)
-        if abs(angle) > math.pi - AHEAD:
-            return ways.across(movement) and not ways.across(other)
-        return bool(angle > 0)
+        return float(np.angle(its * own.conjugate())) * (-1 if ways.left_hand else 1)
+
+    def _from_ahead(self, movement: int, other: int) -> bool:
+        return abs(self._bearing(movement, other)) > math.pi - AHEAD
+
+    def _from_kerb_side(self, movement: int, other: int) -> bool:
+        """Right before left: the other comes from the right, or from ahead while this one turns across it."""
+        if self._from_ahead(movement, other):
+            return self.ways.across(movement) and not self.ways.across(other)
+        return self._bearing(movement, other) > 0
 
     def _has_own_lane(self, movement: int, here: list[int]) -> bool:
         """Tell whether a movement's exit has a lane for every lane that leads into it."""

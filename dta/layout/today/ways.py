@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from dta.layout.painting import AHEAD
 from dta.layout.regions import paths_meet
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
-from dta.layout.turnlanes import AHEAD, turn_angles
+from dta.layout.turnlanes import turn_angles
 from dta.network.model import Turn
 from dta.settings.run import Settings
 
@@ -56,6 +57,11 @@ class Ways:
     def turn(self, movement: int) -> Turn:
         """Give what the files say of the turn at a movement's stop line."""
         return self.streets.network.turns.get(self._rows[self._stop_line[movement]], _UNSTATED)
+
+    def inner_turns(self, movement: int) -> list[tuple[int, int]]:
+        """Give the user's turns that a movement makes inside its junction, after its stop line."""
+        passage = self.streets.passage(movement).tolist()
+        return [self._rows[k] for k in passage[passage.index(self._stop_line[movement]) + 1 :]]
 
     def stated_rivals(self, movement: int, here: list[int]) -> list[int] | None:
         """Give the movements to which the files make a movement give way, or None where they are silent."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.layout.today.plans import Timing
-from dta.layout.today.signals import LEAST_GREEN_S, Lights
-from dta.layout.today.signs import ACROSS_FROM_MAIN
+from dta.layout.today.plans import LEAST_GREEN_S, Timing, share_green
+from dta.layout.today.signals import Lights
+from dta.layout.today.signs import across_at_lights
 from dta.support.arrays import Array
 
 SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 30.0, 150.0
@@ -38,16 +38,11 @@ class Need(NamedTuple):
         return float(self.lost_s + np.count_nonzero(self.ratios) * (LEAST_GREEN_S - self.startup_s))
 
     def timed(self, cycle_s: float) -> Timing:
-        """Share out a cycle. A green that would be under the least gets that, at the cost of the others."""
-        serves, least_s = self.ratios > 0, LEAST_GREEN_S - self.startup_s
-        short, green_s = np.zeros_like(serves), np.zeros(len(serves))
-        while (rest := serves & ~short).any():
-            green_s = (cycle_s - self.lost_s - least_s * short.sum()) * self.ratios / self.ratios[rest].sum()
-            if not (green_s[rest] < least_s).any():
-                break
-            short |= rest & (green_s < least_s)
-        green_s = (np.where(short, least_s, green_s) + self.startup_s).tolist()
-        stages = zip(self.timing.stages, green_s, serves, strict=True)
+        """Share out a cycle."""
+        effective_s = share_green(cycle_s - self.lost_s, self.ratios, LEAST_GREEN_S - self.startup_s)
+        stages = zip(
+            self.timing.stages, (effective_s + self.startup_s).tolist(), self.ratios > 0, strict=True
+        )
         return self.timing._replace(stages=tuple(s._replace(green_s=g) if on else s for s, g, on in stages))
 
 
@@ -79,7 +74,10 @@ def _critical_ratios(lights: Lights, timing: Timing, flow: Array) -> list[float]
             for k, s in enumerate(stages)
             if movement in s.movements and s.green_s > 0
         }
-        headway = max(1 / link["lane_capacity"], movements["headway"][movement])
+        headway = max(
+            float(lights.bare.streams["turn_time"][movement]) / link["lane_capacity"],
+            movements["headway"][movement],
+        )
         time[movement], alone[movement] = flow[movement] * headway, 0.0
         free = frozenset(k for k, others in rivals.items() if not others)
         if len(free) < len(rivals) and _is_blocked(lights, timing, flow, movement, free):
@@ -121,7 +119,7 @@ def _giving_way(
     """Give the share of one lane's time that a turn takes, and the share of the cycle that it needs."""
     step_s = lights.settings.step
     links = lights.bare.links[lights.bare.movements["from_link"][others]]
-    critical, follow_up = (seconds / step_s for seconds in ACROSS_FROM_MAIN)
+    critical, follow_up = (seconds / step_s for seconds in across_at_lights(lights.settings))
     against = max(flow[others].sum(), 1e-9)
     service = max(np.exp(min(against * critical, 20)) * -np.expm1(-against * follow_up) / against, headway)
     in_gaps = max(flow[movement] - _AFTER_GREEN_VPH * step_s / 3600, 0.0)

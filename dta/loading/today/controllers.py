@@ -13,7 +13,7 @@ Max-pressure (Varaiya, 2013)
 
 import numpy as np
 
-from dta.loading.pressure import pressure
+from dta.loading.pressure import approaching, pressure
 from dta.loading.queues import is_due
 from dta.loading.records import BAD_PHASE, CLOCK_TOLERANCE, TICKS_PER_STEP, Record
 from dta.loading.state import LoadingParameters, State
@@ -102,7 +102,7 @@ def _weigh(state: State, controller: Record, number: int) -> tuple[float, int]:
             movement = state.movements[index]
             if movement.count and state.streams[index].phases >> number & 1:
                 total += state.streams[index].saturation * pressure(state, movement)
-                vehicles += movement.count
+                vehicles += round(approaching(state, movement))
     return total, vehicles
 
 

@@ -14,6 +14,7 @@ from dta.loading.queues import is_due
 from dta.loading.records import CLOCK_TOLERANCE, FCFS, TICKS_PER_STEP, Record
 from dta.loading.regions import keep_regions, regions_free_at
 from dta.loading.state import LoadingParameters, State
+from dta.loading.today.rings import keeps_ring_clear
 from dta.loading.today.signals import green_time
 from dta.support.arrays import Whole
 from dta.support.jit import inline
@@ -118,6 +119,8 @@ def mixed_pass(
     due = max(offer.due * (1 / TICKS_PER_STEP), step)
     in_turn = state.stop_lines[movement.from_link].slowness > 0
     if not state.fixed.human[offer.vehicle] and (time > due or in_turn):
+        if not params.whole_steps and keeps_ring_clear(state, params, offer, step):
+            return time, False
         early = _early_pass(state, params, offer, due, held, step)
         if early + CLOCK_TOLERANCE < (np.inf if in_turn else time):
             return early, True

@@ -9,11 +9,20 @@ FIXED_TIME, ACTUATED, PRESSURE_PHASES, USER_PHASES = range(4)
 STREAM = record(
     flow="f8",  # vehicles per step of late, as of `passed_at`
     passed_at="f8",
+    unseen="f8",  # the share of that time which lies before the stream began
+    service="f8",  # the mean time that its vehicles take of their lane, where it gives way
+    gap_at="f8",  # when the vehicle that is being served has its gap
+    credit="f8",  # time lost to other traffic after a gap had come, which counts toward the next waits
+    credit_left="f8",  # what the vehicle that is being served leaves of it
     queues_until="f8",  # its queue at a light has not cleared before this
     creeps_until="f8",
     free_at="f8",  # its own clock in real time
     phases="i8",  # bit k: it calls phase k of its controller, and keeps it on
     saturation="f4",  # vehicles per step
+    turn_time="f4",  # at a light: its headway over that of through traffic
+    mean_green="f4",  # at a light: no vehicle takes more green than this
+    free_due="u4",  # the tick at which its latest vehicle would be due without slowing down
+    slowed_due="u4",  # and with it
     stop_ticks="u4",  # the part of its free time that an automated vehicle is spared
     waited_at="i4",  # the last step in which it had green, and waited for a gap
     may_follow="i4",  # vehicles that can still go when that green ends
@@ -24,14 +33,25 @@ SIGN = record(
     critical_gap="f8",
     follow_up="f8",
     stop="f8",  # of a turn on red
+    braking="f8",  # what a driver who need not stop loses by slowing down for others
+    most_slowing="f8",  # more would fill its approach, and cut its capacity
     first_conflict="u4",
     end_conflict="u4",
     lanes="i4",  # in which its vehicles wait side by side, where lanes are not marked
     signal="i4",  # green while it gives way
     own_green="i4",  # of a turn on red, which stops and gives way at all other times
     enters_ring="?",
+    rolls_in="?",  # as at a roundabout: drivers brake only for a queue, or if no gap is there
+    all_way="?",  # its conflicts are the other approaches of an all-way stop
 )
-CONFLICT = record(movement="u4", signal="i4", weight="f8", on_ring="?")  # the signal is green while it counts
+CONFLICT = record(
+    movement="u4",
+    signal="i4",  # green while it counts
+    weight="f8",
+    on_ring="?",
+    impedes="?",  # it gives way too, and its queue takes the gaps first
+    opposite="?",  # at an all-way stop: it comes from ahead
+)
 
 # What a vehicle reserves at the end of a link, where some drivers are human.
 MIXING = record(
@@ -53,6 +73,7 @@ JAM = record(
     crowded_at="i4",
     wants="i4",
     held_up_at="i4",
+    exit_refused_at="i4",
     exit_blocked_until="i4",
     spare="f4",  # free places beyond those that a ring with lights keeps
     lit="?",

@@ -14,13 +14,15 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import present_storage
 from dta.loading.queues import is_due, request_tick
-from dta.loading.records import TICKS_PER_STEP, Record
+from dta.loading.records import ON_RING, TICKS_PER_STEP, Record
 from dta.loading.state import LoadingParameters, State
 from dta.loading.today.signals import green_share
 from dta.support.jit import inline
 
 _TURN_S = 30.0
 _HELD_UP_S = 2.0  # a front vehicle that has waited this long is held up by more than its own headway
+# A ring is crowded when it is half full. Where gaps come at random, a passing bunch fills it further.
+_HALF_FULL, _CROWDED = 0.5, 0.8
 _REMEMBERED_S = 10.0
 # This share of a ring with lights stays free, and at least what one step could fill.
 _KEPT_FREE = 0.2
@@ -48,7 +50,12 @@ def note_crowding(state: State, params: LoadingParameters, step: int) -> None:
                     continue
                 jam.held_up_at = step
                 waited_s = (step - request_tick(front) / TICKS_PER_STEP) * params.step_s
-                if waited_s >= _HELD_UP_S and not state.jams[max(jam.wants, 0)].on_ring:
+                leaves = not state.jams[max(jam.wants, 0)].on_ring
+                if (
+                    waited_s >= _HELD_UP_S
+                    and leaves
+                    and (params.whole_steps or jam.exit_refused_at == step - 1)
+                ):
                     jam.exit_blocked_until = step + _REMEMBERED_S / params.step_s
 
 
@@ -86,10 +93,10 @@ def _waits_for_an_exit(state: State, index: int, step: int) -> bool:
 
 
 @inline
-def _ring_is_busy(state: State, movement: Record, step: int) -> bool:
+def _ring_is_busy(state: State, params: LoadingParameters, movement: Record, step: int) -> bool:
     """Tell whether a vehicle on the ring waits for the same exit, or this one would fill it behind a queue.
 
-    An entry with the right of way minds such a vehicle only when the ring is half full on both sides.
+    An entry with the right of way minds such a vehicle only when the ring is crowded on both sides.
     A vehicle that drives on freely is no queue, though it fills a short link for whole steps.
     """
     sign, ahead = state.fixed.signs[movement.sign], state.links[movement.to_link]
@@ -98,9 +105,10 @@ def _ring_is_busy(state: State, movement: Record, step: int) -> bool:
     for index in range(sign.first_conflict, sign.end_conflict):
         other = state.fixed.conflicts[index]
         link = state.links[state.movements[other.movement].from_link]
+        crowded = _CROWDED if params.random_gaps and link.signal < 0 else _HALF_FULL
         if (
             other.on_ring
-            and (other.weight > 0 or 2 * min(link.count / link.storage, ahead.count / ahead.storage) >= 1)
+            and (other.weight > 0 or min(link.count / link.storage, ahead.count / ahead.storage) >= crowded)
             and is_due(state, link.head, step)
             and state.vehicles[link.head].movement == other.movement
             and green_share(state, other.signal, step) > 0
@@ -110,12 +118,26 @@ def _ring_is_busy(state: State, movement: Record, step: int) -> bool:
 
 
 @inline
-def keeps_ring_clear(
-    state: State, params: LoadingParameters, movement: Record, waited: float, step: int
-) -> bool:
-    """Tell whether a vehicle that wants to enter a short ring stays out."""
+def keeps_ring_clear(state: State, params: LoadingParameters, offer: Record, step: int) -> bool:
+    """Tell whether a vehicle wants to enter a short ring, and stays out."""
+    movement = state.movements[offer.movement]
     return (
-        waited * params.step_s < _TURN_S
-        and _ring_is_busy(state, movement, step)
+        movement.sign >= 0
+        and state.fixed.signs[movement.sign].enters_ring
+        and (step - request_tick(offer) / TICKS_PER_STEP) * params.step_s < _TURN_S
+        and _ring_is_busy(state, params, movement, step)
         and not _waits_for_an_exit(state, movement.to_link, step)
     )
+
+
+@inline
+def goes_first_at_ring(params: LoadingParameters, link: Record, waited: float) -> bool:
+    """Tell whether a request at a roundabout comes before those that the control ranks."""
+    return link.at_ring == ON_RING or waited * params.step_s >= _TURN_S
+
+
+@inline
+def note_no_room(state: State, movement: Record, step: int) -> None:
+    """Note that a vehicle cannot leave a ring, as its exit is full."""
+    if not state.jams[movement.to_link].on_ring:
+        state.jams[movement.from_link].exit_refused_at = step

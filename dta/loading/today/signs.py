@@ -1,22 +1,14 @@
-"""Giving way. A stream that gives way to a flow v has the capacity
-
-    c = v exp(-v tc) / (1 - exp(-v tf))
-
-for the critical gap tc and the follow-up time tf. The vehicle at its front waits for the part of 1 / c that
-is not its own headway. v is the flow of the last minutes, so the result does not depend on how evenly the
-vehicles of the main road happen to be spaced. A stream that only creeps in a queue does not count: its
-drivers take turns with the others.
+"""Giving way: when a driver has to, and when the gap comes. gaps.py says how long that takes.
 
 At lights there are no gaps until the queue with the right of way has cleared. Two vehicles that wait for one
 leave when the green ends.
 """
 
-import numpy as np
-
 from dta.loading.cells import is_backed_up
 from dta.loading.headways import lane_headway
 from dta.loading.records import TICKS_PER_STEP, Record
 from dta.loading.state import LoadingParameters, State
+from dta.loading.today.gaps import mean_wait, own_headway, own_wait
 from dta.loading.today.signals import green_share, next_pass
 from dta.support.jit import inline
 
@@ -24,6 +16,8 @@ from dta.support.jit import inline
 _AFTER_GREEN = 2
 # They may do so for this long.
 _AFTER_GREEN_S = 2.0
+# Whoever is held up for longer stands behind a queue, and not before passing traffic.
+_MOST_CREDIT_S = 20.0
 
 
 @inline
@@ -41,23 +35,6 @@ def gives_way(state: State, movement: Record, step: int) -> bool:
 
 
 @inline
-def own_headway(link: Record, sign: Record) -> float:
-    return max(sign.follow_up, lane_headway(link))
-
-
-@inline
-def _recent_flow(params: LoadingParameters, stream: Record, time: float) -> float:
-    return stream.flow * np.exp(min(stream.passed_at - time, 0.0) / params.flow_steps)
-
-
-@inline
-def note_pass(state: State, params: LoadingParameters, movement: int, time: float) -> None:
-    stream = state.streams[movement]
-    stream.flow = _recent_flow(params, stream, time) + 1 / params.flow_steps
-    stream.passed_at = max(stream.passed_at, time)
-
-
-@inline
 def note_queue(state: State, link: Record, offer: Record, step: int) -> None:
     """Note that a vehicle is kept by a red light, or by the vehicles before it."""
     headway = lane_headway(link)
@@ -71,11 +48,8 @@ def note_queue(state: State, link: Record, offer: Record, step: int) -> None:
 def note_creeping(state: State, params: LoadingParameters, offer: Record, step: int) -> None:
     """Note that the queue in which a vehicle stands goes on beyond the junction."""
     ahead = state.links[state.movements[offer.movement].to_link]
-    if (
-        step - offer.due / TICKS_PER_STEP >= params.near_steps
-        and is_backed_up(state, ahead)
-        and 2 * ahead.count > ahead.storage
-    ):
+    has_stood = step - offer.due / TICKS_PER_STEP >= params.near_steps
+    if has_stood and is_backed_up(state, ahead) and 2 * ahead.count > ahead.storage:
         let_others_go(state, params, offer.movement, step)
 
 
@@ -90,25 +64,33 @@ def gap_found_at(
 ) -> float:
     """Give the time at which a vehicle that has been at the front `since` then has its gap."""
     movement = state.movements[offer.movement]
-    sign, flow = state.fixed.signs[movement.sign], 0.0
+    sign = state.fixed.signs[movement.sign]
     if _turns_on_red(state, sign, step):
         since = max(since, offer.due / TICKS_PER_STEP + sign.stop)
-    for index in range(sign.first_conflict, sign.end_conflict):
-        other = state.fixed.conflicts[index]
-        stream = state.streams[other.movement]
-        green = green_share(state, other.signal, step)
-        if other.weight * green > 0 and stream.creeps_until <= step:
-            flow += _recent_flow(params, stream, step) * other.weight
-            since = max(since, stream.queues_until)
-    wait = 0.0
-    if flow > 1e-6:
-        service = np.exp(min(flow * sign.critical_gap, 20.0)) * -np.expm1(-flow * sign.follow_up) / flow
-        wait = max(service - own_headway(link, sign), 0.0)
+    wait, _, clear_at = mean_wait(state, params, link, sign, step)
+    if params.random_gaps and clear_at:  # the last vehicle of that queue has yet to pass
+        clear_at += sign.follow_up
+    since = max(since, clear_at)
+    stream = state.streams[offer.movement]
+    stream.service = wait + own_headway(link, sign)
+    wait = own_wait(params, sign, offer, wait, stream.service)
+    stream.credit_left = max(stream.credit - wait, 0.0)
+    wait = max(wait - stream.credit, 0.0)
     if link.marked_lanes:
-        return next_pass(state, state.lanes[offer.lane], since) + wait
-    if link.exit_lanes == 1:
-        return next_pass(state, link, since) + wait
-    return next_pass(state, movement, since) + wait / sign.lanes
+        stream.gap_at = next_pass(state, state.lanes[offer.lane], since) + wait
+    elif link.exit_lanes == 1:
+        stream.gap_at = next_pass(state, link, since) + wait
+    else:
+        stream.gap_at = next_pass(state, movement, since) + wait / sign.lanes
+    return stream.gap_at
+
+
+@inline
+def note_gap_taken(state: State, params: LoadingParameters, link: Record, offer: Record, time: float) -> None:
+    """A vehicle with the right of way may pass just when a gap is due. The mean wait allows for that."""
+    stream = state.streams[offer.movement]
+    if params.random_gaps and link.signal < 0:
+        stream.credit = min(stream.credit_left + time - stream.gap_at, _MOST_CREDIT_S / params.step_s)
 
 
 @inline

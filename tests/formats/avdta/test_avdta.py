@@ -20,7 +20,7 @@ def test_a_project(read):
     assert network.signal_plans == {
         2: SignalPlan(12.5, (Phase(35, 5, ((1, 3), (1, 2))), Phase(16, 4, ((1, 2),))))
     }
-    assert project.defaults == {"step_s": 3, "interval_s": 600}
+    assert project.defaults == {"step_s": 3, "interval_s": 600, "unlisted_turns": "banned"}
     assert not [note for note in project.notes if note.severity == "warning"]
 
 
@@ -78,4 +78,9 @@ def test_only_the_papers_step_comes_with_the_papers_geometry(read, tmp_path):
     assert "geometry" not in read(AVDTA).defaults
     project = read(edited(AVDTA, "options.txt", "step\t3", "step\t6"))
     write_gmns(project, tmp_path / "out")
-    assert read_folder(tmp_path / "out").defaults == {"step_s": 6, "interval_s": 600, "geometry": "paper"}
+    assert read_folder(tmp_path / "out").defaults == {
+        "step_s": 6,
+        "interval_s": 600,
+        "geometry": "paper",
+        "unlisted_turns": "banned",
+    }

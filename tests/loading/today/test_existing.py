@@ -20,7 +20,7 @@ from tests.helpers.junctions import (
     served_vph,
     today,
 )
-from tests.helpers.networks import CASES, EAST, NORTH, SOUTH, WEST, changed
+from tests.helpers.networks import CASES, EAST, NORTH, PAPER, SOUTH, WEST, changed
 
 
 @pytest.mark.parametrize(("departures", "step_s"), [("even", 6), ("random", 6), ("random", 1)])
@@ -61,10 +61,24 @@ def test_a_stop_sign_costs_time_on_an_empty_road_and_a_give_way_sign_does_not():
     )
 
 
-def test_an_all_way_stop_serves_its_approaches_in_turn():
-    alone = today(crossing({(SOUTH, NORTH): 1500}, "4_stop"))
-    both = today(crossing({(SOUTH, NORTH): 1500, (WEST, EAST): 1500}, "4_stop"))
-    assert served_vph(alone, SOUTH) == pytest.approx(3600 / 3.9, rel=0.01)
+@pytest.mark.parametrize(
+    ("origins", "headway_s"),
+    [
+        ((SOUTH,), 3.9),
+        ((SOUTH, NORTH), 4.7),
+        ((SOUTH, WEST), 5.8),
+        ((SOUTH, WEST, EAST), 7),
+        ((1, 2, 3, 4), 9.6),
+    ],
+)
+def test_a_saturated_all_way_stop_has_the_manuals_headways(origins, headway_s):
+    result = today(crossing({(origin, (origin + 1) % 4 + 1): 1200 for origin in origins}, "4_stop"))
+    served = np.mean([served_vph(result, origin) for origin in origins])
+    assert served == pytest.approx(3600 / headway_s, rel=0.01 if len(origins) == 1 else 0.15)
+
+
+def test_in_the_papers_model_an_all_way_stop_serves_its_approaches_in_turn():
+    both = today(crossing({(SOUTH, NORTH): 1500, (WEST, EAST): 1500}, "4_stop"), **PAPER)
     assert [served_vph(both, origin) for origin in (SOUTH, WEST)] == pytest.approx([1800 / 3.9] * 2, rel=0.02)
 
 
@@ -93,7 +107,7 @@ def test_the_roundabout_that_locks_delivers_every_trip(scale):
 
 def test_advice_on_a_locked_roundabout_names_policies_that_help_and_no_more_iterations():
     folder = CASES / "junctions" / "roundabout-locks"
-    summary = dta.run(folder, creeping=False).summary
+    summary = dta.run(folder, **PAPER, min_cells=1).summary
     advice = " ".join(summary["advice"])
     assert summary["gridlock"] and summary["experienced_gap"] > 0.5
     assert "existing" in advice and "adaptive" in advice and "iterations" not in advice
@@ -111,9 +125,9 @@ def test_at_lights_a_left_turn_gives_way_to_oncoming_traffic_that_has_green_with
 
     green_s = 30 - 1.2
     queue_s = (60 - green_s) * 400 / (1800 - 400)
-    in_gaps = gap_capacity(400, 4.1, 2.2) * (green_s - queue_s) / 60
+    in_gaps = gap_capacity(400, 4.5, 2.5) * (green_s - queue_s) / 60
     assert served((left, oncoming), ((0, 5),)) == pytest.approx(in_gaps + 2 * 60, rel=0.15)
-    assert served((left,), (oncoming,)) == pytest.approx(1800 * green_s / 60, rel=0.02)
+    assert served((left,), (oncoming,)) == pytest.approx(0.95 * 1800 * green_s / 60, rel=0.02)
 
 
 @pytest.mark.parametrize("given", [False, True])

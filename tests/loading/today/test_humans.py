@@ -46,11 +46,15 @@ def test_without_human_drivers_lights_and_signs_change_nothing(policy):
 
 @pytest.mark.parametrize(
     ("policy", "share", "mean_s"),
-    [("fcfs", 1, 160.34), ("adaptive", 1, 110.83), ("fcfs", 0, 162.05), ("max-pressure-dlr", 0.5, 121.12)],
+    [("fcfs", 1, 160.34), ("adaptive", 1, 110.83), ("fcfs", 0, 162.05), ("mdp", 0.5, 104.71)],
 )
 def test_reservations_for_all_give_the_released_results(policy, share, mean_s):
     summary = run_real(
-        random_town(5, 500), policy=policy, automated_share=share, human_drivers="reserve"
+        random_town(5, 500),
+        policy=policy,
+        automated_share=share,
+        human_drivers="reserve",
+        turn_lanes="shared",
     ).summary
     assert summary["mean_travel_time_s"] == pytest.approx(mean_s, abs=0.005)
     assert any("upper bound" in note for note in summary["notes"]) == (share < 1)

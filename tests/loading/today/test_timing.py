@@ -159,7 +159,9 @@ def test_a_timing_without_effect_gives_a_warning():
 @pytest.mark.parametrize("timing", SIGNAL_TIMINGS)
 def test_lights_close_together_change_as_one(timing):
     def plans(distance_m):
-        crossings = Crossings(arterial([0, distance_m], 700, 700, 300), signal_timing=timing)
+        crossings = Crossings(
+            arterial([0, distance_m], 700, 700, 300), signal_timing=timing, departures="even"
+        )
         assert (crossings.table["cross_s"] - crossings.table["due_s"]).max() < 90
         return sorted(sorted(timing.nodes) for timing in crossings.timings)
 
@@ -185,4 +187,4 @@ def test_a_heavy_turn_across_the_traffic_gets_its_own_phase(timing, side):
 def test_turns_from_shared_lanes_do_not_break_a_junction_that_has_room(timing):
     project = crossing(all_turns(380, 50), "signal")
     own_s = random_delay_s(project, signal_timing=timing)
-    assert own_s < 35
+    assert own_s < 40

@@ -76,7 +76,7 @@ def test_a_turn_of_two_lanes_has_both_in_its_own_phase(side, kerb, across):
     project = crossing({(SOUTH, across): 3000, (NORTH, SOUTH): 3000}, lanes=2)
     phases = Phase(40, 0, (own,)), Phase(5, 4, (own, oncoming)), Phase(37, 4, (oncoming,))
     result = today(lit(project, *phases, turns={own: Turn(lanes=(1, 2))}), driving_side=side)
-    assert served_vph(result, SOUTH) == pytest.approx(3600 * (40 - 1.2) / 90, abs=2 * 40 + 10)
+    assert served_vph(result, SOUTH) == pytest.approx(0.95 * 3600 * (40 - 1.2) / 90, abs=2 * 40 + 10)
 
 
 @SIDES
@@ -108,7 +108,7 @@ def test_a_turn_on_red_stops_and_takes_gaps_where_it_is_allowed(side, kerb, acro
         return today(lit(project, *phases, turns={own: Turn(on_red=on_red)}), driving_side=side, **settings)
 
     never, allowed = run(), run(turn_on_red=True)
-    assert served_vph(never, SOUTH) == pytest.approx(1800 * 14.8 / 100, rel=0.03)
+    assert served_vph(never, SOUTH) == pytest.approx(0.85 * 1800 * 14.8 / 100, rel=0.03)
     on_red_vph = served_vph(allowed, SOUTH) - served_vph(never, SOUTH)
     assert on_red_vph == pytest.approx(gap_capacity(300, 6.2, 3.3) * 0.85, rel=0.15)
     assert delay_s(allowed, across) == pytest.approx(delay_s(never, across), abs=1)

@@ -41,13 +41,18 @@ def test_each_street_gains_the_queue_that_it_removes(studied):
 
 def test_the_scenario_files_repeat_the_gains_from_anywhere(studied, copy):
     _, answer = studied
-    fixed = dta.run(copy / "network", policy="fcfs")
-    reversing, timed = (dta.run(copy / "out" / name) for name in ("streets.toml", "timetable.toml"))
+    sources = "network", "out/streets.toml", "out/timetable.toml"
+    runs = [
+        [dta.run(copy / name, seed=seed, policy="fcfs" if name == "network" else None) for name in sources]
+        for seed in (1, 2)
+    ]
+    _, reversing, timed = runs[0]
+    fixed_h, reversing_h, timed_h = (sum(map(hours, each)) / 2 for each in zip(*runs, strict=True))
     pairs = reversing.roads.dropna(subset="opposite_link_id")["link_id"]
     assert sorted(pairs) == sorted(answer.roads["link_id"]) and len(pairs) == 8
     assert timed.roads["opposite_link_id"].isna().all()
-    assert hours(fixed) - hours(reversing) == pytest.approx(answer.summary["gain_h"], rel=0.02)
-    assert hours(fixed) - hours(timed) == pytest.approx(answer.summary["timetable_h"], rel=0.02)
+    assert fixed_h - reversing_h == pytest.approx(answer.summary["gain_h"], rel=0.02)
+    assert fixed_h - timed_h == pytest.approx(answer.summary["timetable_h"], rel=0.02)
     at_seven = timed.links[timed.links["start_s"] == 7 * 3600].set_index("link_id")["lanes"]
     assert at_seven[["light2-", "light2+", 'he"avy\\1+', "calm1+"]].tolist() == [3, 1, 3, 2]
 
