@@ -7,8 +7,9 @@ import numpy as np
 from dta.layout.painting import AHEAD
 from dta.layout.streets import Streets
 from dta.layout.today.plans import Timing, find_timings
+from dta.layout.today.rights import Rights
 from dta.layout.today.signals import Lights
-from dta.layout.today.signs import STOP_S, Rights
+from dta.layout.today.signs import STOP_S
 from dta.layout.today.stated import Stated, stated_controls
 from dta.layout.today.ways import Ways
 from dta.loading import records
