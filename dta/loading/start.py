@@ -8,6 +8,7 @@ from dta.loading import barrier, cells, fetching, records
 from dta.loading.plain import plain_links
 from dta.loading.records import Supply
 from dta.loading.state import Fixed, LoadingParameters, Scratch, State
+from dta.loading.today.flows import watched_streams
 from dta.loading.vectors import WIDTH
 from dta.rules.views import PHASE_VIEW, REQUEST_VIEW, ROAD_VIEW
 from dta.support.arrays import Array, aligned, aligned_zeros
@@ -59,7 +60,7 @@ def initial_state(
         lane_demand=np.zeros(len(links), records.LANE_DEMAND),
         holds=supply.holds.copy(),
         signals=supply.signals.copy(),
-        streams=supply.streams.copy(),
+        streams=watched_streams(supply),
         stop_lines=supply.stop_lines.copy(),
         jams=supply.jams.copy(),
         controllers=supply.controllers.copy(),

@@ -109,9 +109,9 @@ def _send(state: State) -> None:
 @subroutine
 def _cross(state: State, params: LoadingParameters) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
-    count = state.scratch.progress[0].crossings
+    count, is_large = state.scratch.progress[0].crossings, needs_fetching(state)
     for position in range(count):
-        fetch_for_crossings(state, position, count - 1)
+        fetch_for_crossings(state, position, count - 1, is_large)
         movement = state.movements[state.scratch.crossings[position].movement]
         uncount(state, movement)
         if (movement.to_link < 0) | _owns(state, movement.to_link):

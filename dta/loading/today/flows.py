@@ -5,12 +5,22 @@ It is a mean whose weights fade with age. A stream that has only just begun is j
 
 import numpy as np
 
-from dta.loading.records import Record
+from dta.loading.records import Record, Supply
 from dta.loading.state import LoadingParameters, State
+from dta.support.arrays import Array
 from dta.support.jit import inline
 
 # A new stream is judged over at least this share of the usual time, as its first vehicles say little.
 _LEAST_SEEN = 0.25
+
+
+def watched_streams(supply: Supply) -> Array:
+    """Copy the streams, and mark those that others give way to or that share a link with a sign."""
+    streams, from_link = supply.streams.copy(), supply.movements["from_link"]
+    if len(streams):
+        streams["watched"] = np.isin(from_link, from_link[supply.movements["sign"] >= 0])
+        streams["watched"][supply.conflicts["movement"]] = True
+    return streams
 
 
 @inline
@@ -30,10 +40,11 @@ def recent_flow(params: LoadingParameters, stream: Record, time: float) -> float
 @inline
 def note_pass(state: State, params: LoadingParameters, movement: int, time: float) -> None:
     stream = state.streams[movement]
-    fading = _fading(params, stream, time)
-    remembered = stream.flow * fading * params.flow_steps
-    stream.unseen = 1.0 if params.random_gaps and remembered < 0.5 else stream.unseen * fading
-    stream.flow = stream.flow * fading + 1 / params.flow_steps
+    if stream.watched:
+        fading = _fading(params, stream, time)
+        remembered = stream.flow * fading * params.flow_steps
+        stream.unseen = 1.0 if params.random_gaps and remembered < 0.5 else stream.unseen * fading
+        stream.flow = stream.flow * fading + 1 / params.flow_steps
     stream.passed_at = max(stream.passed_at, time)
 
 

@@ -26,6 +26,7 @@ STREAM = record(
     stop_ticks="u4",  # the part of its free time that an automated vehicle is spared
     waited_at="i4",  # the last step in which it had green, and waited for a gap
     may_follow="i4",  # vehicles that can still go when that green ends
+    watched="?",  # some driver judges its flow
 )
 
 # What a movement must wait for: conflicts[first_conflict:end_conflict] have the right of way.
