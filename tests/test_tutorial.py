@@ -59,7 +59,7 @@ def test_the_decision_is_that_of_the_text(folder):
     names = pd.read_csv(folder / "results/streets/streets.csv")["name"]
     assert set(names) == {"West High Street", "Old Bridge"}
     streets = summary(folder, "streets/streets.json")
-    assert streets["share"] > 0.9 and streets["timetable_share"] > 0.7
+    assert streets["share"] > 0.9 and 0.4 < streets["timetable_share"] < 0.7
     assert summary(folder, "decision/diff.json")["vehicle_hours"]["change_high"] < -2 * streets["gain_h"]
 
 

@@ -34,8 +34,8 @@ def paint_lanes(built: int, spare: int, angles: list[float], exit_lanes: list[in
     else:
         inner, outer = (math.ceil(built * width / (across + kerb)) for width in (across, kerb))
         ahead = []
-    lanes = {1: every[: spare + inner], 0: ahead, -1: every[-outer:]}
-    return [set(lanes[side] if width else every) for side, width in zip(sides, exit_lanes, strict=True)]
+    by_side = {1: every[: spare + inner], 0: ahead, -1: every[-outer:]}
+    return [set(by_side[side] if width else every) for side, width in zip(sides, exit_lanes, strict=True)]
 
 
 def _lanes_of_turns_alone(count: int, across: int, kerb: int) -> tuple[int, int]:
