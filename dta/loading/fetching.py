@@ -19,7 +19,7 @@ _CACHED_LINKS, _CACHED_VEHICLES = 4096, 8192  # so many stay in the cache, and f
 
 @inline
 def needs_fetching(state: State) -> bool:
-    """Tell whether links and vehicles are too many for the cache."""
+    """Tell whether `fetch_for_links` pays."""
     progress = state.scratch.progress[0]
     return len(state.links) > _CACHED_LINKS or progress.departed - progress.arrived > _CACHED_VEHICLES
 
@@ -58,14 +58,9 @@ def fetch_for_links(state: State, first: int, step: int) -> None:
 
 
 @inline
-def fetch_for_crossings(state: State, position: int, last: int, is_large: bool) -> None:
-    """Fetch what later crossings need. Each stage reads what the one before it has asked for.
-
-    The vehicles' paths never fit in the cache. The rest does, unless the network or its traffic `is_large`.
-    """
+def fetch_for_crossings(state: State, position: int, last: int) -> None:
+    """Fetch what later crossings need. Each stage reads what the one before it has asked for."""
     prefetch(state.log, state.scratch.crossings[np.uint32(min(position + 48, last))].log_at + 1)
-    if not is_large:
-        return
     crossing = state.scratch.crossings[np.uint32(min(position + 24, last))]
     prefetch(state.vehicles, crossing.vehicle)
     prefetch(state.movements, crossing.movement)

@@ -14,6 +14,20 @@ from dta.support.jit import inline, subroutine
 
 
 @inline
+def _allow_for_signs(state: State, params: LoadingParameters, index: int, tick: int) -> None:
+    """Make a vehicle due later if its driver slows to look out, and sooner if it is spared a stop."""
+    vehicle = state.vehicles[index]
+    movement = state.movements[vehicle.movement]
+    if params.random_gaps and movement.sign >= 0 and state.fixed.signs[movement.sign].most_slowing:
+        slow_down(state, params, index, tick // TICKS_PER_STEP)
+    if len(state.stop_lines) and not state.fixed.human[index]:  # it does not pass those who stop
+        tail = state.links[movement.from_link].tail
+        last_due = state.vehicles[tail].due + 0 if tail != NOBODY else 0
+        spared = np.int64(state.streams[vehicle.movement].stop_ticks)
+        vehicle.due -= min(spared, max(np.int64(vehicle.due) - last_due, 0))
+
+
+@inline
 def join(state: State, params: LoadingParameters, index: int, tick: int) -> Record:
     """Put a vehicle on the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
@@ -22,13 +36,8 @@ def join(state: State, params: LoadingParameters, index: int, tick: int) -> Reco
     movement = state.movements[vehicle.movement]
     link = state.links[movement.from_link]
     vehicle.due = tick + movement.free_ticks
-    if params.random_gaps and movement.sign >= 0 and state.fixed.signs[movement.sign].most_slowing:
-        slow_down(state, params, index, tick // TICKS_PER_STEP)
-    if len(state.stop_lines) and not state.fixed.human[index]:
-        # It is spared a stop, but does not pass those who make one.
-        last_due = state.vehicles[link.tail].due + 0 if link.tail != NOBODY else 0
-        spared = np.int64(state.streams[vehicle.movement].stop_ticks)
-        vehicle.due -= min(spared, max(np.int64(vehicle.due) - last_due, 0))
+    if len(state.streams):
+        _allow_for_signs(state, params, index, tick)
     ahead, behind = link.tail, np.uint32(NOBODY)
     while ahead != NOBODY and state.vehicles[ahead].due > vehicle.due:
         ahead, behind = state.vehicles[ahead].ahead, ahead
@@ -118,8 +127,8 @@ def uncount(state: State, movement: Record) -> None:
     link.left = 0
     count_at_exit(state, link, -1)
     is_idle = link.count == 0
-    if len(state.holds) and is_idle:  # a link stays active until its hold has been lifted
-        is_idle = state.holds[movement.from_link].steps == 0
+    if len(state.holds):  # a link stays active until its hold has been lifted
+        is_idle &= state.holds[movement.from_link].steps == 0
     bits.remove_if(state.scratch.active, movement.from_link, is_idle)
 
 

@@ -109,12 +109,12 @@ def _send(state: State) -> None:
 @subroutine
 def _cross(state: State, params: LoadingParameters) -> None:
     """Move the vehicles with a reservation to their next link, or out of the network."""
-    count, is_large = state.scratch.progress[0].crossings, needs_fetching(state)
+    count, alone = state.scratch.progress[0].crossings, len(state.reports) == 1
     for position in range(count):
-        fetch_for_crossings(state, position, count - 1, is_large)
+        fetch_for_crossings(state, position, count - 1)
         movement = state.movements[state.scratch.crossings[position].movement]
         uncount(state, movement)
-        if (movement.to_link < 0) | _owns(state, movement.to_link):
+        if alone or (movement.to_link < 0) | _owns(state, movement.to_link):
             _drive_on(state, params, state.scratch.crossings[position], movement.to_link)
     for part in range(len(state.reports)):
         for position in range(state.reports[part].sent):
