@@ -15,10 +15,8 @@ from dta.loading.records import TICKS_PER_STEP
 from dta.results.ids import Ids
 from dta.support.arrays import Array
 
-_INTERVAL_S, _MOST_CELLS = (
-    120.0,
-    1_000_000,
-)  # the intervals are longer where those times movements would be more
+_INTERVAL_S = 120.0
+_MOST_CELLS = 1_000_000  # the intervals are longer where those times movements would be more
 # A link is backed up at half of its storage, and slowed at 1.5 times its free-flow time.
 _BACKED_UP, _SLOWED = 0.5, 1.5
 _QUEUED_S = 3.0  # a very short road is half full with less delay than this

@@ -77,7 +77,11 @@ class Rights:
         }
         kinds = self.stated.at_node.get(node, set()) | set(sign.values())
         if "4_stop" in kinds or set(sign.values()) == {"stop"}:
-            self._stop_all(node, here)
+            self.stops += here
+            if self._real:
+                self._stop_all(here)
+            else:
+                self._stop_all_by_regions(node, here)
             return
         rivals, minor = self._rivals(node, here, sign, kinds)
         inner = self._signs_inside(here, rivals) if self._real else {}
@@ -144,33 +148,24 @@ class Rights:
             rolls_in=gaps_s is INTO_RING,
         )
 
-    def _stop_all(self, node: int, here: list[int]) -> None:
-        """Make an all-way stop. In the paper's model, vehicles go in turn through the conflict regions."""
+    def _stop_all(self, here: list[int]) -> None:
+        """Make an all-way stop, at which a driver's headway depends on who waits on the other approaches."""
         ways = self.ways
-        self.stops += here
-        if not self._real:
-            self.all_way.append(node)
         for movement in here:
-            headway_s, conflicts = ALONE_S, []
-            if self._real:
-                headway_s += _ALL_WAY_ACROSS_S * ways.across(movement) - _ALL_WAY_KERB_S * ways.to_kerb(
-                    movement
-                )
-                others = (k for k in here if ways.entry[k] != ways.entry[movement])
-                conflicts = [Conflict(k, weight=0.0, opposite=self._from_ahead(movement, k)) for k in others]
-            else:
-                conflicts = [
-                    Conflict(k, weight=0.0, on_ring=True) for k in ways.ring_movements(movement, here)
-                ]
-            lanes = ways.lanes[ways.from_link[movement]] if conflicts and not self._real else None
-            self.signs.add(
-                movement,
-                (0.0, headway_s),
-                conflicts,
-                lanes or ways.lanes_abreast(movement, here),
-                most_slowing=np.inf if self._real else 0.0,
-                all_way=self._real,
-            )
+            turning_s = _ALL_WAY_ACROSS_S * ways.across(movement) - _ALL_WAY_KERB_S * ways.to_kerb(movement)
+            others = (k for k in here if ways.entry[k] != ways.entry[movement])
+            conflicts = [Conflict(k, weight=0.0, opposite=self._from_ahead(movement, k)) for k in others]
+            gaps_s, lanes = (0.0, ALONE_S + turning_s), ways.lanes_abreast(movement, here)
+            self.signs.add(movement, gaps_s, conflicts, lanes, most_slowing=np.inf, all_way=True)
+
+    def _stop_all_by_regions(self, node: int, here: list[int]) -> None:
+        """Make an all-way stop of the paper's model: vehicles go in turn through the conflict regions."""
+        ways = self.ways
+        self.all_way.append(node)
+        for movement in here:
+            conflicts = [Conflict(k, weight=0.0, on_ring=True) for k in ways.ring_movements(movement, here)]
+            lanes = ways.lanes[ways.from_link[movement]] if conflicts else ways.lanes_abreast(movement, here)
+            self.signs.add(movement, (0.0, ALONE_S), conflicts, lanes)
 
     def _signs_inside(self, here: list[int], rivals: dict[int, list[int]]) -> dict[int, str]:
         """Give the sign that each movement meets inside a merged junction, and add whom it minds there."""
