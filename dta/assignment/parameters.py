@@ -10,11 +10,23 @@ from dta.layout.today.webster import LONGEST_CYCLE_S
 from dta.loading.records import TICKS_PER_STEP
 from dta.loading.state import LoadingParameters, Tuning
 from dta.settings.run import Settings
+from dta.support.arrays import Array
 from dta.support.limits import MAX_STEPS
 
 _FLOW_MEMORY_S = 180.0
 _CREEP_S = 4.0
 _STANDSTILL_S = 120.0
+
+
+def _most_slowing(layout: Layout) -> Array:
+    """Give the most ticks that each link can take longer than at its free speed."""
+    supply = layout.supply
+    most = np.zeros(len(supply.links))
+    if len(supply.motorways):  # on which nobody drives at under half of the free speed
+        most = supply.motorways["is_mainline"] * layout.cut.free_steps * TICKS_PER_STEP
+    timed = supply.speeds["link"]
+    np.maximum.at(most, timed, supply.speeds["ticks"] - layout.cut.free_steps[timed] * TICKS_PER_STEP)
+    return most
 
 
 def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
@@ -33,8 +45,7 @@ def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
         slowest, 1 / max(supply.movements[name].max(initial=1.0) for name in ("headway", "throat_headway"))
     )
     signals, cut = supply.signals, layout.cut
-    longest = supply.movements["free_ticks"].copy()
-    np.maximum.at(longest, supply.movement_changes["movement"], supply.movement_changes["free_ticks"])
+    longest = supply.movements["free_ticks"] + _most_slowing(layout)[layout.streets.from_link]
     beyond_cells = (longest / TICKS_PER_STEP - cut.cells[layout.streets.from_link]).max(initial=0.0)
     slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
     if len(supply.controllers) or any(timing.by_flow for timing in layout.timings):
@@ -63,6 +74,7 @@ def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
         watches_rings=keeps_lit_rings or bool(supply.jams["on_ring"].any()),
         keeps_lit_rings=keeps_lit_rings,
         startup_loss=settings.startup_loss / step_s,
+        capacity_drop=settings.capacity_drop,
         booked_regions=supply.region_count,
         patience=int(patience),
         horizon=settings.mdp_horizon_s / step_s,

@@ -111,7 +111,7 @@ def measure_times(problem: AssignmentProblem, loading: Loading, supply: Supply) 
 
     in_parallel(work, len(links), problem.threads if len(journeys.log) > _SHARED_FROM else 1, 1)
     for tables, times in zip((fine, coarse), grids, strict=True):
-        _follow_speeds(supply, times, tables.volume)
+        _follow_speeds(problem, supply, times, tables.volume)
     return Measured(*grids, fine.volume, fine.delay, loading.travel_ticks, loading.arrived)
 
 
@@ -150,22 +150,29 @@ def red_waits(supply: Supply) -> Array:
     return wait[signal_of(supply.links, movements)]
 
 
-def _follow_speeds(supply: Supply, times: Times, volume: Array) -> None:
+def _follow_speeds(problem: AssignmentProblem, supply: Supply, times: Times, volume: Array) -> None:
     """A speed that goes by the clock holds whether or not anyone drove it."""
     now = _time_bin_steps(times)
-    changes = supply.movement_changes
-    built = supply.movements["free_ticks"]
-    for movement in np.unique(changes["movement"][changes["free_ticks"] != built[changes["movement"]]]):
-        own = changes[changes["movement"] == movement]
-        timed = (
-            np.append(built[movement], own["free_ticks"])[np.searchsorted(own["step"], now, "right")]
-            / TICKS_PER_STEP
+    for link in np.unique(supply.speeds["link"]):
+        speeds = supply.speeds[supply.speeds["link"] == link]
+        added = (
+            _drive_steps(speeds, now, problem.parameters.whole_steps) - speeds["ticks"][0] / TICKS_PER_STEP
         )
-        steps = times.steps[:, movement]
-        unused = (volume[supply.movements["from_link"][movement]] == 0) & (
-            steps <= built[movement] / TICKS_PER_STEP + 1e-3
-        )
-        steps[:] = np.where(unused, timed, np.maximum(steps, timed))
+        for movement in range(supply.links["first_movement"][link], supply.links["end_movement"][link]):
+            built = supply.movements["free_ticks"][movement] / TICKS_PER_STEP
+            steps = times.steps[:, movement]
+            unused = (volume[link] == 0) & (steps <= built + 1e-3)
+            steps[:] = np.where(unused, built + added, np.maximum(steps, built + added))
+
+
+def _drive_steps(speeds: Array, enter: Array, keeps_its_speed: bool) -> Array:
+    """Give the time on a link with timed speeds, by the step of entering it."""
+    steps = speeds["ticks"] / TICKS_PER_STEP
+    if keeps_its_speed:
+        return steps[np.searchsorted(speeds["step"], enter, "right") - 1]
+    clock = np.append(speeds["step"], max(speeds["step"][-1], enter[-1]) + 2 * steps.max())
+    lengths_driven = np.append(0.0, np.cumsum(np.diff(clock) / steps))
+    return np.interp(np.interp(enter, clock, lengths_driven) + 1, lengths_driven, clock) - enter
 
 
 @inline

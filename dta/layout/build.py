@@ -8,6 +8,8 @@ from dta.layout.approaches import find_feeders
 from dta.layout.cells import Cut, capacity_notes, cut_roads
 from dta.layout.controls import lane_control_code, node_controls
 from dta.layout.mixed import HUMAN_REACTION_S, capacity_factors, headway_ratio, human_notes
+from dta.layout.motorways.exits import find_exit_lanes, links_with_exit_lanes
+from dta.layout.motorways.tables import PIECES, motorway_notes, with_motorways
 from dta.layout.regions import regions_of
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
@@ -17,6 +19,7 @@ from dta.layout.today.plans import Timing
 from dta.layout.today.signals import Lights
 from dta.layout.turnlanes import mark_lanes
 from dta.loading import records
+from dta.loading.motorways.records import EXIT_QUEUE, MOTORWAY, PIECE, WEAVE
 from dta.loading.records import Supply
 from dta.loading.today.records import (
     CONFLICT,
@@ -79,7 +82,8 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
         has_regions &= ~today.as_today | today.in_turn | (control >= records.FCFS)
     clocks = _place_regions(streets, settings, has_regions, links, movements)
     clocks = _place_throats(streets, settings, movements, clocks)
-    lanes = mark_lanes(streets, settings, links, movements)
+    exits = find_exit_lanes(streets, settings)
+    lanes = mark_lanes(streets, settings, links, movements, links_with_exit_lanes(streets, exits))
     movements["limited"] = (movements["headway"] > 0) | (movements["throat"] != NONE)
     reserves = (links["control"] >= records.FCFS)[streets.from_link] & (settings.geometry == "real")
     movements["books_ahead"][reserves] = near_steps(settings.step) - 1
@@ -120,9 +124,16 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
         approaches=np.zeros(0, np.uint32),
         link_changes=timetable.links,
         movement_changes=timetable.movements,
+        speeds=timetable.speeds,
+        motorways=np.zeros(0, MOTORWAY),
+        pieces=np.zeros((0, PIECES), PIECE),
+        weaves=np.zeros(0, WEAVE),
+        exit_queues=np.zeros(0, EXIT_QUEUE),
         region_count=clocks,
     )
+    supply = with_motorways(supply, streets, settings, cut, exits)
     notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *(today.notes if today else ())]
+    notes += motorway_notes(supply, settings)
     notes += human_notes(settings, bool((control >= records.FCFS).any()))
     lights, timings = (with_junctions(supply, today, settings), today.timings) if today else (None, [])
     supply = lights.supply(timings) if lights else supply

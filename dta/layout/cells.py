@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dta.layout.mixed import HUMAN_REACTION_S, mean_reaction_s
+from dta.layout.diagram import diagram_of
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.loading.records import EPSILON, TICKS_PER_STEP
-from dta.network.model import METRES_PER_MILE
 from dta.settings.run import Settings
 from dta.support.arrays import Array
 from dta.support.errors import Diagnostic, refuse
 from dta.support.limits import MAX_CELLS, MAX_STEPS
 
 UNLIMITED = 1e15
-_USUAL_WAVE = 0.5  # of the free speed
 # A cell holds at least so many vehicles a lane. In a smaller one they would get in each other's way.
 _SMALLEST_CELL = 2.0
+# Whole vehicles make a cell's count swing about its mean. With this much to spare, it still reaches capacity.
+_SPARE_VEHICLES = 0.1
 
 
 class Cut(NamedTuple):
@@ -38,29 +38,15 @@ class Cut(NamedTuple):
     storage_error: float  # of all links together, against length times lanes times jam density
 
 
-def wave_ratios(streets: Streets, settings: Settings) -> Array:
-    """Give wave speed over free speed for each of the user's links."""
-    links = streets.network.links
-    ratio = np.minimum((links["wave_speed_mps"] / links["free_speed_mps"]).to_numpy(float), 1.0)
-    usual = np.full(len(links), _USUAL_WAVE)
-    if settings.geometry == "real":  # a roundabout is slow, and needs a faster wave to carry its capacity
-        flow = links["capacity_vph"].to_numpy(float) / 3600
-        at_jam = links["free_speed_mps"].to_numpy(float) * settings.jam_density_vpmpl / METRES_PER_MILE
-        on_ring = np.append(streets.ring != 0, False)[streets.roads.of_row]
-        usual[on_ring] = (flow / np.maximum(at_jam - flow, flow))[on_ring].clip(min=_USUAL_WAVE)
-    ratio = np.full(len(links), settings.wave_speed_ratio or np.where(ratio > 0, ratio, usual))
-    return np.minimum(ratio * HUMAN_REACTION_S / mean_reaction_s(settings), 1.0)
-
-
 def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
     """Cut at a step, which need not be that of the settings."""
     roads, is_road = streets.roads, streets.link_road != NONE
     road = streets.link_road[is_road]
-    jam = settings.jam_density_vpmpl / METRES_PER_MILE
+    diagram = diagram_of(streets, settings)
+    jam, ratio, speed_at_capacity, _ = diagram.of(roads.first_row[road])
     speed = streets.network.links["free_speed_mps"].to_numpy(float)[roads.first_row[road]]
     lanes, steps = roads.lanes[road], roads.time_s[road] / step_s
     capacity = roads.capacity_vph[road] / lanes * step_s / 3600
-    ratio = wave_ratios(streets, settings)[roads.first_row[road]]
     fewest = np.maximum(settings.fewest_cells, 2 * np.isin(np.flatnonzero(is_road), streets.pairs))
     penalty = streets.per_movement(streets.user_movements["penalty_s"].to_numpy(float)) / step_s
 
@@ -99,10 +85,11 @@ def cut_roads(streets: Streets, settings: Settings, step_s: float) -> Cut:
         movement_steps = np.maximum(streets.true_s / step_s, by_link(cells, 0)[streets.from_link])
         longest = by_link(steps, 0)
         np.maximum.at(longest, streets.from_link, movement_steps - penalty)
-        most = np.minimum(capacity, jam * speed * step_s * ratio / (1 + ratio))
+        longest[is_road] += np.maximum(roads.time_s[road] / step_s / speed_at_capacity - steps, 0.0)
+        most = np.minimum(capacity, jam * speed * step_s * ratio / (1 + ratio / speed_at_capacity))
         ratio = np.minimum(cells * ratio * speed * step_s / np.maximum(length_m, 1e-9), 1.0)
         storage, ratio = _carrying(most, lanes, longest[is_road] / cells, jam * length_m / cells, ratio)
-    true_storage = jam * (roads.length_m * roads.lanes).sum()
+    true_storage = (diagram.jam[roads.first_row] * roads.length_m * roads.lanes).sum()
     return Cut(
         cells=by_link(cells.astype(np.int64), 1),
         free_steps=by_link(steps, 0),
@@ -127,7 +114,8 @@ def _carrying(flow: Array, lanes: Array, stay: Array, storage: Array, ratio: Arr
     A cell in which vehicles stay for `stay` steps carries `ratio * (storage - flow * stay)`.
     """
     storage = np.maximum(storage, np.ceil(flow * lanes * (stay + 1) - EPSILON) / lanes)
-    return storage, np.clip(flow / (storage - flow * stay), ratio, 1.0)
+    free_places = storage - flow * stay - _SPARE_VEHICLES / lanes
+    return storage, np.maximum(flow / np.maximum(free_places, flow), ratio)
 
 
 def _lane_metres_inside(streets: Streets) -> Array:

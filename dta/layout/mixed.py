@@ -20,7 +20,7 @@ def mean_reaction_s(settings: Settings) -> float:
 
 def headway_ratio(settings: Settings, speed_mps: Array, reaction_s: float) -> Array:
     """Give the headway of a vehicle with this reaction time over the mean of all vehicles."""
-    spacing_m = METRES_PER_MILE / settings.jam_density_vpmpl
+    spacing_m = METRES_PER_MILE / settings.jam_densities_vpmpl[0]
     return (speed_mps * reaction_s + spacing_m) / (speed_mps * mean_reaction_s(settings) + spacing_m)
 
 

@@ -38,6 +38,20 @@ def paint_lanes(built: int, spare: int, angles: list[float], exit_lanes: list[in
     return [set(by_side[side] if width else every) for side, width in zip(sides, exit_lanes, strict=True)]
 
 
+def paint_fork(built: int, spare: int, angles: list[float], exit_lanes: list[int]) -> list[set[int]]:
+    """Do the same where a motorway forks. The branches lie side by side, and share lanes if they must."""
+    order = sorted(
+        (k for k, lanes in enumerate(exit_lanes) if lanes), key=lambda k: (-angles[k], -exit_lanes[k])
+    )
+    widths = [min(exit_lanes[k], built) for k in order]
+    widths[widths.index(max(widths))] += max(built - sum(widths), 0)
+    uses = [set(range(1, built + spare + 1)) for _ in angles]
+    for place, (branch, width) in enumerate(zip(order, widths, strict=True)):
+        skipped = round((built - width) * sum(widths[:place]) / (sum(widths) - width))
+        uses[branch] = set(range(spare + skipped + 1 if skipped else 1, spare + skipped + width + 1))
+    return uses
+
+
 def _lanes_of_turns_alone(count: int, across: int, kerb: int) -> tuple[int, int]:
     """Share out lanes between the two sides, by the lanes of their exits. The inner side comes first."""
     inner = outer = 0

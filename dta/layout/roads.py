@@ -55,7 +55,7 @@ def listed_reversible(network: Network, settings: Settings) -> Array:
     return np.array([listed.get(name, NONE) for name in ids], np.int64)
 
 
-def join_roads(network: Network, settings: Settings, kept_nodes: Collection[int]) -> Roads:
+def join_roads(network: Network, settings: Settings, kinds: Array, kept_nodes: Collection[int]) -> Roads:
     """Give the roads in an order that follows from their ends. `kept_nodes` are never passed through."""
     links = network.links
     tail, head = (links[end].to_numpy(np.int64) for end in ("from_node", "to_node"))
@@ -63,7 +63,7 @@ def join_roads(network: Network, settings: Settings, kept_nodes: Collection[int]
     node_rank = id_ranks(network.nodes["node_id"].tolist())
     follows = np.full(len(links), NONE)
     if settings.geometry == "real":
-        follows = _continuations(network, settings, kept_nodes)
+        follows = _continuations(network, settings, kinds, kept_nodes)
     chains = _chains(follows, np.flatnonzero(~links["connector"].to_numpy(bool)), node_rank[tail])
 
     count = np.array([len(chain) for chain in chains], np.int64)
@@ -118,7 +118,7 @@ def _chains(follows: Array, rows: Array, tail_rank: Array) -> list[list[int]]:
     return chains
 
 
-def _continuations(network: Network, settings: Settings, kept_nodes: Collection[int]) -> Array:
+def _continuations(network: Network, settings: Settings, kinds: Array, kept_nodes: Collection[int]) -> Array:
     """Give the link that carries on from each link through a node where nothing happens."""
     links, nodes = network.links, len(network.nodes)
     tail, head = (links[end].to_numpy(np.int64) for end in ("from_node", "to_node"))
@@ -145,7 +145,7 @@ def _continuations(network: Network, settings: Settings, kept_nodes: Collection[
     for name in ("free_speed_mps", "wave_speed_mps", "capacity_vph", "lanes", "reversible", "roundabout"):
         values = links[name].to_numpy(float)
         fits &= np.isclose(values[before], values[after], rtol=_SAME, atol=0, equal_nan=True)
-    for values in (listed_reversible(network, settings), _timetables(network)):
+    for values in (listed_reversible(network, settings), _timetables(network), kinds):
         fits &= values[before] == values[after]
     fits &= ~np.isin(before * len(links) + after, [a * len(links) + b for a, b in network.banned_turns])
     plain[head[before[~fits]]] = False

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dta.layout.cells import wave_ratios
+from dta.layout.diagram import diagram_of, jam_densities
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.layout.today.stated import stated_controls
 from dta.loading.records import SIGNALS
-from dta.network.model import METRES_PER_MILE, SATURATION_FLOW_VPH
+from dta.network.model import SATURATION_FLOW_VPH
 from dta.settings.run import Settings
 from dta.support.arrays import Array
 
@@ -32,18 +32,16 @@ def with_saturation_flows(streets: Streets, settings: Settings, control: Array) 
     raised = np.append(_at_lights(streets, control) & guessed, False)[roads.of_row]
 
     speed, before = links["free_speed_mps"].to_numpy(float), links["capacity_vph"].to_numpy(float)
-    jam = settings.jam_density_vpmpl / METRES_PER_MILE
-    usual = wave_ratios(streets, replace(settings, automated_reaction_s=1.0))
+    jam = jam_densities(streets, settings)
+    stated = diagram_of(streets, replace(settings, automated_reaction_s=1.0)).wave_ratio
     free_wave = links["wave_speed_mps"].isna().to_numpy() & (settings.wave_speed_ratio is None)
-    fastest = np.where(free_wave, 1.0, usual)
+    fastest = np.where(free_wave, 1.0, stated)
     flow = np.minimum(SATURATION_FLOW_VPH / 3600, jam * speed * fastest / (1 + fastest))
     raised &= flow * 3600 > before
-    wave = flow / (jam - flow / speed)  # of the triangle that has its peak at that flow
     capacity = np.where(raised, np.round(flow * 3600, 6), before)
-    wave = np.where(raised & free_wave & (wave > usual * speed), wave, links["wave_speed_mps"])
     return replace(
         streets,
-        network=replace(network, links=links.assign(capacity_vph=capacity, wave_speed_mps=wave)),
+        network=replace(network, links=links.assign(capacity_vph=capacity)),
         roads=replace(roads, capacity_vph=roads.capacity_vph * (capacity / before)[roads.first_row]),
     )
 

@@ -19,6 +19,7 @@ from dta.layout.order import component_ranks, curve_ranks, id_ranks
 from dta.layout.pairs import find_pairs
 from dta.layout.rings import find_rings
 from dta.layout.roads import NONE, Roads, join_roads
+from dta.network.kinds import MOTORWAY, STREET, motorway_nodes, road_kinds
 from dta.network.model import Network, Project
 from dta.settings.run import Settings
 from dta.support.arrays import Array, offsets, spans
@@ -34,6 +35,7 @@ class Streets:
     user_movements: (
         pd.DataFrame
     )  # of `list_movements`, with `road` (the one left) and `time_s` (on the link left)
+    kind: Array  # by row of the links, of `road_kinds`
     roads: Roads
     inside: Array  # by road: it lies within an intersection, and is no link
     ring: Array  # by road, of `find_rings`
@@ -73,6 +75,19 @@ class Streets:
         )
 
     @cached_property
+    def link_kind(self) -> Array:
+        """By link. An origin queue counts as a street."""
+        return np.append(self.kind[self.roads.first_row], STREET)[self.link_road]
+
+    @cached_property
+    def ends_freely(self) -> Array:
+        """By link: it is a motorway or a ramp, and ends where traffic only merges, parts or carries on."""
+        network = self.network
+        among_ramps = motorway_nodes(network.links, self.kind, len(network.nodes))
+        free = np.append(among_ramps[self.roads.head], False)[self.link_road]
+        return (free | (self.link_kind == MOTORWAY)) & ~self.legs.crossing[self.link_node]
+
+    @cached_property
     def from_road(self) -> Array:
         """By movement; NONE from an origin."""
         return self.link_road[self.from_link]
@@ -90,7 +105,10 @@ def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int]
     zone_ids = np.array(list({name for names in named for name in names.unique()}), object)
     zone_ids = zone_ids[np.argsort(id_ranks(zone_ids))]
     controls = chosen_controls(network, settings)
-    roads = join_roads(network, settings, [*controls, *network.signal_plans, *stop_lines])
+    kind = np.full(len(network.links), STREET)
+    if settings.geometry == "real" and settings.motorways:
+        kind = road_kinds(network.links)
+    roads = join_roads(network, settings, kind, [*controls, *network.signal_plans, *stop_lines])
     ring = find_rings(network, roads)
     junction, inside = find_clusters(network, settings, roads, ring, controls)
     user_movements = list_movements(network, roads, zone_ids, (ring != 0) & (settings.geometry == "real"))
@@ -130,6 +148,7 @@ def find_streets(project: Project, settings: Settings, stop_lines: Sequence[int]
         network=network,
         zone_ids=zone_ids,
         user_movements=user_movements,
+        kind=kind,
         roads=roads,
         inside=inside,
         ring=ring,

@@ -99,6 +99,7 @@ class Timetable(NamedTuple):
 
     links: Array
     movements: Array
+    speeds: Array  # by link, and then in order of time
     shown: list[tuple[int, int, int]]  # step, row of `Network.links`, lanes; 0 while it is closed
 
 
@@ -109,16 +110,14 @@ def plan_changes(streets: Streets, settings: Settings, cut: Cut) -> Timetable:
     for change in network.road_changes:
         by_row[change.row].append(change)
     link_changes = []
-    slowed = defaultdict(list)
+    speeds = []
     shown = []
     before, after = (
         streets.user_movements[end].to_numpy()[streets.passages] for end in ("from_row", "to_row")
     )
     movement_of = np.repeat(np.arange(len(streets.from_link)), np.diff(streets.first_passage))
     timed = bool(by_row or network.turn_bans)
-    into, out_of, movements_of = (
-        _places(rows if timed else rows[:0]) for rows in (after, before, streets.from_link)
-    )
+    into, out_of = (_places(rows if timed else rows[:0]) for rows in (after, before))
     for row, changes in by_row.items():
         road = roads.of_row[row]
         link = streets.link_of_road[road]
@@ -133,32 +132,44 @@ def plan_changes(streets: Streets, settings: Settings, cut: Cut) -> Timetable:
             if link != NONE:
                 capacity = capacity_vph * capacity_factors(settings, np.array(speed_mps)) * step_s / 3600
                 link_changes.append((span[0], link, lanes, float(capacity)))
-                added = (roads.length_m[road] / speed_mps - roads.time_s[road]) / step_s
-                added = np.round(added) if settings.geometry == "paper" else added
-                for movement in movements_of.get(link, ()):
-                    ticks = max(
-                        cut.free_ticks[movement] + round(added * records.TICKS_PER_STEP),
-                        cut.cells[link] * records.TICKS_PER_STEP,
-                    )
-                    slowed[movement].append((span[0], min(ticks, MAX_STEPS // 2 * records.TICKS_PER_STEP)))
+        if link != NONE:
+            timed_mps = [(start, speed_mps) for (start, _), *_, speed_mps in stages]
+            speeds += _timed_speeds(streets, settings, cut, link, timed_mps)
     for ban in network.turn_bans:
         for movement in [movement_of[k] for k in out_of.get(ban.turn[0], ()) if after[k] == ban.turn[1]]:
             closed[movement].append((_step(ban.start_s, step_s), _step(ban.end_s, step_s, up=True)))
 
     movement_changes = []
-    for movement in {*closed, *slowed}:
-        state = int(cut.free_ticks[movement]), False
-        ticks_from, closures = dict(slowed[movement]), 0
-        closing, opening = (Counter(span[end] for span in closed[movement]) for end in (0, 1))
-        for step in sorted({*ticks_from, *closing, *opening} - {_NEVER}):
+    for movement, spans in closed.items():
+        closing, opening = (Counter(span[end] for span in spans) for end in (0, 1))
+        closures = 0
+        for step in sorted({*closing, *opening} - {_NEVER}):
+            was_closed = closures > 0
             closures += closing[step] - opening[step]
-            if state != (state := (ticks_from.get(step, state[0]), closures > 0)):
-                movement_changes.append((step, movement, *state))
+            if was_closed != (closures > 0):
+                movement_changes.append((step, movement, not was_closed))
     return Timetable(
         np.array(sorted(link_changes), records.LINK_CHANGE),
         np.array(sorted(movement_changes), records.MOVEMENT_CHANGE),
+        np.array(sorted(speeds), records.SPEED),
         shown,
     )
+
+
+def _timed_speeds(
+    streets: Streets, settings: Settings, cut: Cut, link: int, stages: list[tuple[int, float]]
+) -> list[tuple[int, int, float]]:
+    """Give a link's rows of speeds, from the step at which each begins. The first is the built one."""
+    road = streets.link_road[link]
+    rows = [(link, -1, cut.free_steps[link] * records.TICKS_PER_STEP)]
+    for step, speed_mps in stages:
+        steps = streets.roads.length_m[road] / speed_mps / settings.step
+        if settings.geometry == "paper":
+            steps = cut.free_steps[link] + np.round(steps - streets.roads.time_s[road] / settings.step)
+        ticks = np.clip(steps, cut.cells[link], MAX_STEPS // 2) * records.TICKS_PER_STEP
+        if abs(ticks - rows[-1][2]) >= 0.5:
+            rows.append((link, step, ticks))
+    return rows if len(rows) > 1 else []
 
 
 def _places(values: Array) -> dict[int, Array]:

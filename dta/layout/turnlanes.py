@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from dta.layout.painting import AHEAD, paint_lanes
+from dta.layout.diagram import jam_densities
+from dta.layout.painting import AHEAD, paint_fork, paint_lanes
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.loading import records
-from dta.network.model import METRES_PER_MILE, Turn
+from dta.network.model import Turn
 from dta.settings.run import Settings
 from dta.support.arrays import Array
 
@@ -21,11 +22,11 @@ def turn_angles(streets: Streets, settings: Settings) -> Array:
     return np.where(angle < -0.98 * np.pi, np.pi, angle)
 
 
-def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Array) -> Array:
-    """Give the lane records, and point links and movements at them."""
+def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Array, needed: Array) -> Array:
+    """Give the lane records, and point links and movements at them. The `needed` links always get some."""
     network = streets.network
     roads = streets.roads
-    jam = settings.jam_density_vpmpl / METRES_PER_MILE
+    jam = jam_densities(streets, settings)[roads.last_row]
     rows = {*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)}
     turns = streets.user_movements[["from_row", "to_row"]].to_numpy()
     marked = np.unique(streets.from_link[streets.per_movement(np.isin(turns[:, 0], list(rows))) > 0])
@@ -35,11 +36,11 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Ar
     painted[marked] = False
     exit_lanes = np.where(streets.to_link >= 0, links["most_lanes"][np.maximum(streets.to_link, 0)], 0)
     found: list[tuple[int, bool]] = []  # room, and whether it is a pocket
-    for index in np.union1d(marked, np.flatnonzero(painted)).tolist():
+    for index in sorted({*marked.tolist(), *np.flatnonzero(painted).tolist(), *needed.tolist()}):
         link, road = links[index], streets.link_road[index]
         count, spare = int(link["lanes"]), int(link["most_lanes"] - link["lanes"])
         pockets = {
-            pocket.lane: max(round(jam * min(pocket.length_m, roads.length_m[road])), 1)
+            pocket.lane: max(round(jam[road] * min(pocket.length_m, roads.length_m[road])), 1)
             for pocket in network.pockets.get(int(roads.last_row[road]), ())
             if not 0 <= pocket.lane <= count
         }
@@ -48,13 +49,14 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Ar
         numbers = sorted([*pockets, *[0] * spare, *range(1, count + 1)])
         if painted[index]:
             numbers = list(range(1, count + spare + 1))
-            uses = paint_lanes(count, spare, angle[own].tolist(), exit_lanes[own].tolist())
+            paint = paint_fork if streets.ends_freely[index] else paint_lanes
+            uses = paint(count, spare, angle[own].tolist(), exit_lanes[own].tolist())
             is_shared = all(len(lanes) == len(numbers) for lanes in uses)
         else:
             stated = _stated_lanes(streets, turns, range(own.start, own.stop), angle, count)
             uses = _lanes_used(stated, angle[own], streets.to_link[own] >= 0, sorted(pockets), count)
             is_shared = not pockets and all(len(lanes) == count for lanes in uses)
-        if len(numbers) > _MOST_LANES or is_shared:
+        if len(numbers) > _MOST_LANES or (is_shared and index not in needed):
             continue
         movements["lanes"][own] = [
             sum(1 << k for k, n in enumerate(numbers) if n in {0, *use}) for use in uses

@@ -13,6 +13,7 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import entrance_is_full, push_forward
 from dta.loading.headways import saturation_flow
+from dta.loading.motorways.exits import note_leaving
 from dta.loading.queues import leave, request_tick
 from dta.loading.records import CLOCK_TOLERANCE, TICKS_PER_STEP, Record
 from dta.loading.state import LoadingParameters, State
@@ -74,6 +75,8 @@ def _move_up(state: State, index: int, step: int) -> None:
     state.links[movement.to_link].entered += 1
     state.creeps[front.movement] += 1
     state.jams[index].crept_at = step
+    if len(state.exit_queues):
+        note_leaving(state, front)
     leave(state, index, link.head, step * TICKS_PER_STEP)
 
 

@@ -50,6 +50,7 @@ class Journeys(NamedTuple):
     log_start: Array
     done: Array
     end_tick: int
+    slowed: Array  # beside the log, or empty: ticks lost by driving under the free speed, in no queue
 
 
 class Loading:
@@ -111,7 +112,8 @@ class Loading:
         state = self.state
         done = state.vehicles["log_at"].astype(np.int32) - self._log_start
         last_step = max(self.step, int(state.links["left_at"].max()) // TICKS_PER_STEP + 1)
-        return Journeys(self.departures.tick, state.log, self._log_start, done, last_step * TICKS_PER_STEP)
+        end_tick = last_step * TICKS_PER_STEP
+        return Journeys(self.departures.tick, state.log, self._log_start, done, end_tick, state.slowed)
 
     @property
     def present_waits(self) -> Array:

@@ -1,7 +1,7 @@
 """A short way through reservations.py for the commonest intersection, with the same result.
 
 A plain node serves in the order of requests. It has no lights, signs or marked lanes, and no turn with a
-limit of its own, and all vehicles are alike.
+limit of its own, no motorway's entrance that can narrow, and all vehicles are alike.
 """
 
 import numpy as np
@@ -37,6 +37,10 @@ def plain_links(supply: Supply, params: LoadingParameters) -> Array:
     special = (links["control"] != FCFS) & (links["control"] != UNCONTROLLED)
     special |= (links["signal"] >= 0) | (links["marked_lanes"] > 0) | (links["at_ring"] > 0)
     special[supply.movements["from_link"][supply.movements["limited"]]] = True
+    if len(roads := supply.motorways):
+        special |= roads["end_exit"] > roads["first_exit"]
+        can_narrow = np.flatnonzero((roads["weave"] >= 0) | roads["can_break_down"])
+        special[supply.movements["from_link"][np.isin(supply.movements["to_link"], can_narrow)]] = True
     return np.bincount(links["node"], special)[links["node"]] == 0
 
 

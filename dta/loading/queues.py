@@ -28,14 +28,14 @@ def _allow_for_signs(state: State, params: LoadingParameters, index: int, tick: 
 
 
 @inline
-def join(state: State, params: LoadingParameters, index: int, tick: int) -> Record:
+def join(state: State, params: LoadingParameters, index: int, tick: int, slowing: int) -> Record:
     """Put a vehicle on the link that its next movement leaves, and return that link."""
     vehicle = state.vehicles[index]
     vehicle.movement = state.log[vehicle.log_at]
     vehicle.request = 0
     movement = state.movements[vehicle.movement]
     link = state.links[movement.from_link]
-    vehicle.due = tick + movement.free_ticks
+    vehicle.due = tick + movement.free_ticks + slowing
     if len(state.streams):
         _allow_for_signs(state, params, index, tick)
     ahead, behind = link.tail, np.uint32(NOBODY)

@@ -109,7 +109,9 @@ MOVEMENT = record(
 
 # From `step` on, a link or a movement is like this.
 LINK_CHANGE = record(step="i4", link="u4", lanes="i4", lane_capacity="f8")
-MOVEMENT_CHANGE = record(step="i4", movement="u4", free_ticks="u4", closed="?")
+MOVEMENT_CHANGE = record(step="i4", movement="u4", closed="?")
+# From `step` on, a link's speed is such that driving all of it would take `ticks`.
+SPEED = record(link="u4", step="i4", ticks="f8")
 
 # A lane at a stop line where turns have lanes of their own, from the centre of the road to the kerb.
 LANE = record(
@@ -229,4 +231,9 @@ class Supply(NamedTuple):
     approaches: Array  # of the controllers
     link_changes: Array
     movement_changes: Array
+    speeds: Array
+    motorways: Array
+    pieces: Array
+    weaves: Array
+    exit_queues: Array
     region_count: int

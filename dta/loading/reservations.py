@@ -18,6 +18,7 @@ from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick
 from dta.loading.cells import cell_count, has_room
 from dta.loading.headways import stop_line_lanes
+from dta.loading.motorways.entrances import entrance_free_at, pass_entrance
 from dta.loading.pressure import pressure, region_time, supply_share
 from dta.loading.queues import crossing_tick, is_due, leave, make_request, request_tick
 from dta.loading.records import (
@@ -170,6 +171,8 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
         return _REFUSED
     if movement.to_link >= 0:
         free_at = regions_free_at(state, link.first_region, regions)
+        if len(state.motorways):
+            free_at = max(free_at, entrance_free_at(state, movement, offer.vehicle))
         room = _may_enter(state, params, movement, step)
         if room & (free_at < end + books_ahead):
             hold_regions(state, link, regions, arrive, held)
@@ -184,6 +187,8 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
                 note_creeping(state, params, offer, step)
             return _REFUSED
         state.links[np.uint32(movement.to_link)].entered += 1
+        if len(state.motorways):
+            pass_entrance(state, params, movement, offer.vehicle, arrive)
 
     pass_stop_line(state, params, link, offer, arrive, way, step)
     if link.mixed:

@@ -46,6 +46,7 @@ class LoadingParameters(NamedTuple):
     watches_rings: bool  # drivers keep some ring clear
     keeps_lit_rings: bool
     startup_loss: float
+    capacity_drop: float
     booked_regions: int  # where the regions' second clocks begin
     patience: int  # steps without any motion that make a standstill
     horizon: float  # of the MDP heuristic
@@ -69,6 +70,9 @@ class Fixed(NamedTuple):
     feeders: Array  # the movements further back whose vehicles belong to a link's approach
     link_changes: Array
     movement_changes: Array
+    speeds: Array
+    first_speed: Array  # by link, and the end
+    pieces: Array  # of the motorways' flow-density curves
     expected: Array  # [interval, link]
     depart_tick: Array
     human: Array
@@ -112,9 +116,15 @@ class State(NamedTuple):
     jams: Array
     controllers: Array
     phases: Array
+    motorways: Array
+    entry_ticks: Array  # of the latest vehicles on each motorway link
+    weaves: Array
+    exit_queues: Array
     regions: Array  # each conflict region's clock
     vehicles: Array  # in order of departure
     log: Array  # each vehicle's movements; one that it has taken gives way to the tick at which it did
+    slowed: Array  # beside the log: the ticks of slowing.py. Empty where no speed ever changes.
+    queued_ticks: Array  # by vehicle: its time in the present queue. Empty without a capacity drop.
     longest_wait: Array  # at each link's stop line, in ticks
     creeps: Array  # by movement
     # The threads talk through these three.

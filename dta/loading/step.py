@@ -14,9 +14,11 @@ from dta.loading.creeping import close_up, creep, note_stalls
 from dta.loading.fetching import LINKS_AT_ONCE, fetch_for_crossings, fetch_for_links, needs_fetching
 from dta.loading.lanerules import count_waiting
 from dta.loading.lanes import reverse_lanes
+from dta.loading.motorways.exits import update_exit_queues
 from dta.loading.plain import serve_plain_node
 from dta.loading.queues import find_due_links, join, uncount
 from dta.loading.records import FINISHED, FIXED_LANES, RUNNING, STANDSTILL, TICKS_PER_STEP, Record
+from dta.loading.slowing import slowing_on_entry
 from dta.loading.state import LoadingParameters, State
 from dta.loading.timetable import follow_timetable, waits_for_opening
 from dta.loading.today.controllers import choose_phases
@@ -47,7 +49,7 @@ def _depart(state: State, params: LoadingParameters, step: int) -> None:
         and state.fixed.depart_tick[state.scratch.leavers[progress.departed]] < end
     ):
         vehicle = state.scratch.leavers[progress.departed]
-        count_at_exit(state, join(state, params, vehicle, state.fixed.depart_tick[vehicle]), 1)
+        count_at_exit(state, join(state, params, vehicle, state.fixed.depart_tick[vehicle], 0), 1)
         progress.departed += 1
         progress.last_motion = step
 
@@ -80,7 +82,10 @@ def _drive_on(state: State, params: LoadingParameters, crossing: Record, to_link
     state.log[vehicle.log_at] = crossing.tick
     vehicle.log_at += 1
     if to_link >= 0:
-        link = join(state, params, crossing.vehicle, crossing.tick)
+        slowing = 0
+        if len(state.slowed):
+            slowing = slowing_on_entry(state, params, crossing.vehicle + 0, crossing.tick + 0)
+        link = join(state, params, crossing.vehicle, crossing.tick, slowing)
         enter_cells(state, link)
         link.entered = 0
     else:
@@ -200,6 +205,8 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
         _cross(state, params)
         if len(state.holds):
             update_holds(state, params)
+        if len(state.exit_queues):
+            update_exit_queues(state)
         if flow_cells(state) or progress.crossings:
             progress.last_motion = step
         close_up(state, step)

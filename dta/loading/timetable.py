@@ -25,7 +25,7 @@ def follow_timetable(state: State, params: LoadingParameters, step: int) -> None
             break
         movement = state.movements[turn.movement]
         if progress.first_link <= movement.from_link < progress.end_link:
-            movement.free_ticks, movement.closed = turn.free_ticks, turn.closed
+            movement.closed = turn.closed
         progress.movement_changes += 1
         progress.last_motion = step
 

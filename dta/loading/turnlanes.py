@@ -8,6 +8,7 @@ entrance of a pocket closes the pocket.
 import numpy as np
 
 from dta.loading.bits import lowest_bit
+from dta.loading.motorways.exits import lanes_to_exit
 from dta.loading.queues import is_due
 from dta.loading.records import NOBODY, Record
 from dta.loading.state import State
@@ -94,7 +95,10 @@ def next_in_lanes(state: State, link: Record, step: int) -> int:
         offered = False
         for number in range(link.marked_lanes):
             offered |= _lane(state, link, number).front == vehicle
-        own = (np.int64(state.movements[state.vehicles[vehicle].movement].lanes) & present) or inner
+        own: Whole = np.int64(state.movements[state.vehicles[vehicle].movement].lanes)
+        if len(state.exit_queues):
+            own = lanes_to_exit(state, state.vehicles[vehicle], own)
+        own = (own & present) or inner
         if not offered and own & free:
             return _take_lane(state, link, own & free, vehicle)
         if not offered:

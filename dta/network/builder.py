@@ -37,6 +37,7 @@ class Builder:
         reversible: int = -1,
         name: str = "",
         connector: bool = False,
+        facility_type: str = "",
     ) -> None:
         """Add a link, and with `two_way` its opposite. Links are numbered from 1 as they are added."""
         a, b = self._row[str(start)], self._row[str(end)]
@@ -46,7 +47,7 @@ class Builder:
             link = {"link_id": str(len(self._links) + 1), "name": name, "from_node": tail, "to_node": head}
             link |= {"length_m": float(length_m), "free_speed_mps": speed_mph * MPS_PER_MPH}
             link |= {"wave_speed_mps": np.nan, "capacity_vph": float(capacity_vph), "lanes": lanes}
-            link |= {"facility_type": "", "roundabout": False}
+            link |= {"facility_type": facility_type, "roundabout": False}
             self._links.append(link | {"connector": connector, "reversible": reversible, "geometry": None})
 
     def zone(self, zone_id: object, x: float, y: float, nodes: Iterable[object]) -> None:

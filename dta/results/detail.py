@@ -2,7 +2,8 @@
 
 Inside an intersection a vehicle drives at free speed. Within a chain, its delay falls where kinematic wave
 theory puts the queue (Newell, 1993): it passes a point at free flow, or one backward wave after the vehicle
-that is a jam's length ahead of it has left the road, whichever is later.
+that is a jam's length ahead of it has left the road, whichever is later. What it loses by driving slowly
+falls all along the chain.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.assignment.problem import AssignmentProblem
-from dta.layout.cells import wave_ratios
+from dta.layout.diagram import diagram_of
 from dta.layout.roads import NONE
 from dta.loading.loader import Journeys, Loading, Routes
 from dta.loading.records import TICKS_PER_STEP
-from dta.network.model import METRES_PER_MILE
+from dta.loading.slowing import timed_slowing
 from dta.support.arrays import Array, Whole, offsets, spans
 from dta.support.jit import inline, lean_kernel
 
@@ -37,6 +38,9 @@ class _Points(NamedTuple):
     before: Array  # ticks from the start of the link, at free flow
     ahead: Array  # vehicles that fit between it and the stop line
     wave: Array  # ticks that a wave takes from there
+    driven: Array  # the share of the link's length that lies behind it
+    speeds: Array  # the timed ones, and where each link's begin
+    first_speed: Array
 
 
 class _Exits(NamedTuple):
@@ -62,15 +66,18 @@ def in_detail(problem: AssignmentProblem, loading: Loading, path: Array) -> Deta
             log=np.zeros(log_start[-1], np.int32),
             log_start=log_start[:-1].astype(np.int32),
             done=np.zeros_like(journeys.done),
+            slowed=journeys.slowed[:0],
         )
         is_chain = np.append(np.diff(streets.roads.first_piece) > 1, False)[streets.link_road]
         exits = _exits(loading.routes, journeys, problem.routing.from_link, is_chain)
-        _spread(loading.routes, journeys, problem.routing.from_link, exits, _points(problem), detailed)
+        _spread(
+            loading.routes, journeys, problem.routing.from_link, exits, _points(problem, loading), detailed
+        )
         journeys = detailed
     return Detail(routes, journeys, path_id, paths)
 
 
-def _points(problem: AssignmentProblem) -> _Points:
+def _points(problem: AssignmentProblem, loading: Loading) -> _Points:
     streets, settings = problem.layout.streets, problem.settings
     table, first = streets.user_movements, streets.first_passage
     movement = np.repeat(np.arange(len(first) - 1), np.diff(first))
@@ -89,12 +96,15 @@ def _points(problem: AssignmentProblem) -> _Points:
     )
     in_chain = (road == streets.from_road[movement]) & (road != NONE)
     links = streets.network.links
-    room = (links["length_m"] * links["lanes"]).to_numpy(float) * settings.jam_density_vpmpl / METRES_PER_MILE
-    wave = (
-        np.where(in_chain, time_s / wave_ratios(streets, settings)[row], 0.0) * TICKS_PER_STEP / settings.step
-    )
+    diagram = diagram_of(streets, settings)
+    room = (links["length_m"] * links["lanes"]).to_numpy(float) * diagram.jam
+    wave = np.where(in_chain, time_s / diagram.wave_ratio[row], 0.0) * TICKS_PER_STEP / settings.step
     columns = share * problem.layout.cut.free_ticks[movement], still_ahead(np.where(in_chain, room[row], 0.0))
-    return _Points(first, *(np.round(column).astype(np.int64) for column in (*columns, still_ahead(wave))))
+    before, ahead, wave = (np.round(column).astype(np.int64) for column in (*columns, still_ahead(wave)))
+    to_drive_s = np.where(in_chain, time_s, 0.0)
+    driven = 1 - still_ahead(to_drive_s) / np.maximum(so_far(to_drive_s) + still_ahead(to_drive_s), 1e-9)
+    fixed = loading.state.fixed
+    return _Points(first, before, ahead, wave, driven, fixed.speeds, fixed.first_speed)
 
 
 @inline
@@ -140,6 +150,21 @@ def _rank(exits: _Exits, link: Whole, key: Whole) -> Whole:
     return low - exits.first[link]
 
 
+@inline
+def _slowed(journeys: Journeys, points: _Points, link: int, log_at: int, enter: int, point: int) -> int:
+    """Give the ticks that a vehicle has lost up to a point by driving slowly."""
+    if not len(journeys.slowed):
+        return 0
+    evenly = float(journeys.slowed[log_at])
+    timed = 0.0
+    driven = float(points.driven[point])
+    first, end = points.first_speed[link], points.first_speed[link + 1]
+    if first < end:
+        evenly -= timed_slowing(points.speeds, first, end, float(enter), 1.0)
+        timed = timed_slowing(points.speeds, first, end, float(enter), driven)
+    return round(timed + evenly * driven)
+
+
 @lean_kernel
 def _spread(
     routes: Routes, journeys: Journeys, from_link: Array, exits: _Exits, points: _Points, out: Journeys
@@ -150,16 +175,20 @@ def _spread(
             link = from_link[movement]
             leave = key >> _VEHICLE_BITS
             last = points.first[movement + 1] - 1
+            due = enter + points.before[last]
+            if len(journeys.slowed):
+                due += journeys.slowed[journeys.log_start[vehicle] + k]
             rank, delay = _rank(exits, link, key), 0
             for point in range(points.first[movement], last + 1):
-                free, leader = enter + points.before[point], rank - points.ahead[point]
+                slowed = _slowed(journeys, points, link, journeys.log_start[vehicle] + k, enter, point)
+                free, leader = enter + points.before[point] + slowed, rank - points.ahead[point]
                 if not points.ahead[point]:
                     delay = leave
                 elif leader >= 0:
                     left = exits.keys[exits.first[link] + leader] >> _VEHICLE_BITS
                     delay = max(delay, left + points.wave[point] - free)
                 if leave < journeys.end_tick:
-                    delay = min(delay, leave - enter - points.before[last])
+                    delay = min(delay, leave - due)
                 tick = free + delay
                 if tick >= journeys.end_tick:
                     break

@@ -28,6 +28,8 @@ SIGNAL_TIMINGS = ("fixed", "coordinated", "actuated", "max-pressure")
 HUMAN_HOLD_S = 300.0  # the quickest reversal of lanes that people can follow
 
 _STARTUP_LOSS_S = 1.2
+# Cars stand 6.1 m apart in a town's queue, and 7.5 m apart on a motorway.
+_STREET_JAM_VPMPL, _MOTORWAY_JAM_VPMPL = 264.0, 215.0
 _WEEK_S = 7 * 24 * 3600
 
 
@@ -142,9 +144,20 @@ class Settings(InputSettings):
         choice("allowed", "banned"),
         "Turns that a signal plan leaves out. AVDTA projects ban them, but not in the paper's model.",
     )
-    jam_density_vpmpl: float = setting(264.0, number(20, 2000), "Jam density in vehicles per mile and lane.")
+    jam_density_vpmpl: float | None = setting(
+        None, number(20, 2000), "Jam density in vehicles per mile and lane. Unset: 264."
+    )
+    motorway_jam_density_vpmpl: float | None = setting(
+        None, number(20, 2000), "That of motorways and ramps. Unset: jam_density_vpmpl if set, else 215."
+    )
     wave_speed_ratio: float | None = setting(
-        None, number(0.05, 1), "Wave speed over free speed. Unset: as the files say, else 0.5."
+        None, number(0.05, 1), "Wave speed over free speed. Unset: as the files say, else by capacity."
+    )
+    motorways: bool = setting(True, flag, "Give motorways their own speeds, queues, merges and weaves.")
+    capacity_drop: float = setting(
+        0.0,
+        number(0, 0.5),
+        "Share of a motorway's capacity that is lost while a queue stands at a bottleneck.",
     )
     capacity_factor: float = setting(1.0, number(0.01, 100), "Factor on all capacities.")
     region_cost: str = setting(
@@ -208,12 +221,25 @@ class Settings(InputSettings):
         unset = HUMAN_HOLD_S if self.humans_follow_lights else 6.0
         return unset if self.reversal_hold_s is None else self.reversal_hold_s
 
+    @property
+    def jam_densities_vpmpl(self) -> tuple[float, float]:
+        """Those of streets and of motorways."""
+        on_motorways = self.motorway_jam_density_vpmpl or self.jam_density_vpmpl or _MOTORWAY_JAM_VPMPL
+        return self.jam_density_vpmpl or _STREET_JAM_VPMPL, on_motorways
+
+    @property
+    def sets_motorways_apart(self) -> bool:
+        """Whether motorways were given a jam density that they would not have had anyway."""
+        return self.motorway_jam_density_vpmpl not in (None, self.jam_density_vpmpl, _MOTORWAY_JAM_VPMPL)
+
     def resolved(self) -> "Settings":
         """Give the values in force to the settings that follow from others, but for the step."""
         real = self.geometry == "real"
         return dataclasses.replace(
             self,
             min_cells=self.fewest_cells,
+            jam_density_vpmpl=self.jam_densities_vpmpl[0],
+            motorway_jam_density_vpmpl=self.jam_densities_vpmpl[1],
             method=("excess" if real else "msa") if self.method == "auto" else self.method,
             departures=("random" if real else "even") if self.departures == "auto" else self.departures,
             turn_lanes=("painted" if real else "shared") if self.turn_lanes == "auto" else self.turn_lanes,

@@ -159,7 +159,8 @@ class _Audit:
     def cells_keep_their_limits(self, row):
         """(26), (28a) and (34)."""
         road, (count, lanes, link, crept), before = self.roads[row], self.cells[row], self._counts_before(row)
-        jam = self.settings["jam_density_vpmpl"] / MILE
+        on_motorway = "motorway" in self.project.network.links["facility_type"][row]
+        jam = self.settings["motorway_jam_density_vpmpl" if on_motorway else "jam_density_vpmpl"] / MILE
         if self.settings["geometry"] == "paper":
             lane_storage, ratio = (
                 max(jam * road.free_speed_mps * self.step_s, 1),
@@ -235,6 +236,9 @@ class _Audit:
         waits_aside = is_today and link["most_lanes"] > 1 and self.settings["geometry"] == "real"
         if self._turns(row) or link["marked_lanes"] or waits_aside:
             passed &= (self.next_row[on_road] == self.next_row[on_road][:, None]) & left
+        if self.project.network.links["facility_type"][row] == "motorway":  # and those for other exits
+            goal = self.result.trips["destination"].to_numpy()[self.vehicle[on_road]]
+            passed &= goal == goal[:, None]
         lanes = self.cells[row].lanes[self.leave[on_road][left].astype(int), -1] + link["pockets"]
         assert (passed.sum(axis=1)[left] < lanes).all()
 

@@ -12,6 +12,7 @@ from dta.loading.team import Cores
 from dta.settings.run import POLICIES, make_settings
 from tests.helpers.crossings import free_flow_loading
 from tests.helpers.junctions import ringed_town
+from tests.helpers.motorways import busy_motorway
 from tests.helpers.networks import (
     PAPER,
     chain,
@@ -23,6 +24,7 @@ from tests.helpers.networks import (
 )
 
 CHANGES = [{"links": [3, 9], "from": 100, "to": 900, "closed": True}, {"links": 5, "to": 300, "lanes": 1}]
+TIMED_SPEED = [{"links": 7, "from": 100, "to": 200, "speed_kph": 40}]
 
 
 def longest_wait_first(request):
@@ -93,6 +95,7 @@ CASES = {
     "bottlenecks with no way round": (_row_of_bottlenecks, {"policy": "adaptive"}),
     "signs in the paper's model": (_signed_town, PAPER | {"policy": "fcfs", "automated_share": 0.5}),
     "stuck vehicles": (lambda: ring_town(2), {"policy": "fcfs", "creeping": False, "stuck_time_s": 30}),
+    "a motorway": (busy_motorway, {"capacity_drop": 0.1, "changes": TIMED_SPEED, "policy": "existing"}),
     "no control": (lambda: random_town(2), {"intersection_control": "none", "lane_rule": "printed"}),
     "the paper's model": (
         lambda: random_town(4),

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from tests.helpers.motorways import busy_motorway, motorway
 from tests.helpers.networks import changed, random_town, ring, ring_town, run, unjoined, with_turn_lanes
-from tests.helpers.reference import Reference
+from tests.helpers.reference.loading import Reference
 
 CASES = [
     {"policy": "fcfs", "max_iterations": 3},
@@ -55,6 +56,32 @@ def test_plain_python_lets_the_same_rings_creep(town, policy, step_s):
     plain = Reference(project, result).load()
     assert_same_loading(plain, result)
     assert plain.creeps > 0 and len(plain.arrivals) == result.summary["trips"]
+
+
+@pytest.mark.parametrize(
+    ("seed", "policy", "step_s", "drop"),
+    [(1, "fcfs", 3, 0.0), (2, "max-pressure", 2, 0.1), (3, "fcfs", 6, 0.08)],
+)
+def test_plain_python_follows_a_motorway(seed, policy, step_s, drop):
+    project = busy_motorway(seed)
+    result = run(
+        project, policy=policy, geometry="real", step_s=step_s, capacity_drop=drop, departures="random"
+    )
+    plain = Reference(project, result).load()
+    assert_same_loading(plain, result)
+    assert plain.motorways.share and plain.motorways.clocks
+
+
+def test_plain_python_breaks_down_at_a_merge_and_follows_timed_speeds():
+    project = motorway([(900, 2), (300, 2), (800, 2)], {("in", "out"): 4000, ("on2", "out"): 1300}, 900)
+    changes = [
+        {"links": 3, "from": 60, "to": 75, "speed_kph": 30},
+        {"links": 3, "from": 90, "to": 150, "speed_kph": 50},
+    ]
+    result = run(project, geometry="real", step_s=3, capacity_drop=0.1, changes=changes)
+    plain = Reference(project, result).load()
+    assert_same_loading(plain, result)
+    assert plain.motorways.clocks
 
 
 def test_the_mdp_heuristic_expects_the_means_of_the_previous_iteration():

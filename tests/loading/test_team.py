@@ -19,6 +19,7 @@ from tests.helpers.networks import random_town, ring
 ZERO_AT_THE_END = {
     *("links.count", "links.entered", "links.left", "links.squares", "movements.count"),
     *("links.unoffered", "movements.closed", "lane_demand.waiting", "holds.steps", "holds.blocks"),
+    *("exit_queues.count", "exit_queues.left", "exit_queues.opening", "exit_queues.is_queued"),
 }
 
 

@@ -22,6 +22,7 @@ from dta.formats.sumo.programs import read_lights, with_arrivals
 from dta.formats.sumo.trips import Trips
 from dta.formats.sumo.turns import Pair, crossing_lengths, group_ways, junction_control, make_turns
 from dta.formats.sumo.zones import Connector, connect
+from dta.network.kinds import motorway_nodes, road_kinds
 from dta.network.model import METRES_PER_MILE, SATURATION_FLOW_VPH, Network, Project, Turn
 from dta.support.errors import refuse
 from dta.support.limits import MAX_MOVEMENTS
@@ -63,10 +64,11 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     }
 
     offset, crs = _projection(net.location)
+    roads = _roads(net, row_of, crossing_m, offset, notes)
+    turns = _merging_by_lanes(turns, roads, len(row_of))
     nodes = _nodes(net, row_of, turns, zone_ids, connectors, offset)
     if lights.untimed:
         nodes["actuated"] = nodes.index.isin(lights.untimed)
-    roads = _roads(net, row_of, crossing_m, offset, notes)
     roads = _with_capacities(roads, spacing_m, [before for before, _ in lights.signalled])
     links = _with_connectors(roads, connectors, row_of, zone_ids)
     zones = pd.DataFrame(
@@ -100,6 +102,18 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     if trips.are_evenly_spaced:
         settings["departures"] = "even"
     return Project(network, demand, notes.problems()), settings
+
+
+def _merging_by_lanes(turns: dict[Pair, Turn], roads: pd.DataFrame, nodes: int) -> dict[Pair, Turn]:
+    """Every merge in a net has a minor road. On a motorway that is no sign, and nobody stops to give way."""
+    if not turns:
+        return turns
+    merges = motorway_nodes(roads, road_kinds(roads), nodes)[roads["to_node"]]
+    return turns | {
+        pair: replace(turn, ctrl_type="none", yields_to=())
+        for pair, turn in turns.items()
+        if merges[pair[0]] and turn.ctrl_type in ("", "yield")
+    }
 
 
 def _sort_out(
@@ -186,12 +200,11 @@ def _roads(
 
 
 def _with_capacities(roads: pd.DataFrame, spacing_m: float, at_lights: list[int]) -> pd.DataFrame:
-    """A slow road needs a wave faster than the usual half of its speed to carry its capacity."""
     speed = roads["free_speed_mps"].to_numpy()
     wave = np.minimum(round(spacing_m / _TIME_GAP_S, 2), speed)
     capacity = np.maximum(np.floor(3600 / (spacing_m / wave + spacing_m / speed)), 1)
     capacity[at_lights] = np.minimum(capacity[at_lights], SATURATION_FLOW_VPH)
-    return roads.assign(capacity_vph=capacity, wave_speed_mps=np.where(wave > speed / 2, wave, np.nan))
+    return roads.assign(capacity_vph=capacity, wave_speed_mps=np.nan)
 
 
 def _with_connectors(

@@ -115,7 +115,6 @@ def with_junctions(supply: Supply, junctions: Junctions, settings: Settings) -> 
         (round(stop_steps) if settings.geometry == "paper" else stop_steps) * records.TICKS_PER_STEP
     )
     supply.movements["free_ticks"] += stop_ticks
-    supply.movement_changes["free_ticks"] += stop_ticks[supply.movement_changes["movement"]]
     _mark_rings(supply, junctions, settings)
 
     links["mixed"] = (

@@ -76,6 +76,8 @@ class Rights:
             for k in here
         }
         kinds = self.stated.at_node.get(node, set()) | set(sign.values())
+        if self._merges_by_lanes(here, kinds):
+            return
         if "4_stop" in kinds or set(sign.values()) == {"stop"}:
             self.stops += here
             if self._real:
@@ -105,6 +107,13 @@ class Rights:
                 self._add(movement, gaps_s, others, here, stops, ranked, minor)
             elif on_ring:
                 self._add(movement, NO_GAPS, [], here, stops, [], minor)
+
+    def _merges_by_lanes(self, here: list[int], kinds: set[str]) -> bool:
+        """Tell whether these are movements of motorways and ramps, of which the files make none give way."""
+        ways = self.ways
+        return all(
+            ways.streets.ends_freely[ways.from_link[k]] and not ways.turn(k).yields_to for k in here
+        ) and kinds <= {"", "none"}
 
     def let_ring_go_first(self, here: list[int]) -> None:
         """At a roundabout without signs, such as one with reservations, nobody needs a gap to enter."""

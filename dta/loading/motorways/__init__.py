@@ -1,0 +1,1 @@
+"""Motorways in the step loop: falling speeds, weaves, the capacity drop, and queues for exits."""
