@@ -44,7 +44,7 @@ from dta.loading.today.humans import (
     serve_in_order,
 )
 from dta.loading.today.rings import closes_lit_ring, goes_first_at_ring, note_no_room
-from dta.loading.today.signs import note_creeping
+from dta.loading.today.signs import note_creeping, note_queue_further_back
 from dta.loading.turnlanes import clear_lanes, next_in_lanes
 from dta.loading.views import user_priority
 from dta.support.arrays import Whole
@@ -86,6 +86,8 @@ def _step_up(
 ) -> bool:
     """Fill an offer with the link's next vehicle, if one is there."""
     if not link.unoffered:
+        if link.signal >= 0 and not params.whole_steps:
+            note_queue_further_back(state, link, step)
         return False
     if link.aside != NOBODY:
         pass_those_aside(state, link, step)

@@ -197,6 +197,8 @@ class _Audit:
         at_once = 1
         if self.cells[row].link["marked_lanes"]:  # each lane has its own clock
             capacity, at_once = self._stop_line_capacity(row), self.cells[row].link["marked_lanes"]
+        if self.cells[row].link["signal"] >= 0 and self.settings["policy"] == "existing":
+            at_once += 1  # those who waited for a gap leave together when the green ends
         assert (outflow < capacity + at_once).all()
         assert (_debt(outflow, capacity.max()) < at_once + DUST).all()
 

@@ -96,8 +96,9 @@ def test_both_carriageways_of_a_motorway_and_their_ramps_at_one_node_flow_freely
     wide = {"lanes": 3, "two_way": True, "speed_mph": 65}
     flows = {(1, 2): 4000, (2, 1): 4000, (3, 2): 900, (1, 4): 900, (5, 1): 900, (2, 6): 900}
     project = junction(places, [(1, 0, wide), (2, 0, wide), (3, 0), (0, 4), (5, 0), (0, 6)], flows)
-    assert delay_s(project) < 2
-    assert delay_s(project, policy="signals") < 2
+    for policy in ("fcfs", "signals"):
+        assert delay_s(project, policy=policy, motorways=False) < 2
+        assert delay_s(project, policy=policy) < 20, "the speed falls by an eighth at such flows"
 
 
 @pytest.mark.parametrize("left_hand", [False, True])

@@ -6,7 +6,7 @@ leave when the green ends.
 
 from dta.loading.cells import is_backed_up
 from dta.loading.headways import lane_headway
-from dta.loading.records import TICKS_PER_STEP, Record
+from dta.loading.records import NOBODY, TICKS_PER_STEP, Record
 from dta.loading.state import LoadingParameters, State
 from dta.loading.today.gaps import mean_wait, own_headway, own_wait
 from dta.loading.today.signals import green_share, next_pass
@@ -42,6 +42,15 @@ def note_queue(state: State, link: Record, offer: Record, step: int) -> None:
         offer.due / TICKS_PER_STEP + headway < step or not green_share(state, link.signal, step)
     ):
         state.streams[offer.movement].queues_until = step + 2
+
+
+@inline
+def note_queue_further_back(state: State, link: Record, step: int) -> None:
+    """A queue has not cleared while its next vehicle is only moving up into the last cell."""
+    if len(state.fixed.signs) and link.head != NOBODY:
+        front = state.vehicles[link.head]
+        if front.due / TICKS_PER_STEP + lane_headway(link) < step:
+            state.streams[front.movement].queues_until = step + 2
 
 
 @inline

@@ -55,6 +55,7 @@ def test_reservations_for_all_give_the_released_results(policy, share, mean_s):
         automated_share=share,
         human_drivers="reserve",
         turn_lanes="shared",
+        wave_speed_ratio=0.5,
     ).summary
     assert summary["mean_travel_time_s"] == pytest.approx(mean_s, abs=0.005)
     assert any("upper bound" in note for note in summary["notes"]) == (share < 1)
