@@ -10,9 +10,10 @@ from tqdm import tqdm
 
 from dta.assignment.equilibrium import Iteration, Stages, iterate
 from dta.assignment.guidance import guide
+from dta.assignment.learned import restore_expected, restore_timed
 from dta.assignment.problem import AssignmentProblem, prepare
 from dta.assignment.settling import INTERRUPTED, Outcome
-from dta.assignment.warmstart import Earlier, warm_paths
+from dta.assignment.warmstart import Earlier, Ending, warm_paths
 from dta.loading.loader import Loading
 from dta.network.model import Project
 from dta.results.assemble import assemble
@@ -88,9 +89,15 @@ def read_earlier(folder: str | Path) -> Earlier:
     digest = hashlib.sha256()
     for name in ("trips", "paths"):
         digest.update((Path(folder).expanduser() / f"{name}.parquet").read_bytes())
-    iterations = result.summary["best_iteration"] + result.summary["warm_start_iterations"]
-    history = result.convergence.iloc[: result.summary["best_iteration"]].to_dict("records")
-    return Earlier(result.trips, result.paths, iterations, digest.hexdigest(), tuple(history))
+    summary = result.summary
+    iterations = summary["best_iteration"] + summary["warm_start_iterations"]
+    history = tuple(result.convergence.iloc[: summary["best_iteration"]].to_dict("records"))
+    ending = None
+    if "frozen" in result.convergence:  # the ranges of earlier releases came from frozen loadings
+        range_s = summary["mean_travel_time_low_s"], summary["mean_travel_time_high_s"]
+        ending = Ending(summary["stop_reason"], range_s, *(summary["settings"][n] for n in ("gap", "method")))
+    learned = result.timed_flows, result.expected_flows
+    return Earlier(result.trips, result.paths, iterations, digest.hexdigest(), history, ending, *learned)
 
 
 def _equilibrate(
@@ -108,7 +115,7 @@ def _equilibrate(
             "Give the network a demand between connected zones, or raise demand_scale. See dta check.",
         )
     notes = [f"{note.severity}: {note}" for note in problem.notes]
-    start_path = None
+    stages = Stages(problem, loading_type)
     if earlier is None and settings.warm_start:
         earlier = read_earlier(settings.warm_start)
     if earlier is not None:
@@ -117,8 +124,13 @@ def _equilibrate(
             raise refuse("no path of that result fits", "Use a result of this network.", field="warm_start")
         if cold := len(start_path) - warm:
             notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
-
-    outcome = Outcome(Stages(problem, loading_type), list(earlier.history) if earlier else [])
+        stages.first_expected = restore_expected(problem, earlier.expected_flows)
+        iterations = iterate(
+            stages, start_path, earlier.iterations, restore_timed(problem, earlier.timed_flows)
+        )
+    else:
+        iterations = iterate(stages)
+    outcome = Outcome(stages, earlier)
 
     def follow(iterations: Iterator[Iteration], add: Callable[[Iteration], bool]) -> None:
         for iteration in iterations:
@@ -130,7 +142,7 @@ def _equilibrate(
                 return
 
     try:
-        follow(iterate(outcome.stages, start_path, earlier.iterations if earlier else 0), outcome.add)
+        follow(iterations, outcome.add)
         if problem.drivers.guided.any() and outcome.reason != INTERRUPTED:
             outcome.begin_guidance()
             follow(guide(outcome.stages, outcome.reported, len(outcome.rows) + 1), outcome.add_guided)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from dta.assignment.costs import Times, constant_times
 from dta.assignment.detours import avoid_closures
@@ -15,6 +16,7 @@ from dta.assignment.methods import Excess, Msa, draw
 from dta.assignment.problem import AssignmentProblem, shortest_paths
 from dta.assignment.retiming import RETIMED_AT, Retimer
 from dta.assignment.routing import group_vehicles
+from dta.assignment.stranded import find_stranded
 from dta.assignment.times import Measured, measure_times
 from dta.layout.today.plans import Timing
 from dta.loading import records
@@ -44,9 +46,10 @@ class Iteration:
     gap_estimated: bool
     mean_travel_time_s: float
     seconds: float = 0.0
-    passes: int = 0  # that the frontier had made through the departures
-    settled: bool = False  # and it stood at their end
+    frozen: bool = False  # the front kept some drivers on their paths
+    settled: bool = False  # and it stood at the last departure
     guided: bool = False
+    timed_for: pd.DataFrame | None = None  # the flows from which dta timed the lights
 
     @property
     def times(self) -> Times:
@@ -74,13 +77,15 @@ class Stages:
         self.problem = problem
         self._cores = Cores(min(problem.threads, core_count()))
         self.meter = GapMeter(problem, estimates=problem.settings.method == "excess")
+        self.wants_front = False  # whoever follows the iterations sets this
+        self.first_expected: Array | None = None  # what a warm start hands to the MDP heuristic
         self._last: Loading | None = None
 
     def load(self, supply: Supply, path: Array, chosen: Array | None = None) -> Loading:
         """Load all vehicles, or the chosen ones."""
         problem = self.problem
         params = self._params
-        expected = None
+        expected = self.first_expected
         routes = problem.pool.routes(path)
         departures = Departures(problem.vehicles.depart_tick, problem.human)
         if chosen is not None:
@@ -101,7 +106,9 @@ class Stages:
         return self.problem.threads > 1 and len(loading.journeys.log) > _SIDE_BY_SIDE_FROM
 
     def mean_s(self, loading: Loading) -> float:
-        return float(loading.travel_ticks.mean() * self.problem.settings.step / TICKS_PER_STEP)
+        """Give the mean trip without the stranded vehicles, or 0 if there is no other."""
+        ticks = loading.travel_ticks[~find_stranded(self.problem, loading)]
+        return float(ticks.mean() * self.problem.settings.step / TICKS_PER_STEP) if len(ticks) else 0.0
 
 
 def first_paths(problem: AssignmentProblem) -> Array:
@@ -114,14 +121,17 @@ def first_paths(problem: AssignmentProblem) -> Array:
     return avoid_closures(problem, path, empty._replace(closures=problem.closures))
 
 
-def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0) -> Iterator[Iteration]:
+def iterate(
+    stages: Stages, start_path: Array | None = None, head_start: int = 0, timed: pd.DataFrame | None = None
+) -> Iterator[Iteration]:
     """Yield iterations up to the limit.
 
-    A warm start gives its paths, and the iterations that it is worth, so that the steps start small.
+    A warm start gives its paths, the iterations that it is worth, so that the steps start small, and the
+    flows for which its lights were `timed`.
     """
     problem, settings = stages.problem, stages.problem.settings
     random = np.random.default_rng([settings.seed, 2])
-    retimer = Retimer(problem)
+    retimer = Retimer(problem, timed)
     method = Excess(problem, random) if settings.method == "excess" else Msa(problem, random)
     place = np.argsort(stages.meter.groups.order)
     gaps: list[float] = []
@@ -139,10 +149,12 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
         loading = stages.load(supply, path, chosen)
         measured = measure_times(problem, loading, supply)
         switch = None
-        frontier = (0, False)
+        frozen = settled = False
         if isinstance(method, Excess):
             switch = partial(method.next_paths, supply, path, measured, age, list(gaps))
-            frontier = method.frontier.passes, method.frontier.at_end
+            # The wish is read before the yield, as a spare thread would not see a later one.
+            method.frontier.is_wanted = stages.wants_front
+            frozen, settled = method.frontier.is_passing, method.frontier.at_end
         # The excess method needs nothing of this gap, so a spare thread measures it meanwhile.
         measure_gap = partial(stages.meter.measure, measured, problem.pool.routes(path), number)
         if switch and not is_last and stages.has_spare_thread(loading):
@@ -151,9 +163,15 @@ def iterate(stages: Stages, start_path: Array | None = None, head_start: int = 0
             gap, switched = measure_gap(), None
         if chosen is None:
             gaps.append(gap.value)
-        figures = gap.value, gap.estimated, stages.mean_s(loading), 0.0
-        iteration = Iteration(number, loading, supply, retimer.timings, path, measured, *figures, *frontier)
-        yield replace(iteration, seconds=time.perf_counter() - started)
+        figures = gap.value, gap.estimated, stages.mean_s(loading)
+        iteration = Iteration(number, loading, supply, retimer.timings, path, measured, *figures)
+        yield replace(
+            iteration,
+            seconds=time.perf_counter() - started,
+            timed_for=retimer.flows,
+            frozen=frozen,
+            settled=settled,
+        )
 
         started = time.perf_counter()
         if is_last:

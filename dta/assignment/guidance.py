@@ -78,6 +78,7 @@ def guide(stages: Stages, start: Iteration, first_number: int) -> Iterator[Itera
             gap=gap.value,
             gap_estimated=gap.estimated,
             mean_travel_time_s=stages.mean_s(loading),
+            frozen=False,
             guided=True,
         )
         yield replace(iteration, seconds=time.perf_counter() - started)

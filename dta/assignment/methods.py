@@ -62,7 +62,7 @@ class Excess:
         self.random = random
         self.switcher = Switcher(problem, random, guiding)
         self.damping = Damping(len(problem.layout.supply.links))
-        self.frontier = Frontier(problem.settings.gap)
+        self.frontier = Frontier()
         self._good: tuple[Array, Measured] | None = None
         self._free = (problem.layout.supply.movements["free_ticks"] / TICKS_PER_STEP).astype(np.float32)
         self._remembered = NO_TABLE
@@ -80,12 +80,12 @@ class Excess:
             share = share / 2
             self._good = None
         if measured.loaded == len(path):
-            self.frontier.advance(gaps, age, np.maximum(measured.trip_ticks - self.problem.free_ticks, 0))
-        if age > _REMEMBER_FROM and not self.frontier.has_begun:
+            self.frontier.advance(gaps, np.maximum(measured.trip_ticks - self.problem.free_ticks, 0))
+        if age > _REMEMBER_FROM and not self.frontier.is_passing:
             measured = self._with_memory(measured)
         stiffness = (1 + _STIFFENING * (age - 1)) * self.damping.stiffness
         times, response = respond(supply, measured, stiffness, self.problem.settings.step)
-        if self.frontier.has_begun:
+        if self.frontier.is_passing:
             chance = self.frontier.chances(order, share)
             is_asked = self.random.random(len(order)) < chance
             asked, urgency = order[is_asked], chance[is_asked] ** 2

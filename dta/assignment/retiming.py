@@ -3,9 +3,11 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from dta.assignment.problem import AssignmentProblem
 from dta.layout.controls import phase_control_code
+from dta.layout.roads import NONE
 from dta.layout.today.coordination import coordinate
 from dta.layout.today.phases import Platoons, close_groups, joined, longest_cycle_s, with_turn_phases
 from dta.layout.today.plans import LEAST_GREEN_S, Timing
@@ -30,24 +32,40 @@ class Retimer:
     a main road has the shortest green and everyone queues in side streets.
     """
 
-    def __init__(self, problem: AssignmentProblem) -> None:
+    def __init__(self, problem: AssignmentProblem, earlier: pd.DataFrame | None = None) -> None:
+        """`earlier` is the `timing_record` of a warm start."""
         self._problem, self.timings = problem, problem.layout.timings
-        self._paths: list[Array] = []  # of the busiest hour: at free flow, and then at each retiming
+        self._earlier = earlier
+        self._paths: list[Array] = []  # at each retiming
+        self.flows: pd.DataFrame | None = None  # behind the present plans
 
     def supply(self, path: Array) -> Supply:
         """Take in the vehicles' present paths, and give the supply with the new plans."""
         problem, layout = self._problem, self._problem.layout
         if layout.lights is None or not any(timing.by_flow for timing in layout.timings):
             return layout.supply
-        peak, steps = _busiest_hour(problem)
-        self._paths += ([problem.free_path[peak]] if not self._paths else []) + [path[peak]]
-        weights = np.repeat([1.0] + [1 / (len(self._paths) - 1)] * (len(self._paths) - 1), len(path[peak]))
-        per_path = np.bincount(np.concatenate(self._paths), weights / 2 / steps)
+        self._paths.append(path)
+        self.flows = _flows(problem, self._paths)
+        if self._earlier is not None and len(self._paths) == 1:
+            self.flows = _as_earlier(self.flows, self._earlier)
         self.timings = [timing for timing in layout.timings if not timing.by_flow]
         self.timings += _design(
-            layout.lights, [t for t in layout.timings if t.by_flow], *_flows(problem, per_path)
+            layout.lights, [t for t in layout.timings if t.by_flow], *_as_arrays(problem, self.flows)
         )
         return layout.lights.supply(self.timings)
+
+
+def timing_record(problem: AssignmentProblem, path: Array, timed_for: pd.DataFrame) -> pd.DataFrame:
+    """Put the flows that the plans were made for beside those that the last paths alone would give."""
+    return timed_for.join(_flows(problem, [path]), how="outer", lsuffix="_timed", rsuffix="_last").fillna(0.0)
+
+
+def _as_earlier(flows: pd.DataFrame, record: pd.DataFrame) -> pd.DataFrame:
+    """Where the paths give what they gave in the earlier run, take what its lights were timed for."""
+    both = flows.join(record, how="outer").fillna(0.0)
+    same = np.isclose(both[["flow", "steps"]], both[["flow_last", "steps_last"]], 1e-9, 0).all(axis=1)
+    both.loc[same, ["flow", "steps"]] = both.loc[same, ["flow_timed", "steps_timed"]].to_numpy()
+    return both.loc[both["flow"] > 0, ["flow", "steps"]].sort_index()
 
 
 def _design(lights: Lights, timings: list[Timing], flow: Array, platoons: Platoons) -> list[Timing]:
@@ -111,8 +129,15 @@ def _busiest_hour(problem: AssignmentProblem) -> tuple[slice, float]:
     return slice(first, ends[first]), ticks / TICKS_PER_STEP
 
 
-def _flows(problem: AssignmentProblem, per_path: Array) -> tuple[Array, Platoons]:
-    """Give the vehicles per step on each movement, and from each movement at lights to the next."""
+def _flows(problem: AssignmentProblem, assigned: list[Array]) -> pd.DataFrame:
+    """Give the `flow` per step from each `movement` at lights to the `next`, and the `steps` between them.
+
+    A row whose `next` is NONE has all the flow of a movement, with lights or without.
+    """
+    peak, peak_steps = _busiest_hour(problem)
+    paths = [each[peak] for each in (problem.free_path, *assigned)]
+    weights = np.repeat([1.0] + [1 / len(assigned)] * len(assigned), len(paths[0]))
+    per_path = np.bincount(np.concatenate(paths), weights / 2 / peak_steps)
     supply, numbers = problem.layout.supply, np.flatnonzero(per_path)
     routes = problem.pool.routes(numbers)
     count = len(problem.layout.supply.movements)
@@ -127,4 +152,19 @@ def _flows(problem: AssignmentProblem, per_path: Array) -> tuple[Array, Platoons
     vehicles = per_path[path[lit[1:]][same]]
     flow = np.bincount(pair, vehicles, len(keys))
     steps = np.bincount(pair, vehicles * np.diff(reached)[same], len(keys)) / flow
-    return np.bincount(movements, per_path[path], count), Platoons(*np.divmod(keys, count), flow, steps)
+    whole = np.bincount(movements, per_path[path], count)
+    used = np.flatnonzero(whole)
+    columns = {
+        "movement": np.append(used, keys // count),
+        "next": np.append(np.full(len(used), NONE), keys % count),
+        "flow": np.append(whole[used], flow),
+        "steps": np.append(np.zeros(len(used)), steps),
+    }
+    return pd.DataFrame(columns).set_index(["movement", "next"]).sort_index()
+
+
+def _as_arrays(problem: AssignmentProblem, flows: pd.DataFrame) -> tuple[Array, Platoons]:
+    rows = flows.reset_index()
+    whole, onward = rows[rows["next"] == NONE], rows[rows["next"] != NONE]
+    flow = np.bincount(whole["movement"], whole["flow"], len(problem.layout.supply.movements))
+    return flow, Platoons(*(onward[name].to_numpy() for name in ("movement", "next", "flow", "steps")))

@@ -12,6 +12,15 @@ from dta.loading.loader import Routes
 from dta.support.arrays import Array
 
 
+class Ending(NamedTuple):
+    """How a run ended, and under which `gap` and `method`."""
+
+    reason: str
+    range_s: tuple[float, float]
+    gap: float
+    method: str
+
+
 class Earlier(NamedTuple):
     """What a warm start needs of a result."""
 
@@ -20,6 +29,9 @@ class Earlier(NamedTuple):
     iterations: int
     digest: str
     history: tuple[dict[str, float], ...] = ()  # its rows of `convergence`, up to the reported one
+    ending: Ending | None = None
+    timed_flows: pd.DataFrame | None = None
+    expected_flows: pd.DataFrame | None = None
 
 
 def warm_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, int]:

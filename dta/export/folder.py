@@ -106,6 +106,7 @@ def _is_export(folder: Path) -> bool:
 
 def _run_tables(result: Result, roads: pd.DataFrame, nodes: pd.DataFrame) -> dict[str, pd.DataFrame]:
     tables = {field.name: getattr(result, field.name) for field in fields(result)}
+    del tables["timed_flows"], tables["expected_flows"]  # which serve only a warm start
     steps = result.paths.explode("link_ids").dropna().rename(columns={"link_ids": "link_id"}).infer_objects()
     steps.insert(1, "position", steps.groupby("path_id").cumcount() + 1)
     figures = roads.drop(columns=result.roads.columns, errors="ignore").convert_dtypes()

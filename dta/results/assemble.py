@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dta.assignment.flows import Intervals
+from dta.assignment.learned import expected_flows, timed_flows
 from dta.assignment.problem import AssignmentProblem
 from dta.assignment.settling import CONVERGED, INTERRUPTED, Outcome
 from dta.assignment.warmstart import Earlier
@@ -121,4 +122,6 @@ def assemble(
         junctions=junctions.junctions(problem, best, heads, node_ids),
         signal_plan=signal_plan(problem, best, link_ids, node_ids),
         zones=network.zones(problem, zone_ids, node_ids),
+        timed_flows=timed_flows(problem, best),
+        expected_flows=expected_flows(problem, best),
     )

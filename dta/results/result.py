@@ -42,6 +42,8 @@ class Result:
     junctions: pd.DataFrame | None = None
     signal_plan: pd.DataFrame | None = None
     zones: pd.DataFrame | None = None
+    timed_flows: pd.DataFrame | None = None
+    expected_flows: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         shown = ("policy", "trips", "arrived", "mean_travel_time_s", "gap", "converged")
