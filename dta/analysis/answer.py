@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from dta.results.sentences import NOT_MADE, count_not_made, how_counted, why_not_made
 from dta.results.status import UNSTEADY, RunStatus
 from dta.results.sweep import unsettled_range
 from dta.support.figures import minutes_between
@@ -33,12 +34,21 @@ class Answer:
         return f"Answer(summary={self.summary!r}, tables={list(self.tables)})"
 
 
-def doubts(summary: Mapping[str, Any], name: str = "the run") -> Iterator[str]:
-    """Warn of what makes a run a weak basis for an answer."""
-    if missing := summary["trips"] - summary["arrived"]:
-        yield f"warning: in {name}, {missing:,} vehicles did not arrive; their times count up to its end"
-    elif not RunStatus.of(summary).is_usable:
+def not_made(summary: Mapping[str, Any], name: str = "the run", counted: str | None = None) -> Iterator[str]:
+    """Warn of the trips that a run did not make, and say how they are `counted`."""
+    if count_not_made(summary):
+        yield f"{NOT_MADE} in {name}: {why_not_made(summary)}. {counted or how_counted(summary)}"
+
+
+def unsettled(summary: Mapping[str, Any], name: str = "the run") -> Iterator[str]:
+    """Warn of a run whose vehicles all arrived, but whose mean is no answer."""
+    if summary["arrived"] == summary["trips"] and not RunStatus.of(summary).is_usable:
         ends = unsettled_range(summary)
-        last = f"; its last loadings gave a mean trip of {minutes_between(ends)} min" if ends else ""
+        last = f"; its mean trip ranges from {minutes_between(ends)} min" if ends else ""
         what = _ENDINGS.get(RunStatus.of(summary).ending, "did not converge")
         yield f"warning: {name} {what}{last}"
+
+
+def doubts(summary: Mapping[str, Any], name: str = "the run") -> list[str]:
+    """Warn of what makes a run a weak basis for an answer."""
+    return [*not_made(summary, name), *unsettled(summary, name)]

@@ -3,6 +3,8 @@
 A pair of zones gains or loses `(trips in A + trips in B) / 2 * (mean time in B - mean time in A)`. With the
 same trips on both sides these add up to the change in vehicle-hours. With others, it is the rule of a half.
 
+A trip that either side did not make is in no figure of either, and is counted apart.
+
 A toll is a transfer: drivers pay it and somebody receives it. So only time counts for all together.
 """
 
@@ -13,48 +15,55 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dta.analysis.answer import Answer, doubts
+from dta.analysis.answer import Answer, not_made, unsettled
 from dta.analysis.edits import edited_inputs, edited_roads
+from dta.analysis.made import made_in_both
 from dta.analysis.seeds.statistics import half_interval, mean_interval
 from dta.results.result import Result
-from dta.results.sweep import DELAYS, unsettled_range
+from dta.results.sentences import count_not_made, holds_zero, why_not_made
+from dta.results.sweep import DELAYS, range_of, unsettled_range
 from dta.results.totals import road_totals, travel_totals
 
 NOTICED_S = 5.0  # a smaller change of a pair's mean trip is neither a gain nor a loss
+_TIMES = ("vehicle_hours", "delay_hours", "mean_travel_time_s")
+_COMPARED = "They are left out on both sides"
 _ENDS, _NODES = ["origin", "destination"], ["from_node_id", "to_node_id"]
 
 
 def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -> Answer:
     """Compare runs that are paired by their place in the lists. Figures are means over the pairs."""
-    pairs, roads = _pairs(a, b), _roads(a, b)
+    trips_a, trips_b = zip(*map(made_in_both, a, b), strict=True)
+    pairs, roads = _pairs(trips_a, trips_b), _roads(a, b)
     roads["edited"] = edited_roads(a[0], b[0], roads)
     both = pairs.dropna(subset="change_s")
     weight = (both["trips_a"] + both["trips_b"]) / 2
     total = max(weight.sum(), 1e-9)
-    before, after = (pd.DataFrame(side) for side in zip(*map(_both_totals, a, b), strict=True))
+    before, after = (pd.DataFrame(side) for side in zip(*map(_both_totals, trips_a, trips_b), strict=True))
     summary = {
         "a": names[0],
         "b": names[1],
         "seeds": len(a),
+        "not_made": _change(*(pd.Series([count_not_made(run.summary) for run in runs]) for runs in (a, b))),
         **{name: _change(before[name], after[name]) for name in before},
         "last_loadings_s": {side: _last_loadings(runs) for side, runs in (("a", a), ("b", b))},
+        "ranges_overlap": len(a) == 1 and _ranges_overlap(a[0].summary, b[0].summary),
         "share_faster": float(weight[both["change_s"] <= -NOTICED_S].sum() / total),
         "share_slower": float(weight[both["change_s"] >= NOTICED_S].sum() / total),
         "roads_added": int(roads["link_id_a"].isna().sum()),
         "roads_removed": int(roads["link_id_b"].isna().sum()),
         "edited": edited_inputs(a[0], b[0]),
-        "notes": _notes(a, b, names, pairs),
+        "notes": _notes(a, b, names, pairs, (len(trips_a[0]), len(trips_b[0]))),
     }
     zones = {f"{end}s": _zones(pairs, end) for end in _ENDS}
     return Answer(summary, {"pairs": pairs, **zones, "roads": roads})
 
 
-def _both_totals(a: Result, b: Result) -> list[dict[str, float]]:
+def _both_totals(a: pd.DataFrame, b: pd.DataFrame) -> list[dict[str, float]]:
     """Give each side's figures: by kind of driver if either is mixed, and in money if either has tolls."""
-    sides = (a.trips, b.trips)
-    totals = [_totals(a.trips), _totals(b.trips)]
+    sides = (a, b)
+    totals = [_totals(a), _totals(b)]
     trip = [*_ENDS, "depart_s"]
-    same_trips = len(a.trips) == len(b.trips) and bool((a.trips[trip].values == b.trips[trip].values).all())
+    same_trips = len(a) == len(b) and bool((a[trip].values == b[trip].values).all())
     mixed = [
         trips["automated"] for trips in sides if "automated" in trips and trips["automated"].nunique() > 1
     ]
@@ -70,7 +79,7 @@ def _both_totals(a: Result, b: Result) -> list[dict[str, float]]:
 def _totals(trips: pd.DataFrame) -> dict[str, float]:
     return {
         **travel_totals(trips),
-        "mean_travel_time_s": trips["travel_time_s"].mean(),
+        "mean_travel_time_s": trips["travel_time_s"].mean() if len(trips) else 0.0,
         "delay_hours": (trips["travel_time_s"] - trips["free_flow_s"]).sum() / 3600,
         "trips": len(trips),
     }
@@ -95,6 +104,24 @@ def _last_loadings(runs: Sequence[Result]) -> list[float] | None:
     ends = [unsettled_range(run.summary) or (run.summary["mean_travel_time_s"],) * 2 for run in runs]
     low_s, high_s = np.mean(ends, axis=0).tolist()
     return [low_s, high_s] if low_s < high_s else None
+
+
+def _ranges_overlap(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+    """Tell whether the means of two runs of the same trips could meet as they wander."""
+    if count_not_made(a) != count_not_made(b):
+        return False
+    one, other = (range_of(run) or (run["mean_travel_time_s"],) * 2 for run in (a, b))
+    return bool(one[0] <= other[1] and other[0] <= one[1])
+
+
+def is_unclear(summary: Mapping[str, Any], name: str) -> bool:
+    """Tell whether a change may be chance: by its interval, or for one pair of runs by their ranges."""
+    figure = summary[name]
+    if name in _TIMES and summary["ranges_overlap"] and figure["change"] and not summary["trips"]["change"]:
+        return True
+    return bool(figure["a"] != figure["b"] or name in _TIMES) and holds_zero(
+        figure["change_low"], figure["change_high"]
+    )
 
 
 def _change(before: pd.Series, after: pd.Series) -> dict[str, float | None]:
@@ -122,22 +149,30 @@ def toll_verdict(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _notes(a: Sequence[Result], b: Sequence[Result], names: Sequence[str], pairs: pd.DataFrame) -> list[str]:
-    notes = [
-        note
-        for name, runs in zip(names, (a, b), strict=True)
-        for run in runs
-        for note in doubts(run.summary, f"{name} (seed {run.summary['seed']})" if len(runs) > 1 else name)
-    ]
+def _notes(
+    a: Sequence[Result],
+    b: Sequence[Result],
+    names: Sequence[str],
+    pairs: pd.DataFrame,
+    trips: tuple[int, int],
+) -> list[str]:
+    """`trips` are those that are compared on the first seed."""
+    notes: list[str] = []
+    for name, runs in zip(names, (a, b), strict=True):
+        summaries = {
+            f"{name} (seed {run.summary['seed']})" if len(runs) > 1 else name: run.summary for run in runs
+        }
+        if len({why_not_made(summary) for summary in summaries.values()}) == 1:
+            notes += not_made(runs[0].summary, name, _COMPARED)
+        else:
+            notes += [note for label, each in summaries.items() for note in not_made(each, label, _COMPARED)]
+        notes += [note for label, each in summaries.items() for note in unsettled(each, label)]
     first, second = a[0].summary, b[0].summary
-    if first["trips"] != second["trips"]:
+    if trips[0] != trips[1]:
         notes.append(
-            f"warning: {names[0]} loads {first['trips']:,} trips and {names[1]} {second['trips']:,}, "
+            f"warning: {names[0]} loads {trips[0]:,} trips and {names[1]} {trips[1]:,}, "
             "so the totals differ for that reason too"
         )
-    if first["unroutable_trips"] != second["unroutable_trips"]:
-        amounts = f"{first['unroutable_trips']:,} before and {second['unroutable_trips']:,} after"
-        notes.append(f"warning: trips with no path are in no total: {amounts}")
     if len(alone := pairs[pairs["change_s"].isna()]):
         notes.append(
             f"warning: {len(alone):,} pairs of zones have trips on one side only "
@@ -161,9 +196,9 @@ def _alike(one: pd.DataFrame, other: pd.DataFrame, *kinds: list[str]) -> list[pd
     return [table.astype(dict.fromkeys(mixed, "string")) for table in (one, other)]
 
 
-def _pairs(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
+def _pairs(a: Sequence[pd.DataFrame], b: Sequence[pd.DataFrame]) -> pd.DataFrame:
     sides = _alike(
-        *(pd.concat([run.trips[[*_ENDS, "travel_time_s"]] for run in runs]) for runs in (a, b)), _ENDS
+        *(pd.concat([trips[[*_ENDS, "travel_time_s"]] for trips in runs]) for runs in (a, b)), _ENDS
     )
     before, after = (side.groupby(_ENDS)["travel_time_s"].agg(["size", "mean"]) for side in sides)
     pairs = pd.DataFrame(
@@ -202,9 +237,15 @@ def match_roads(a: pd.DataFrame, b: pd.DataFrame) -> np.ndarray:
     return found
 
 
+def _road_totals(run: Result) -> pd.DataFrame:
+    """A road on which vehicles stood to the end has no delay that could be compared."""
+    roads = road_totals(run)
+    return roads.assign(total_delay_h=roads["total_delay_h"].mask(roads["vehicles_left"] > 0))
+
+
 def _roads(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
     """Give the roads of B, and then those that only A has."""
-    before, after = ([road_totals(run) for run in runs] for runs in (a, b))
+    before, after = ([_road_totals(run) for run in runs] for runs in (a, b))
     old, new = _alike(before[0], after[0], ["link_id"], _NODES)
     found = match_roads(old, new)
     gone = np.setdiff1d(np.arange(len(old)), found)
@@ -218,7 +259,9 @@ def _roads(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
         [by_seed(before, column, in_a), by_seed(after, column, in_b)]
         for column in ("volume", "total_delay_h")
     )
-    delays_s = [3600 * h.sum() / v.sum().replace(0, np.nan) for h, v in zip(lost_h, volumes, strict=True)]
+    delays_s = [
+        3600 * h.sum(skipna=False) / v.sum().replace(0, np.nan) for h, v in zip(lost_h, volumes, strict=True)
+    ]
     change = volumes[1] - volumes[0]
     half = half_interval(change.std(), len(a))
     figures: dict[str, Any] = {
@@ -232,7 +275,7 @@ def _roads(a: Sequence[Result], b: Sequence[Result]) -> pd.DataFrame:
         "mean_delay_a_s": delays_s[0],
         "mean_delay_b_s": delays_s[1],
         "mean_delay_change_s": delays_s[1] - delays_s[0],
-        "total_delay_change_h": (lost_h[1] - lost_h[0]).mean(),
+        "total_delay_change_h": (lost_h[1] - lost_h[0]).mean(skipna=False),
     }
     shown = ["link_id", "name", *_NODES]
     return pd.concat([new[shown], old[shown].iloc[gone]], ignore_index=True).assign(**figures)

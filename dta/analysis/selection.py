@@ -10,7 +10,7 @@ from dta.analysis.usage import passes
 from dta.formats.demand.count_places import Roads
 from dta.formats.tables.table import positions
 from dta.results.result import Result
-from dta.results.totals import road_totals, travel_totals
+from dta.results.totals import priced, road_totals, travel_totals
 from dta.support.errors import Diagnostic, InputError, refuse
 
 Links = str | int | Iterable[str | int]
@@ -45,7 +45,9 @@ def select_trips(result: Result, rows: np.ndarray, every: bool) -> Answer:
     trips = result.trips.iloc[chosen]
     interval_s = result.summary["settings"]["interval_s"]
     start_s = trips["depart_s"] // interval_s * interval_s
-    timed = trips.assign(start_s=start_s, end_s=start_s + interval_s)
+    timed = trips.assign(
+        start_s=start_s, end_s=start_s + interval_s, travel_time_s=priced(trips)["travel_time_s"]
+    )
 
     def grouped(*keys: str) -> pd.DataFrame:
         figures = {"trips": ("vehicle_id", "size"), "travel_time_s": ("travel_time_s", "mean")}
@@ -57,7 +59,7 @@ def select_trips(result: Result, rows: np.ndarray, every: bool) -> Answer:
         )
         return table.sort_values("trips", ascending=False, kind="stable", ignore_index=True)
 
-    notes = list(doubts(result.summary))
+    notes = doubts(result.summary)
     if message := Roads(result.roads).one_way_only(rows.tolist()):
         notes.append(f"warning: {message}. Name both to select both")
     if result.traversals is None and trips["arrive_s"].isna().any():

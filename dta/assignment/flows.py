@@ -25,6 +25,10 @@ class Intervals(NamedTuple):
     def starts(self) -> Array:
         return (self.first + np.arange(len(self.ends))) * self.ticks
 
+    def at(self, ticks: Array) -> Array:
+        """Give the place of each tick's interval, or of the nearest."""
+        return ((ticks * (1 / self.ticks) + 1e-9).astype(np.int64) - self.first).clip(0, len(self.ends) - 1)
+
 
 class Flows(NamedTuple):
     """`[interval, movement]` for the first, and `[interval, link]` for the others."""

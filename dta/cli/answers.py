@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dta.cli.flags import given_settings
+from dta.results.sentences import is_not_made, not_made_sentences
 from dta.settings.run import FIELDS, check_settings
 
 
@@ -25,12 +26,12 @@ def only_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def tell(args: argparse.Namespace, kind: str, summary: Mapping[str, Any], lines: Iterable[str]) -> None:
-    """Print the notes, and then the answer for a person or for a program."""
-    sys.stderr.writelines(f"{note}\n" for note in summary["notes"])
+    """Print the notes, and then the answer for a program, or for a person after the trips not made."""
+    sys.stderr.writelines(f"{note}\n" for note in summary["notes"] if args.json or not is_not_made(note))
     if args.json:
         print(json.dumps(summary, indent=2))
         return
-    print(*lines, sep="\n")
+    print(*not_made_sentences(summary["notes"]), *lines, sep="\n")
     if not args.out:
         print("Add --out DIR for the whole tables and a page with a map.")
     elif (page := Path(args.out) / f"{kind}.html").expanduser().exists():

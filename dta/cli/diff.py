@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from dta.cli import FAILED, OK
 from dta.cli.answers import add_output, only_settings, tell
 from dta.cli.flags import add_settings
+from dta.results.sentences import NO_CLEAR_CHANGE
 from dta.support.figures import minutes_between
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 # Each figure's label, its divisor and its decimals.
 _TOTALS = {
+    "not_made": ("trips not made", 1, 0),
     "vehicle_hours": ("vehicle-hours", 1, 1),
     "delay_hours": ("  of which delay", 1, 1),
     "vehicle_km": ("vehicle-km", 1, 0),
@@ -57,22 +59,28 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(answer: "Answer") -> Iterator[str]:
-    from dta.analysis.difference import signed, toll_verdict
+    from dta.analysis.difference import is_unclear, signed, toll_verdict
     from dta.studies.sweeps.display import columns
 
     summary = answer.summary
-    lines = [["", summary["a"], summary["b"], "change", "", "95 % interval"]]
+    has_not_made = summary["not_made"]["a"] or summary["not_made"]["b"]
+    if not (summary["trips"]["a"] and summary["trips"]["b"]):
+        yield "No trip was made on both sides, so there is nothing to compare."
+        return
+    lines = [["", summary["a"], summary["b"], "change", "", "95 % interval", ""]]
     for name, (label, divisor, digits) in _TOTALS.items():
-        if name not in summary:
+        if name not in summary or (name == "not_made" and not has_not_made):
             continue
         a, b, change, low, high = (value and value / divisor for value in summary[name].values())
         interval = "" if low is None else f"{signed(low, digits)} to {signed(high, digits)}"
         share = f"{signed(100 * change / a, 1)}%" if a else ""
-        lines.append([label, f"{a:,.{digits}f}", f"{b:,.{digits}f}", signed(change, digits), share, interval])
+        figures = f"{a:,.{digits}f}", f"{b:,.{digits}f}", signed(change, digits), share, interval
+        label = "trips compared" if name == "trips" and has_not_made else label
+        lines.append([label, *figures, NO_CLEAR_CHANGE if is_unclear(summary, name) else ""])
     yield columns(lines, 1)
     for side, ends_s in summary["last_loadings_s"].items():
         if ends_s:
-            yield f"The last loadings of {summary[side]} gave a mean trip of {minutes_between(ends_s)} min."
+            yield f"The mean trip of {summary[side]} ranges from {minutes_between(ends_s)} min."
     if "toll_revenue" in summary:
         yield toll_verdict(summary)
     yield f"{summary['share_faster']:.0%} of the trips are faster and {summary['share_slower']:.0%} slower."

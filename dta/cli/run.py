@@ -7,6 +7,7 @@ from typing import Any
 
 from dta.cli import INTERRUPTED, NOT_ARRIVED, OK, importing
 from dta.cli.flags import add_settings, add_source, given_settings
+from dta.results import sentences
 from dta.results.folder import check_target
 from dta.scenario import find_scenario
 from dta.support.errors import refuse
@@ -60,11 +61,12 @@ def _describe(summary: dict[str, Any]) -> list[str]:
     experienced = (
         "not measured" if summary["experienced_gap"] is None else f"{summary['experienced_gap']:.2%}"
     )
-    span = minutes_between((summary["mean_travel_time_low_s"], summary["mean_travel_time_high_s"]))
-    span = "" if summary["converged"] or "guided_trips" in summary else f" ({span} in the last iterations)"
+    ends_s = summary["mean_travel_time_low_s"], summary["mean_travel_time_high_s"]
+    span = f" (range {minutes_between(ends_s)})" if ends_s[0] < ends_s[1] else ""
     error = round(summary["free_flow_error"], 3) + 0  # never "-0.0%"
     lines = [
         f"{summary['policy']}, demand x{summary['demand_scale']:g}, seed {summary['seed']}",
+        *_not_made(summary),
         f"  trips        {summary['arrived']:,} of {summary['trips']:,} arrived",
         f"  travel time  {minutes['mean_travel_time']:.2f} min on average{span}; "
         f"free flow {minutes['mean_free_flow']:.2f} min",
@@ -74,16 +76,21 @@ def _describe(summary: dict[str, Any]) -> list[str]:
         f"  gap          {summary['gap']:.2%} in iteration {summary['best_iteration']}; "
         f"experienced {experienced}",
     ]
-    if left_out := summary["demand_trips"] - summary["trips"]:
-        lines.append(
-            f"  not loaded   {left_out:,} trips: {summary['intrazonal_trips']:,} inside their zone, "
-            f"{summary['unroutable_trips']:,} with no path"
-        )
+    if summary["stranded_trips"] == summary["trips"]:
+        return [*lines[:4], *_ending(summary)]
+    if inside := summary["intrazonal_trips"]:
+        lines.append(f"  not loaded   {inside:,} trips inside their zone")
     if summary["stuck_releases"]:
         lines.append(
             f"  released     {summary['stuck_releases']:,} times a stuck vehicle moved on regardless"
         )
     return [*lines, *_who_pays(summary), *_places(summary), *_ending(summary)]
+
+
+def _not_made(summary: dict[str, Any]) -> Iterator[str]:
+    if trips := sentences.count_not_made(summary):
+        yield f"  not made     {trips:,} trips: {sentences.why_not_made(summary)}"
+        yield f"               {sentences.how_counted(summary)}."
 
 
 def _who_pays(summary: dict[str, Any]) -> Iterator[str]:
@@ -108,6 +115,9 @@ def _ring(ids: list[Any]) -> str:
 
 
 def _places(summary: dict[str, Any]) -> Iterator[str]:
+    if (share := summary["largest_place_share"] or 0) > sentences.MOST:
+        where = sentences.junction_in_words(summary["largest_place"], summary["largest_place_name"])
+        yield f"  one place    most of the delay, {share:.0%}, comes from {where}"
     for place in summary["overloads"][:_MOST_PLACES]:
         where = f"link {place['link_id']}" + (f" ({place['name']})" if place["name"] else "")
         if place["node_id"] is not None:
@@ -115,10 +125,16 @@ def _places(summary: dict[str, Any]) -> Iterator[str]:
         if place["to_link_id"] is not None:
             where += f" into link {place['to_link_id']}"
         come, go = place["demand_vph"], place["capacity_vph"]
+        excess = f" ({come / go - 1:+.0%})" if go else ""
         yield (
-            f"  overloaded   {where}: {come:,.0f} veh/h come and {go:,.0f} pass ({come / go - 1:+.0%}); "
+            f"  overloaded   {where}: {come:,.0f} veh/h come and {go:,.0f} pass{excess}; "
             f"{place['delay_share']:.0%} of all delay"
         )
+    for turn in summary["starved_turns"][:_MOST_PLACES]:
+        where = sentences.junction_in_words(turn["node_id"], turn["name"])
+        yield f"  starved      at {where}, {sentences.starved_in_words(turn)}"
+    if growth := summary["growing_delay"]:
+        yield f"  growing      {sentences.growth_in_words(growth)}"
     if summary["creep_moves"]:
         yield f"  creeping     {summary['creep_moves']:,} moves in rings of full roads"
     for ring in summary["creep_rings"][:_MOST_PLACES]:
@@ -136,14 +152,14 @@ def _ending(summary: dict[str, Any]) -> list[str]:
     endings = {
         "interrupted": f"Interrupted after iteration {count}. This is the last one with all trips.",
         "converged": f"Converged in iteration {count}, with a target gap of {target}.",
-        "floor": f"Settled in iteration {count}: the mean is steady, the gap at a floor above {target}.",
+        "floor": f"Settled in iteration {count}: the mean is known, though the gap misses {target}.",
         "no steady state": f"Stopped after iteration {count}: no steady state was found.",
         "limit": f"Stopped at the iteration limit ({count}) before converging to a gap of {target}.",
-        "no better path": f"Stopped after iteration {count}: no vehicle has a better path.",
+        "no better path": f"Stopped after iteration {count}: no other route would bring the rest in.",
         "best found": f"Iteration {summary['best_iteration']} of {count} had the least total time.",
     }
     lines = [endings[summary["stop_reason"]]]
-    if missing := summary["trips"] - summary["arrived"]:
+    if missing := summary["trips"] - summary["arrived"] - summary["stranded_trips"]:
         lines.append(f"{missing:,} vehicles did not arrive; they count up to {summary['end_s']:,.0f} s.")
         lines += [
             f"Gridlock on links {' -> '.join(map(str, ring))}" for ring in summary["gridlock_cycles"][:3]

@@ -16,6 +16,7 @@ from dta.export.sheets import MOST_COLUMNS, MOST_ROWS, write_csv
 from dta.export.skim import as_matrix, skims
 from dta.results.folder import SUMMARY
 from dta.results.result import Result, load
+from dta.results.sentences import how_counted, why_not_made
 from dta.results.shapes import link_shapes
 from dta.results.sweep import MANIFEST, load_sweep, read_manifest, unsettled_range
 from dta.results.totals import node_totals, road_totals
@@ -73,11 +74,11 @@ def export_folder(
         tables = _run_tables(result, roads, nodes) if "csv" in only else {}
         tables |= _skim_tables(result, notes) if "skims" in only else {}
         layers = _layers(result, roads, nodes, notes) if "geojson" in only else {}
-        if missing := result.summary["trips"] - result.summary["arrived"]:
-            notes.append(f"{missing:,} vehicles did not arrive; their times count up to the end of the run")
+        if why := why_not_made(result.summary):
+            notes.insert(0, f"not all trips were made: {why}. {how_counted(result.summary)}")
         if ends := unsettled_range(result.summary):
             notes.append(
-                "the run did not converge. These tables are one loading; the last ones gave a mean trip of "
+                "the run did not converge. These tables are one loading, and the mean trip ranges from "
                 f"{ends[0] / 60:.2f} to {ends[1] / 60:.2f} min"
             )
     notes += [

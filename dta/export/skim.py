@@ -5,15 +5,17 @@ from pathlib import Path
 import pandas as pd
 
 from dta.results.result import Result, load
+from dta.results.totals import priced
 
 
 def skims(run: Result | str | Path, *, by_interval: bool = False) -> pd.DataFrame:
     """Give the mean trip of each origin and destination with trips, or of each departure interval too.
 
-    A vehicle that did not arrive counts up to the end of the run; `arrived` is then less than `trips`.
+    A stranded vehicle has no time, and a stuck one counts up to the end. Neither has `arrived`.
     """
     result = run if isinstance(run, Result) else load(run)
-    trips, keys = result.trips, ["origin", "destination"]
+    trips = result.trips.assign(travel_time_s=priced(result.trips)["travel_time_s"])
+    keys = ["origin", "destination"]
     if by_interval:
         interval_s = result.summary["settings"]["interval_s"]
         start_s = trips["depart_s"] // interval_s * interval_s

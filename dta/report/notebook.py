@@ -9,9 +9,10 @@ import numpy as np
 from dta.report.maps.measures import measures
 from dta.report.maps.plane import Plane, beside, flatten, hand_of
 from dta.report.maps.scales import DELAY, FAINT_ROAD
+from dta.results import sentences
 from dta.results.result import Result
 from dta.results.status import RunStatus
-from dta.results.sweep import unsettled_range
+from dta.results.sweep import range_of
 from dta.results.totals import by_period, travel_totals
 from dta.support.figures import minutes_between
 
@@ -37,20 +38,29 @@ def result_html(result: Result) -> str:
 def _figures(result: Result) -> dict[str, str]:
     summary, totals = result.summary, travel_totals(result.trips)
     mean = f"{summary['mean_travel_time_s'] / 60:.2f} min"
-    if ends := unsettled_range(summary):
-        mean += f" (last loadings {minutes_between(ends)})"
+    if ends := range_of(summary):
+        mean += f" (range from the last loadings {minutes_between(ends)})"
     left_out = summary["demand_trips"] - summary["trips"]
-    return {
-        "Run": f"{summary['policy']}, demand {100 * summary['demand_scale']:g} %, seed {summary['seed']}",
-        "State": f"{RunStatus.of(summary).badge[1]}, gap {100 * summary['gap']:.2f} %",
-        "Arrived": f"{summary['arrived']:,} of {summary['trips']:,}"
-        + (f"; {left_out:,} not loaded" if left_out > 0 else ""),
-        "Mean travel time": mean,
-        "At free flow": f"{summary['mean_free_flow_s'] / 60:.2f} min",
-        "95th percentile of delay": f"{summary['p95_delay_s'] / 60:.2f} min",
-        "Vehicle-hours": f"{totals['vehicle_hours']:,.1f}",
-        "Vehicle-km": f"{totals['vehicle_km']:,.0f}",
-    } | dict(_special(summary))
+    not_made = (
+        {"Not made": f"{why}. {sentences.how_counted(summary)}"}
+        if (why := sentences.why_not_made(summary))
+        else {}
+    )
+    return (
+        not_made
+        | {
+            "Run": f"{summary['policy']}, demand {100 * summary['demand_scale']:g} %, seed {summary['seed']}",
+            "State": f"{RunStatus.of(summary).badge[1]}, gap {100 * summary['gap']:.2f} %",
+            "Arrived": f"{summary['arrived']:,} of {summary['trips']:,}"
+            + (f"; {left_out:,} not loaded" if left_out > 0 else ""),
+            "Mean travel time": mean,
+            "At free flow": f"{summary['mean_free_flow_s'] / 60:.2f} min",
+            "95th percentile of delay": f"{summary['p95_delay_s'] / 60:.2f} min",
+            "Vehicle-hours": f"{totals['vehicle_hours']:,.1f}",
+            "Vehicle-km": f"{totals['vehicle_km']:,.0f}",
+        }
+        | dict(_special(summary))
+    )
 
 
 def _special(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -63,6 +73,13 @@ def _special(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "guided_trips" in summary:
         yield "Without guidance", f"{summary['equilibrium_travel_time_s'] / 60:.2f} min"
         yield "Guided drivers who lose", f"{100 * summary['guided_losing_share']:.0f} %"
+    if (share := summary.get("largest_place_share") or 0) > sentences.MOST:
+        where = sentences.junction_in_words(summary["largest_place"], summary["largest_place_name"])
+        yield "Most of the delay", f"{100 * share:.0f} % from {where}"
+    for turn in summary.get("starved_turns", ())[:1]:
+        yield "Starved", f"at junction {turn['node_id']}, {sentences.starved_in_words(turn)}"
+    if growth := summary.get("growing_delay"):
+        yield "Growing", sentences.growth_in_words(growth)
     if summary.get("overloads"):
         yield "Overloaded links", ", ".join(str(head["link_id"]) for head in summary["overloads"])
     if summary.get("locked_loadings"):

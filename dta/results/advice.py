@@ -13,8 +13,7 @@ def advise(problem: AssignmentProblem, outcome: Outcome, cycles: list[list[int]]
         return []
     if outcome.reported.loading.arrived == len(problem.free_path):
         return [_unsettled(problem, outcome)]
-    movements = outcome.reported.loading.state.movements
-    if not cycles and (movements["closed"] & (movements["count"] > 0)).any():
+    if outcome.stranded.any():
         return ["Vehicles have no way round a closure that lasts to the end. End it sooner, or add a road."]
     if not cycles and outcome.reported.loading.status == STANDSTILL:
         return [
@@ -58,11 +57,11 @@ def _unsettled(problem: AssignmentProblem, outcome: Outcome) -> str:
         )
     if outcome.reason == UNSTEADY:
         return (
-            f"The last means lie between {low_s:.0f} and {high_s:.0f} s and better routes remain, "
+            f"The mean swings between {low_s:.0f} and {high_s:.0f} s and better routes remain, "
             "so this policy may have no steady state here. Report that range, not one mean."
         )
     if outcome.reason == FLOOR:
         luck = " At lights, the luck of catching a green leaves some gap." if problem.layout.timings else ""
-        return f"The answer is usable: quote it with the range of the last loadings.{luck}"
+        return f"The answer is usable: quote it with its range.{luck}"
     faster = ', or use the method "excess"' if problem.settings.method == "msa" else ""
     return f"The routes have not settled. Raise max_iterations{faster}."

@@ -14,15 +14,20 @@ from dta.loading.gridlock import gridlock_cycles
 from dta.loading.records import TICKS_PER_STEP
 from dta.results import junctions, network, vehicles
 from dta.results.advice import advise
-from dta.results.bottlenecks import find_heads, overloads
+from dta.results.bottlenecks import delay_places, find_heads
 from dta.results.detail import in_detail
 from dta.results.fairness import cost_of_guidance, delay_by_driver
 from dta.results.ids import Ids
 from dta.results.lanes import changes_by_row, lane_changes, mean_lanes
+from dta.results.overloads import overloads
 from dta.results.pieces import find_pieces
+from dta.results.queues import find_waits, standing_queues
 from dta.results.result import FORMAT_VERSION, Result
 from dta.results.rings import creeping_rings, locked_rings, ring_ids
 from dta.results.signalplan import signal_plan
+from dta.results.sweep import LARGEST_PLACE
+from dta.results.symptoms import growing_delay, starved_turns
+from dta.results.totals import priced
 from dta.results.turns import count_turns, turns
 from dta.rules.source import UserRule
 from dta.support.version import __version__, engine_digest
@@ -45,16 +50,25 @@ def assemble(
     counts = count_turns(problem, loading, intervals)
     lanes = mean_lanes(problem, changes, pieces, intervals)
     trips, paths = vehicles.trips_and_paths(problem, loading, detail, counts, link_ids)
+    stranded = outcome.stranded
+    if stranded.any():
+        trips["stranded"] = stranded
     links = network.links(problem, flows, intervals, pieces, lanes, link_ids)
     turn_rules = junctions.turn_rules(problem, best, link_ids, node_ids)
-    heads = find_heads(problem, loading)
+    heads = find_heads(problem, loading, stranded)
+    waits = find_waits(problem, loading, heads, stranded)
+    places = delay_places(problem, heads, link_ids, node_ids)
+    turn_table = turns(
+        problem, best, counts, intervals, lanes, turn_rules, standing_queues(problem, waits, intervals)
+    )
     roads = network.roads(problem, loading, detail, pieces, heads, link_ids, node_ids)
     zone_ids = Ids(streets.zone_ids)
     zones = pd.Index(streets.zone_ids, dtype=object)
     ends = {end: zone_ids.at(zones.get_indexer(problem.unassigned[end])) for end in ("origin", "destination")}
 
     facts = problem.facts
-    delay_s = trips["travel_time_s"] - trips["free_flow_s"]
+    made = priced(trips)
+    delay_s = made["travel_time_s"] - made["free_flow_s"]
     cycles = gridlock_cycles(loading, problem.parameters.patience)
     user_rules = {str(rule): rule.digest for rule in settings.rules if isinstance(rule, UserRule)}
     summary: dict[str, Any] = {
@@ -64,6 +78,7 @@ def assemble(
         "demand_scale": settings.demand_scale,
         "trips": facts.pop("trips"),
         "arrived": loading.arrived,
+        "stranded_trips": int(stranded.sum()),
         "mean_travel_time_s": best.mean_travel_time_s,
         "mean_travel_time_low_s": outcome.range_s[0],
         "mean_travel_time_high_s": outcome.range_s[1],
@@ -76,10 +91,10 @@ def assemble(
         "best_iteration": best.number,
         "warm_start_iterations": earlier.iterations if earlier else 0,
         "experienced_gap_trips": outcome.experienced.trips,
-        "mean_free_flow_s": float(trips["free_flow_s"].mean()),
+        "mean_free_flow_s": float(made["free_flow_s"].mean()) if len(made) else 0.0,
         "free_flow_error": problem.free_flow_error,
         "step_s": settings.step,
-        "p95_delay_s": float(np.percentile(delay_s, 95)),
+        "p95_delay_s": float(np.percentile(delay_s, 95)) if len(made) else 0.0,
         "longest_wait_s": float(roads["longest_wait_s"].max()),
         "end_s": loading.journeys.end_tick * settings.step / TICKS_PER_STEP,
         "gridlock": bool(cycles),
@@ -88,9 +103,12 @@ def assemble(
         "locked_rings": locked_rings(problem, outcome.locks, link_ids),
         "creep_moves": int(loading.state.creeps.sum()),
         "creep_rings": creeping_rings(problem, loading, link_ids),
-        "overloads": overloads(problem, heads, link_ids, node_ids),
+        "overloads": overloads(problem, heads, waits, link_ids, node_ids),
+        **_largest_place(places),
+        "starved_turns": starved_turns(turn_table, turn_rules, roads),
+        "growing_delay": growing_delay(made),
         "toll_revenue": float(trips["toll"].sum()) if "toll" in trips else 0.0,
-        **delay_by_driver(trips),
+        **delay_by_driver(made),
         **cost_of_guidance(outcome),
         "stuck_releases": int(loading.progress["releases"]),
         **{name: facts.pop(name) for name in ("demand_trips", "intrazonal_trips", "unroutable_trips")},
@@ -117,11 +135,21 @@ def assemble(
         unassigned=problem.unassigned.assign(**ends),
         traversals=vehicles.traversals(problem, detail, link_ids) if settings.trace else None,
         lanes=lane_changes(problem, changes, link_ids) if settings.trace else None,
-        turns=turns(problem, best, counts, intervals, lanes, turn_rules),
+        turns=turn_table,
         turn_rules=turn_rules,
         junctions=junctions.junctions(problem, best, heads, node_ids),
         signal_plan=signal_plan(problem, best, link_ids, node_ids),
         zones=network.zones(problem, zone_ids, node_ids),
+        places=places,
         timed_flows=timed_flows(problem, best),
         expected_flows=expected_flows(problem, best),
     )
+
+
+def _largest_place(places: pd.DataFrame) -> dict[str, Any]:
+    """Name the junction that causes most delay."""
+    if places.empty:
+        return dict.fromkeys(LARGEST_PLACE)
+    node_id, link_id, name, caused_s = places.to_dict("records")[0].values()
+    share = float(caused_s / places["caused_delay_s"].sum())
+    return dict(zip(LARGEST_PLACE, (node_id, share, name, link_id), strict=True))

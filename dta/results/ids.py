@@ -25,6 +25,10 @@ class Ids:
         """Look up ids."""
         return self.values.take(positions)
 
+    def one(self, position: int) -> int | str:
+        """Look up an id as a plain value, which JSON can hold."""
+        return self.at(np.array([position])).tolist()[0]
+
     def or_missing(self, positions: Array) -> Any:
         """Look up ids, with a missing value for position -1."""
         return pd.array(self.values).take(positions, allow_fill=True)

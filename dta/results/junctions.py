@@ -56,7 +56,7 @@ def junctions(problem: AssignmentProblem, best: Iteration, heads: Heads, node_id
         "reservations": reserves,
         "in turn": where(supply.mixing["all_regions"] > 0),
     }
-    caused = heads.queue.sum(axis=0)[: len(links)] * heads.steps * settings.step
+    caused = heads.caused_s[: len(links)]
     nodes = np.unique(streets.link_node[is_road])
     return pd.DataFrame(
         {

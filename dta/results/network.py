@@ -96,9 +96,9 @@ def roads(
     is_road, waits = streets.link_road != NONE, np.zeros(len(links))
     waits[streets.roads.last_row[streets.link_road[is_road]]] = longest_waits(loading)[is_road]
     caused = np.zeros(len(links))
-    by_place = heads.queue.sum(axis=0).reshape(2, -1) * heads.steps
-    for rows, steps in zip((streets.roads.last_row, streets.roads.first_row), by_place, strict=True):
-        caused[rows[streets.link_road[is_road]]] += steps[is_road] * problem.settings.step
+    by_place = heads.caused_s.reshape(2, -1)
+    for rows, caused_s in zip((streets.roads.last_row, streets.roads.first_row), by_place, strict=True):
+        caused[rows[streets.link_road[is_road]]] += caused_s[is_road]
     under_way = detail.journeys.done < detail.routes.length
     at = detail.routes.movements[(detail.routes.start + detail.journeys.done)[under_way]]
     on_roads = streets.user_movements["from_row"].to_numpy()[

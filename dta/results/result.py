@@ -42,6 +42,7 @@ class Result:
     junctions: pd.DataFrame | None = None
     signal_plan: pd.DataFrame | None = None
     zones: pd.DataFrame | None = None
+    places: pd.DataFrame | None = None
     timed_flows: pd.DataFrame | None = None
     expected_flows: pd.DataFrame | None = None
 

@@ -25,7 +25,13 @@ TREATMENTS = (
 )  # compared as policies are
 VARIANT = "variant"
 DELAYS = ("mean_delay_automated_s", "mean_delay_human_s")
-RANGE = ("mean_travel_time_low_s", "mean_travel_time_high_s")  # of the last loadings
+RANGE = ("mean_travel_time_low_s", "mean_travel_time_high_s")  # over which the mean wanders
+# In a summary these are of the run's delay, and in a sweep of the difference from the baseline.
+LARGEST_PLACE = ("largest_place", "largest_place_share", "largest_place_name", "largest_place_link")
+# Where some trips cannot be made: those that a run and its baseline both made, and the change in their mean.
+COMPARED = ("compared_trips", "compared_change")
+SYMPTOMS = {"starves_a_turn": "starved_turns", "delay_grows": "growing_delay"}  # flags, from a summary's keys
+TEXTS = (*REASONS, "folder", "error")  # the last columns
 
 # Every column has one type, also while no run has finished.
 _FIGURES = {
@@ -47,33 +53,39 @@ def column_of(setting: str) -> str:
     return f"target_{setting}" if setting in _FIGURES else setting
 
 
+def range_of(run: Mapping[str, Any]) -> tuple[float, float] | None:
+    """Give the range of the mean trip from a summary or a row, if it has one."""
+    low, high = (run.get(name, math.nan) for name in RANGE)
+    return (low, high) if pd.notna(low) and low < high else None
+
+
 def unsettled_range(run: Mapping[str, Any]) -> tuple[float, float] | None:
-    """Give the range of the last loadings' means, from a summary or a row, unless the run converged."""
-    low, high, converged = (run.get(name, math.nan) for name in (*RANGE, "converged"))
-    return None if pd.isna(low) or (pd.notna(converged) and converged) or not low < high else (low, high)
+    """Give that range unless the run converged."""
+    converged = run.get("converged", math.nan)
+    return None if pd.notna(converged) and converged else range_of(run)
 
 
 def figures_of(summary: Mapping[str, Any], swept: Sequence[str] = ()) -> dict[str, Any]:
     """Pick a summary's numbers, flags and stop reasons. One that is swept is named as `used_step_s` is."""
-    return {
+    figures = {
         f"used_{name}" if name in swept else name: value
         for name, value in summary.items()
         if (name in REASONS or isinstance(value, int | float | None))
-        and name not in (*ALWAYS_SWEPT, "format_version")
+        and name not in (*ALWAYS_SWEPT, *LARGEST_PLACE, "format_version", "growing_delay")
     }
+    return figures | {flag: bool(summary.get(name)) for flag, name in SYMPTOMS.items()}
 
 
 def make_table(rows: Sequence[Mapping[str, Any]], swept: Sequence[str]) -> pd.DataFrame:
     """Put the rows in columns: the swept settings, the status, the figures, and last the texts."""
     table = pd.DataFrame(rows)
     first = [*swept, "status", *_FIGURES]
-    last = [*REASONS, "folder", "error"]
-    others = [name for name in table if name not in (*first, *last)]
-    types = _FIGURES | dict.fromkeys(last, "string")
+    others = [name for name in table if name not in (*first, *TEXTS)]
+    types = _FIGURES | dict.fromkeys(TEXTS, "string")
     for name in others:
         kinds = {type(row.get(name)) for row in rows} - {type(None)}
         types[name] = "boolean" if kinds == {bool} else "Int64" if kinds == {int} else "float64"
-    return table.reindex(columns=[*first, *others, *last]).astype(types)
+    return table.reindex(columns=[*first, *others, *TEXTS]).astype(types)
 
 
 def read_manifest(folder: str | Path) -> dict[str, Any]:

@@ -43,8 +43,14 @@ def road_rows(result: Result, link_ids: object) -> np.ndarray:
     return pd.Index(result.roads["link_id"]).get_indexer(pd.Index(link_ids))
 
 
+def priced(trips: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the stranded trips, whose time is no travel time. Earlier releases do not mark them."""
+    return trips[~trips["stranded"]] if "stranded" in trips else trips
+
+
 def travel_totals(trips: pd.DataFrame) -> dict[str, float]:
-    """Add up the time and the distance of trips. One that did not arrive counts with its whole path."""
+    """Add up the time and distance of the `priced` trips. One that is stuck counts with its whole path."""
+    trips = priced(trips)
     return {
         "vehicle_hours": float(trips["travel_time_s"].sum() / 3600),
         "vehicle_km": float(trips["distance_m"].sum() / 1000),
@@ -105,8 +111,11 @@ def origin_queues(result: Result, times_s: np.ndarray) -> np.ndarray:
 def origin_share(result: Result) -> float:
     """Give the share of all travel time that was spent waiting at the origin."""
     periods = by_period(result)
-    total_s = result.trips["travel_time_s"].sum()
+    trips = priced(result.trips)
+    total_s = trips["travel_time_s"].sum()
     on_roads_s = (periods.vehicles * np.diff(periods.edges_s)).sum()
+    if len(trips) < len(result.trips):  # the roads' figures hold the stranded too
+        on_roads_s = total_s - trips["origin_wait_s"].sum()
     return max(float(1 - on_roads_s / total_s), 0.0) if total_s else 0.0
 
 

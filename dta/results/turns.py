@@ -5,7 +5,6 @@ so a trip's delays and its wait at the origin add up to its time beyond the free
 an approach is cut in two, the delay and the queue on both parts belong to the turn at its stop line.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +17,9 @@ from dta.layout.roads import NONE
 from dta.loading.loader import Loading
 from dta.loading.records import TICKS_PER_STEP
 from dta.results.capacity import Capacities
-from dta.support.arrays import Array, offsets, places
+from dta.results.passes import passes_of
+from dta.support.arrays import Array, offsets
 
-_CHUNK = 1 << 18  # passes of a vehicle over a link that are in memory at once
 _QUEUED_S = 1.0  # a vehicle that loses no more has not stood in a queue
 # So many bits of an event's key hold its tick and, in the last place, whether a vehicle joins or leaves.
 _TICK_BITS = 33
@@ -40,34 +39,6 @@ class TurnCounts(NamedTuple):
     origin_ticks: Array
 
 
-class _Passes(NamedTuple):
-    """Each link that some vehicles entered, in path order."""
-
-    vehicles: slice
-    first: Array  # by vehicle: its pass at the origin
-    movement: Array
-    enter: Array
-    leave: Array  # the end of the loading for one that never did
-    done: Array
-
-
-def _passes(loading: Loading) -> Iterator[_Passes]:
-    routes, journeys = loading.routes, loading.journeys
-    sizes = np.minimum(journeys.done + 1, routes.length)
-    starts = np.flatnonzero(np.diff(offsets(sizes)[:-1] // _CHUNK, prepend=NONE)).tolist()
-    for own in map(slice, starts, [*starts[1:], len(sizes)]):
-        size = sizes[own]
-        place, first = places(size), offsets(size)[:-1]
-        done = place < np.repeat(journeys.done[own], size)
-        logged = journeys.log[np.repeat(journeys.log_start[own], size) + place].astype(np.int64)
-        leave = np.where(done, logged, journeys.end_tick)
-        enter = np.roll(leave, 1)
-        enter[first] = journeys.depart_tick[own]
-        yield _Passes(
-            own, first, routes.movements[np.repeat(routes.start[own], size) + place], enter, leave, done
-        )
-
-
 def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Intervals) -> TurnCounts:
     """Go through the record of a loading in order of departure, a chunk at a time."""
     routes, depart = loading.routes, loading.journeys.depart_tick
@@ -85,10 +56,9 @@ def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Interva
     events = np.zeros(0, np.int64)
 
     def cell(tick: Array, place: Array) -> Array:
-        interval = (tick * (1 / intervals.ticks) + 1e-9).astype(np.int64) - intervals.first
-        return interval.clip(0, shape[0] - 1) * shape[1] + place
+        return intervals.at(tick) * shape[1] + place
 
-    for own, first, movement, enter, leave, done in _passes(loading):
+    for own, first, movement, enter, leave, done in passes_of(loading):
         place, due = column[movement], enter + free[movement]
         due = np.where(done, due, np.minimum(due, leave))
         delay, at = leave - due, cell(enter, place)
@@ -149,8 +119,13 @@ def turns(
     intervals: Intervals,
     lanes: Array,
     rules: pd.DataFrame,
+    standing: pd.DataFrame,
 ) -> pd.DataFrame:
-    """Give a row for every turn in each interval with traffic. `lanes` is `[interval, row of the links]`."""
+    """Give a row for every turn in each interval with traffic. `lanes` is `[interval, row of the links]`.
+
+    At the head of a `standing` queue, what passes replaces the estimate of the capacity. The demand there is
+    what comes, and at least what passes, since those who wait want to pass too.
+    """
     streets = problem.layout.streets
     steps = intervals.ticks / TICKS_PER_STEP
     limits = Capacities(problem, best)
@@ -160,12 +135,16 @@ def turns(
         flow[counts.movements] = counts.entered[k] / steps
         span = intervals.starts[k] / TICKS_PER_STEP, intervals.ends[k] / TICKS_PER_STEP
         capacity[k] = limits.at(flow, lanes[k], *span)[counts.movements] * steps
+    demand = counts.entered.copy()
+    heads = standing["interval"].to_numpy(), np.searchsorted(counts.movements, standing["movement"])
+    capacity[heads] = standing["capacity"]
+    demand[heads] = np.maximum(standing["demand"], counts.left[heads])
     from_road = streets.from_road != NONE
     place, interval = np.nonzero((counts.entered * from_road[counts.movements]).T)
     movement = counts.movements[place]
     volume = counts.entered[interval, place].astype(np.int64)
     could_pass = np.maximum(capacity[interval, place].astype(float), counts.left[interval, place])
-    saturation = np.round(volume / np.where(could_pass > 0, could_pass, np.nan), 4)
+    saturation = np.round(demand[interval, place] / np.where(could_pass > 0, could_pass, np.nan), 4)
     delay_s = problem.seconds(counts.delay_ticks[interval, place] / volume)
     lit = np.isin(streets.link_node, [node for timing in best.timings for node in timing.nodes])
     level = level_of_service(delay_s, np.nan_to_num(saturation, nan=np.inf), lit[streets.from_link[movement]])

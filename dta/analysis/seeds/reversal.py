@@ -61,7 +61,7 @@ def trial_of(result: Result, folder: Path) -> Trial:
     last = table[table["loaded"] == summary["trips"]].tail(_JUDGED)
     if "guided_trips" in summary:
         last = table[table["iteration"] == summary["best_iteration"]]
-    hours = last["mean_travel_time_s"] * summary["trips"] / 3600
+    hours = last["mean_travel_time_s"] * (summary["trips"] - last["stranded"]) / 3600
     figures = float(hours.mean()), float(hours.min()), float(hours.max())
     missing = int(summary["trips"] - last["arrived"].min())
     return Trial(summary["seed"], *figures, missing, RunStatus.of(summary).words, folder)
@@ -130,8 +130,8 @@ def cautions(measured: Measured, starts: Mapping[int, Trial], survey: Trial) -> 
         most = max(trial.not_arrived for trials in groups.values() for trial in trials)
         yield (
             f"warning: in {_stuck(*groups.values()):,} of the runs, up to {most:,} vehicles did not arrive "
-            f"({', '.join(stuck[:4])}{' and more' if len(stuck) > 4 else ''}). Their hours count only to the "
-            "end of the loading, so these gains are not to be trusted. Lower the demand, or set stuck_time_s."
+            f"({', '.join(stuck[:4])}{' and more' if len(stuck) > 4 else ''}). Stuck ones count up to the "
+            "end, so these gains are not to be trusted. Lower the demand, or set stuck_time_s."
         )
     swing_h = max(trial.high_h - trial.low_h for trials in named.values() for trial in trials)
     if swing_h > max(abs(gain_h), least_h):

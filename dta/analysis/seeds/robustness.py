@@ -13,7 +13,7 @@ from dta.results.sweep import OWN_CONTROLS, TREATMENTS
 def robustness(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataFrame:
     """Give each policy's least and greatest change over all its pairs of runs, and whether the sign holds.
 
-    A run short of its target counts with all its last loadings. A mean with vehicles left behind is
+    A run short of its target counts with its whole range. A mean with vehicles left behind is
     only a lower bound, so it cannot vouch for being the smaller of a pair; nor can a run without a result.
     """
     runs = paired(table, swept, baseline)

@@ -15,7 +15,17 @@ import pandas as pd
 
 from dta.analysis.seeds.treatments import in_words, least_first
 from dta.results.status import NOT_ARRIVED, UNSTEADY, WITHOUT_RESULT, RunStatus
-from dta.results.sweep import ALWAYS_SWEPT, DELAYS, OWN_CONTROLS, RANGE, TREATMENTS, VARIANT
+from dta.results.sweep import (
+    ALWAYS_SWEPT,
+    COMPARED,
+    DELAYS,
+    LARGEST_PLACE,
+    OWN_CONTROLS,
+    RANGE,
+    SYMPTOMS,
+    TREATMENTS,
+    VARIANT,
+)
 from dta.settings.run import POLICIES
 
 _TIME = "mean_travel_time_s"
@@ -69,13 +79,14 @@ def summarise(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcfs")
     or `not_arrived`. The counts `failed` and `pending` are of runs without one. docs/how-to/sweeps.md has the
     rest.
     """
-    keys, table = _keys(swept), paired(table, swept, baseline)
+    keys, table = setting_keys(swept), paired(table, swept, baseline)
     groups = [group for _, group in table.groupby(keys, sort=False, dropna=False)]
     groups.sort(key=lambda group: group.index[0])
     settings = table.loc[[group.index[0] for group in groups], keys].reset_index(drop=True)
     means = settings.join(pd.DataFrame(map(_over_seeds, groups)))
     against_fcfs = baseline == "fcfs" and VARIANT not in swept
-    return means.assign(
+    places = table.reindex(index=[_first_done(group) for group in groups], columns=list(LARGEST_PLACE))
+    return means.join(places.reset_index(drop=True)).assign(
         fcfs_not_arrived=means["baseline_not_arrived"] * against_fcfs,
         baseline=table[VARIANT].iloc[0] if VARIANT in swept else baseline,
     )
@@ -93,7 +104,8 @@ def baseline_name(means: pd.DataFrame) -> str:
 def paired(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataFrame:
     """Add to each run the outcome of its baseline.
 
-    `least_s` and `most_s` are the mean of a converged run, and else the range of its last loadings.
+    `least_s` and `most_s` are the mean of a converged run, and else the ends of its range. Where only some
+    trips can be compared, the baseline's figures are scaled so that they give the change of those trips.
     """
     table = table.reset_index(drop=True)
     table = table.assign(**table.reindex(columns=list(_FAIRNESS)).astype(float))
@@ -102,9 +114,14 @@ def paired(table: pd.DataFrame, swept: Sequence[str], baseline: str) -> pd.DataF
     ends.loc[table["status"] == "converged"] = math.nan
     ends[_TIME] = time_s
     own = pd.DataFrame({"s": time_s, "least_s": ends.min(axis=1), "most_s": ends.max(axis=1)})
-    rows, is_base = _baselines(table, _keys(swept), baseline)
+    rows, is_base = _baselines(table, setting_keys(swept), baseline)
     base = own.join(table[[*DELAYS, "status"]]).reindex(rows).set_axis(table.index).add_prefix("base_")
+    trips, change = (table.reindex(columns=list(COMPARED))[name].astype(float) for name in COMPARED)
+    factor = (time_s / (1 + change) / base["base_s"]).where(trips.notna(), 1.0)
+    for name in own:
+        base[f"base_{name}"] *= factor
     return table.join(base).assign(
+        base_row=rows,
         least_s=own["least_s"],
         most_s=own["most_s"],
         is_base=is_base,
@@ -144,7 +161,7 @@ def _baselines(table: pd.DataFrame, keys: list[str], baseline: str) -> tuple[lis
     return rows, pd.Series([may_be[row] and not differences(row, base) for row, base in enumerate(rows)])
 
 
-def _keys(swept: Sequence[str]) -> list[str]:
+def setting_keys(swept: Sequence[str]) -> list[str]:
     first = [VARIANT] if VARIANT in swept else []
     return [name for name in dict.fromkeys([*first, *ALWAYS_SWEPT, *swept]) if name != "seed"]
 
@@ -153,6 +170,24 @@ def _controls(run: Mapping[str, Any]) -> tuple[str, ...]:
     of_policy = POLICIES.get(run["policy"], ("", ""))
     given = [run.get(name) for name in OWN_CONTROLS]
     return tuple(usual if pd.isna(own) else str(own) for own, usual in zip(given, of_policy, strict=True))
+
+
+def _first_done(group: pd.DataFrame) -> int:
+    """Give the row of a run that has a result and a baseline, if any has."""
+    return int((~group["status"].isin(WITHOUT_RESULT) & group["base_s"].notna()).idxmax())
+
+
+def _not_made(done: pd.DataFrame) -> dict[str, float]:
+    """Give the trips of a mean run that cannot be made, and those that were stuck at its end."""
+    counts = (
+        done.reindex(columns=["trips", "arrived", "stranded_trips", "unroutable_trips"])
+        .astype(float)
+        .fillna(0)
+    )
+    return {
+        "impossible_trips": (counts["stranded_trips"] + counts["unroutable_trips"]).mean(),
+        "stuck_trips": (counts["trips"] - counts["arrived"] - counts["stranded_trips"]).mean(),
+    }
 
 
 def _over_seeds(group: pd.DataFrame) -> dict[str, float]:
@@ -184,5 +219,7 @@ def _over_seeds(group: pd.DataFrame) -> dict[str, float]:
         **dict(zip(RANGE, (done["least_s"].mean(), done["most_s"].mean()), strict=True)),
         "change_least": least,
         "change_most": most,
+        **_not_made(done),
+        **{flag: int(done[flag].sum()) if flag in done else 0 for flag in SYMPTOMS},
         "is_baseline": bool(group["is_base"].all()),
     }

@@ -313,16 +313,16 @@
   byId("zoom-out").onclick = () => view.zoomBy(1 / 1.6);
   byId("zoom-fit").onclick = () => view.showAll();
   byId("find").oninput = (event) => find(event.target.value.trim());
-  for (const button of document.querySelectorAll("button.place")) {
-    button.onclick = () => {
-      const { road: link, node, via } = button.dataset;
-      const junction = junctions.find(({ id, approaches }) => id === node || approaches.some((road) => roads.id[road] === via));
-      open(junction);
-      choose(junction ? [...junction.approaches] : all.filter((road) => roads.id[road] === link || roads.to[road] === node));
-      byId(junction ? "junction" : "map").scrollIntoView({ block: "nearest" });
-    };
+  function show({ road: link, node, via }) {
+    const junction = junctions.find(({ id, approaches }) => id === node || approaches.some((road) => roads.id[road] === via));
+    open(junction);
+    choose(junction ? [...junction.approaches] : all.filter((road) => roads.id[road] === link || roads.to[road] === node));
+    byId(junction ? "junction" : "map").scrollIntoView({ block: "nearest" });
   }
+  for (const button of document.querySelectorAll("button.place")) button.onclick = () => show(button.dataset);
   update({});
+  const asked = Object.fromEntries(new URLSearchParams(location.hash.slice(1))); // by a link from another page
+  if (asked.node) show(asked);
   if (data.traffic) {
     Traffic.open(data.traffic, roads.built).then((opened) => {
       traffic = opened;

@@ -25,9 +25,9 @@ def convergence(run: Run) -> Figure:
     short = (table["arrived"] < table["loaded"]).to_numpy()
     gap = 100 * table["gap"].to_numpy()
     minutes = table["mean_travel_time_s"].to_numpy() / 60
-    estimated, guided = (
+    estimated, guided, frozen = (
         table.reindex(columns=[name], fill_value=False)[name].to_numpy(bool)
-        for name in ("gap_estimated", "guided")
+        for name in ("gap_estimated", "guided", "frozen")
     )
     for axes, values, label in ((above, gap, "Gap (%)"), (below, minutes, "Mean trip (min)")):
         axes.plot(iteration, values, color=BLUE, marker="." if len(table) <= 40 else "", lw=1.6)
@@ -36,9 +36,10 @@ def convergence(run: Run) -> Figure:
             axes.plot(
                 iteration[estimated], gap[estimated], "o", mfc="w", mec=BLUE, ms=size, label="estimated gap"
             )
-        if guided.any():
-            span = iteration[guided][0] - 0.5, iteration[-1] + 0.5
-            axes.axvspan(*span, color=MUTED, alpha=0.12, lw=0, label="guidance")
+        for stage, colour, name in ((frozen, BLUE, "settling in order"), (guided, MUTED, "guidance")):
+            if stage.any():
+                span = iteration[stage][0] - 0.5, iteration[stage][-1] + 0.5
+                axes.axvspan(*span, color=colour, alpha=0.12, lw=0, label=name)
         if short.any():
             axes.plot(iteration[short], values[short], "x", color=VERMILION, ms=5, label="not all arrived")
         axes.plot(iteration[kept], values[kept], "o", mfc="none", mec=INK, ms=9, label="reported iteration")

@@ -228,7 +228,7 @@ def _keys(means: pd.DataFrame, looks: dict[str, tuple[str, str]], lines: Iterabl
     keys += [Line2D([], [], label=name, **_LINES[name]) for name in lines]
     if ((means[RANGE[0]] < means[RANGE[1]]) & (means["not_arrived"] == 0)).any():
         keys.append(
-            Line2D([], [], ls="", color=INK, marker="|", ms=11, mew=4.5, alpha=0.3, label="last loadings")
+            Line2D([], [], ls="", color=INK, marker="|", ms=11, mew=4.5, alpha=0.3, label="range of the mean")
         )
     if (means["runs"] > 1).any():
         keys.append(Line2D([], [], ls="", color=INK, marker="|", ms=11, label="95 % interval"))

@@ -68,7 +68,7 @@ def calibration_page(answer: Answer, result: Result, title: str) -> bytes:
         was = number(held["before"]["geh_under_5"], ".0%")
         unused = ("Counts held out", number(held["after"]["geh_under_5"], ".0%"), f"{about}; before, {was}")
     ends_s = unsettled_range(result.summary)
-    last = ends_s and tag("div", f"last loadings {minutes_between(ends_s)} min")
+    last = ends_s and tag("div", f"range {minutes_between(ends_s)} min")
     figures = tiles(
         (
             "GEH under 5",
@@ -140,6 +140,7 @@ def _body(answer: Answer, result: Result, figures: Html, *more: Html | None) -> 
         halo = marked(plane, fit["road"][fit["geh"] >= GOOD_GEH], _OVER, "count that is missed")
     chart = picture(scatter(fit), "Modelled against counted flows")
     return join(
+        trips_not_made(answer.summary["notes"]),
         figures,
         remarks(answer.summary["notes"]),
         map_card(

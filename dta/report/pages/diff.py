@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from dta.analysis.answer import Answer
-from dta.analysis.difference import NOTICED_S, signed, toll_verdict
+from dta.analysis.difference import NOTICED_S, is_unclear, signed, toll_verdict
 from dta.report.maps.junctions import zone_data
 from dta.report.maps.layers import Layer, map_card, map_script, marked, named, place
 from dta.report.maps.plane import Plane, hand_of, lay_flat
 from dta.report.maps.scales import round_number, two_sided
 from dta.report.markup import NOTHING, Html, Page, count, join, number, section, table, tag, tiles
-from dta.report.pages.remarks import remarks
+from dta.report.pages.remarks import remarks, trips_not_made
 from dta.report.pages.writing import page_bytes
 from dta.results.result import Result
+from dta.results.sentences import NO_CLEAR_CHANGE
 from dta.results.shapes import link_shapes
 from dta.results.sweep import DELAYS
 from dta.support.figures import minutes_between
@@ -33,6 +34,7 @@ def diff_page(answer: Answer, a: Result, b: Result) -> bytes:
     layers = _layers(roads.iloc[plane.rows], summary) if plane else []
     roads = roads.assign(mapped=roads.index.isin(plane.rows if plane else []))
     body = join(
+        trips_not_made(summary["notes"]),
         _headlines(summary),
         remarks(summary["notes"]),
         _pair(_edits(summary["edited"], roads), _drivers(summary), _tolls(summary)),
@@ -48,6 +50,8 @@ def diff_page(answer: Answer, a: Result, b: Result) -> bytes:
     facts = ["one run each, so a small change may be chance"]
     if summary["seeds"] > 1:
         facts = [f"means over {summary['seeds']} seeds, with 95 % intervals"]
+    if summary["not_made"]["a"] or summary["not_made"]["b"]:
+        facts.append(f"of the {summary['trips']['b']:,.0f} trips that both made")
     facts += [
         f"{count(n, 'road')} {what}" for what in ("added", "removed") if (n := summary[f"roads_{what}"])
     ]
@@ -129,9 +133,10 @@ def _headlines(summary: dict[str, Any]) -> Html:
         more = [f"interval {_signed(low, digits)} to {_signed(high, digits)}"] if not np.isnan(low) else []
         for side, ends_s in summary["last_loadings_s"].items() if name == "mean_travel_time_s" else ():
             if ends_s:
-                more.append(f"last loadings of {summary[side]}: {minutes_between(ends_s)}")
+                more.append(f"range of {summary[side]}: {minutes_between(ends_s)}")
         ends = f"{a:,.{digits}f} to {b:,.{digits}f}{share}"
-        return label, _signed(change, digits, unit), join(ends, *(tag("div", line) for line in more))
+        verdict = tag("div", tag("strong", NO_CLEAR_CHANGE)) if is_unclear(summary, name) else None
+        return label, _signed(change, digits, unit), join(verdict, ends, *(tag("div", line) for line in more))
 
     by = f"of trips, by {NOTICED_S:g} s or more between their zones"
     return tiles(
@@ -168,8 +173,9 @@ def _figures(summary: dict[str, Any], labels: dict[str, str], digits: int, unit:
         interval = (
             None if low is None else tag("div.name", f"{_signed(low, digits)} to {_signed(high, digits)}")
         )
+        verdict = tag("div.name", NO_CLEAR_CHANGE) if is_unclear(summary, name) else None
         ends = (number(end, f",.{digits}f", unit) for end in (a, b))
-        rows.append((label, *ends, join(_signed(change, digits, unit), interval)))
+        rows.append((label, *ends, join(_signed(change, digits, unit), interval, verdict)))
     return table([""], ["Before", "After", "Change"], rows)
 
 

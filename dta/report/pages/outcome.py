@@ -20,11 +20,12 @@ from dta.report.markup import (
     tiles,
 )
 from dta.report.style import clock
+from dta.results import sentences
 from dta.results.status import RunStatus
 from dta.results.sweep import unsettled_range
 from dta.support.figures import minutes_between
 
-_MOST_RING_LINKS = 40
+_MOST_RING_LINKS, _MOST_STARVED = 40, 3
 
 
 def state_badge(summary: dict[str, Any]) -> Html:
@@ -37,13 +38,13 @@ def ending(summary: dict[str, Any]) -> Iterator[Html]:
     advice = " ".join(summary.get("advice") or ())
     target, ends_s = summary["settings"]["gap"], unsettled_range(summary)
     gaps = f"The gap is {number(summary['gap'], '.2%')} and the target {number(target, '.2%')}."
-    moving = ends_s and f" The last loadings gave a mean trip of {minutes_between(ends_s)} min."
+    moving = ends_s and f" The mean trip ranges from {minutes_between(ends_s)} min."
     arrived = summary["arrived"] == summary["trips"]
     if summary["interrupted"]:
         yield alert("warn", "Interrupted.", "This is the best iteration before the run was stopped.")
     if reason == "floor" and arrived:
         yield alert(
-            "note", "Settled.", f"The mean is steady, and the gap has a floor. {gaps}", moving, " ", advice
+            "note", "Settled.", f"The mean is known as well as its luck allows. {gaps}", moving, " ", advice
         )
         return
     if reason == "best found" and arrived:
@@ -81,6 +82,26 @@ def who_pays(summary: dict[str, Any]) -> Html | None:
             ("Their mean loss", duration(summary["guided_mean_loss_s"]), f"{most} at most; {detour}"),
         ]
     return tiles(*figures) if figures else None
+
+
+def causes(summary: dict[str, Any], mapped: pd.Series) -> Iterator[Html]:
+    """Say what the mean hides: that it is one junction, a starved turn, or delay that keeps growing."""
+
+    def junction(node: object, name: object, link: object) -> Html:
+        return place(sentences.junction_in_words(node, name), mapped[link], data_node=node, data_road=link)
+
+    if (share := summary.get("largest_place_share") or 0) > sentences.MOST:
+        where = junction(*(summary[f"largest_place{part}"] for part in ("", "_name", "_link")))
+        yield alert(
+            "note", "Most of the delay comes from one place:", number(share, ".0%"), " from ", where, "."
+        )
+    for turn in summary.get("starved_turns", ())[:_MOST_STARVED]:
+        where = junction(turn["node_id"], turn["name"], turn["from_link_id"])
+        yield alert("warn", "A turn is starved.", "At ", where, f", {sentences.starved_in_words(turn)}.")
+    if growth := summary.get("growing_delay"):
+        yield alert(
+            "warn", "The mean depends on how long the demand lasts:", f"{sentences.growth_in_words(growth)}."
+        )
 
 
 def overloads(summary: dict[str, Any], mapped: pd.Series) -> Html | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from dta.formats.fetch.catalogue import NETWORKS
 from dta.report.markup import Html, alert, count, join, tag
+from dta.results.sentences import is_not_made, not_made_sentences
 from dta.scenario import built_in_demands
 
 _MOST_ALERTS = 3
@@ -14,9 +15,15 @@ _OF_THE_DATA = re.compile(r"assumption: (?:.*?, )?field (credit|synthetic): (.*)
 Summaries = Sequence[Mapping[str, Any]]
 
 
+def trips_not_made(notes: Iterable[str]) -> Html:
+    """Show the notes of trips that were not made. They go first on a page, and are never folded away."""
+    parts = (sentence.partition(": ") for sentence in not_made_sentences(notes))
+    return join(*(alert("bad", f"{lead}:", rest) for lead, _, rest in parts))
+
+
 def remarks(notes: Iterable[str]) -> Html:
     """Show a few warnings in the open, and fold away a longer list."""
-    texts = [note.partition(": ")[2] for note in notes if not _OF_THE_DATA.match(note)]
+    texts = [note.partition(": ")[2] for note in notes if not (_OF_THE_DATA.match(note) or is_not_made(note))]
     if len(texts) <= _MOST_ALERTS:
         return join(*(alert("warn", "Note:", f"{text.rstrip('.')}.") for text in texts))
     heading = tag("summary", f"{count(len(texts), 'note')}: warnings and assumptions")

@@ -34,7 +34,8 @@ from dta.report.markup import (
 from dta.report.pages import outcome
 from dta.report.style import clock
 from dta.results.result import Result
-from dta.results.sweep import unsettled_range
+from dta.results.sentences import count_not_made, how_counted, why_not_made
+from dta.results.sweep import range_of
 from dta.results.totals import node_totals, origin_share, road_totals, travel_totals
 from dta.support.figures import minutes_between
 
@@ -65,8 +66,10 @@ def run_page(
         "Convergence", about, picture(figures["convergence"], "Gap and mean travel time by iteration")
     )
     body = join(
+        _not_made(summary),
         _headlines(summary, travel_totals(result.trips)),
         outcome.who_pays(summary),
+        *outcome.causes(summary, mapped),
         *_alerts(summary),
         run_map(result, plane, base_map),
         _gridlock(result, roads) if summary["gridlock"] else None,
@@ -95,9 +98,10 @@ def run_page(
 
 
 def _headlines(summary: dict[str, Any], totals: dict[str, float]) -> Html:
-    ends_s = unsettled_range(summary)
-    last = ends_s and tag("span.unsettled", f"last loadings {minutes_between(ends_s)} min")
-    lost_h = summary["trips"] * (summary["mean_travel_time_s"] - summary["mean_free_flow_s"]) / 3600
+    ends_s = range_of(summary)
+    last = ends_s and tag("span.unsettled", f"range {minutes_between(ends_s)} min")
+    trips = summary["trips"] - summary.get("stranded_trips", 0)
+    lost_h = trips * (summary["mean_travel_time_s"] - summary["mean_free_flow_s"]) / 3600
     experienced = number(summary["experienced_gap"], ".2%")
     return tiles(
         (
@@ -109,7 +113,7 @@ def _headlines(summary: dict[str, Any], totals: dict[str, float]) -> Html:
         (
             "Vehicle-km",
             number(totals["vehicle_km"]),
-            f"{totals['vehicle_km'] / summary['trips']:,.2f} km a trip",
+            f"{totals['vehicle_km'] / max(trips, 1):,.2f} km a trip",
         ),
         ("95th pct. of delay", duration(summary["p95_delay_s"]), "1 trip in 20 loses more"),
         ("Longest wait", duration(summary["longest_wait_s"]), "of one vehicle at a stop line"),
@@ -122,22 +126,30 @@ def _headlines(summary: dict[str, Any], totals: dict[str, float]) -> Html:
     )
 
 
+def _not_made(summary: dict[str, Any]) -> Html | None:
+    if not (trips := count_not_made(summary)):
+        return None
+    cause: Html | str | None = None
+    if summary["gridlock"]:
+        cause = join("Traffic locked up. ", tag("a", "See where.", href="#gridlock"))
+    elif summary["trips"] > summary["arrived"] + summary.get("stranded_trips", 0):
+        cause = f"The loading ended at {clock(summary['end_s'])}; see max_time_s."
+    return alert(
+        "bad",
+        f"{count(trips, 'trip')} not made:",
+        f"{why_not_made(summary)}. {how_counted(summary)}. ",
+        cause,
+    )
+
+
 def _alerts(summary: dict[str, Any]) -> Iterator[Html]:
-    if missing := summary["trips"] - summary["arrived"]:
-        cause = (
-            "Traffic locked up." if summary["gridlock"] else "The loading reached its end; see max_time_s."
-        )
-        bound = f"They count up to {clock(summary['end_s'])}, so the travel times are lower bounds."
-        where = tag("a", "See where.", href="#gridlock") if summary["gridlock"] else None
-        yield alert("bad", f"{count(missing, 'vehicle')} did not arrive.", f"{cause} {bound} ", where)
     yield from outcome.ending(summary)
     if abs(error := summary.get("free_flow_error") or 0) > _MOST_FREE_FLOW_ERROR:
         said = [n for n in summary["notes"] if n.startswith("warning") and re.search("free.flow", n)]
         why = " ".join(note.removeprefix("warning: ") for note in said) or "Lower step_s."
         yield alert("warn", f"Free-flow trips are off by {number(error, '+.0%')}.", why[0].upper() + why[1:])
-    if left_out := summary["demand_trips"] - summary["trips"]:
-        why = "{intrazonal_trips:,} stay in their zone, {unroutable_trips:,} have no path.".format(**summary)
-        yield alert("warn", f"{count(left_out, 'trip')} not loaded.", why)
+    if inside := summary["intrazonal_trips"]:
+        yield alert("warn", f"{count(inside, 'trip')} not loaded.", "They stay in their zone.")
     if releases := summary["stuck_releases"]:
         why = f"A vehicle moved on regardless {count(releases, 'time')}, as stuck_time_s allows."
         yield alert("warn", "Stuck vehicles were released.", why)

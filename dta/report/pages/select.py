@@ -23,11 +23,11 @@ from dta.report.markup import (
     tag,
     tiles,
 )
-from dta.report.pages.remarks import remarks
+from dta.report.pages.remarks import remarks, trips_not_made
 from dta.report.pages.writing import page_bytes
 from dta.report.style import clock
 from dta.results.result import Result
-from dta.results.totals import road_rows
+from dta.results.totals import priced, road_rows
 
 _MOST_ROWS, _MOST_FRAMES = 10, 24
 _BLUES = ("#a9cbe6", "#6aa9d8", "#2f7fbf", "#0b4f93", "#08254d")
@@ -40,7 +40,7 @@ def select_page(answer: Answer, result: Result) -> bytes:
     figures = tiles(
         ("Trips", number(summary["trips"]), f"{number(summary['share'], '.1%')} of all"),
         ("Pairs of zones", number(len(answer.pairs)), f"from {count(len(answer.origins), 'origin')}"),
-        ("Mean travel time", minutes(answer.trips["travel_time_s"].mean()), "of the whole trip"),
+        ("Mean travel time", minutes(priced(answer.trips)["travel_time_s"].mean()), "of the whole trip"),
         ("Vehicle-hours", hours(summary["vehicle_hours"]), "of the whole trips"),
         ("Vehicle-km", number(summary["vehicle_km"]), "of the whole trips"),
     )
@@ -77,7 +77,7 @@ def select_page(answer: Answer, result: Result) -> bytes:
     page = Page(
         "Selection",
         join(" · ".join(filter(None, facts))),
-        join(figures, remarks(summary["notes"]), content),
+        join(trips_not_made(summary["notes"]), figures, remarks(summary["notes"]), content),
         {},
     )
     return page_bytes(page, f"Trips on {which} {some(summary['links'])}", runs=[result.summary])

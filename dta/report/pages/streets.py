@@ -70,7 +70,7 @@ def streets_page(answer: Answer, result: Result) -> bytes:
     of_inputs = result.summary["notes"]
     own = [remarks([note]) for note in summary["notes"] if note not in of_inputs]  # never folded away
     headlines = _headlines(summary) if summary["streets"] else None
-    body = join(headlines, _gridlock(summary), *own, remarks(of_inputs), content)
+    body = join(_gridlock(summary), headlines, *own, remarks(of_inputs), content)
     page = Page("Streets", join(" · ".join(facts)), body, {})
     return page_bytes(page, f"Where to reverse lanes in {summary['network']}", runs=[result.summary])
 

@@ -1,15 +1,19 @@
 """The page of a sweep."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
+from urllib.parse import urlencode
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dta.analysis.seeds import findings
 from dta.analysis.seeds.automated_share import FINDINGS, SHARE, break_even, explain_lines
+from dta.analysis.seeds.carried import NEEDS_TODAY, carried_demand, explain_carried, lacks_today
 from dta.analysis.seeds.robustness import robustness, verdict
-from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, summarise
+from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, paired, summarise
 from dta.analysis.seeds.treatments import GUIDED
 from dta.report.charts.sweep import setting_text, travel_time_against_demand
 from dta.report.markup import (
@@ -28,8 +32,9 @@ from dta.report.markup import (
     table,
     tag,
 )
+from dta.results.sentences import NO_CLEAR_CHANGE, junction_in_words
 from dta.results.status import NOT_ARRIVED, UNSTEADY, RunStatus
-from dta.results.sweep import ALWAYS_SWEPT, DELAYS, RANGE, TREATMENTS, VARIANT, unsettled_range
+from dta.results.sweep import ALWAYS_SWEPT, DELAYS, LARGEST_PLACE, RANGE, TREATMENTS, VARIANT, unsettled_range
 from dta.support.errors import InputError
 
 # Each figure's measure, heading and meaning. The first has its heading from what is swept.
@@ -83,9 +88,12 @@ def sweep_page(
     except InputError as error:
         charts = [alert("note", "There is no figure:", str(error))]
     body = join(
+        _not_made(means, keys, runs["state"]),
         *_alerts(runs["state"]),
+        *_places(means, keys, paired(runs, swept, manifest["baseline"]), links),
         _robustness(robustness(runs, swept, manifest["baseline"]), means) if manifest["robust"] else None,
         charts[0],
+        _carried(runs, swept, manifest["baseline"], baseline_name(means)),
         _comparison(means, keys, runs, links),
         *charts[1:],
         _runs(runs, [*keys, "seed"], links),
@@ -110,14 +118,55 @@ def _badge(status: str, text: str) -> Html:
     return badge(_LEVELS.get(status, "bad"), text)
 
 
+def _not_made(means: pd.DataFrame, keys: list[str], status: pd.Series) -> Html | None:
+    counts = {"impossible_trips": "Cannot be made", "stuck_trips": "Stuck at the end"}
+    counts = {name: heading for name, heading in counts.items() if (means[name] > 0).any()}
+    left = int(status.isin(NOT_ARRIVED).sum())
+    if not counts and not left:
+        return None
+    rows = [
+        (*_settings(row, keys), *(number(math.ceil(row[name])) for name in counts))
+        for row in means[means[list(counts)].sum(axis=1) > 0].to_dict("records")
+    ]
+    lead = f"{count(left, 'run')} left vehicles in the network." if left else "Some trips have no path."
+    listing = table([_HEADINGS.get(key, key) for key in keys], list(counts.values()), rows)
+    return join(
+        alert("bad", lead, findings.explain_not_made(means)),
+        section("Trips not made", "In a run, as a mean over the seeds.", listing) if rows else None,
+    )
+
+
+def _places(
+    means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links: Mapping[str, str]
+) -> Iterator[Html]:
+    """Name each junction that gives most of a difference. It leads to the slower run of a pair."""
+    varied = [key for key in keys if means[key].nunique(dropna=False) > 1]
+    for rows in findings.one_place_rows(means):
+        node, _, name, link = (rows[0][column] for column in LARGEST_PLACE)
+        run = runs[runs["largest_place"].isin([node])].iloc[0]
+        slower = run if run["mean_travel_time_s"] > run["base_s"] else runs.loc[run["base_row"]]
+        where: object = junction_in_words(node, name)
+        if address := links.get(slower["folder"]):
+            where = tag("a", where, href=f"{address}#{urlencode({'node': node, 'road': link})}")
+        shares = findings.shares_in_words(rows, [", ".join(_settings(row, varied)) for row in rows])
+        lead = f"Most of the difference from {baseline_name(means)} comes from one place,"
+        yield alert("warn", lead, where, f": {shares}.")
+
+
+def _carried(runs: pd.DataFrame, swept: list[str], baseline: str, against: str) -> Html | None:
+    if (found := carried_demand(runs, swept, baseline)).empty:
+        return tag("p.about", NEEDS_TODAY) if lacks_today(runs) and runs["policy"].nunique() > 1 else None
+    keys = list(found.columns[:-3])
+    rows = [
+        (*_settings(row, keys), row["remark"], row["carries"], row["over_seeds"] or NOTHING)
+        for row in found.to_dict("records")
+    ]
+    listing = table([*(_HEADINGS.get(key, key) for key in keys), ""], ["Carries", "Over the seeds"], rows)
+    return section("Demand carried", explain_carried(against), listing)
+
+
 def _alerts(status: pd.Series) -> Iterator[Html]:
     for level, states, lead, rest in (
-        (
-            "bad",
-            NOT_ARRIVED,
-            "left vehicles in the network.",
-            "These count up to the end of their run, so the means that hold them are lower bounds.",
-        ),
         ("bad", ["failed"], "failed.", "The means leave them out; the list of runs gives the errors."),
         (
             "warn",
@@ -142,7 +191,7 @@ def _robustness(ranges: pd.DataFrame, means: pd.DataFrame) -> Html:
         )
         for row in ranges.dropna(subset="sign_holds").to_dict("records")
     ]
-    about = "The range is over both methods, both steps, every seed and the runs' last loadings."
+    about = "The range is over both methods, both steps, every seed and each run's own range."
     listing = table(
         [*(_HEADINGS.get(k, k) for k in keys), "Finding"], [f"Against {baseline_name(means)}"], rows
     )
@@ -205,12 +254,12 @@ def _span(low: float, high: float, form: str) -> str:
 
 def _unsettled(low: float, high: float, form: str) -> Html | None:
     shows = low < high and number(low, form) != number(high, form)
-    return tag("span.unsettled", f"last loadings {_span(low, high, form)}") if shows else None
+    return tag("span.unsettled", f"range {_span(low, high, form)}") if shows else None
 
 
 def _estimate(row: dict[str, Any], text: str, ends: tuple[float, float], form: str) -> Html:
     """Put a mean beside its interval. One that holds stuck vehicles has no meaningful interval."""
-    remark = "not all arrived" if row["not_arrived"] and text != NOTHING else _span(*ends, form)
+    remark = "not all arrived" if row["stuck_trips"] > 0 and text != NOTHING else _span(*ends, form)
     return join(text, tag("span.name", remark))
 
 
@@ -225,15 +274,17 @@ def _outcome(row: dict[str, Any], seeds: list[Html]) -> list[object]:
     marks = [_badge(name, f"{amount} {name}") for name, amount in counts.items() if amount]
     if row["baseline_not_arrived"]:
         marks.append(badge("bad", "baseline did not all arrive"))
+    marks += [badge("warn", text) for text in findings.symptoms(row)]
     time = _estimate(row, minutes(row["mean_travel_time_s"]), (row["low_s"] / 60, row["high_s"] / 60), ",.2f")
     change = _estimate(row, number(row["change"], "+.1%"), (row["change_low"], row["change_high"]), "+.1%")
+    unclear = tag("span.unsettled", NO_CLEAR_CHANGE) if findings.is_unclear(row) else None
     return [
         join(row["runs"], *marks),
         join(*seeds),
         join(time, _unsettled(row[RANGE[0]] / 60, row[RANGE[1]] / 60, ",.2f")),
         ""
         if row["is_baseline"]
-        else join(change, _unsettled(row["change_least"], row["change_most"], "+.1%")),
+        else join(change, unclear, _unsettled(row["change_least"], row["change_most"], "+.1%")),
         duration(row["p95_delay_s"]),
         duration(row["longest_wait_s"]),
     ]

@@ -7,11 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from dta.analysis.seeds import findings
 from dta.analysis.seeds.automated_share import FINDINGS, break_even, explain_lines
+from dta.analysis.seeds.carried import NEEDS_TODAY, carried_demand, explain_carried, lacks_today
 from dta.analysis.seeds.robustness import robustness, verdict
 from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, summarise
+from dta.results.sentences import NO_CLEAR_CHANGE, junction_in_words
 from dta.results.status import UNSTEADY, RunStatus
-from dta.results.sweep import DELAYS, RANGE
+from dta.results.sweep import DELAYS, RANGE, VARIANT
 from dta.support.figures import unsigned_zeros
 
 _WIDTH = 110
@@ -24,12 +27,12 @@ _MARKS = {
 }
 _LEGEND = {
     "gridlock": "gridlocked: stuck vehicles count up to the end of the run, so the mean is too low.",
-    "incomplete": "incomplete: the run ended before all arrived, so the mean is too low. See max_time_s.",
+    "incomplete": "incomplete: the run ended before all arrived. See its advice, and max_time_s.",
     "unconverged": "unconverged: the run reached its limit above the target gap. Raise --max-iterations.",
     UNSTEADY: f"{UNSTEADY}: the mean keeps moving, and more iterations would not help. Quote its range.",
     "failed": "failed: the run has no result, and is in no mean.",
 }
-_RANGES = "last loadings: the lowest and highest mean as the runs ended, where they missed the target gap."
+_RANGES = "range: how far the mean wanders while drivers choose, where the runs missed the target gap."
 _DRIVERS = (
     "automated, human: the mean delay of such drivers, and in brackets its change against the baseline."
 )
@@ -47,8 +50,8 @@ def format_means(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcf
     lines = [
         [
             *(name.removesuffix("_scale") for name in keys),
-            *("runs", "mean min", "95 % interval", "last loadings"),
-            *(f"vs {against}", "95 % interval", "last loadings", "p95 delay min", "max wait s"),
+            *("runs", "mean min", "95 % interval", "range"),
+            *(f"vs {against}", "95 % interval", "range", "p95 delay min", "max wait s"),
             *("automated s", "human s", ""),
         ]
     ]
@@ -63,7 +66,14 @@ def format_means(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcf
         legend.append(_DRIVERS)
     if table["seed"].nunique() == 1:
         legend.append("One seed gives no interval. Add more, as in --seed 1:5.")
-    parts = [columns(lines, len(keys)), "\n".join(legend), _break_even(means, swept)]
+    parts = [
+        _not_made(means, keys),
+        columns(lines, len(keys)),
+        "\n".join(legend),
+        _places(means, keys, against),
+        _carried(table, swept, baseline, against),
+        _break_even(means, swept),
+    ]
     return "\n\n".join(filter(None, parts))
 
 
@@ -86,14 +96,53 @@ def columns(lines: Sequence[Sequence[str]], words: int) -> str:
     return "\n".join("  ".join(f"{line[i]:{align[i]}{widths[i]}}" for i in shown).rstrip() for line in lines)
 
 
+def _not_made(means: pd.DataFrame, keys: Sequence[str]) -> str:
+    lines = [[*(name.removesuffix("_scale") for name in keys), "cannot be made", "stuck at the end", ""]]
+    for row in means[means["impossible_trips"] + means["stuck_trips"] > 0].to_dict("records"):
+        trips = (
+            f"{math.ceil(row[name]):,}" if row[name] else "" for name in ("impossible_trips", "stuck_trips")
+        )
+        lines.append([*_settings(row, keys), *trips, ""])
+    if len(lines) == 1:
+        return ""
+    about = textwrap.fill(findings.explain_not_made(means), _WIDTH)
+    return f"Trips not made, in a run:\n{columns(lines, len(keys))}\n{about}"
+
+
+def _label(row: Mapping[str, Any], keys: Sequence[str]) -> str:
+    named = zip(keys, _settings(row, keys), strict=True)
+    return ", ".join(value if name in ("policy", VARIANT) else f"{name} {value}" for name, value in named)
+
+
+def _places(means: pd.DataFrame, keys: Sequence[str], against: str) -> str:
+    varied = [name for name in keys if means[name].nunique(dropna=False) > 1]
+    lines = []
+    for rows in findings.one_place_rows(means):
+        where = junction_in_words(rows[0]["largest_place"], rows[0]["largest_place_name"])
+        shares = findings.shares_in_words(rows, [_label(row, varied) for row in rows])
+        lines.append(f"Most of the difference from {against} comes from one place, {where}: {shares}.")
+    return "\n".join(lines)
+
+
+def _carried(table: pd.DataFrame, swept: Sequence[str], baseline: str, against: str) -> str:
+    if (found := carried_demand(table, swept, baseline)).empty:
+        return NEEDS_TODAY if lacks_today(table) and table["policy"].nunique() > 1 else ""
+    keys = list(found.columns[:-3])
+    lines = [[*keys, "carries", "over the seeds", ""]]
+    lines += [
+        [*_settings(row, keys), row["carries"], row["over_seeds"], row["remark"]]
+        for row in found.to_dict("records")
+    ]
+    return f"{explain_carried(against)}\n{columns(lines, len(keys))}"
+
+
 def _break_even(means: pd.DataFrame, swept: Sequence[str]) -> str:
     if (found := break_even(means, swept)).empty:
         return ""
     keys = [name for name in found if name in swept and (name == "policy" or found[name].nunique() > 1)]
     parts = [textwrap.fill(explain_lines(means, swept), _WIDTH)]
     for row in found.to_dict("records"):
-        named = zip(keys, _settings(row, keys), strict=True)
-        title = ", ".join(value if name == "policy" else f"{name} {value}" for name, value in named)
+        title = _label(row, keys)
         lines = [f"  {heading:<33} {row[name]}" for name, heading in FINDINGS.items() if row[name]]
         parts += [f"{title}, against {row['today_s'] / 60:.2f} min today:", *lines]
     return "\n".join(parts)
@@ -137,4 +186,7 @@ def _figures(row: Mapping[str, Any]) -> list[str]:
 
 def _marks(row: Mapping[str, Any], statuses: list[str], against: str) -> str:
     marks = [f"{statuses.count(status)} {mark}" for status, mark in _MARKS.items() if status in statuses]
-    return ", ".join(marks + ([f"{against} did not all arrive"] if row["baseline_not_arrived"] else []))
+    if row["baseline_not_arrived"]:
+        marks.append(f"{against} did not all arrive")
+    unclear = [NO_CLEAR_CHANGE] if findings.is_unclear(row) else []
+    return ", ".join([*unclear, *marks, *findings.symptoms(row)])

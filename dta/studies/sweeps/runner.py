@@ -4,16 +4,18 @@ import contextlib
 import re
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
+from dta.analysis.seeds.carried import CARRIED, carried_by_run
+from dta.analysis.seeds.pairing import Digest, with_pairings
 from dta.results.result import Result
 from dta.results.status import RunStatus
-from dta.results.sweep import figures_of, make_table
+from dta.results.sweep import TEXTS, VARIANT, figures_of, make_table
 from dta.studies.sweeps.cluster import connect, run_on_cluster
 from dta.studies.sweeps.compiling import compile_rules, pack_settings
 from dta.studies.sweeps.idle import APPLIES
@@ -36,6 +38,7 @@ class _Ledger:
         self.plan, self.store, self.progress = plan, store, progress
         self.rows = {run: values | {"status": "pending"} for run, values in plan.runs.items()}
         self.failures: list[Failure] = []
+        self._digests: dict[Run, Digest] = {}
         self._said = said
         self._written = time.monotonic()
 
@@ -54,8 +57,8 @@ class _Ledger:
         if self.store:
             self.store.describe(self.plan)
             for run in () if overwrite else self.rows:
-                if summary := self.store.finished(run):
-                    self._enter(run, summary)
+                if result := self.store.finished(run):
+                    self._enter(run, result)
             self.write()
         left = [run for run, row in self.rows.items() if row["status"] == "pending"]
         if kept := len(self.rows) - len(left):
@@ -78,19 +81,32 @@ class _Ledger:
             self.rows[run] |= {"status": "failed", "error": outcome.message}
             self.note(f"A run failed: {outcome.message}")
         else:
-            self._enter(run, outcome.summary)
+            self._enter(run, outcome)
         if len(self.rows) < _LARGE_TABLE or time.monotonic() - self._written > _LARGE_TABLE_PAUSE_S:
             self.write()
 
     def table(self) -> pd.DataFrame:
         return make_table(list(self.rows.values()), self.plan.swept)
 
+    def finish(self) -> pd.DataFrame:
+        """Give the table with the columns that take several runs to fill, and write it."""
+        swept, baseline = self.plan.swept, self.plan.baseline
+        digests = {row: self._digests[run] for row, run in enumerate(self.rows) if run in self._digests}
+        table = with_pairings(self.table(), digests, swept, baseline)
+        table[CARRIED] = carried_by_run(table, swept, baseline)
+        table = table[[*table.columns.drop(list(TEXTS)), *TEXTS]]
+        if self.store:
+            self.store.write_table(table)
+        return table
+
     def write(self) -> None:
         if self.store:
             self.store.write_table(self.table())
         self._written = time.monotonic()
 
-    def _enter(self, run: Run, summary: Mapping[str, Any]) -> None:
+    def _enter(self, run: Run, result: Result) -> None:
+        summary = result.summary
+        self._digests[run] = Digest.of(result, VARIANT in self.plan.swept)
         folder = f"{RUNS}/{run.name}" if self.store else None
         self.rows[run] |= figures_of(summary, self.plan.swept) | {
             "status": RunStatus.of(summary).name,
@@ -128,16 +144,19 @@ def carry_out(
         for name in plan.swept:
             if all(name in run.idle for run in plan.runs):
                 ledger.note(f"warning: {name} has no effect on these runs. It applies {APPLIES[name]}.")
-        if left := ledger.resume(overwrite):
-            stack.callback(ledger.write)
-            outcomes = run_on_cluster(left, client, ledger.say) if client else run_locally(left, workers)
-            stack.enter_context(contextlib.closing(outcomes))
-            _follow(outcomes, len(left), ledger)
+        left = ledger.resume(overwrite)
+        try:
+            if left:
+                outcomes = run_on_cluster(left, client, ledger.say) if client else run_locally(left, workers)
+                with contextlib.closing(outcomes):
+                    _follow(outcomes, len(left), ledger)
+        finally:
+            table = ledger.finish()
 
     refused = [failure.bad_input for failure in ledger.failures if failure.bad_input]
     if len(refused) == len(plan.runs):
         raise InputError(*dict.fromkeys(problem for error in refused for problem in error.problems))
-    return ledger.table()
+    return table
 
 
 def _follow(outcomes: Iterator[tuple[Run, Result | Failure]], left: int, ledger: _Ledger) -> None:

@@ -6,7 +6,6 @@ import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -64,8 +63,8 @@ class Store:
     def write_table(self, table: pd.DataFrame) -> None:
         self._output.write({TABLE: table.to_parquet(index=False)}, adding=True)
 
-    def finished(self, run: Run) -> dict[str, Any] | None:
-        """Give the summary of this very run, if its folder is there and every table can be read."""
+    def finished(self, run: Run) -> Result | None:
+        """Give the result of this very run, if its folder is there and every table can be read."""
         try:
             result = load(self.folder / RUNS / run.name)
             summary = result.summary
@@ -75,7 +74,7 @@ class Store:
             asked = summary["settings"] | left_open  # a summary holds what the engine chose for these
             same = key_of(asked, summary["input_hashes"], summary["engine"]) == run.key
             traced = result.traversals is not None and result.lanes is not None
-            return summary if same and traced == run.settings.trace and not summary["interrupted"] else None
+            return result if same and traced == run.settings.trace and not summary["interrupted"] else None
         except (InputError, KeyError, TypeError, AttributeError):
             return None
 
