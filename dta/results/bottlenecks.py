@@ -16,6 +16,7 @@ from dta.layout.roads import NONE
 from dta.loading.loader import Loading
 from dta.loading.records import TICKS_PER_STEP
 from dta.results.ids import Ids
+from dta.results.passes import passes_of
 from dta.results.signalplan import named_nodes
 from dta.support.arrays import Array
 
@@ -91,12 +92,19 @@ def find_heads(problem: AssignmentProblem, loading: Loading, stranded: Array) ->
     return Heads(intervals, queue, queue.sum(axis=0) * steps * problem.settings.step, backed_up, blocked)
 
 
-def delay_places(problem: AssignmentProblem, heads: Heads, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
+def delay_places(
+    problem: AssignmentProblem, loading: Loading, heads: Heads, link_ids: Ids, node_ids: Ids
+) -> pd.DataFrame:
     """Give the delay that each junction causes, the most first, with the road that has most of it.
 
-    The entrance of a road belongs to the junction at which it begins.
+    The entrance of a road belongs to the junction at which it begins. Driving slowly belongs to none.
     """
     streets = problem.layout.streets
+    slowed_s = np.zeros(len(heads.caused_s))
+    for passes in passes_of(loading) if len(loading.journeys.slowed) else ():
+        slowed_s += np.bincount(
+            streets.from_link[passes.movement], problem.seconds(passes.slowed), len(slowed_s)
+        )
     begins_at = streets.link_node.copy()
     goes_on = streets.to_link >= 0
     begins_at[streets.to_link[goes_on]] = streets.link_node[streets.from_link[goes_on]]
@@ -107,7 +115,7 @@ def delay_places(problem: AssignmentProblem, heads: Heads, link_ids: Ids, node_i
         {
             "node": np.append(streets.link_node, begins_at),
             "row": np.concatenate(rows),
-            "delay_s": heads.caused_s,
+            "delay_s": np.maximum(heads.caused_s - slowed_s, 0),
         }
     )
     places = places[places["row"] != NONE].sort_values("delay_s", ascending=False, kind="stable")

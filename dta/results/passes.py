@@ -21,6 +21,7 @@ class Passes(NamedTuple):
     enter: Array
     leave: Array  # the end of the loading for one that never did
     done: Array
+    slowed: Array  # ticks lost by driving under the free speed, in no queue
 
     def of_vehicle(self, values: Array) -> Array:
         """Give each pass the value of its vehicle, from an array for all vehicles of the loading."""
@@ -35,10 +36,10 @@ def passes_of(loading: Loading) -> Iterator[Passes]:
         size = sizes[own]
         place, first = places(size), offsets(size)[:-1]
         done = place < np.repeat(journeys.done[own], size)
-        logged = journeys.log[np.repeat(journeys.log_start[own], size) + place].astype(np.int64)
-        leave = np.where(done, logged, journeys.end_tick)
+        at = np.repeat(journeys.log_start[own], size) + place
+        leave = np.where(done, journeys.log[at].astype(np.int64), journeys.end_tick)
         enter = np.roll(leave, 1)
         enter[first] = journeys.depart_tick[own]
-        yield Passes(
-            own, first, routes.movements[np.repeat(routes.start[own], size) + place], enter, leave, done
-        )
+        movement = routes.movements[np.repeat(routes.start[own], size) + place]
+        slowed = journeys.slowed[at].astype(np.int64) if len(journeys.slowed) else np.zeros_like(leave)
+        yield Passes(own, first, movement, enter, leave, done, slowed)

@@ -1,8 +1,8 @@
 """When each vehicle came to the head of a queue, and when it passed.
 
 A vehicle comes at the time at which it would have passed without the queue: the time of passing, less what
-it lost on this link and on those before, as far back as the roads were backed up. So a flow that comes is a
-count of real vehicles, wherever the queue's tail or head was at the time.
+it waited on this link and on those before, as far back as the roads were backed up. Driving slowly is no
+wait. So a flow that comes is a count of real vehicles, wherever the queue's tail or head was at the time.
 
 A queue that grows back into another takes over that one's waits, which would look like a rush. So no more are
 said to come than would have in the busiest time of that length, had nothing held them up at all.
@@ -51,7 +51,7 @@ def find_waits(problem: AssignmentProblem, loading: Loading, heads: Heads, stran
         columns = {
             "movement": movement,
             "unhindered": passes.leave - _sums_since(lost, is_first),
-            "came": passes.leave - _sums_since(lost, is_first | ~follows_on),
+            "came": passes.leave - _sums_since(np.maximum(lost - passes.slowed, 0), is_first | ~follows_on),
             "passed": passes.leave,
             "done": passes.done,
             "at_head": ~heads.blocked[heads.intervals.at(passes.leave), link],

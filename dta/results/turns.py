@@ -58,19 +58,20 @@ def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Interva
     def cell(tick: Array, place: Array) -> Array:
         return intervals.at(tick) * shape[1] + place
 
-    for own, first, movement, enter, leave, done in passes_of(loading):
+    for own, first, movement, enter, leave, done, slowed in passes_of(loading):
         place, due = column[movement], enter + free[movement]
         due = np.where(done, due, np.minimum(due, leave))
         delay, at = leave - due, cell(enter, place)
         own_free[own] = np.add.reduceat(due - enter, first)
         at_origin[own] = delay[first]
         delay = _carried_to_stop_lines(delay, feeds[movement] & done)
-        due = leave - delay
+        waited = delay - _carried_to_stop_lines(slowed, feeds[movement] & done)
+        due = leave - waited
         np.add.at(entered, at, np.int32(1))
         np.add.at(left, cell(leave, place), done.astype(np.int32))
         np.add.at(delay_ticks, at, delay)
 
-        queued = from_road[movement] & (delay > _QUEUED_S / problem.settings.step * TICKS_PER_STEP)
+        queued = from_road[movement] & (waited > _QUEUED_S / problem.settings.step * TICKS_PER_STEP)
         key = place[queued] << _TICK_BITS
         events = np.concatenate([events, key | due[queued] << 1 | 1, key | leave[queued] << 1])
         # No later vehicle can add to what happened before it departs.
