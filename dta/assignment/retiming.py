@@ -57,7 +57,8 @@ class Retimer:
 
 def timing_record(problem: AssignmentProblem, path: Array, timed_for: pd.DataFrame) -> pd.DataFrame:
     """Put the flows that the plans were made for beside those that the last paths alone would give."""
-    return timed_for.join(_flows(problem, [path]), how="outer", lsuffix="_timed", rsuffix="_last").fillna(0.0)
+    last = _flows(problem, [path]).add_suffix("_last")
+    return timed_for.add_suffix("_timed").join(last, how="outer").fillna(0.0)
 
 
 def _as_earlier(flows: pd.DataFrame, record: pd.DataFrame) -> pd.DataFrame:

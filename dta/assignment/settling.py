@@ -36,6 +36,8 @@ _UNSETTLED_GAP = 0.1  # with a higher experienced gap, a mean is no answer
 _WIDEST = 0.25  # nor is it with a range of more than this share of itself
 # Free loadings after which the front is called if the gap has stalled, and in any case.
 _FRONT_FOR_A_TARGET, _FRONT_FOR_AN_ANSWER = (12, 20), (20, 40)
+# Under so many vehicles times movements, as in a textbook's example, going on to the target costs nothing.
+_TINY = 100_000
 _FIRST_SWINGING = 40  # loadings after which a mean that is still unknown may be given up
 _STILL = 0.015  # the range of a mean that stands still at a floor
 _SWINGING, _HIGH_GAP = 0.03, 0.04
@@ -202,9 +204,10 @@ class Outcome:
         self._repeats = last["mean_travel_time_s"] == self.reported.mean_travel_time_s and bool(
             np.isclose(last["gap"], self._whole_gap(), 1e-6, 0)
         )
-        if not self._repeats or not ending or (ending.gap, ending.method) != (settings.gap, settings.method):
+        if not self._repeats or not ending or ending.gap != settings.gap:
             return None
-        if ending.reason not in (CONVERGED, FLOOR, UNSTEADY, NO_BETTER_PATH):
+        gave_up = ending.reason in (FLOOR, UNSTEADY, NO_BETTER_PATH) and ending.method == settings.method
+        if ending.reason != CONVERGED and not gave_up:
             return None
         self._earlier_range_s = ending.range_s
         return ending.reason
@@ -217,7 +220,8 @@ class Outcome:
             return UNSTEADY if gives_up or len(gaps) >= _LAST_UNSTEADY - 1 else LIMIT
         if self._meets_target():
             return CONVERGED
-        is_asked_for = target != Settings.gap
+        is_tiny = len(self.problem.free_path) * len(self.problem.routing.to_link) < _TINY
+        is_asked_for = target != Settings.gap or is_tiny
         if not is_asked_for and self._experienced_under(_UNSETTLED_GAP):
             has_just_come_under = gaps[-1] <= target < gaps[-_HELD:].max()
             return LIMIT if has_just_come_under else FLOOR

@@ -75,7 +75,7 @@ def export_folder(
         tables |= _skim_tables(result, notes) if "skims" in only else {}
         layers = _layers(result, roads, nodes, notes) if "geojson" in only else {}
         if why := why_not_made(result.summary):
-            notes.insert(0, f"not all trips were made: {why}. {how_counted(result.summary)}")
+            notes.append(f"not all trips were made: {why}. {how_counted(result.summary)}")
         if ends := unsettled_range(result.summary):
             notes.append(
                 "the run did not converge. These tables are one loading, and the mean trip ranges from "

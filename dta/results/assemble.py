@@ -148,7 +148,7 @@ def assemble(
 
 def _largest_place(places: pd.DataFrame, all_delay_s: float) -> dict[str, Any]:
     """Name the junction that causes most delay."""
-    if places.empty:
+    if places.empty or not all_delay_s:
         return dict.fromkeys(LARGEST_PLACE)
     node_id, link_id, name, caused_s = places.to_dict("records")[0].values()
     share = min(float(caused_s / all_delay_s), 1.0)

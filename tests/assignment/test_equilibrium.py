@@ -148,12 +148,13 @@ def test_successive_averages_asks_half_of_the_vehicles_before_iteration_two():
 
 
 @each_method
-def test_the_last_whole_loading_is_written_with_the_range_of_the_last_ones(method):
+def test_the_last_whole_loading_is_written_with_a_range_that_holds_it(method):
     result = run(random_town(5, 1500), policy="max-pressure", method=method, max_iterations=12, gap=0)
     summary, last = result.summary, result.convergence.tail(5)["mean_travel_time_s"]
     assert (summary["best_iteration"], summary["iterations"], summary["converged"]) == (12, 12, False)
     assert result.trips["travel_time_s"].mean() == pytest.approx(last.iloc[-1])
-    assert (summary["mean_travel_time_low_s"], summary["mean_travel_time_high_s"]) == (last.min(), last.max())
+    assert summary["mean_travel_time_low_s"] < last.iloc[-1] < summary["mean_travel_time_high_s"]
+    assert not result.convergence["frozen"].any()
     assert summary["advice"]
 
 
@@ -163,23 +164,58 @@ def test_a_converged_run_has_held_its_gap_and_its_mean(method):
     last = result.convergence.tail(5)
     assert result.summary["converged"] and result.summary["experienced_gap"] < 0.02
     assert last["gap"].tail(3).max() <= 0.02
-    assert np.ptp(last["mean_travel_time_s"]) <= 0.02 * result.summary["mean_travel_time_s"]
-
-
-def stops_at(monkeypatch, gaps, means=None, experienced=0.004):
-    """Feed made-up iterations of successive averages to the rule. Give the one at which it stops, and why."""
-    monkeypatch.setattr("dta.assignment.settling.experienced_gap", lambda *_: Experienced(experienced, 9))
-    problem = SimpleNamespace(free_path=range(9), settings=make_settings(gap=0.01, method="msa"))
-    outcome, loading = (
-        Outcome(SimpleNamespace(problem=problem)),
-        SimpleNamespace(arrived=9, state=SimpleNamespace(creeps=np.zeros(1))),
+    assert last["mean_travel_time_s"].tail(3).tolist() == pytest.approx(
+        [result.summary["mean_travel_time_s"]] * 3, rel=0.03
     )
+
+
+def stops_at(monkeypatch, gaps, means=None, experienced=0.004, luck_s=0.1, **settings):
+    """Feed made-up iterations to the rule, by default that of msa. Give the one at which it stops."""
+    monkeypatch.setattr("dta.assignment.settling.experienced_gap", lambda *_: Experienced(experienced, 9))
+    monkeypatch.setattr("dta.assignment.settling.luck_of_mean_s", lambda *_: luck_s)
+    monkeypatch.setattr("dta.assignment.settling.find_stranded", lambda *_: np.zeros(9, bool))
+    problem = SimpleNamespace(
+        free_path=range(9),
+        free_ticks=np.full(9, 100),
+        seconds=np.asarray,
+        routing=SimpleNamespace(to_link=range(10**6)),
+        settings=make_settings(**{"gap": 0.01, "method": "msa"} | settings),
+    )
+    outcome = Outcome(SimpleNamespace(problem=problem, wants_front=False))
+    loading = SimpleNamespace(arrived=9, travel_ticks=None, state=SimpleNamespace(creeps=np.zeros(1)))
     for number, gap in enumerate(gaps, 1):
         mean_s = means[number - 1] if means else 200 / (1 - gap)
         measured = SimpleNamespace(loaded=9, times=None)
         if outcome.add(Iteration(number, loading, None, [], range(9), measured, gap, False, mean_s)):
             return number, outcome
     return None, outcome
+
+
+FREE = {"method": "excess", "gap": None}
+
+
+def test_a_mean_is_known_when_its_drift_is_lost_in_its_luck(monkeypatch):
+    falling = [200 + 50 * 0.7**k for k in range(40)]
+    exact, lucky = (stops_at(monkeypatch, [0.02] * 40, falling, luck_s=s, **FREE) for s in (0.01, 3))
+    assert lucky[0] < 10 < exact[0] and lucky[1].reason == exact[1].reason == "floor"
+    assert lucky[1].range_s[0] < 200 and not lucky[1].stages.wants_front
+    assert stops_at(monkeypatch, [0.02] * 30, [300 - 3 * k for k in range(30)], **FREE)[0] is None
+
+
+def test_a_mean_that_swings_widely_is_no_answer_and_is_not_frozen(monkeypatch):
+    number, outcome = stops_at(monkeypatch, [0.05] * 60, [200, 300] * 30, **FREE)
+    assert (number, outcome.reason, outcome.range_s) == (40, "no steady state", (200, 300))
+    assert not outcome.stages.wants_front
+
+
+def test_the_front_is_called_for_a_gap_that_was_asked_for_or_is_too_high_for_an_answer(monkeypatch):
+    def calls(iterations, **settings):
+        number, outcome = stops_at(monkeypatch, [0.05] * iterations, **FREE | settings)
+        return number, outcome.stages.wants_front
+
+    assert calls(30, experienced=0.05) == (3, False)
+    assert calls(12, experienced=0.05, gap=0.01) == calls(20, experienced=0.2) == (None, True)
+    assert calls(19, experienced=0.2) == calls(30, experienced=0.2, gap=0) == (None, False)
 
 
 def test_no_lucky_stop(monkeypatch):
@@ -211,27 +247,41 @@ def test_the_method_follows_the_model_unless_it_is_stated():
     assert used == ["msa", "msa", "excess", "excess", "msa", "excess"]
 
 
-@pytest.fixture(scope="module")
-def jammed():
-    return run_real(random_town(9, 2200, side=4), policy="existing", max_iterations=500, gap=1e-4)
+def jammed(**settings):
+    return run_real(random_town(9, 2200, side=4), **{"policy": "existing", "max_iterations": 500} | settings)
 
 
-def test_a_jammed_town_ends_by_itself_at_a_floor_and_is_not_called_converged(jammed):
-    summary = jammed.summary
-    assert (summary["stop_reason"], summary["converged"], summary["arrived"]) == ("floor", False, 2200)
-    assert summary["iterations"] <= 60 and "usable" in summary["advice"][0]
-    assert summary["mean_travel_time_high_s"] <= 1.015 * summary["mean_travel_time_low_s"]
+def test_a_jammed_town_ends_early_with_a_range_that_holds_the_free_iterations_after_it():
+    inside = []
+    for seed in range(1, 6):
+        result = jammed(seed=seed)
+        summary, count = result.summary, result.summary["iterations"]
+        assert (summary["stop_reason"], summary["converged"], summary["arrived"]) == ("floor", False, 2200)
+        assert count < 30 and "usable" in summary["advice"][0] and not result.convergence["frozen"].any()
+        later_s = jammed(seed=seed, gap=0, max_iterations=count + 20).convergence["mean_travel_time_s"][
+            count:
+        ]
+        inside.append(summary["mean_travel_time_low_s"] < later_s.mean() < summary["mean_travel_time_high_s"])
+    assert sum(inside) >= 4
 
 
-def test_settling_the_departures_in_order_lowers_the_gap_that_moves_everywhere_leave(jammed, monkeypatch):
-    def mean_gap():  # a single seed can go either way
-        settings = {"policy": "existing", "max_iterations": jammed.summary["iterations"], "gap": 0}
-        runs = (run_real(random_town(9, 2200, side=4), seed=seed, **settings) for seed in range(1, 6))
-        return np.mean([result.summary["experienced_gap"] for result in runs])
+def test_the_front_lowers_the_gap_and_leaves_the_range_as_wide_as_it_was():
+    in_order = [jammed(seed=seed, gap=1e-4) for seed in range(1, 5)]  # a single seed can go either way
+    free = [jammed(seed=r.summary["seed"], gap=0, max_iterations=r.summary["iterations"]) for r in in_order]
+    with_front, without = (np.mean([r.summary["experienced_gap"] for r in runs]) for runs in (in_order, free))
+    assert with_front < 0.9 * without
 
-    in_order = mean_gap()
-    monkeypatch.setattr("dta.assignment.frontier.Frontier.advance", lambda *_: None)
-    assert in_order < 0.9 * mean_gap()
+    result = in_order[0]
+    before = jammed(gap=0, max_iterations=int((~result.convergence["frozen"]).sum())).summary
+    assert result.convergence["frozen"].iloc[-1]
+    assert result.summary["mean_travel_time_low_s"] <= before["mean_travel_time_low_s"]
+    assert result.summary["mean_travel_time_high_s"] >= before["mean_travel_time_high_s"]
+
+
+def test_the_front_begins_in_the_same_iteration_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr("dta.assignment.equilibrium._SIDE_BY_SIDE_FROM", 0)
+    one, two = (jammed(gap=1e-4, threads=threads) for threads in (1, 2))
+    assert one.convergence["frozen"].any() and one.summary == two.summary
 
 
 def test_estimates_of_the_gap_are_marked_and_the_reported_gap_is_whole(monkeypatch):

@@ -98,7 +98,7 @@ def test_the_queue_is_what_comes_during_red_however_the_record_is_chunked(monkey
     project = lit(star(COMPASS, {(SOUTH, NORTH): 600}, **ROAD))
     result = run_real(project, policy="existing", startup_loss_s=0, departures="even")
     assert turn(result, SOUTH, NORTH)["longest_queue"] == math.ceil(600 * 34 / 3600)
-    monkeypatch.setattr(turns, "_CHUNK", 7)
+    monkeypatch.setattr("dta.results.passes._CHUNK", 7)
     again = run_real(project, policy="existing", startup_loss_s=0, departures="even")
     pd.testing.assert_frame_equal(again.turns, result.turns)
 

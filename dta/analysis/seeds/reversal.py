@@ -61,7 +61,7 @@ def trial_of(result: Result, folder: Path) -> Trial:
     last = table[table["loaded"] == summary["trips"]].tail(_JUDGED)
     if "guided_trips" in summary:
         last = table[table["iteration"] == summary["best_iteration"]]
-    hours = last["mean_travel_time_s"] * (summary["trips"] - last["stranded"]) / 3600
+    hours = last["mean_travel_time_s"] * (summary["trips"] - last.get("stranded", 0)) / 3600
     figures = float(hours.mean()), float(hours.min()), float(hours.max())
     missing = int(summary["trips"] - last["arrived"].min())
     return Trial(summary["seed"], *figures, missing, RunStatus.of(summary).words, folder)

@@ -27,7 +27,7 @@ from dta.report.markup import (
     tag,
     tiles,
 )
-from dta.report.pages.remarks import remarks
+from dta.report.pages.remarks import remarks, trips_not_made
 from dta.report.pages.writing import page_bytes
 from dta.report.style import BLUE, INK, MUTED, VERMILION, clock, styled
 from dta.results.result import Result
