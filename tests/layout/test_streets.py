@@ -57,7 +57,9 @@ def test_the_automatic_step_is_the_same_for_every_policy_seed_and_scale():
 @pytest.mark.parametrize(("length_m", "lanes", "speed_mph"), [(130, 1, 19), (333, 2, 30), (900, 3, 60)])
 def test_a_jammed_road_holds_its_length(length_m, lanes, speed_mph, step_s):
     road = {"length_m": length_m, "lanes": lanes, "speed_mph": speed_mph}
-    result = run_real(chain([road, {"capacity_vph": 1}], 1200), step_s=step_s, max_time_s=3601, motorways=False)
+    result = run_real(
+        chain([road, {"capacity_vph": 1}], 1200), step_s=step_s, max_time_s=3601, motorways=False
+    )
     assert result.roads["vehicles_left"][0] == pytest.approx(length_m * lanes * JAM, abs=0.5)
 
 
