@@ -48,7 +48,7 @@ def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
     longest = supply.movements["free_ticks"] + _most_slowing(layout)[layout.streets.from_link]
     beyond_cells = (longest / TICKS_PER_STEP - cut.cells[layout.streets.from_link]).max(initial=0.0)
     slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
-    if len(supply.controllers) or any(timing.by_flow for timing in layout.timings):
+    if not supply.controllers["idle"].all() or any(timing.by_flow for timing in layout.timings):
         slowest_light = max(slowest_light, LONGEST_CYCLE_S / step_s * (2 + step_s / slowest / LEAST_GREEN_S))
     slowest_light += 2 * _FLOW_MEMORY_S / step_s * (len(supply.signs) > 0)
     patience = min(

@@ -253,5 +253,6 @@ def _pair_up(links: Array, pair_links: Array) -> Array:
     pairs["first"] = pairs["middle"] = pairs["last"] = links["lanes"][pairs["forward"]]
     links["most_lanes"][pair_links] = pairs["total"][:, None] - 1
     pairs["changed_at"] = -(2**30)
+    pairs["wanted"] = NONE
     pairs["short"] = ((links["last_cell"] - links["first_cell"])[pair_links] < 2).any(axis=1)
     return pairs

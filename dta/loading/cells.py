@@ -44,7 +44,7 @@ _CACHED, _BLOCKS_AHEAD = 1_000_000, 6  # more numbers than this leave the cache,
 
 def choose_fraction_bits(links: Array) -> int:
     """Give the bits after the binary point that leave room for the largest cell."""
-    storage = links["lane_storage"] * links["most_lanes"] + links["pocket_storage"]
+    storage = links["lane_storage"] * (links["most_lanes"] + 1) + links["pocket_storage"]
     largest = int(storage[~links["is_origin"]].max(initial=0)) + 2
     return max(min(_WIDEST - largest.bit_length(), _FINEST), 0)
 
@@ -211,9 +211,9 @@ def cell_storage(params: LoadingParameters, link: Record, cell: int, lanes: int)
     if params.whole_steps:
         most = np.floor(each + EPSILON)
     else:
-        # A cell that has lost lanes still takes a vehicle, or nobody could pass it.
-        most = max(np.floor(each * (number + 1) + 0.5) - np.floor(each * number + 0.5), 1.0)
-    pockets = link.pocket_storage if cell == link.last_cell else 0.0
+        # A cell that has lost some lanes still takes a vehicle, or nobody could pass it.
+        most = max(np.floor(each * (number + 1) + 0.5) - np.floor(each * number + 0.5), min(lanes, 1.0))
+    pockets = link.pocket_storage if cell == link.last_cell and lanes else 0.0
     return each + pockets, int(min(most + pockets, 2.0**_WIDEST))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import entrance_is_full, push_forward
 from dta.loading.headways import saturation_flow
+from dta.loading.meters import meter_free_at, pass_meter
 from dta.loading.motorways.exits import note_leaving
 from dta.loading.queues import leave, request_tick
 from dta.loading.records import CLOCK_TOLERANCE, TICKS_PER_STEP, Record
@@ -34,6 +35,8 @@ def _ways_to_creep(state: State, params: LoadingParameters, link: Record, step: 
     movement = state.movements[front.movement]
     since = request_tick(front) / TICKS_PER_STEP
     if not front.request or since > step - params.creep_steps or movement.to_link < 0 or movement.closed:
+        return 0
+    if len(state.meters) and meter_free_at(state, movement.from_link) > step:
         return 0
     signal = movement.signal if movement.signal >= 0 else link.signal
     has_green = max(next_pass(state, link, step), next_pass(state, movement, step)) <= step + CLOCK_TOLERANCE
@@ -75,6 +78,8 @@ def _move_up(state: State, index: int, step: int) -> None:
     state.links[movement.to_link].entered += 1
     state.creeps[front.movement] += 1
     state.jams[index].crept_at = step
+    if len(state.meters):
+        pass_meter(state, index, step)
     if len(state.exit_queues):
         note_leaving(state, front)
     leave(state, index, link.head, step * TICKS_PER_STEP)

@@ -10,9 +10,10 @@ last cell. A turn bay makes `last` one more than `middle`; the opposite link's b
 import numpy as np
 
 from dta.loading.cells import cell_count, cell_storage, set_lanes
+from dta.loading.contraflow import is_needed
 from dta.loading.lanerules import bay_value, best_lanes, entrance_lanes, mdp_lanes
 from dta.loading.pressure import link_pressure
-from dta.loading.records import BAD_LANES, MDP_LANES, PRINTED_LANES, USER_LANES, Record
+from dta.loading.records import BAD_LANES, FIXED_LANES, MDP_LANES, PRINTED_LANES, USER_LANES, Record
 from dta.loading.state import LoadingParameters, State
 from dta.loading.today.signals import green_time
 from dta.loading.views import user_lanes
@@ -27,13 +28,14 @@ def _holds(state: State, params: LoadingParameters, link: Record, cell: int, lan
 
 @inline
 def _end_allows(
-    state: State, params: LoadingParameters, total: int, link: Record, opposite: Record, lanes: int
+    state: State, params: LoadingParameters, total: int, link: Record, opposite: Record, middle: int, bay: int
 ) -> bool:
-    """Tell whether a link's last cell may have `lanes`, with the rest for the opposite first cell."""
+    """Tell whether a link's last cell may have these lanes, with the rest for the opposite first cell."""
+    lanes = middle + bay
     change = lanes - link.exit_lanes
     if change == 0:
         return True
-    if abs(change) > 1 or not 0 < lanes < total:
+    if abs(change) > 1 or (bay and lanes >= total):
         return False
     if change < 0:
         return _holds(state, params, link, link.last_cell, lanes)
@@ -44,8 +46,6 @@ def _end_allows(
 def _middle_allows(state: State, params: LoadingParameters, pair: Record, middle: int) -> bool:
     if middle == pair.middle:
         return True
-    if not 0 < middle < pair.total:
-        return False
     narrowed = state.links[pair.forward if middle < pair.middle else pair.backward]
     lanes = middle if middle < pair.middle else pair.total - middle
     fits = True
@@ -57,6 +57,11 @@ def _middle_allows(state: State, params: LoadingParameters, pair: Record, middle
 @inline
 def choose_lanes(state: State, params: LoadingParameters, pair: Record, step: int) -> int:
     """Give the middle lanes that the control wants for the forward link, at most one from the present."""
+    if pair.wanted >= 0:
+        return pair.middle + int(pair.wanted > pair.middle) - int(pair.wanted < pair.middle)
+    if params.lane_control == FIXED_LANES:
+        built = state.links[pair.forward].lanes
+        return pair.middle + int(built > pair.middle) - int(built < pair.middle)
     if params.lane_control == PRINTED_LANES:
         forward, backward = state.links[pair.forward], state.links[pair.backward]
         return best_lanes(state, pair, link_pressure(state, forward), link_pressure(state, backward), 0.0)
@@ -72,26 +77,28 @@ def choose_lanes(state: State, params: LoadingParameters, pair: Record, step: in
 
 @inline
 def open_turn_bays(state: State, params: LoadingParameters, pair: Record, middle: int) -> tuple[int, int]:
-    """Give the feasible `first` and `last` that maximise (39), or zeros if none goes with `middle`."""
+    """Give the feasible `first` and `last` that maximise (39), or -1 if none goes with `middle`."""
     forward, backward = state.links[pair.forward], state.links[pair.backward]
     total, opposite = pair.total, pair.total - middle
     forward_value = backward_value = -1.0
-    if params.lane_control != USER_LANES:
-        forward_value = bay_value(state, params, pair.forward, pair.backward, middle, total)
-        backward_value = bay_value(state, params, pair.backward, pair.forward, opposite, total)
+    if pair.wanted < 0 and params.lane_control != USER_LANES and params.lane_control != FIXED_LANES:
+        if opposite > 1:
+            forward_value = bay_value(state, params, pair.forward, pair.backward, middle, total)
+        if middle > 1:
+            backward_value = bay_value(state, params, pair.backward, pair.forward, opposite, total)
     first, last = middle - int(backward_value > 0), middle + int(forward_value > 0)
     if first == pair.first and last == pair.last and not (pair.short and last - first > 1):
         return first, last
-    first = 0
-    last = 0
+    first = -1
+    last = -1
     most = -np.inf
     for forward_bay in range(2):
         for backward_bay in range(2 - forward_bay * int(pair.short)):
             value = forward_bay * forward_value + backward_bay * backward_value
             if (
                 value > most
-                and _end_allows(state, params, total, forward, backward, middle + forward_bay)
-                and _end_allows(state, params, total, backward, forward, opposite + backward_bay)
+                and _end_allows(state, params, total, forward, backward, middle, forward_bay)
+                and _end_allows(state, params, total, backward, forward, opposite, backward_bay)
             ):
                 first = middle - backward_bay
                 last = middle + forward_bay
@@ -119,12 +126,25 @@ def _lay_out(
 
 
 @inline
+def _leaving_what_is_needed(
+    state: State, params: LoadingParameters, pair: Record, middle: int, step: int
+) -> int:
+    """Each direction keeps a lane, unless a user's rule or order takes it and nobody needs it."""
+    if 0 < middle < pair.total:
+        return middle
+    may_close = pair.wanted >= 0 or params.lane_control == USER_LANES
+    if middle <= 0:
+        return 0 if may_close and not is_needed(state, params, pair.forward, step) else 1
+    return pair.total - (0 if may_close and not is_needed(state, params, pair.backward, step) else 1)
+
+
+@inline
 def _feasible_lanes(state: State, params: LoadingParameters, pair: Record, step: int) -> tuple[int, int, int]:
-    middle = choose_lanes(state, params, pair, step)
+    middle = _leaving_what_is_needed(state, params, pair, choose_lanes(state, params, pair, step), step)
     middle = middle if _middle_allows(state, params, pair, middle) else pair.middle + 0
     while True:  # The present middle always has feasible ends: the present ones.
         first, last = open_turn_bays(state, params, pair, middle)
-        if first:
+        if first >= 0:
             return first, middle, last
         middle = pair.middle + 0
 

@@ -1,17 +1,17 @@
 """A loading: vehicles on given paths, which can be advanced to a step, looked at and copied."""
 
-import copy
 import time
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from dta.loading import records
+from dta.loading.contraflow import list_users
 from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.reservations import serve_address
-from dta.loading.start import as_declared, copy_state, initial_state
+from dta.loading.start import as_declared, copy_state, initial_state, read_only
 from dta.loading.state import LoadingParameters
 from dta.loading.step import advance
 from dta.loading.team import Cores, Team, share_out
@@ -69,7 +69,8 @@ class Loading:
         expected: Array | None = None,
     ) -> None:
         self.supply, self.routes, self.departures = supply, routes, departures
-        self.params: LoadingParameters = as_declared(params)
+        live_lights = not supply.controllers["idle"].all()
+        self.params: LoadingParameters = as_declared(params._replace(live_lights=live_lights))
         self.max_steps = int(max_steps)
         starts = offsets(routes.length)
         paths = np.empty(starts[-1], np.int32)
@@ -77,7 +78,9 @@ class Loading:
         self._log_start = starts[:-1].astype(np.int32)
         self.state = initial_state(supply, self.params, *departures, paths, self._log_start, expected)
         self._lane_changes = [np.zeros(0, records.LANE_CHANGE)]
-        if params.lane_control != records.USER_LANES:  # which may go by the clock alone
+        if params.lane_control == records.USER_LANES:  # which may go by the clock alone
+            self.note_users()
+        else:
             interval = self.params.expectation_steps
             self.progress["step"] = departures.tick[0] // TICKS_PER_STEP // interval * interval
 
@@ -132,18 +135,64 @@ class Loading:
 
     def copy(self) -> Self:
         """Give a loading that goes on from here by itself."""
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
         twin.state = copy_state(self.state)
         twin._lane_changes = list(self._lane_changes)
         vars(twin).pop("journeys", None)
         return twin
 
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A pickle loses the arrays' alignment and which are read-only, and its addresses are stale."""
+        vars(self).update(fields)
+        self.state = copy_state(self.state)._replace(fixed=read_only(self.state.fixed))
+        self.params = self.params._replace(serve_address=0)
+
+    def fix(self, **tables: Any) -> None:
+        """Replace tables of `state.fixed`, which copies share and so must not change."""
+        self.state = self.state._replace(fixed=read_only(self.state.fixed._replace(**tables)))
+
+    def note_users(self) -> None:
+        """List who drives each reversible link, so that one which nobody needs can give up its last lane."""
+        paths = self.routes.movements[spans(self.routes.start, self.routes.length)]
+        users, first_user = list_users(self.supply, paths, self._log_start)
+        self.fix(users=users, first_user=first_user)
+        self.state = self.state._replace(next_user=first_user[:-1].copy())
+
+    def replace_ends(self, vehicles: Array, kept: Array, ends: Routes) -> None:
+        """Give some vehicles new ends to their paths, after the `kept` movements, which include those made.
+
+        The caller moves those under way whose next movement has changed.
+        """
+        old, state, done = self.routes, self.state, self.journeys.done
+        same = old.length.copy()
+        same[vehicles] = kept
+        length = same.copy()
+        length[vehicles] += ends.length
+        start = offsets(length)[:-1].astype(np.int32)
+        paths = np.empty(length.sum(), np.int32)
+        paths[spans(start, same)] = old.movements[spans(old.start, same)]
+        paths[spans(start[vehicles] + kept, ends.length)] = ends.movements[spans(ends.start, ends.length)]
+        log = paths.copy()
+        log[spans(start, done)] = state.log[spans(self._log_start, done)]
+        slowed = np.zeros(len(log) if len(state.slowed) else 0, np.int32)
+        if len(slowed):
+            entered = np.minimum(done + 1, length)
+            slowed[spans(start, entered)] = state.slowed[spans(self._log_start, entered)]
+        state.vehicles["log_at"] = start + done
+        self.state = state._replace(log=log, slowed=slowed)
+        self.routes, self._log_start = Routes(paths, start, length), start
+        vars(self).pop("journeys", None)
+        if len(state.next_user):
+            self.note_users()
+
     def advance(self, until: int | None = None, cores: Cores | None = None) -> Self:
         """Simulate the steps before `until`, or all that are left."""
         vars(self).pop("journeys", None)
         until = self.max_steps if until is None else min(int(until), self.max_steps)
-        params = self.params._replace(serve_address=serve_address(self.state, self.params))
-        self._lane_changes += filter(len, self._slices(params, until, cores or Cores(1)))
+        if not self.params.serve_address:
+            self.params = self.params._replace(serve_address=serve_address(self.state, self.params))
+        self._lane_changes += filter(len, self._slices(self.params, until, cores or Cores(1)))
         return self
 
     def _advance_alone(self, params: LoadingParameters, until: int) -> Array:

@@ -51,7 +51,7 @@ def region_time(state: State, movement: Record, charge_narrower: bool) -> float:
     time = link.head_share / saturation_flow(link)
     if charge_narrower and movement.to_link >= 0:
         ahead = state.links[np.uint32(movement.to_link)]
-        time = max(time, ahead.tail_share / (ahead.lane_capacity * ahead.entrance_lanes))
+        time = max(time, ahead.tail_share / (ahead.lane_capacity * max(ahead.entrance_lanes, 1)))
     return time
 
 

@@ -58,7 +58,7 @@ def join(state: State, params: LoadingParameters, index: int, tick: int, slowing
 
 
 @inline
-def _unlink(state: State, link: Record, index: int) -> None:
+def unlink(state: State, link: Record, index: int) -> None:
     """Take a vehicle out of its queue."""
     own = np.uint32(index)
     ahead = state.vehicles[index].ahead
@@ -102,7 +102,7 @@ def leave(state: State, from_link: int, index: int, tick: int) -> None:
     link = state.links[from_link]
     vehicle = state.vehicles[index]
     progress = state.scratch.progress[0]
-    _unlink(state, link, index)
+    unlink(state, link, index)
     front = state.vehicles[pick(link.head == NOBODY, np.uint32(index), link.head)]
     state.scratch.front_due[from_link] = pick(link.head == NOBODY, NEVER, front.due + 0)
     link.left += 1

@@ -133,8 +133,14 @@ PAIR = record(
     middle="i4",
     last="i4",
     changed_at="i4",
+    wanted="i4",  # the forward lanes that a user has ordered, or -1
     short="?",  # one of the links has no middle cell
 )
+
+# A vehicle that drives a link, which it has left once its own `log_at` is past this one.
+USER_OF_LINK = record(vehicle="u4", log_at="u4")
+
+METER = record(headway="f8", passed_at="f8")
 
 VEHICLE = record(
     behind="u4",

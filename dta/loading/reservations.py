@@ -18,6 +18,7 @@ from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick
 from dta.loading.cells import cell_count, has_room
 from dta.loading.headways import stop_line_lanes
+from dta.loading.meters import meter_free_at, pass_meter
 from dta.loading.motorways.entrances import entrance_free_at, pass_entrance
 from dta.loading.pressure import pressure, region_time, supply_share
 from dta.loading.queues import crossing_tick, is_due, leave, make_request, request_tick
@@ -64,6 +65,8 @@ def _waited(offer: Record, step: int) -> float:
 def _priority(state: State, params: LoadingParameters, link: Record, offer: Record, step: int) -> float:
     if link.at_ring and goes_first_at_ring(params, link, _waited(offer, step)):
         return np.inf
+    if len(state.priorities) and not np.isnan(state.priorities[offer.movement]):
+        return state.priorities[offer.movement]
     control = link.control
     if control < MAX_PRESSURE:
         return 0.0
@@ -144,6 +147,10 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
     link = state.links[movement.from_link]
     due = max(offer.due * (1 / TICKS_PER_STEP), step)
     end = step + 1 - CLOCK_TOLERANCE
+    if len(state.meters):
+        due = max(due, meter_free_at(state, movement.from_link))
+        if due >= end:
+            return _REFUSED
     arrive, time, way = reach_stop_line(state, params, link, offer, due, step)
     if time >= end and not link.mixed:
         return _REFUSED
@@ -193,6 +200,8 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
             pass_entrance(state, params, movement, offer.vehicle, arrive)
 
     pass_stop_line(state, params, link, offer, arrive, way, step)
+    if len(state.meters):
+        pass_meter(state, movement.from_link, due)
     if link.mixed:
         note_crossing(state, params, offer, at_line, time + held, way == EARLY)
     if len(state.streams):

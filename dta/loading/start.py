@@ -46,6 +46,8 @@ def initial_state(
         first_speed=np.searchsorted(supply.speeds["link"], np.arange(len(links) + 1)),
         pieces=supply.pieces,
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
+        users=np.zeros(0, records.USER_OF_LINK),
+        first_user=np.zeros(0, np.int64),
         depart_tick=depart_tick,
         human=human,
         plain=plain_links(supply, params),
@@ -61,6 +63,9 @@ def initial_state(
         lanes=supply.lanes.copy(),
         pairs=supply.pairs.copy(),
         lane_demand=np.zeros(len(links), records.LANE_DEMAND),
+        next_user=np.zeros(0, np.int64),
+        meters=np.zeros(0, records.METER),
+        priorities=np.zeros(0),
         holds=supply.holds.copy(),
         signals=supply.signals.copy(),
         streams=watched_streams(supply),
@@ -101,7 +106,8 @@ def new_scratch(supply: Supply, vehicles: int, part: int, first: int, end: int, 
     ):
         progress[f"first_{name}"], progress[f"end_{name}"] = np.searchsorted(its_link, [first, end])
     words = len(links) // 64 + 1
-    most_offers = int(np.bincount(links["node"], links["most_lanes"] + links["pockets"]).max())
+    # A link that gets all the lanes of its street has one more than its `most_lanes`.
+    most_offers = int(np.bincount(links["node"], links["most_lanes"] + 1 + links["pockets"]).max())
     return Scratch(
         part=part,
         progress=progress,

@@ -55,6 +55,8 @@ class LoadingParameters(NamedTuple):
     lanes_address: int
     phases_address: int
     tuning: Tuning
+    live_lights: bool = False  # some controller of lights is at work
+    ordered_lanes: bool = False  # a user has given some pair an order
     serve_address: int = 0  # of the subroutine that serves any intersection
     yield_address: int = 0  # of the system's function that gives up the core
 
@@ -74,6 +76,8 @@ class Fixed(NamedTuple):
     first_speed: Array  # by link, and the end
     pieces: Array  # of the motorways' flow-density curves
     expected: Array  # [interval, link]
+    users: Array  # of the reversible links. These two are empty unless a link may lose all its lanes.
+    first_user: Array
     depart_tick: Array
     human: Array
     plain: Array  # by link: it ends at a node that plain.py can serve
@@ -109,6 +113,9 @@ class State(NamedTuple):
     lanes: Array
     pairs: Array
     lane_demand: Array
+    next_user: Array  # by link: the first of its users that has not left it
+    meters: Array  # by link; empty until a user sets one
+    priorities: Array  # by movement, NaN where there is no order; empty until a user sets one
     holds: Array
     signals: Array
     streams: Array

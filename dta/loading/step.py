@@ -175,16 +175,17 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
         step = progress.step
         follow_timetable(state, params, step)
         # A controller reads the capacities of its approaches, which may belong to several parts.
-        if len(state.controllers) and len(state.fixed.link_changes) and not meet(state, params):
+        if params.live_lights and len(state.fixed.link_changes) and not meet(state, params):
             return
-        choose_phases(state, params, step)
+        if params.live_lights:
+            choose_phases(state, params, step)
         _depart(state, params, step)
         find_due_links(state, step)
-        looks = params.lane_control != FIXED_LANES and step % params.look_steps == 0
+        looks = (params.lane_control != FIXED_LANES or params.ordered_lanes) and step % params.look_steps == 0
         if looks:
             count_waiting(state, params, step)
         # Departures touch only origins, which no other part reads; the rest touches roads and signals.
-        if (looks or len(state.controllers) or len(state.fixed.link_changes)) and not meet(state, params):
+        if (looks or params.live_lights or len(state.fixed.link_changes)) and not meet(state, params):
             return
         if looks:
             reverse_lanes(state, params, step)

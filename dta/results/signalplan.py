@@ -12,7 +12,7 @@ from dta.layout.today.signals import green_limits
 from dta.loading.loader import Loading
 from dta.loading.records import TICKS_PER_STEP, USER_LANES, Supply
 from dta.results.ids import Ids
-from dta.support.arrays import Array
+from dta.support.arrays import Array, spans
 
 _COLUMNS = {
     "node_id": "int64",
@@ -46,7 +46,9 @@ def green_shares(problem: AssignmentProblem, loading: Loading) -> Array:
         * (problem.parameters.lane_control != USER_LANES)
     )
     shown = signals["shown"] + np.maximum(np.minimum(signals["until"], end) - signals["since"], 0)
-    live = (shown - start * (signals["phases"] & 1)) / (end - start)
+    by_the_plan = (start - signals["offset"]) * signals["green"] / signals["cycle"]  # until an order woke it
+    before = np.where(loading.supply.signals["live"], start * (signals["phases"] & 1), by_the_plan)
+    live = (shown - before) / (end - start)
     return np.append(np.where(signals["live"], live, signals["green"] / signals["cycle"]).clip(0, 1), 1.0)
 
 
@@ -66,7 +68,9 @@ def named_nodes(problem: AssignmentProblem) -> Array:
 
 def controlled_nodes(supply: Supply) -> set[int]:
     """Give the junctions whose phases a controller chooses."""
-    return set(supply.links["node"][supply.approaches].tolist())
+    live = supply.controllers[~supply.controllers["idle"]]
+    places = spans(live["first_approach"], live["end_approach"] - live["first_approach"])
+    return set(supply.links["node"][supply.approaches[places]].tolist())
 
 
 def _mean_greens_s(problem: AssignmentProblem, loading: Loading) -> dict[int, Array]:
@@ -75,7 +79,7 @@ def _mean_greens_s(problem: AssignmentProblem, loading: Loading) -> dict[int, Ar
     by_node: dict[int, Array] = {}
     greens = state.phases["greens"]
     mean_s = (state.phases["shown"] / np.where(greens, greens, np.nan) * problem.settings.step).round(1)
-    for own in state.controllers:
+    for own in state.controllers[~state.controllers["idle"]]:
         nodes = state.links["node"][state.fixed.approaches[own["first_approach"] : own["end_approach"]]]
         by_node |= dict.fromkeys(nodes.tolist(), mean_s[own["first_phase"] :][: own["phase_count"]])
     return by_node

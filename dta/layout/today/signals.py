@@ -187,7 +187,8 @@ class _Signals:
         self._timing = timing
         self._known = {0: NONE}
         self._first = len(self._signals)
-        self.live = timing.kind != FIXED_TIME and 1 < len(timing.stages) <= _MOST_PHASES
+        self._has_controller = 1 < len(timing.stages) <= _MOST_PHASES
+        self.live = self._has_controller and timing.kind != FIXED_TIME
 
     def add(self, phases: int) -> int:
         if phases in self._known:
@@ -211,7 +212,7 @@ class _Signals:
         cycle = start_s / self._step_s
         green = sum(length for _, length in self._windows[first:])
         offset = self._timing.offset_s / self._step_s % cycle - cycle
-        state = phases * self.live, self.live, 0.0, 0.0, np.inf if phases & 1 else 0.0
+        state = phases * self._has_controller, self.live, 0.0, 0.0, np.inf if phases & 1 else 0.0
         self._signals.append((cycle, offset, green, first, len(self._windows), *state))
         return self._known.setdefault(phases, len(self._signals) - 1)
 
@@ -228,19 +229,24 @@ class _Signals:
         return max(longest_s - self._loss_s, _SHORTEST_GREEN_S) / self._step_s
 
     def end(self, links: list[int]) -> None:
-        if not self.live:
+        if not self._has_controller:
             return
         always, stages = 0, self._timing.stages
+        start_s = 0.0
         for number, stage in enumerate(stages):
             least_s, most_s = green_limits(stage)
             always |= (stage.green_s > 0 and least_s >= most_s) << number
             least_s = max(least_s, self._loss_s + _SHORTEST_GREEN_S * bool(stage.movements))
-            times_s = least_s, max(least_s, most_s), stage.clearance_s
+            times_s = least_s, max(least_s, most_s), stage.clearance_s, start_s, start_s + stage.green_s
             self._phases.append((*(seconds / self._step_s for seconds in times_s), 0, 0, 0.0))
+            start_s += stage.green_s + stage.clearance_s
         self._approaches += links
         spans = len(self._approaches) - len(links), len(self._approaches), self._first, len(self._signals)
         phases = len(self._phases) - len(stages), len(stages)
-        self._controllers.append((links[0], self._timing.kind, *spans, *phases, always, 0, 0.0))
+        plan = start_s / self._step_s, self._timing.offset_s / self._step_s
+        self._controllers.append(
+            (links[0], self._timing.kind, *spans, *phases, always, 0, 0.0, *plan, NONE, not self.live)
+        )
 
     def added_to(self, supply: Supply) -> Supply:
         return supply._replace(

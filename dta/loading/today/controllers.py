@@ -9,6 +9,8 @@ Actuated
 Max-pressure (Varaiya, 2013)
     Among the phases that are called or in use, green goes to the largest sum of saturation flow times
     pressure (32). Every change loses a clearance, so a phase in use counts double. Nobody waits over 3 min.
+
+A phase that a user orders comes before either rule.
 """
 
 import numpy as np
@@ -17,7 +19,8 @@ from dta.loading.pressure import approaching, pressure
 from dta.loading.queues import is_due
 from dta.loading.records import BAD_PHASE, CLOCK_TOLERANCE, TICKS_PER_STEP, Record
 from dta.loading.state import LoadingParameters, State
-from dta.loading.today.records import ACTUATED, USER_PHASES
+from dta.loading.today.plans import follow_plan, wake
+from dta.loading.today.records import ACTUATED, FIXED_TIME, USER_PHASES
 from dta.loading.views import user_phase_score
 from dta.support.jit import inline
 
@@ -164,15 +167,25 @@ def choose_phases(state: State, params: LoadingParameters, step: int) -> None:
     progress = state.scratch.progress[0]
     for index in range(progress.first_controller, progress.end_controller):
         controller = state.controllers[index]
+        if controller.idle:
+            if controller.wanted < 0:
+                continue
+            wake(state, controller, step)
         phase = state.phases[controller.first_phase + controller.phase]
         end = controller.green_at + phase.least
         if end + CLOCK_TOLERANCE >= step + 1:
             continue
-        called, in_use = _detect(state, params, controller, step)
-        if controller.kind == ACTUATED:
+        if controller.wanted >= 0:
+            number = controller.wanted + 0
+        elif controller.kind == FIXED_TIME:
+            number, planned_end = follow_plan(state, controller, step)
+            end = max(end, planned_end)
+        elif controller.kind == ACTUATED:
+            called, in_use = _detect(state, params, controller, step)
             end = end if called and not in_use else controller.green_at + phase.most
             number = _next_in_order(controller, called | controller.always)
         else:
+            called, in_use = _detect(state, params, controller, step)
             number = _best_phase(state, params, controller, called | controller.always, in_use, step)
         if number != controller.phase and end + CLOCK_TOLERANCE < step + 1:
             _change(state, params, controller, number, max(end, step))

@@ -112,6 +112,19 @@ CONTROLLER = record(
     always="i8",  # bit k: phase k is never left out
     phase="i8",
     green_at="f8",  # when the present phase began, or will after the clearance
+    cycle="f8",  # of its plan
+    offset="f8",
+    wanted="i4",  # the phase that a user has ordered, or -1
+    idle="?",  # its signals run by their windows
 )
 # `greens` counts those that have ended, but for a controller's first, and `shown` adds up their lengths.
-PHASE = record(least="f8", most="f8", clearance="f8", called_at="i4", greens="i4", shown="f8")
+PHASE = record(
+    least="f8",
+    most="f8",
+    clearance="f8",
+    planned_start="f8",  # of its green, within the cycle
+    planned_end="f8",
+    called_at="i4",
+    greens="i4",
+    shown="f8",
+)

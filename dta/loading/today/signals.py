@@ -37,7 +37,7 @@ def green_share(state: State, signal_index: int, step: int) -> float:
 
 
 @inline
-def _real_time(state: State, signal_index: int, green: float) -> float:
+def real_time(state: State, signal_index: int, green: float) -> float:
     """Give the first moment of green at which a signal has shown this much."""
     signal = state.signals[signal_index]
     if signal.live:
@@ -59,7 +59,7 @@ def next_pass(state: State, gate: Record, arrive: float) -> float:
     """Give the first time from `arrive` on at which a stop line, lane or movement is free and has green."""
     if gate.signal < 0:
         return max(gate.busy_until, arrive)
-    return _real_time(state, gate.signal, max(gate.busy_until, green_time(state, gate.signal, arrive)))
+    return real_time(state, gate.signal, max(gate.busy_until, green_time(state, gate.signal, arrive)))
 
 
 @inline
