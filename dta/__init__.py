@@ -1,7 +1,7 @@
 """Mesoscopic dynamic traffic assignment with automated intersections and reversible lanes.
 
-The public API is the names listed here and in `dta.report`, `dta.export` and `dta.queueing`. They are
-imported on first use, which keeps the command quick.
+The public API is the names listed here and in `dta.report`, `dta.export`, `dta.queueing` and `dta.envs`.
+They are imported on first use, which keeps the command quick.
 """
 
 import importlib
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dta.checking import check
     from dta.engine import run
     from dta.results.result import Result, load
+    from dta.simulation import Simulation
     from dta.studies.calibration.study import calibrate
     from dta.studies.questions import counts, diff, select
     from dta.studies.reversal.study import streets
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Result",
+    "Simulation",
     "__version__",
     "calibrate",
     "check",
@@ -40,6 +42,7 @@ _HOMES = {
     "check": "dta.checking",
     "load": "dta.results.result",
     "Result": "dta.results.result",
+    "Simulation": "dta.simulation",
     "sweep": "dta.studies.sweeps.study",
     "compare": "dta.studies.sweeps.study",
     "diff": "dta.studies.questions",
@@ -51,7 +54,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("export", "queueing", "report"):
+    if name in ("envs", "export", "queueing", "report"):
         return importlib.import_module(f"dta.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'dta' has no attribute {name!r}")

@@ -13,19 +13,22 @@ from dta.assignment.guidance import guide
 from dta.assignment.learned import restore_expected, restore_timed
 from dta.assignment.problem import AssignmentProblem, prepare
 from dta.assignment.settling import INTERRUPTED, Outcome
-from dta.assignment.warmstart import Earlier, Ending, warm_paths
+from dta.assignment.warmstart import Earlier, Ending, start_paths
+from dta.live.day import whole_day
+from dta.live.driven import drive_to_the_end
 from dta.loading.loader import Loading
 from dta.network.model import Project
 from dta.results.assemble import assemble
 from dta.results.folder import check_target
 from dta.results.result import Result, load
+from dta.results.status import RunStatus
 from dta.scenario import Source, find_scenario
 from dta.settings.run import Settings
 from dta.support.errors import refuse
 from dta.support.jit import announce_compiling
 from dta.support.stopping import sigterm_as_ctrl_c, stop_request
 
-__all__ = ["equilibrate", "prepare", "read_earlier", "run", "solve"]
+__all__ = ["earlier_of", "equilibrate", "prepare", "read_earlier", "run", "solve", "usual_day"]
 
 
 def run(
@@ -89,6 +92,10 @@ def read_earlier(folder: str | Path) -> Earlier:
     digest = hashlib.sha256()
     for name in ("trips", "paths"):
         digest.update((Path(folder).expanduser() / f"{name}.parquet").read_bytes())
+    return earlier_of(result, digest.hexdigest())
+
+
+def earlier_of(result: Result, digest: str = "") -> Earlier:
     summary = result.summary
     iterations = summary["best_iteration"] + summary["warm_start_iterations"]
     history = tuple(result.convergence.iloc[: summary["best_iteration"]].to_dict("records"))
@@ -97,7 +104,17 @@ def read_earlier(folder: str | Path) -> Earlier:
         range_s = summary["mean_travel_time_low_s"], summary["mean_travel_time_high_s"]
         ending = Ending(summary["stop_reason"], range_s, *(summary["settings"][n] for n in ("gap", "method")))
     learned = result.timed_flows, result.expected_flows
-    return Earlier(result.trips, result.paths, iterations, digest.hexdigest(), history, ending, *learned)
+    ended = RunStatus.of(summary).ending
+    return Earlier(result.trips, result.paths, iterations, digest, history, ending, *learned, ended)
+
+
+def usual_day(problem: AssignmentProblem) -> Result:
+    """Find the equilibrium of the days on which nothing unforeseen happens."""
+    return _equilibrate(_usual(problem), None, lambda _: None, None)
+
+
+def _usual(problem: AssignmentProblem) -> AssignmentProblem:
+    return prepare(problem.given, problem.settings.on_a_usual_day())
 
 
 def _equilibrate(
@@ -114,16 +131,18 @@ def _equilibrate(
             + (": all stay inside their zone or have no path" if len(problem.unassigned) else ""),
             "Give the network a demand between connected zones, or raise demand_scale. See dta check.",
         )
-    notes = [f"{note.severity}: {note}" for note in problem.notes]
-    stages = Stages(problem, loading_type)
     if earlier is None and settings.warm_start:
         earlier = read_earlier(settings.warm_start)
+    if settings.unforeseen or settings.informed_share:
+        usual = _equilibrate(_usual(problem), earlier, show, stop, loading_type)
+        result = whole_day(problem, earlier_of(usual, earlier.digest if earlier else ""))
+        result.summary["interrupted"] = usual.summary["interrupted"]
+        return result
+    notes = problem.messages
+    stages = Stages(problem, loading_type, drive_to_the_end if settings.controller else None)
     if earlier is not None:
-        start_path, warm = warm_paths(problem, earlier)
-        if not warm:
-            raise refuse("no path of that result fits", "Use a result of this network.", field="warm_start")
-        if cold := len(start_path) - warm:
-            notes.append(f"warning: {cold:,} trips have no path in the warm start and begin at free flow")
+        start_path, warnings = start_paths(problem, earlier)
+        notes += warnings
         stages.first_expected = restore_expected(problem, earlier.expected_flows)
         iterations = iterate(
             stages, start_path, earlier.iterations, restore_timed(problem, earlier.timed_flows)

@@ -14,7 +14,7 @@ from dta.formats.tables.packed import zip_members
 from dta.formats.tables.reading import GIVEN_DEMAND, holds_network, is_packed_network
 from dta.formats.tables.toml import read_toml
 from dta.rules.source import UserRule
-from dta.settings.run import FIELDS, Settings, check_settings, settings_for
+from dta.settings.run import FIELDS, OWN_CODE, Settings, check_settings, settings_for
 from dta.support.errors import Diagnostic, InputError, refuse, suggest
 from dta.support.swaps import recover
 
@@ -194,7 +194,7 @@ def _network_of(file: Path, named: Any, line: int | None) -> Scenario:
 def paths_beside(file: Path, values: dict[str, Any]) -> dict[str, Any]:
     """Make the paths among `values` relative to the file. A demand file may also be in the network folder."""
     placed = {}
-    for name in ("intersection_control", "lane_control", "signal_timing", "warm_start", "demand_file"):
+    for name in (*OWN_CODE, "warm_start", "demand_file"):
         if isinstance(value := values.get(name), str):
             path = os.path.abspath(file.parent / os.path.expanduser(value.replace("\\", "/")))
             if (

@@ -1,7 +1,7 @@
 """The equilibrium loop: load, measure, route, switch some vehicles to better paths, and again."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -22,8 +22,10 @@ from dta.layout.today.plans import Timing
 from dta.loading import records
 from dta.loading.loader import Departures, Loading
 from dta.loading.records import TICKS_PER_STEP, Supply
+from dta.loading.state import LoadingParameters
 from dta.loading.team import Cores
 from dta.rules.compiler import rule_addresses
+from dta.settings.run import Settings
 from dta.support.arrays import Array
 from dta.support.errors import refuse
 from dta.support.threads import core_count, share
@@ -65,15 +67,49 @@ class Iteration:
         return self.loaded == len(self.path)
 
 
+# Takes a loading to its end in place of `Loading.advance`.
+Drive = Callable[[AssignmentProblem, Loading], None]
+
+
+def with_rule_addresses(params: LoadingParameters, settings: Settings) -> LoadingParameters:
+    at_nodes, on_lanes, at_lights = rule_addresses(*settings.rules)
+    return params._replace(priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights)
+
+
+def new_loading(
+    problem: AssignmentProblem,
+    supply: Supply,
+    path: Array,
+    chosen: Array | None = None,
+    expected: Array | None = None,
+    loading_type: type[Loading] = Loading,
+) -> Loading:
+    """Give a loading of all vehicles, or of the chosen ones, that has not begun."""
+    routes = problem.pool.routes(path)
+    departures = Departures(problem.vehicles.depart_tick, problem.human)
+    if chosen is not None:
+        routes = routes.select(chosen)
+        departures = Departures(*(each[chosen] for each in departures))
+    params = with_rule_addresses(problem.parameters, problem.settings)
+    return loading_type(supply, params, routes, departures, problem.max_steps, expected)
+
+
+def check_rules(problem: AssignmentProblem, loading: Loading) -> None:
+    """Raise if a user's rule has stopped a loading."""
+    if loading.status >= records.BAD_PRIORITY:
+        time_s = (loading.journeys.end_tick / TICKS_PER_STEP - 1) * problem.settings.step
+        rule = problem.settings.rules[loading.status - records.BAD_PRIORITY]
+        raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
+
+
 class Stages:
     """Loads and measures, for one run."""
 
-    def __init__(self, problem: AssignmentProblem, loading_type: type[Loading] = Loading) -> None:
+    def __init__(
+        self, problem: AssignmentProblem, loading_type: type[Loading] = Loading, drive: Drive | None = None
+    ) -> None:
         self._loading_type = loading_type
-        at_nodes, on_lanes, at_lights = rule_addresses(*problem.settings.rules)
-        self._params = problem.parameters._replace(
-            priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
-        )
+        self._drive = drive
         self.problem = problem
         self._cores = Cores(min(problem.threads, core_count()))
         self.meter = GapMeter(problem, estimates=problem.settings.method == "excess")
@@ -84,21 +120,16 @@ class Stages:
     def load(self, supply: Supply, path: Array, chosen: Array | None = None) -> Loading:
         """Load all vehicles, or the chosen ones."""
         problem = self.problem
-        params = self._params
+        params = problem.parameters
         expected = self.first_expected
-        routes = problem.pool.routes(path)
-        departures = Departures(problem.vehicles.depart_tick, problem.human)
-        if chosen is not None:
-            routes = routes.select(chosen)
-            departures = Departures(*(each[chosen] for each in departures))
         if self._last:
             expected = expectations(supply, self._last, params.expectation_steps)
-        loading = self._loading_type(supply, params, routes, departures, problem.max_steps, expected)
-        loading.advance(cores=self._cores)
-        if loading.status >= records.BAD_PRIORITY:
-            time_s = (loading.journeys.end_tick / TICKS_PER_STEP - 1) * problem.settings.step
-            rule = problem.settings.rules[loading.status - records.BAD_PRIORITY]
-            raise refuse(f"the rule gave NaN or raised at {time_s:g} s", "Guard against 0 / 0.", file=rule)
+        loading = new_loading(problem, supply, path, chosen, expected, self._loading_type)
+        if self._drive:
+            self._drive(problem, loading)
+        else:
+            loading.advance(cores=self._cores)
+        check_rules(problem, loading)
         self._last = loading if params.lane_control == records.MDP_LANES else None
         return loading
 

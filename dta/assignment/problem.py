@@ -54,11 +54,13 @@ _TIMED_AFTER_S = 3600.0  # after the last departure, the fine times go on for th
 class AssignmentProblem:
     """Everything that the equilibrium loop needs, and what preparing it found out."""
 
+    given: Project  # as it was read
     project: Project
     settings: Settings  # with the step and the fewest cells that are used
     layout: Layout
     routing: Graph
     parameters: LoadingParameters
+    drawn: Vehicles
     vehicles: Vehicles  # those that have a path
     human: Array  # by vehicle
     drivers: Drivers
@@ -165,7 +167,19 @@ class AssignmentProblem:
             if getattr(self.settings, name) != getattr(Settings, name):
                 remedy = 'It applies with objective = "system".'
                 notes.append(Diagnostic("has no effect here", field=name, remedy=remedy, severity="warning"))
+        settings = self.settings
+        for name, applies, remedy in (
+            ("control_interval_s", settings.controller, "It applies with a controller."),
+            ("reroute_interval_s", settings.informed_share or settings.unforeseen, "Set informed_share too."),
+        ):
+            if not applies and getattr(settings, name) != getattr(Settings, name):
+                notes.append(Diagnostic("has no effect here", field=name, remedy=remedy, severity="warning"))
         return notes
+
+    @property
+    def messages(self) -> list[str]:
+        """The notes, as a summary lists them."""
+        return [f"{note.severity}: {note}" for note in self.notes]
 
     def _rounding_note(self) -> Diagnostic:
         settings, error = self.settings, self.free_flow_error
@@ -180,12 +194,13 @@ class AssignmentProblem:
 def prepare(project: Project, settings: Settings) -> AssignmentProblem:
     """Cut the network into cells, draw the vehicles and route them through the empty network."""
     try:
-        return _prepare(with_changes(with_unlisted_turns_banned(project, settings), settings), settings)
+        return _prepare(project, settings)
     except InputError as error:  # a reader's guess, such as a unit, may be the cause
         raise InputError(*project.notes, *error.problems) from error
 
 
-def _prepare(project: Project, settings: Settings) -> AssignmentProblem:
+def _prepare(given: Project, settings: Settings) -> AssignmentProblem:
+    project = with_changes(with_unlisted_turns_banned(given, settings), settings)
     streets = find_streets(project, settings)
     threads = settings.threads or core_count()
     graph, settings = _graph(streets), settings.resolved()
@@ -203,6 +218,42 @@ def _prepare(project: Project, settings: Settings) -> AssignmentProblem:
     check_memory(TRIP_BYTES * trips * (trips <= MAX_TRIPS))
     layout = lay_out(streets, settings)
     drawn = make_vehicles(project.demand, streets.zone_ids, settings)
+    return _with_vehicles(given, project, settings, layout, graph, drawn)
+
+
+def reseeded(problem: AssignmentProblem, seed: int) -> AssignmentProblem:
+    """Draw the vehicles and their luck again, on the same layout. Where the trips stay, so does the pool."""
+    settings, layout = replace(problem.settings, seed=seed), problem.layout
+    drawn = make_vehicles(problem.project.demand, layout.streets.zone_ids, settings)
+    if not all(map(np.array_equal, drawn, problem.drawn)):
+        layout = replace(layout, supply=layout.supply._replace(holds=layout.supply.holds.copy()))
+        return _with_vehicles(problem.given, problem.project, settings, layout, _graph(layout.streets), drawn)
+    return replace(
+        problem,
+        settings=settings,
+        parameters=make_parameters(layout, settings),
+        **_draw_drivers(problem.project, settings, problem.vehicles, len(problem.toll_periods) > 0),
+    )
+
+
+def _draw_drivers(
+    project: Project, settings: Settings, vehicles: Vehicles, has_tolls: bool
+) -> dict[str, Any]:
+    human, value_of_time = draw_humans(len(vehicles.row), settings), None
+    if has_tolls:
+        stated = project.demand.reindex(columns=["value_of_time"])["value_of_time"].to_numpy(float)
+        value_of_time = values_of_time(stated[vehicles.row], settings)
+    return {
+        "human": human,
+        "value_of_time": value_of_time,
+        "drivers": draw_drivers(value_of_time, human, settings),
+    }
+
+
+def _with_vehicles(
+    given: Project, project: Project, settings: Settings, layout: Layout, graph: Graph, drawn: Vehicles
+) -> AssignmentProblem:
+    streets, threads = layout.streets, settings.threads or core_count()
     max_steps = last_step(layout, drawn, settings)
 
     travels = np.flatnonzero(drawn.origin != drawn.destination)
@@ -226,23 +277,19 @@ def _prepare(project: Project, settings: Settings) -> AssignmentProblem:
         )
     closures = _find_closures(layout.supply, settings.step)
     periods = toll_periods(project.network)
-    human, value_of_time = draw_humans(len(travels), settings), None
-    if len(periods):
-        stated = project.demand.reindex(columns=["value_of_time"])["value_of_time"].to_numpy(float)
-        value_of_time = values_of_time(stated[vehicles.row], settings)
     # A dead end may be the only place to turn round, for a free-flow path or before a closure or a toll.
     if settings.geometry == "real" and not len(closures.first) and not len(periods):
         graph = without_dead_ends(graph, streets.link_node, streets.from_link[movements])
     return AssignmentProblem(
+        given=given,
         project=project,
         settings=settings,
         layout=layout,
         routing=graph,
         parameters=make_parameters(layout, settings),
+        drawn=drawn,
         vehicles=vehicles,
-        human=human,
-        drivers=draw_drivers(value_of_time, human, settings),
-        value_of_time=value_of_time,
+        **_draw_drivers(project, settings, vehicles, len(periods) > 0),
         closures=closures,
         toll_periods=periods,
         tolls=tolls_by_movement(streets, periods, settings.step),

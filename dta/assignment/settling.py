@@ -25,6 +25,7 @@ from dta.support.arrays import Array
 
 CONVERGED, FLOOR, UNSTEADY, LIMIT = "converged", "floor", "no steady state", "limit"
 NO_BETTER_PATH, INTERRUPTED, GUIDED = "no better path", "interrupted", "best found"
+SIMULATED = "simulated"
 
 _WINDOW, _LONGEST_WINDOW = 5, 20  # loadings over which the mean must stand still
 _HELD = 3  # loadings for which the gap must hold
@@ -125,9 +126,9 @@ class Outcome:
 
     @property
     def range_s(self) -> tuple[float, float]:
-        """How far the mean wanders while drivers are free to choose. Guidance has no range."""
+        """How far the mean wanders while drivers are free to choose. Guidance and one day have no range."""
         mean_s = self.reported.mean_travel_time_s
-        if self.equilibrium is not None or not self.has_choice:
+        if self.equilibrium is not None or not self.has_choice or self.reason == SIMULATED:
             return mean_s, mean_s
         if self._earlier_range_s:
             return self._earlier_range_s
@@ -183,6 +184,12 @@ class Outcome:
         if self.reason in (CONVERGED, FLOOR) and self.reported.loading.arrived < iteration.loaded:
             self.reason = NO_BETTER_PATH
         return self.reason != LIMIT
+
+    def add_only(self, iteration: Iteration) -> None:
+        """Take in a loading on given routes, which is all that there will be."""
+        self._note(iteration, find_stranded(self.problem, iteration.loading))
+        self.best, self.reason = iteration, SIMULATED
+        self.finish()
 
     def _why_stop(self, iteration: Iteration) -> str:
         """Give the reason to end the run here, or LIMIT to go on."""

@@ -10,6 +10,7 @@ from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.loading.loader import Routes
 from dta.support.arrays import Array
+from dta.support.errors import refuse
 
 
 class Ending(NamedTuple):
@@ -32,6 +33,18 @@ class Earlier(NamedTuple):
     ending: Ending | None = None
     timed_flows: pd.DataFrame | None = None
     expected_flows: pd.DataFrame | None = None
+    routes_ended: str | None = None  # the reason of the equilibrium that its paths come from
+
+
+def start_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, list[str]]:
+    """Give the `warm_paths`, and a warning if some trips have none."""
+    path, warm = warm_paths(problem, earlier)
+    if not warm:
+        raise refuse("no path of that result fits", "Use a result of this network.", field="warm_start")
+    cold = len(path) - warm
+    return path, [
+        f"warning: {cold:,} trips have no path in the warm start and begin at free flow"
+    ] if cold else []
 
 
 def warm_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, int]:
@@ -56,6 +69,7 @@ def warm_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, int
     old, new = (table.sort_values("time", kind="stable") for table in (old, new))
     matched = pd.merge_asof(new, old, on="time", by=ends, direction="nearest").dropna()
 
+    matched = matched.sort_values("path", kind="stable")  # so that the paths keep the order of their numbers
     used = matched[[*ends, "path"]].astype(np.int64)
     kind = used.groupby([*ends, "path"], sort=False).ngroup().to_numpy()
     numbers = _restore(problem, used.drop_duplicates(), earlier.paths)[kind]

@@ -157,6 +157,7 @@ def _ending(summary: dict[str, Any]) -> list[str]:
         "limit": f"Stopped at the iteration limit ({count}) before converging to a gap of {target}.",
         "no better path": f"Stopped after iteration {count}: no other route would bring the rest in.",
         "best found": f"Iteration {summary['best_iteration']} of {count} had the least total time.",
+        "simulated": sentences.one_day(summary),
     }
     lines = [endings[summary["stop_reason"]]]
     if missing := summary["trips"] - summary["arrived"] - summary["stranded_trips"]:

@@ -13,7 +13,7 @@ from dta.layout.motorways.tables import PIECES, motorway_notes, with_motorways
 from dta.layout.regions import regions_of
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
-from dta.layout.timetable import Timetable, plan_changes
+from dta.layout.timetable import Timetable, lane_notes, plan_changes
 from dta.layout.today.junctions import Junctions, find_junctions, follows_today, with_junctions
 from dta.layout.today.plans import Timing
 from dta.layout.today.signals import Lights
@@ -133,6 +133,7 @@ def lay_out(streets: Streets, settings: Settings) -> Layout:
     )
     supply = with_motorways(supply, streets, settings, cut, exits)
     notes = [*streets.notes, *capacity_notes(streets, cut, settings.step), *(today.notes if today else ())]
+    notes += lane_notes(streets.network, settings.step)
     notes += motorway_notes(supply, settings)
     notes += human_notes(settings, bool((control >= records.FCFS).any()))
     lights, timings = (with_junctions(supply, today, settings), today.timings) if today else (None, [])

@@ -37,13 +37,14 @@ def with_changes(project: Project, settings: Settings) -> Project:
     for entry in settings.changes:
         rows = links.rows(entry)
         times = (entry.get("from", 0.0), entry.get("to", float(LATEST_S)))
+        known = entry.get("known", True)
         if "turn" in entry:
-            bans.append(TurnBan((rows[0], rows[1]), *times))
+            bans.append(TurnBan((rows[0], rows[1]), *times, known))
         else:
             lanes = 0 if entry.get("closed") else entry.get("lanes")
             speed_kph = entry.get("speed_kph")
             values = lanes, entry.get("capacity_vph"), speed_kph and speed_kph / 3.6, entry.get("toll")
-            changes += [Change(row, *times, *values) for row in rows]
+            changes += [Change(row, *times, *values, known) for row in rows]
     network = replace(network, changes=(*network.changes, *changes), turn_bans=(*network.turn_bans, *bans))
     if "toll" not in network.links and any(change.toll is not None for change in changes):
         network = replace(network, links=network.links.assign(toll=0.0))
@@ -154,6 +155,45 @@ def plan_changes(streets: Streets, settings: Settings, cut: Cut) -> Timetable:
         np.array(sorted(speeds), records.SPEED),
         shown,
     )
+
+
+def lane_notes(network: Network, step_s: float) -> list[Diagnostic]:
+    """Warn of streets whose two directions together get more lanes than they were built with."""
+    by_row = defaultdict(list)
+    for change in network.road_changes:
+        by_row[change.row].append(change)
+    links = network.links
+    lanes, ids = links["lanes"].to_numpy(), links["link_id"].to_numpy(object)
+    widened = sorted({c.row for c in network.road_changes if (c.lanes or 0) > lanes[c.row]})
+    tail, head = (links[end].to_numpy() for end in ("from_node", "to_node"))
+
+    def lanes_at(row: int, step: int) -> int:
+        stages = _stages(network, row, by_row[row], step_s)
+        return next((own * is_open for (a, b), is_open, own, *_ in stages if a <= step < b), lanes[row])
+
+    found = {}
+    for row in widened:
+        opposite = np.flatnonzero(
+            (tail == head[row]) & (head == tail[row]) & ~links["connector"].to_numpy(bool)
+        )
+        if len(opposite) != 1:
+            continue
+        street = row, int(opposite[0])
+        built = lanes[list(street)].sum()
+        starts = {span[0] for each in street for span, *_ in _stages(network, each, by_row[each], step_s)}
+        for step in sorted(starts):
+            if (given := sum(lanes_at(each, step) for each in street)) > built:
+                names = f"links {ids[min(street)]} and {ids[max(street)]}"
+                found[frozenset(street)] = (
+                    f"{names} get {given} lanes of their {built} at {step * step_s:,.0f} s"
+                )
+                break
+    if not found:
+        return []
+    more = f" (such streets: {len(found):,})" if len(found) > 1 else ""
+    message = f"the timetable gives out more lanes than a street has: {next(iter(found.values()))}{more}"
+    remedy = "To reverse a lane, take it from the other direction for the same time."
+    return [Diagnostic(message, field="changes", remedy=remedy, severity="warning")]
 
 
 def _timed_speeds(

@@ -75,8 +75,8 @@ class Loading:
         starts = offsets(routes.length)
         paths = np.empty(starts[-1], np.int32)
         _write_paths(routes, paths)
-        self._log_start = starts[:-1].astype(np.int32)
-        self.state = initial_state(supply, self.params, *departures, paths, self._log_start, expected)
+        self.log_start = starts[:-1].astype(np.int32)
+        self.state = initial_state(supply, self.params, *departures, paths, self.log_start, expected)
         self._lane_changes = [np.zeros(0, records.LANE_CHANGE)]
         if params.lane_control == records.USER_LANES:  # which may go by the clock alone
             self.note_users()
@@ -92,6 +92,14 @@ class Loading:
     def step(self) -> int:
         """The step that comes next."""
         return int(self.progress["step"])
+
+    @property
+    def departed(self) -> int:
+        return int(self.progress["departed"])
+
+    @property
+    def last_departure_s(self) -> float:
+        return float(self.departures.tick[-1]) / TICKS_PER_STEP * self.params.step_s
 
     @property
     def arrived(self) -> int:
@@ -113,10 +121,10 @@ class Loading:
     def journeys(self) -> Journeys:
         """What the vehicles have done so far."""
         state = self.state
-        done = state.vehicles["log_at"].astype(np.int32) - self._log_start
+        done = state.vehicles["log_at"].astype(np.int32) - self.log_start
         last_step = max(self.step, int(state.links["left_at"].max()) // TICKS_PER_STEP + 1)
         end_tick = last_step * TICKS_PER_STEP
-        return Journeys(self.departures.tick, state.log, self._log_start, done, end_tick, state.slowed)
+        return Journeys(self.departures.tick, state.log, self.log_start, done, end_tick, state.slowed)
 
     @property
     def present_waits(self) -> Array:
@@ -142,6 +150,20 @@ class Loading:
         vars(twin).pop("journeys", None)
         return twin
 
+    def of_the_first(self, count: int) -> Self:
+        """Give a copy that knows only the first vehicles, to be measured. It cannot go on."""
+        twin = self.copy()
+        first = np.arange(count)
+        end = self.log_start[count - 1] + self.routes.length[count - 1]
+        twin.routes, twin.log_start = self.routes.select(first), self.log_start[first]
+        twin.departures = Departures(*(each[first] for each in self.departures))
+        state = twin.state
+        twin.state = state._replace(
+            vehicles=state.vehicles[:count], log=state.log[:end], slowed=state.slowed[:end]
+        )
+        twin.max_steps = self.step
+        return twin
+
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A pickle loses the arrays' alignment and which are read-only, and its addresses are stale."""
         vars(self).update(fields)
@@ -155,7 +177,7 @@ class Loading:
     def note_users(self) -> None:
         """List who drives each reversible link, so that one which nobody needs can give up its last lane."""
         paths = self.routes.movements[spans(self.routes.start, self.routes.length)]
-        users, first_user = list_users(self.supply, paths, self._log_start)
+        users, first_user = list_users(self.supply, paths, self.log_start)
         self.fix(users=users, first_user=first_user)
         self.state = self.state._replace(next_user=first_user[:-1].copy())
 
@@ -174,14 +196,14 @@ class Loading:
         paths[spans(start, same)] = old.movements[spans(old.start, same)]
         paths[spans(start[vehicles] + kept, ends.length)] = ends.movements[spans(ends.start, ends.length)]
         log = paths.copy()
-        log[spans(start, done)] = state.log[spans(self._log_start, done)]
+        log[spans(start, done)] = state.log[spans(self.log_start, done)]
         slowed = np.zeros(len(log) if len(state.slowed) else 0, np.int32)
         if len(slowed):
             entered = np.minimum(done + 1, length)
-            slowed[spans(start, entered)] = state.slowed[spans(self._log_start, entered)]
+            slowed[spans(start, entered)] = state.slowed[spans(self.log_start, entered)]
         state.vehicles["log_at"] = start + done
         self.state = state._replace(log=log, slowed=slowed)
-        self.routes, self._log_start = Routes(paths, start, length), start
+        self.routes, self.log_start = Routes(paths, start, length), start
         vars(self).pop("journeys", None)
         if len(state.next_user):
             self.note_users()

@@ -77,6 +77,7 @@ class Change:
     capacity_vph: float | None = None  # per lane
     free_speed_mps: float | None = None
     toll: float | None = None
+    known: bool = True  # drivers plan for it
 
     @property
     def alters_road(self) -> bool:
@@ -91,6 +92,7 @@ class TurnBan:
     turn: tuple[int, int]  # rows of `Network.links`: from, to
     start_s: float
     end_s: float
+    known: bool = True
 
 
 @dataclass(frozen=True)

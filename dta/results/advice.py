@@ -3,8 +3,8 @@
 import numpy as np
 
 from dta.assignment.problem import AssignmentProblem
-from dta.assignment.settling import CONVERGED, FLOOR, GUIDED, INTERRUPTED, UNSTEADY, Outcome
-from dta.loading.records import ADAPTIVE, EXISTING, SIGNALS, STANDSTILL
+from dta.assignment.settling import CONVERGED, FLOOR, GUIDED, INTERRUPTED, SIMULATED, UNSTEADY, Outcome
+from dta.loading.records import ADAPTIVE, EXISTING, RUNNING, SIGNALS, STANDSTILL
 
 
 def advise(problem: AssignmentProblem, outcome: Outcome, cycles: list[list[int]]) -> list[str]:
@@ -12,7 +12,7 @@ def advise(problem: AssignmentProblem, outcome: Outcome, cycles: list[list[int]]
     if outcome.reason in (CONVERGED, INTERRUPTED):
         return []
     if outcome.reported.loading.arrived == len(problem.free_path):
-        return [_unsettled(problem, outcome)]
+        return [] if outcome.reason == SIMULATED else [_unsettled(problem, outcome)]
     if outcome.stranded.any():
         return ["Vehicles have no way round a closure that lasts to the end. End it sooner, or add a road."]
     if not cycles and outcome.reported.loading.status == STANDSTILL:
@@ -20,6 +20,8 @@ def advise(problem: AssignmentProblem, outcome: Outcome, cycles: list[list[int]]
             "Traffic stood still for minutes, though no ring of roads was locked. vehicles_left in the table "
             "of roads shows where. Check the lights, lanes and jam density there, or set stuck_time_s."
         ]
+    if not cycles and outcome.reason == SIMULATED and outcome.reported.loading.status == RUNNING:
+        return ["The simulation stopped before all vehicles arrived. Step it further, or raise max_time_s."]
     if not cycles:
         return [
             "The loading reached its end before all vehicles arrived. Raise max_time_s, or lower the demand."

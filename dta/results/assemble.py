@@ -29,7 +29,6 @@ from dta.results.sweep import LARGEST_PLACE
 from dta.results.symptoms import growing_delay, starved_turns
 from dta.results.totals import priced
 from dta.results.turns import count_turns, turns
-from dta.rules.source import UserRule
 from dta.support.version import __version__, engine_digest
 
 
@@ -70,7 +69,7 @@ def assemble(
     made = priced(trips)
     delay_s = made["travel_time_s"] - made["free_flow_s"]
     cycles = gridlock_cycles(loading, problem.parameters.patience)
-    user_rules = {str(rule): rule.digest for rule in settings.rules if isinstance(rule, UserRule)}
+    user_rules = {str(rule): rule.digest for rule in settings.own_code}
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "policy": settings.policy,

@@ -67,3 +67,16 @@ def growth_in_words(growth: Mapping[str, Any]) -> str:
     pace = "hour after hour" if growth["period_s"] == 3600 else f"every {growth['period_s'] / 60:.0f} minutes"
     *earlier, last = (f"{delay_s:,.0f}" for delay_s in growth["delay_s"])
     return f"the mean delay grows {pace}: {', '.join(earlier)} and {last} s, by the time of departure"
+
+
+def one_day(summary: Mapping[str, Any]) -> str:
+    """Say how a loading on given routes stands to the run that they come from. Other runs get no text."""
+    if "rerouted_trips" not in summary:
+        return ""
+    usual_min = summary["equilibrium_travel_time_s"] / 60
+    text = f"One day on the routes of a usual day, on which a trip takes {usual_min:.2f} min."
+    if summary["rerouted_trips"]:
+        text += f" {summary['rerouted_trips']:,} drivers changed their route."
+    if summary["equilibrium_stop_reason"] not in ("converged", "floor"):
+        text += " The usual routes had not settled."
+    return text

@@ -8,14 +8,14 @@ WITHOUT_RESULT = ("failed", "pending")
 USABLE = ("converged", "settled")
 UNSTEADY = "no steady state"
 REASONS = ("stop_reason", "equilibrium_stop_reason")
-_GUIDED = "best found"
+_GUIDED, _SIMULATED = "best found", "simulated"
 
 
 class RunStatus(NamedTuple):
     """`name` is converged, settled, unconverged, gridlock, incomplete (no ring locked), failed or pending.
 
     A settled run is a usable answer that did not converge: it is at a floor of the gap, or it is guidance
-    that started from a usable equilibrium.
+    or a simulated day that started from a usable equilibrium.
     """
 
     name: str
@@ -26,7 +26,7 @@ class RunStatus(NamedTuple):
     def of(cls, run: Mapping[str, Any]) -> Self:
         """Read the status from a run's summary, or from its row in a sweep."""
         own, before = (reason if isinstance(reason := run.get(name), str) else None for name in REASONS)
-        ending = before if own == _GUIDED else own
+        ending = before if own in (_GUIDED, _SIMULATED) else own
         if "status" in run:
             name = str(run["status"])
         elif run["arrived"] < run["trips"]:

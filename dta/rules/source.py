@@ -54,13 +54,21 @@ class UserRule:
     @property
     def digest(self) -> str:
         """A hash that changes with the rule's code, and with the values and functions that it refers to."""
-        parts = _describe(self.function, set()) if self.function else self.source
+        parts = describe(self.function, set()) if self.function else self.source
         return hashlib.sha256(f"{self.name}\n{parts}".encode()).hexdigest()
 
     def load(self) -> Callable[..., float]:
         """Return the plain Python function, running its file if it came from one."""
         if self.function:
             return self.function
+        found = getattr(self.run_file(), self.name, None)
+        function = getattr(found, "py_func", found)
+        if not inspect.isfunction(function):
+            raise refuse(f"there is no function {self.name!r}", "Check its name.", file=self.file)
+        return function
+
+    def run_file(self) -> types.ModuleType:
+        """The module is not left among the imported ones, so what it defines is pickled by value."""
         module = types.ModuleType(f"dta_user_rule_{self.digest[:16]}")
         module.__file__ = self.file
         sys.modules[module.__name__] = module
@@ -71,24 +79,22 @@ class UserRule:
             line = lines[-1] if lines else getattr(error, "lineno", None)
             message = f"{type(error).__name__}: {error}"
             raise refuse(message, "Mend the rule's file.", file=self.file, line=line) from error
-        found = getattr(module, self.name, None)
-        function = getattr(found, "py_func", found)
-        if not inspect.isfunction(function):
-            raise refuse(f"there is no function {self.name!r}", "Check its name.", file=self.file)
-        return function
+        finally:
+            sys.modules.pop(module.__name__, None)
+        return module
 
 
-def _describe(value: Any, seen: set[int]) -> str:
+def describe(value: Any, seen: set[int]) -> str:
     value = getattr(value, "py_func", value)
     if isinstance(value, types.CodeType):
-        return repr((value.co_code, value.co_names, [_describe(c, seen) for c in value.co_consts]))
+        return repr((value.co_code, value.co_names, [describe(c, seen) for c in value.co_consts]))
     if inspect.isfunction(value):
         if id(value) in seen:
             return value.__name__
         seen.add(id(value))
         used = inspect.getclosurevars(value)
         names = sorted({**used.globals, **used.nonlocals}.items())
-        return repr([_describe(v, seen) for v in (value.__code__, value.__defaults__, *dict(names).values())])
+        return repr([describe(v, seen) for v in (value.__code__, value.__defaults__, *dict(names).values())])
     if inspect.ismodule(value):
         return value.__name__
     return repr(value.tolist() if hasattr(value, "tolist") else value)

@@ -26,7 +26,7 @@ _VALUES = {
     "speed_kph": number(1, 137),
     "toll": number(0, 1_000_000_000),
 }
-_KEYS = {"links": _ids, "turn": _ids, "from": time_of_day(), "to": time_of_day(), **_VALUES}
+_KEYS = {"links": _ids, "turn": _ids, "from": time_of_day(), "to": time_of_day(), "known": flag, **_VALUES}
 
 
 def check_changes(value: Any) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dta.rules.controller import UserController
 from dta.rules.source import UserRule
 from dta.settings.changes import check_changes
 from dta.settings.reading import InputSettings
@@ -25,6 +26,7 @@ PAPER_POLICIES = ("fcfs", "max-pressure", "max-pressure-dlr", "mdp")
 INTERSECTION_CONTROLS = ("fcfs", "max-pressure", "adaptive", "signals", "existing", "none")
 LANE_CONTROLS = ("fixed", "max-pressure", "mdp")
 SIGNAL_TIMINGS = ("fixed", "coordinated", "actuated", "max-pressure")
+OWN_CODE = ("intersection_control", "lane_control", "signal_timing", "controller")  # may name a user's file
 HUMAN_HOLD_S = 300.0  # the quickest reversal of lanes that people can follow
 
 _STARTUP_LOSS_S = 1.2
@@ -102,6 +104,10 @@ class Settings(InputSettings):
     changes: list[dict[str, Any]] | None = setting(
         None, check_changes, "Roads and turns that are closed or different for a while."
     )
+    controller: UserController | None = setting(
+        None, UserController.of, "A Python callable that gets the simulation, and may give it orders."
+    )
+    control_interval_s: float = setting(5.0, number(0.1, 86_400), "Time between two calls of the controller.")
 
     # Demand
     demand_scale: float = setting(1.0, number(0, 1_000_000, above=True), "Factor on all demand.")
@@ -111,6 +117,10 @@ class Settings(InputSettings):
         choice("auto", "even", "random"),
         "How a flow is spread over its interval. auto: random, or even in the paper's model.",
     )
+    informed_share: float = setting(
+        0.0, number(0, 1), "Share of the drivers who reroute by the present queues."
+    )
+    reroute_interval_s: float = setting(60.0, number(1, 86_400), "Time between two looks at the queues.")
     automated_share: float = setting(1.0, number(0, 1), "Share of the vehicles that are automated.")
     human_drivers: str = setting(
         "follow", choice("follow", "reserve"), "At reservations, humans follow today's rules, or reserve too."
@@ -206,6 +216,22 @@ class Settings(InputSettings):
     def rules(self) -> tuple[str | UserRule, ...]:
         """All that a user's own rule can replace."""
         return *self.controls, self.signal_timing
+
+    @property
+    def own_code(self) -> list[UserRule]:
+        """The user's rules and controller."""
+        return [rule for rule in (*self.rules, self.controller) if isinstance(rule, UserRule)]
+
+    @property
+    def unforeseen(self) -> bool:
+        return not all(change.get("known", True) for change in self.changes or ())
+
+    def on_a_usual_day(self) -> "Settings":
+        """Leave out what drivers cannot learn from day to day."""
+        known = [change for change in self.changes or () if change.get("known", True)]
+        return dataclasses.replace(
+            self, changes=known or None, informed_share=0.0, reroute_interval_s=Settings.reroute_interval_s
+        )
 
     @property
     def humans_follow_lights(self) -> bool:

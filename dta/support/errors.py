@@ -17,6 +17,7 @@ EXTRAS = {
     "crs": "pyproj>=3.6",
     "xlsx": "openpyxl>=3.1.3",
     "osm": "osmium>=4.0 shapely>=2.0 opening-hours-py>=2.1 tzfpy>=1.0 tzdata>=2024.1",
+    "learn": "gymnasium>=1.0 pettingzoo>=1.24",
     "gis": "pyogrio>=0.10",
 }
 

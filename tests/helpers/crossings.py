@@ -5,25 +5,18 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from dta.assignment.equilibrium import new_loading
 from dta.assignment.retiming import Retimer
 from dta.engine import prepare
 from dta.layout.today.signals import signal_of
-from dta.loading.loader import Departures, Loading
 from dta.loading.records import TICKS_PER_STEP
-from dta.rules.compiler import rule_addresses
 from dta.settings.run import make_settings
 from dta.support.arrays import spans
 
 
 def free_flow_loading(problem, supply=None):
     """Give a loading, not yet begun, in which everyone takes their free-flow path."""
-    at_nodes, on_lanes, at_lights = rule_addresses(*problem.settings.rules)
-    params = problem.parameters._replace(
-        priority_address=at_nodes, lanes_address=on_lanes, phases_address=at_lights
-    )
-    supply = supply or Retimer(problem).supply(problem.free_path)
-    departures = Departures(problem.vehicles.depart_tick, problem.human)
-    return Loading(supply, params, problem.pool.routes(problem.free_path), departures, problem.max_steps)
+    return new_loading(problem, supply or Retimer(problem).supply(problem.free_path), problem.free_path)
 
 
 class Crossings:

@@ -51,6 +51,10 @@ def ending(summary: dict[str, Any]) -> Iterator[Html]:
         best = f"Iteration {summary['best_iteration']} of {summary['iterations']} had the least total time. "
         yield alert("note", "Best found with guidance.", best, advice)
         return
+    if reason == "simulated":
+        usable = summary["equilibrium_stop_reason"] in ("converged", "floor")
+        yield alert("note" if usable else "warn", "Simulated.", sentences.one_day(summary), " ", advice)
+        return
     if not summary["converged"] and (arrived or summary["gap"] > target):
         if summary["gap"] <= target:
             gaps = "This loading meets the target gap, but the run has not settled."

@@ -14,7 +14,7 @@ from dta.results.sweep import ALWAYS_SWEPT, VARIANT
 from dta.settings.run import Settings
 from dta.studies.reversal.candidates import Street
 from dta.studies.reversal.tidal import Window, as_changes
-from dta.studies.sweeps.plan import Inputs, Plan, Run, key_of, user_rules
+from dta.studies.sweeps.plan import Inputs, Plan, Run, key_of
 from dta.studies.sweeps.runner import carry_out
 from dta.studies.sweeps.store import RUNS
 from dta.support.errors import refuse
@@ -96,7 +96,7 @@ class Bench:
 
 def _run(inputs: Inputs, settings: Settings, **changed: Any) -> Run:
     settings = dataclasses.replace(settings, **changed)
-    hashes = inputs.project.input_hashes | {str(rule): rule.digest for rule in user_rules(settings)}
+    hashes = inputs.project.input_hashes | {str(rule): rule.digest for rule in settings.own_code}
     if inputs.earlier:
         hashes["warm_start"] = inputs.earlier.digest
     return Run(settings, inputs, key_of(settings.as_json(), hashes, engine_digest()))

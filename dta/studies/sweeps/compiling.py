@@ -15,7 +15,6 @@ from dta.engine import solve
 from dta.network.generators import corridor
 from dta.rules.compiler import rule_addresses
 from dta.settings.run import Settings
-from dta.studies.sweeps.plan import user_rules
 from dta.support.errors import refuse
 from dta.support.jit import announce_compiling
 
@@ -31,14 +30,16 @@ def compile_kernels() -> None:
 
 def compile_rules(settings: Settings) -> None:
     """Compile the user's rules, if any, or say what is wrong with them. A process does so once a rule."""
-    if user_rules(settings):
+    if settings.own_code:
         with _one_at_a_time:
             rule_addresses(*settings.rules)
+            if settings.controller:
+                settings.controller.fresh()
 
 
 def pack_settings(settings: Settings) -> bytes:
     """Pickle settings with the code of their rules, and of the user's modules that those call."""
-    functions = [rule for rule in user_rules(settings) if rule.function]
+    functions = [rule for rule in settings.own_code if rule.function is not None]
     if not functions:
         return pickle.dumps(settings)
     pickler: Any = cloudpickle

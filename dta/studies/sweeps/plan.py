@@ -17,7 +17,7 @@ from dta.results.sweep import ALWAYS_SWEPT, OWN_CONTROLS, VARIANT, column_of
 from dta.rules.source import UserRule
 from dta.scenario import Scenario
 from dta.settings.reading import InputSettings
-from dta.settings.run import Settings, settings_for
+from dta.settings.run import OWN_CODE, Settings, settings_for
 from dta.studies.sweeps.idle import idle_settings
 from dta.support.errors import refuse
 from dta.support.version import engine_digest
@@ -68,15 +68,10 @@ def key_of(settings: Mapping[str, Any], input_hashes: Mapping[str, str], engine:
     """Hash all that decides a result, given as in its summary. Files count by content, wherever they lie."""
     values = {name: value for name, value in settings.items() if name not in ("threads", "warm_start")}
     hashes = dict(input_hashes)
-    for name in (*OWN_CONTROLS, "signal_timing"):
+    for name in values.keys() & OWN_CODE:  # an earlier release has fewer
         hashes.pop(values[name], None)
         values[name] = input_hashes.get(values[name], values[name])
     return hashlib.sha256(json.dumps([values, hashes, engine], sort_keys=True).encode()).hexdigest()[:12]
-
-
-def user_rules(settings: Settings) -> list[UserRule]:
-    """List the user's own rules in a run."""
-    return [rule for rule in settings.rules if isinstance(rule, UserRule)]
 
 
 def make_plan(scenario: Scenario, wanted: Sequence[Mapping[str, Any]], varied: Collection[str]) -> Plan:
@@ -98,7 +93,7 @@ def make_plan(scenario: Scenario, wanted: Sequence[Mapping[str, Any]], varied: C
         settings = settings_for(inputs.project.defaults, given)
         idle = frozenset(idle_settings(settings, inputs.project.network).intersection(varied))
         settings = dataclasses.replace(settings, **{name: getattr(Settings, name) for name in idle})
-        hashes = inputs.project.input_hashes | {str(rule): rule.digest for rule in user_rules(settings)}
+        hashes = inputs.project.input_hashes | {str(rule): rule.digest for rule in settings.own_code}
         if inputs.earlier:
             hashes["warm_start"] = inputs.earlier.digest
         key = key_of(settings.as_json(), hashes, engine_digest())

@@ -132,7 +132,9 @@ def carry_out(
     with contextlib.ExitStack() as stack:
         stack.enter_context(sigterm_as_ctrl_c())
         stack.enter_context(announce_compiling(lambda text: tqdm.write(text, file=sys.stderr)))
-        for settings in {run.settings.rules: run.settings for run in plan.runs}.values():
+        for settings in {
+            (*run.settings.rules, run.settings.controller): run.settings for run in plan.runs
+        }.values():
             compile_rules(settings)
             pack_settings(settings)
         client = None if scheduler is None else stack.enter_context(connect(scheduler))

@@ -1,0 +1,131 @@
+"""Drivers who change their route on the way.
+
+Informed drivers look at the present queues, and take a better way if it is clearly better. The others keep
+their route unless a closure that nobody foresaw blocks it. They then leave it at the last junction from
+which there is a way round, and take the way that is quickest on empty roads.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dta.assignment.costs import Spans
+from dta.assignment.problem import AssignmentProblem
+from dta.assignment.times import red_waits
+from dta.layout.timetable import plan_changes
+from dta.live import survey
+from dta.live.tails import SHUT, Wish, find_tails, take_tails
+from dta.loading.loader import Loading
+from dta.loading.records import TICKS_PER_STEP
+from dta.support.arrays import Array
+
+_LEAST_GAIN_S, _LEAST_GAIN_SHARE = 30.0, 0.1
+_DISCHARGE_S = 180.0  # a queue's outflow is judged over more than a cycle of its lights
+
+
+class Rerouter:
+    """It holds nothing that changes, so the copies of a loading share it."""
+
+    def __init__(self, problem: AssignmentProblem) -> None:
+        self._problem = problem
+        settings, layout = problem.settings, problem.layout
+        count = len(problem.free_path)
+        self.informed = np.zeros(count, bool)
+        if settings.informed_share:  # one who is informed at a share is informed at every higher share
+            lots = np.random.default_rng([settings.seed, 8]).permutation(count)
+            self.informed = lots < round(settings.informed_share * count)
+        self._closures = layout.timetable.movements[:0]  # those that nobody foresees
+        if settings.unforeseen:
+            network = layout.streets.network
+            network = replace(
+                network,
+                changes=tuple(change for change in network.changes if not change.known),
+                turn_bans=tuple(ban for ban in network.turn_bans if not ban.known),
+            )
+            self._closures = plan_changes(
+                replace(layout.streets, network=network), settings, layout.cut
+            ).movements
+        self.interval = max(round(settings.reroute_interval_s / settings.step), 1)
+        self.is_needed = bool(self.informed.any() or len(self._closures))
+
+    def next_look(self, step: int) -> int:
+        """Give the first step after this one at which drivers look. They do so as soon as a road is shut."""
+        closing = self._closures["step"][self._closures["closed"] & (self._closures["step"] > step)]
+        return int(closing.min(initial=(step // self.interval + 1) * self.interval))
+
+    def look(self, loading: Loading) -> Array:
+        """Let drivers change their paths, and give those who did. Those about to set out look too."""
+        problem, step = self._problem, loading.step
+        soon = np.searchsorted(problem.vehicles.depart_tick, (step + self.interval) * TICKS_PER_STEP)
+        travelling = np.flatnonzero(loading.journeys.done[:soon] < loading.routes.length[:soon])
+        is_informed = self.informed[travelling]
+        free = loading.supply.movements["free_ticks"] / TICKS_PER_STEP + red_waits(loading.supply)
+        free += _until_open(problem.closures, step, len(free)) + self._tolls(step)
+        past = self._closures[self._closures["step"] <= step]
+        is_shut = np.zeros(len(free), bool)
+        is_shut[past["movement"]] = past["closed"]  # the latest of each is written last
+
+        changed = [travelling[:0]]
+        for looking, only_at_closures in ((travelling[is_informed], False), (travelling[~is_informed], True)):
+            if not len(looking) or (only_at_closures and not is_shut.any()):
+                continue
+            costs = np.where(is_shut, SHUT, free if only_at_closures else free + present_delays(loading))
+            wish = Wish(
+                only_at_closures,
+                float(self.interval),
+                _LEAST_GAIN_S / problem.settings.step,
+                _LEAST_GAIN_SHARE,
+            )
+            tails = find_tails(problem.routing, costs, loading, problem.vehicles, looking, wish)
+            take_tails(loading, tails)
+            changed.append(tails.vehicles)
+        return np.concatenate(changed)
+
+    def _tolls(self, step: int) -> Array | float:
+        """Give each movement's present toll in steps, at the drivers' mean value of time."""
+        tolls = self._problem.tolls
+        if not len(tolls.first):
+            return 0.0
+        return (
+            _in_force(tolls, step, tolls.money, len(tolls.first) - 1) * self._problem.drivers.per_money.mean()
+        )
+
+
+def _in_force(spans: Spans, step: int, values: Array, movements: int) -> Array:
+    movement = np.repeat(np.arange(len(spans.first) - 1), np.diff(spans.first))
+    return np.bincount(movement, values * ((spans.start <= step) & (step < spans.end)), movements)
+
+
+def _until_open(closures: Spans, step: int, movements: int) -> Array | float:
+    """Give the steps for which each movement that is closed now stays so."""
+    return _in_force(closures, step, closures.end - step, movements) if len(closures.first) else 0.0
+
+
+def present_delays(loading: Loading) -> Array:
+    """Give the steps that each movement would now take longer than on an empty road.
+
+    A queue takes its length over its outflow. One that hardly moves is taken to last twice as long as its
+    first vehicle has waited. Turns without lanes of their own share one queue.
+    """
+    links, from_link = loading.state.links, loading.state.movements["from_link"]
+    step_s = loading.params.step_s
+    table = survey.survey_movements(loading)
+    steps = max(round(_DISCHARGE_S / step_s), 1)
+    outflow = survey.count_passed(loading, loading.step - steps) / steps
+
+    def by_link(values: Array) -> Array:
+        return np.bincount(from_link, values, len(links))[from_link]
+
+    longest = table[survey.LONGEST_WAIT_S] / step_s
+    on_link = np.zeros(len(links))
+    np.maximum.at(on_link, from_link, longest)
+    own_lanes = links["marked_lanes"][from_link] > 0
+    queue, outflow = (np.where(own_lanes, each, by_link(each)) for each in (table[survey.QUEUE], outflow))
+    waiting = np.minimum(
+        queue / np.maximum(outflow, 1e-9), 2 * np.where(own_lanes, longest, on_link[from_link])
+    )
+
+    moving, pace = by_link(table[survey.VEHICLES] - table[survey.QUEUE]), by_link(table[survey.PACE])
+    return waiting + links["free_steps"][from_link] * np.where(
+        moving > 0, moving / np.maximum(pace, 1e-9) - 1, 0
+    )
