@@ -32,7 +32,7 @@ from dta.layout.streets import Streets, find_streets
 from dta.layout.timetable import with_changes
 from dta.layout.today.junctions import follows_today
 from dta.layout.today.stated import stated_controls
-from dta.layout.vehicles import Vehicles, make_vehicles
+from dta.layout.vehicles import Vehicles, leaves_nothing_to_chance, make_vehicles
 from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.state import LoadingParameters
 from dta.network.model import Project
@@ -60,7 +60,6 @@ class AssignmentProblem:
     layout: Layout
     routing: Graph
     parameters: LoadingParameters
-    drawn: Vehicles
     vehicles: Vehicles  # those that have a path
     human: Array  # by vehicle
     drivers: Drivers
@@ -224,8 +223,8 @@ def _prepare(given: Project, settings: Settings) -> AssignmentProblem:
 def reseeded(problem: AssignmentProblem, seed: int) -> AssignmentProblem:
     """Draw the vehicles and their luck again, on the same layout. Where the trips stay, so does the pool."""
     settings, layout = replace(problem.settings, seed=seed), problem.layout
-    drawn = make_vehicles(problem.project.demand, layout.streets.zone_ids, settings)
-    if not all(map(np.array_equal, drawn, problem.drawn)):
+    if not leaves_nothing_to_chance(problem.project.demand, settings):
+        drawn = make_vehicles(problem.project.demand, layout.streets.zone_ids, settings)
         layout = replace(layout, supply=layout.supply._replace(holds=layout.supply.holds.copy()))
         return _with_vehicles(problem.given, problem.project, settings, layout, _graph(layout.streets), drawn)
     return replace(
@@ -287,7 +286,6 @@ def _with_vehicles(
         layout=layout,
         routing=graph,
         parameters=make_parameters(layout, settings),
-        drawn=drawn,
         vehicles=vehicles,
         **_draw_drivers(project, settings, vehicles, len(periods) > 0),
         closures=closures,

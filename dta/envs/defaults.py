@@ -14,6 +14,7 @@ from dta.live import survey
 from dta.live.detectors import lanes_now
 from dta.loading.loader import Loading
 from dta.support.arrays import Array, offsets
+from dta.support.jit import lean_kernel
 
 REWARDS = ("diff-waiting-time", "queue", "average-speed", "pressure")
 _WAIT_PER_REWARD_S = 100.0
@@ -34,7 +35,25 @@ class _Sums(NamedTuple):
         return _Sums(place, movement, weight.astype(float), size)
 
     def __call__(self, values: Array) -> Array:
-        return np.bincount(self.place, values[self.movement] * self.weight, self.size)
+        sums = np.zeros(self.size)
+        _add_up(self.place, self.movement, self.weight, values, sums)
+        return sums
+
+
+@lean_kernel
+def _add_up(place: Array, movement: Array, weight: Array, values: Array, sums: Array) -> None:
+    for term in range(len(place)):
+        sums[place[term]] += weight[term] * values[movement[term]]
+
+
+@lean_kernel
+def _fill_in(gauges: Array, lights: Array, places: Array, values: Array) -> None:
+    """The rows of `places` hold a light, and where its phases and the flag after them stand in `values`."""
+    for index in range(len(values)):
+        values[index] = min(gauges[index], 1.0)
+    for row in range(len(places)):
+        values[places[row, 1] + int(lights[survey.PHASE, places[row, 0]])] = 1.0
+        values[places[row, 2]] = lights[survey.MAY_CHANGE, places[row, 0]]
 
 
 class Observer:
@@ -56,18 +75,14 @@ class Observer:
             np.array([getattr(a, name) for a in agents]) for name in ("kind", "place", "choices")
         )
         is_light, is_street = kinds == LIGHT, kinds == STREET
-        self._lights, self._phases_at = place[is_light], self.first[:-1][is_light]
-        self._may_change_at = self._phases_at + choices[is_light]
+        self._lights = np.column_stack([place, self.first[:-1], self.first[:-1] + choices])[is_light]
         self._streets, self._lanes_at = place[is_street], self.first[:-1][is_street]
         self._street_lanes = choices[is_street] - 1
 
     def observe(self, loading: Loading, traffic: Array) -> Array:
         """`traffic` is the survey of the movements."""
-        values = np.minimum(self._gauges(traffic.ravel()), 1.0, dtype=np.float32)
-        if len(self._lights):
-            lights = survey.survey_lights(loading, 0)
-            values[self._phases_at + lights[survey.PHASE, self._lights].astype(np.int64)] = 1.0
-            values[self._may_change_at] = lights[survey.MAY_CHANGE, self._lights]
+        values = np.empty(self._gauges.size, np.float32)
+        _fill_in(self._gauges(traffic.ravel()), survey.survey_lights(loading, 0), self._lights, values)
         if len(self._streets):
             values[self._lanes_at] = lanes_now(loading)[self._streets] / self._street_lanes
         return values

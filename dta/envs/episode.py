@@ -77,7 +77,7 @@ class Episode:
             raise refuse("a light, a meter or a street is named twice", "Name each once.")
         self._end_s = None if duration_s is None else self.simulation.time_s + duration_s
 
-        self._choices = np.array([agent.choices for agent in self.agents])
+        self._choices = [agent.choices for agent in self.agents]
         self._lights = np.array([agent.place for agent in self.agents if agent.kind == LIGHT], np.int64)
         self._action = action
         self.action_spaces = [_space_of(agent, action_space) for agent in self.agents]
@@ -128,30 +128,30 @@ class Episode:
             for agent, own in zip(self.agents, actions, strict=True):
                 self._action(simulation, agent, own)
         else:
-            self._act(np.asarray(actions))
+            self._act(self._checked(actions))
         simulation.step(self._decision_s)
         traffic = survey.survey_movements(parts_of(simulation)[1])
         if self._judge:
             return self._observe(traffic), self._judge.rewards(traffic)
         return self._observe(traffic), np.array([self._reward(simulation, a) for a in self.agents], float)
 
-    def _act(self, actions: Array) -> None:
-        if (
-            actions.ndim != 1
-            or actions.dtype.kind not in "iu"
-            or ((actions < 0) | (actions >= self._choices)).any()
+    def _checked(self, actions: Sequence[Any] | Array) -> Sequence[int]:
+        listed = actions.tolist() if isinstance(actions, np.ndarray) else actions
+        if all(
+            type(own) is int and 0 <= own < count for own, count in zip(listed, self._choices, strict=True)
         ):
-            actions = np.array(
-                [
-                    orders.checked(number(0, agent.choices - 1, whole=True), own, f"action of {agent.name}")
-                    for agent, own in zip(self.agents, actions, strict=True)
-                ]
-            )
+            return listed
+        return [
+            orders.checked(number(0, agent.choices - 1, whole=True), own, f"action of {agent.name}")
+            for agent, own in zip(self.agents, listed, strict=True)
+        ]
+
+    def _act(self, actions: Sequence[int]) -> None:
         places, loading = parts_of(self.simulation)
         lights = len(self._lights)
         if lights:
             orders.order_phases(loading, self._lights, actions[:lights])
-        for agent, own in zip(self.agents[lights:], actions[lights:].tolist(), strict=True):
+        for agent, own in zip(self.agents[lights:], actions[lights:], strict=True):
             if agent.kind == METER:
                 road, share = places.supply.links[agent.place], METER_SHARES[own]
                 capacity_vph = road["lane_capacity"] * road["lanes"] * 3600 / loading.params.step_s

@@ -73,6 +73,12 @@ def make_vehicles(demand: pd.DataFrame, zone_ids: Array, settings: Settings) -> 
     )
 
 
+def leaves_nothing_to_chance(demand: pd.DataFrame, settings: Settings) -> bool:
+    """Tell whether the demand is whole vehicles at stated times, which every seed draws alike."""
+    flow = demand["trips"].to_numpy(float) * settings.demand_scale
+    return bool((flow == np.round(flow)).all() and np.array_equal(demand["start_s"], demand["end_s"]))
+
+
 def _with_total(reached: Array, flow: Array) -> Array:
     """Make the running count end at the nearest whole total, by changing the last flow that is not whole."""
     if len(flow) == 0:

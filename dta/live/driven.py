@@ -55,7 +55,9 @@ class DrivenLoading:
         self._rerouter = rerouter if rerouter and rerouter.is_needed else None
         self._next_look = loading.step if self._rerouter else MAX_STEPS + 1
         self._rerouted = np.zeros(len(loading.routes.start) if self._rerouter else 0, bool)
-        self._patience = loading.params.patience + (self._rerouter.interval if self._rerouter else 0)
+        if self._rerouter:  # those who stand at a closure may yet be sent round it
+            loading.usual_patience += self._rerouter.interval
+            orders.set_patience(loading)
 
         controller = problem.settings.controller
         self._control: Control | None = controller.fresh() if controller else None
@@ -118,7 +120,9 @@ class DrivenLoading:
 
     def step(self, seconds: float) -> Self:
         """Go on for so long, or to the end if that comes first."""
-        end_s = self._clock_s + orders.checked(_SECONDS, seconds, "seconds")
+        if type(seconds) is not float or not seconds >= 0:
+            seconds = orders.checked(_SECONDS, seconds, "seconds")
+        end_s = self._clock_s + seconds
         if self._is_calling:
             raise refuse("a controller cannot step the simulation that calls it", "Step a copy of it.")
         began = self._loading.step
@@ -158,18 +162,9 @@ class DrivenLoading:
             if self._rerouter and loading.step == self._next_look:
                 self._rerouted[self._rerouter.look(loading)] = True
                 self._next_look = self._rerouter.next_look(loading.step)
-            self._set_patience()
             loading.advance(min(until, self._next_look))
         check_rules(self._problem, loading)
         self._clock_s = loading.step * step_s if loading.is_over else time_s
-
-    def _set_patience(self) -> None:
-        """A red light or a meter that a user holds is no standstill, however long it lasts."""
-        loading = self._loading
-        patience = MAX_STEPS if orders.holds_traffic(loading) else self._patience
-        if patience != loading.params.patience:
-            loading.params = loading.params._replace(patience=patience)
-            loading.progress["last_motion"] = loading.step
 
     def copy(self) -> Self:
         """Give a simulation that goes on from here by itself. A controller's copy has no controller."""

@@ -1,5 +1,6 @@
 """Check a user's orders, and write them into a loading's state. One that is refused changes nothing."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from dta.loading.loader import Loading
 from dta.support.arrays import Array
 from dta.support.errors import refuse
 from dta.support.fields import BadValue, Check, number
+from dta.support.limits import MAX_STEPS
 
 NO_ORDER = -1
 _RATE = number(0, 1_000_000)
@@ -24,19 +26,23 @@ def checked(check: Check, value: Any, name: str) -> Any:
         raise refuse(*bad.args, field=name) from None
 
 
-def order_phases(loading: Loading, lights: Array | int, phases: Array | int) -> None:
+def order_phases(loading: Loading, lights: Array | int, phases: Sequence[int] | int) -> None:
     """The phases must be in range."""
     loading.state.controllers["wanted"][lights] = phases
     if not loading.params.live_lights:
         loading.params = loading.params._replace(live_lights=True)
+    if loading.params.patience != MAX_STEPS:
+        set_patience(loading)
 
 
 def order_phase(places: Places, loading: Loading, node: Any, phase: Any) -> None:
     light = places.place_of_light(node)
-    last = int(loading.state.controllers["phase_count"][light]) - 1
-    order_phases(
-        loading, light, NO_ORDER if phase is None else checked(number(0, last, whole=True), phase, "phase")
-    )
+    if phase is None:
+        loading.state.controllers["wanted"][light] = NO_ORDER
+        set_patience(loading)
+    else:
+        last = int(loading.state.controllers["phase_count"][light]) - 1
+        order_phases(loading, light, checked(number(0, last, whole=True), phase, "phase"))
 
 
 def pair_of(places: Places, link_id: Any) -> tuple[int, bool]:
@@ -78,6 +84,7 @@ def order_rate(places: Places, loading: Loading, link_id: Any, vph: Any) -> None
     if vph is None:
         meter["passed_at"] = _LONG_AGO
     _leave_the_plain_way(loading, link)
+    set_patience(loading)
 
 
 def order_priority(
@@ -109,8 +116,11 @@ def _leave_the_plain_way(loading: Loading, link: int) -> None:
         loading.fix(plain=plain & (node != node[link]))
 
 
-def holds_traffic(loading: Loading) -> bool:
-    """Tell whether an order is in force that may keep vehicles standing for any length of time."""
+def set_patience(loading: Loading) -> None:
+    """A red light or a meter that a user holds is no standstill, however long it lasts."""
     state = loading.state
-    has_red = loading.params.live_lights and state.controllers["wanted"].max(initial=NO_ORDER) != NO_ORDER
-    return bool(has_red or (len(state.meters) and state.meters["headway"].any()))
+    holds = (state.controllers["wanted"] != NO_ORDER).any() or state.meters["headway"].any()
+    patience = MAX_STEPS if holds else loading.usual_patience
+    if patience != loading.params.patience:
+        loading.params = loading.params._replace(patience=patience)
+        loading.progress["last_motion"] = loading.step

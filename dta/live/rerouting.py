@@ -1,8 +1,8 @@
 """Drivers who change their route on the way.
 
-Informed drivers look at the present queues, and take a better way if it is clearly better. The others keep
-their route unless a closure that nobody foresaw blocks it. They then leave it at the last junction from
-which there is a way round, and take the way that is quickest on empty roads.
+Informed drivers look at the present queues, and take a better way if it is clearly better. Whoever still
+meets a closure that nobody foresaw leaves the route at the last junction from which there is a way round,
+and takes the way that is quickest on empty roads.
 """
 
 from dataclasses import replace
@@ -20,6 +20,8 @@ from dta.loading.records import TICKS_PER_STEP
 from dta.support.arrays import Array
 
 _LEAST_GAIN_S, _LEAST_GAIN_SHARE = 30.0, 0.1
+# Informed drivers look in so many shifts. If all looked at once, they would swing from one way to the other.
+_SHIFTS = 6
 _DISCHARGE_S = 180.0  # a queue's outflow is judged over more than a cycle of its lights
 
 
@@ -46,19 +48,26 @@ class Rerouter:
                 replace(layout.streets, network=network), settings, layout.cut
             ).movements
         self.interval = max(round(settings.reroute_interval_s / settings.step), 1)
+        self._shifts = min(_SHIFTS, self.interval) if self.informed.any() else 1
         self.is_needed = bool(self.informed.any() or len(self._closures))
 
     def next_look(self, step: int) -> int:
         """Give the first step after this one at which drivers look. They do so as soon as a road is shut."""
         closing = self._closures["step"][self._closures["closed"] & (self._closures["step"] > step)]
-        return int(closing.min(initial=(step // self.interval + 1) * self.interval))
+        following = -(-(self._shift_at(step) + 1) * self.interval // self._shifts)
+        return int(closing.min(initial=following))
+
+    def _shift_at(self, step: int) -> int:
+        """Count the shifts that have begun since midnight."""
+        return step * self._shifts // self.interval
 
     def look(self, loading: Loading) -> Array:
         """Let drivers change their paths, and give those who did. Those about to set out look too."""
         problem, step = self._problem, loading.step
         soon = np.searchsorted(problem.vehicles.depart_tick, (step + self.interval) * TICKS_PER_STEP)
         travelling = np.flatnonzero(loading.journeys.done[:soon] < loading.routes.length[:soon])
-        is_informed = self.informed[travelling]
+        is_in_shift = (travelling - self._shift_at(step)) % self._shifts == 0
+        watching = travelling[self.informed[travelling] & is_in_shift]
         free = loading.supply.movements["free_ticks"] / TICKS_PER_STEP + red_waits(loading.supply)
         free += _until_open(problem.closures, step, len(free)) + self._tolls(step)
         past = self._closures[self._closures["step"] <= step]
@@ -66,7 +75,7 @@ class Rerouter:
         is_shut[past["movement"]] = past["closed"]  # the latest of each is written last
 
         changed = [travelling[:0]]
-        for looking, only_at_closures in ((travelling[is_informed], False), (travelling[~is_informed], True)):
+        for looking, only_at_closures in ((watching, False), (travelling, True)):
             if not len(looking) or (only_at_closures and not is_shut.any()):
                 continue
             costs = np.where(is_shut, SHUT, free if only_at_closures else free + present_delays(loading))

@@ -12,16 +12,20 @@ from dta.loading.contraflow import list_users
 from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.reservations import serve_address
 from dta.loading.start import as_declared, copy_state, initial_state, read_only
-from dta.loading.state import LoadingParameters
+from dta.loading.state import LoadingParameters, State
 from dta.loading.step import advance
 from dta.loading.team import Cores, Team, share_out
 from dta.support.arrays import Array, offsets, spans
-from dta.support.jit import lean_kernel
+from dta.support.jit import lean_kernel, without_dispatch
 
 # A loading runs in slices of so many links times steps, so that Ctrl-C can come between them.
 _LINK_STEPS_PER_SLICE = 5_000_000
 _FEWEST_STEPS = 8  # of a timed slice
 _SAMPLE = 2000  # vehicles whose paths show where the work is
+_STEP, _DEPARTED, _ARRIVED, _STATUS, _LANE_CHANGES = (
+    (records.PROGRESS.names or ()).index(name)
+    for name in ("step", "departed", "arrived", "status", "lane_changes")
+)
 
 
 class Routes(NamedTuple):
@@ -72,17 +76,25 @@ class Loading:
         live_lights = not supply.controllers["idle"].all()
         self.params: LoadingParameters = as_declared(params._replace(live_lights=live_lights))
         self.max_steps = int(max_steps)
+        self.usual_patience = self.params.patience
+        self._most_steps = _LINK_STEPS_PER_SLICE // len(supply.links) + 1
         starts = offsets(routes.length)
         paths = np.empty(starts[-1], np.int32)
-        _write_paths(routes, paths)
         self.log_start = starts[:-1].astype(np.int32)
+        _copy_runs(routes, paths, self.log_start)
         self.state = initial_state(supply, self.params, *departures, paths, self.log_start, expected)
+        self._take_state(self.state)
         self._lane_changes = [np.zeros(0, records.LANE_CHANGE)]
         if params.lane_control == records.USER_LANES:  # which may go by the clock alone
             self.note_users()
         else:
             interval = self.params.expectation_steps
             self.progress["step"] = departures.tick[0] // TICKS_PER_STEP // interval * interval
+
+    def _take_state(self, state: State) -> None:
+        self.state = state
+        self._counters = state.scratch.progress.view(np.int64)  # which is quicker to read than a record
+        self._dispatched: tuple[State | None, LoadingParameters | None] = None, None
 
     @property
     def progress(self) -> records.Record:
@@ -91,11 +103,11 @@ class Loading:
     @property
     def step(self) -> int:
         """The step that comes next."""
-        return int(self.progress["step"])
+        return self._counters.item(_STEP)
 
     @property
     def departed(self) -> int:
-        return int(self.progress["departed"])
+        return self._counters.item(_DEPARTED)
 
     @property
     def last_departure_s(self) -> float:
@@ -103,11 +115,11 @@ class Loading:
 
     @property
     def arrived(self) -> int:
-        return int(self.progress["arrived"])
+        return self._counters.item(_ARRIVED)
 
     @property
     def status(self) -> int:
-        return int(self.progress["status"])
+        return self._counters.item(_STATUS)
 
     @property
     def is_over(self) -> bool:
@@ -145,7 +157,7 @@ class Loading:
         """Give a loading that goes on from here by itself."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
-        twin.state = copy_state(self.state)
+        twin._take_state(copy_state(self.state))
         twin._lane_changes = list(self._lane_changes)
         vars(twin).pop("journeys", None)
         return twin
@@ -164,10 +176,13 @@ class Loading:
         twin.max_steps = self.step
         return twin
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_counters", "_dispatched")}
+
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A pickle loses the arrays' alignment and which are read-only, and its addresses are stale."""
         vars(self).update(fields)
-        self.state = copy_state(self.state)._replace(fixed=read_only(self.state.fixed))
+        self._take_state(copy_state(self.state)._replace(fixed=read_only(self.state.fixed)))
         self.params = self.params._replace(serve_address=0)
 
     def fix(self, **tables: Any) -> None:
@@ -193,14 +208,13 @@ class Loading:
         length[vehicles] += ends.length
         start = offsets(length)[:-1].astype(np.int32)
         paths = np.empty(length.sum(), np.int32)
-        paths[spans(start, same)] = old.movements[spans(old.start, same)]
-        paths[spans(start[vehicles] + kept, ends.length)] = ends.movements[spans(ends.start, ends.length)]
+        _copy_runs(Routes(old.movements, old.start, same), paths, start)
+        _copy_runs(ends, paths, start[vehicles] + kept)
         log = paths.copy()
-        log[spans(start, done)] = state.log[spans(self.log_start, done)]
+        _copy_runs(Routes(state.log, self.log_start, done), log, start)
         slowed = np.zeros(len(log) if len(state.slowed) else 0, np.int32)
         if len(slowed):
-            entered = np.minimum(done + 1, length)
-            slowed[spans(start, entered)] = state.slowed[spans(self.log_start, entered)]
+            _copy_runs(Routes(state.slowed, self.log_start, np.minimum(done + 1, length)), slowed, start)
         state.vehicles["log_at"] = start + done
         self.state = state._replace(log=log, slowed=slowed)
         self.routes, self.log_start = Routes(paths, start, length), start
@@ -214,13 +228,22 @@ class Loading:
         until = self.max_steps if until is None else min(int(until), self.max_steps)
         if not self.params.serve_address:
             self.params = self.params._replace(serve_address=serve_address(self.state, self.params))
-        self._lane_changes += filter(len, self._slices(self.params, until, cores or Cores(1)))
+        if cores and cores.threads > 1:
+            self._lane_changes += filter(len, self._slices(self.params, until, cores))
+        while self.status == records.RUNNING and (step := self.step) < until:
+            if len(changes := self._advance_alone(self.params, min(step + self._most_steps, until))):
+                self._lane_changes.append(changes)
         return self
 
     def _advance_alone(self, params: LoadingParameters, until: int) -> Array:
-        self.progress["lane_changes"] = 0
-        advance(self.state, params, until)
-        return self.state.scratch.lane_changes[: self.progress["lane_changes"]].copy()
+        self._counters[_LANE_CHANGES] = 0
+        if self._dispatched[0] is self.state and self._dispatched[1] is params:
+            without_dispatch(advance)(self.state, params, until)
+        else:
+            advance(self.state, params, until)
+            self._dispatched = self.state, params
+        count = self._counters.item(_LANE_CHANGES)
+        return self.state.scratch.lane_changes[:count].copy() if count else self._lane_changes[0]
 
     def _bounds(self, cores: Cores) -> Array:
         """Give the first link of each thread's part, and the end."""
@@ -230,22 +253,22 @@ class Loading:
         return share_out(self.state, stride * np.bincount(sample, minlength=movements), cores)
 
     def _slices(self, params: LoadingParameters, until: int, cores: Cores) -> Iterator[Array]:
-        """Run the loading, and give the lane changes of each slice."""
-        most_steps = _LINK_STEPS_PER_SLICE // len(self.state.links) + 1
-        bounds = self._bounds(cores) if cores.threads > 1 else np.zeros(0)
+        """Run the loading if it can be shared among threads, and give the lane changes of each slice."""
+        bounds = self._bounds(cores)
+        if len(bounds) <= 2:
+            return
         team = None
         seconds_per_step = np.inf
         cores.begin_loading()
         try:
             while self.status == records.RUNNING and (step := self.step) < until:
-                if len(bounds) <= 2:
-                    yield self._advance_alone(params, min(step + most_steps, until))
-                    continue
                 together, seconds = cores.next_slice()
                 if together and not team:
                     origin = self.state.movements["from_link"][self.routes.movements[self.routes.start]]
                     team = Team(self.supply, self.state, params, bounds, origin)
-                end = min(step + min(max(int(seconds / seconds_per_step), _FEWEST_STEPS), most_steps), until)
+                end = min(
+                    step + min(max(int(seconds / seconds_per_step), _FEWEST_STEPS), self._most_steps), until
+                )
                 started = time.perf_counter()
                 if together and team:
                     changes, had_cores = team.advance(end)
@@ -261,9 +284,9 @@ class Loading:
 
 
 @lean_kernel
-def _write_paths(routes: Routes, log: Array) -> None:
-    filled = 0
-    for vehicle in range(len(routes.start)):
-        for index in range(routes.start[vehicle], routes.start[vehicle] + routes.length[vehicle]):
-            log[np.uint32(filled)] = routes.movements[np.uint32(index)]
-            filled += 1
+def _copy_runs(runs: Routes, target: Array, start: Array) -> None:
+    """Copy each vehicle's run of numbers to its `start` in the target."""
+    for vehicle in range(len(runs.start)):
+        source, place = runs.start[vehicle], start[vehicle]
+        for k in range(runs.length[vehicle]):
+            target[np.uint32(place + k)] = runs.movements[np.uint32(source + k)]

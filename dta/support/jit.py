@@ -4,6 +4,7 @@ import contextlib
 import re
 import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -60,6 +61,19 @@ def kernel(function: F) -> F:
 def lean_kernel(function: F) -> F:
     """Compile a `kernel` that allocates nothing, and so needs no reference counts."""
     return _cached(function, _nrt=False)
+
+
+def without_dispatch(function: F) -> F:
+    """Give a kernel that has been compiled once in a form that does not work out its arguments' types.
+
+    On a small network that takes longer than a step. Call it only with arguments that the kernel has taken.
+    """
+    return _only_entry_point(function) if len(getattr(function, "overloads", ())) == 1 else function
+
+
+@cache
+def _only_entry_point(function: Any) -> Any:
+    return next(iter(function.overloads.values())).entry_point
 
 
 def _fragment(function: F, **options: Any) -> F:
