@@ -7,6 +7,9 @@ from itertools import cycle
 import numpy as np
 
 from dta.engine import prepare
+from dta.live import orders
+from dta.live.places import Places
+from dta.loading import records
 from dta.loading.state import State
 from dta.loading.team import Cores
 from dta.settings.run import POLICIES, make_settings
@@ -96,6 +99,7 @@ CASES = {
     "signs in the paper's model": (_signed_town, PAPER | {"policy": "fcfs", "automated_share": 0.5}),
     "stuck vehicles": (lambda: ring_town(2), {"policy": "fcfs", "creeping": False, "stuck_time_s": 30}),
     "a motorway": (busy_motorway, {"capacity_drop": 0.1, "changes": TIMED_SPEED, "policy": "existing"}),
+    "a user's orders": (_signed_town, {"automated_share": 0.9, "signal_timing": "fixed", "max_time_s": 1500}),
     "no control": (lambda: random_town(2), {"intersection_control": "none", "lane_rule": "printed"}),
     "the paper's model": (
         lambda: random_town(4),
@@ -112,7 +116,20 @@ def _problem(name):
 
 def start(name):
     """Give a case's loading, not yet begun."""
-    return free_flow_loading(_problem(name))
+    loading = free_flow_loading(_problem(name))
+    if name == "a user's orders":
+        _give_orders(Places(_problem(name), loading.supply), loading)
+    return loading
+
+
+def _give_orders(places, loading):
+    automated = loading.state.links["control"][places.streets.from_link[places.turns]] >= records.FCFS
+    turn = np.flatnonzero(automated)[0]
+    orders.order_priority(places, loading, {}, (places.from_link_ids[turn], places.to_link_ids[turn]), 1)
+    orders.order_rate(places, loading, places.link_ids[0], 400)
+    for link in places.link_ids[np.isin(places.link, loading.state.pairs["forward"])]:
+        orders.order_lanes(places, loading, link, 0)
+    orders.order_phase(places, loading, places.light_ids[0], 1)
 
 
 @cache
