@@ -21,6 +21,7 @@ _SHORTEST_S = 120.0  # over which flows are counted
 # A queue that grows for under 15 minutes is a chance bunch, unless it is 4 deviations of random arrivals.
 _BRIEF_S, _DEVIATIONS = 900.0, 4.0
 _ONE_TURN = 0.9  # a turn with this share of the vehicles is named
+_SAME_QUEUE = 0.5  # two places that share so many of their vehicles have one queue
 _MOST_NAMED = 5
 
 
@@ -32,7 +33,8 @@ def overloads(
     second = TICKS_PER_STEP / problem.settings.step
     share = heads.queue.sum(axis=0) / max(heads.queue.sum(), 1e-9)
     named = named_nodes(problem)
-    found = []
+    found: list[dict[str, Any]] = []
+    counted: list[pd.Index] = []  # the rows of `waits` that came to each of those
     for place in np.argsort(-share, kind="stable")[: np.count_nonzero(share >= _LEAST_SHARE)].tolist():
         at_line, link = place < len(links), place % len(links)
         own = waits[(streets.from_link if at_line else streets.to_link)[waits["movement"]] == link]
@@ -47,9 +49,16 @@ def overloads(
         if coming <= len(passing) or longest < max(_LEAST_QUEUE, in_least_wait, by_chance):
             continue
 
+        queued = own[own["came"].between(start, end)]
+        # The head of one queue can move between a stop line and the entrance just beyond it.
+        if same := [k for k, rows in enumerate(counted) if queued.index.isin(rows).mean() > _SAME_QUEUE]:
+            found[same[0]]["delay_share"] += float(share[place])
+            continue
+        counted.append(queued.index)
+
         road = streets.link_road[link]
         row = (streets.roads.last_row if at_line else streets.roads.first_row)[road]
-        onto = _main_exit(problem, own[own["came"].between(start, end)]) if at_line else NONE
+        onto = _main_exit(problem, queued) if at_line else NONE
         per_hour = 3600 * second / (end - start)
         found.append(
             {
@@ -64,7 +73,7 @@ def overloads(
                 "delay_share": float(share[place]),
             }
         )
-    return found[:_MOST_NAMED]
+    return sorted(found, key=lambda overload: -overload["delay_share"])[:_MOST_NAMED]
 
 
 def _growth(waits: pd.DataFrame, is_head: Array, heads: Heads) -> tuple[float, float, int]:

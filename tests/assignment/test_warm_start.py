@@ -5,7 +5,7 @@ import pytest
 
 from dta import InputError
 from tests.helpers.invariants import check_run
-from tests.helpers.networks import changed, odd_town, random_town, run, two_routes
+from tests.helpers.networks import changed, odd_town, random_town, run, run_real, two_routes
 
 FINE = {"interval_s": 120, "gap": 0.01}
 
@@ -89,3 +89,49 @@ def test_changed_network_with_a_banned_turn_and_new_demand(tmp_path):
 def test_a_result_of_another_network_is_refused(earlier):
     with pytest.raises(InputError, match="warm_start: no path of that result fits"):
         run(odd_town(1), warm_start=earlier[1])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"policy": "signals", "signal_timing": timing} for timing in ("actuated", "fixed", "coordinated")]
+    + [{"policy": "mdp"}, {"policy": "signals", "gap": 1e-4}],
+    ids=str,
+)
+def test_with_nothing_changed_the_first_loading_repeats_the_result(settings, tmp_path):
+    town = random_town(9, 2200, side=4)
+    settings = {"max_iterations": 100, "retime_signals": True} | settings
+    first = run_real(town, **settings)
+    assert len(first.expected_flows if settings["policy"] == "mdp" else first.timed_flows)
+    again = first
+    for name in ("once", "twice"):
+        again.save(tmp_path / name)
+        again = run_real(town, warm_start=tmp_path / name, **settings)
+        assert again.summary["iterations"] == 1 < first.summary["iterations"]
+        for table in ("trips", "signal_plan"):
+            pd.testing.assert_frame_equal(
+                *(getattr(each, table).drop(columns="path_id", errors="ignore") for each in (first, again))
+            )
+        for key in ("stop_reason", "mean_travel_time_low_s", "mean_travel_time_high_s"):
+            assert again.summary[key] == first.summary[key]
+
+
+def test_lights_are_timed_afresh_for_another_demand(tmp_path):
+    town, settings = random_town(9, 800, side=4), {"policy": "signals", "retime_signals": True}
+    first = run_real(town, max_iterations=30, signal_timing="fixed", **settings)
+    first.save(tmp_path)
+    more = run_real(town, warm_start=tmp_path, demand_scale=3, signal_timing="fixed", **settings)
+    assert more.junctions["cycle_s"].mean() > 1.2 * first.junctions["cycle_s"].mean()
+
+
+def test_a_new_road_is_taken_though_the_first_loading_is_the_same(tmp_path):
+    project = two_routes()
+    first = run_real(
+        changed(
+            project, links=project.network.links.query("link_id not in ('3', '4')").reset_index(drop=True)
+        ),
+        max_iterations=50,
+    )
+    first.save(tmp_path)
+    warm = run_real(project, warm_start=tmp_path, max_iterations=50)
+    assert warm.convergence["mean_travel_time_s"][0] == first.summary["mean_travel_time_s"]
+    assert warm.summary["mean_travel_time_s"] < 0.5 * first.summary["mean_travel_time_s"]

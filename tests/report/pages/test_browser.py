@@ -16,6 +16,7 @@ from tests.helpers.networks import COMPASS, EAST, NORTH, SOUTH, WEST, changed, r
 from tests.helpers.results import AWKWARD, saved, with_nodes
 from tests.report.sweeps import sweep_table, write_sweep
 from tests.results.test_turns import ROAD, lit
+from tests.studies.sweeps.test_places import compare_crossings
 
 SQUARE = "POLYGON ((-800 -800, 0 -800, 0 -400, -800 -800))"
 NAMES = ("chromium", "chromium-browser", "google-chrome")
@@ -299,3 +300,11 @@ def test_a_file_does_not_ask_for_tiles_that_need_a_referrer(show, bottleneck, tm
     picture(page)
     assert "web server" in words(page, "#credit")
     assert "OpenStreetMap contributors" in page.text_content("#map-data")
+
+
+def test_the_place_behind_a_difference_leads_to_its_junction(page, tmp_path):
+    compare_crossings(tmp_path, 100, 700)
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    page.click("text=junction 10")
+    page.wait_for_selector("#junction", state="visible")
+    assert "10" in words(page, "#junction h2") and "signals" in words(page, "header")
