@@ -22,7 +22,7 @@ from dta.analysis.seeds.statistics import half_interval, mean_interval
 from dta.results.result import Result
 from dta.results.sentences import count_not_made, holds_zero, why_not_made
 from dta.results.sweep import DELAYS, range_of, unsettled_range
-from dta.results.totals import road_totals, travel_totals
+from dta.results.totals import priced, road_totals, travel_totals
 
 NOTICED_S = 5.0  # a smaller change of a pair's mean trip is neither a gain nor a loss
 _TIMES = ("vehicle_hours", "delay_hours", "mean_travel_time_s")
@@ -45,7 +45,7 @@ def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -
         "seeds": len(a),
         "not_made": _change(*(pd.Series([count_not_made(run.summary) for run in runs]) for runs in (a, b))),
         **{name: _change(before[name], after[name]) for name in before},
-        "last_loadings_s": {side: _last_loadings(runs) for side, runs in (("a", a), ("b", b))},
+        "last_loadings_s": {"a": _range_s(a, trips_a), "b": _range_s(b, trips_b)},
         "ranges_overlap": len(a) == 1 and _ranges_overlap(a[0].summary, b[0].summary),
         "share_faster": float(weight[both["change_s"] <= -NOTICED_S].sum() / total),
         "share_slower": float(weight[both["change_s"] >= NOTICED_S].sum() / total),
@@ -99,8 +99,10 @@ def _in_money(trips: pd.DataFrame, value_of_time: pd.Series | float) -> dict[str
     return {"time_cost": time_cost, "toll_revenue": paid, "drivers_cost": time_cost + paid}
 
 
-def _last_loadings(runs: Sequence[Result]) -> list[float] | None:
-    """Give the range of the mean trip as the runs ended, averaged over seeds, unless all converged."""
+def _range_s(runs: Sequence[Result], compared: Sequence[pd.DataFrame]) -> list[float] | None:
+    """Give the range of the mean trip, averaged over seeds, unless all converged or it is of other trips."""
+    if any(len(trips) != len(priced(run.trips)) for run, trips in zip(runs, compared, strict=True)):
+        return None
     ends = [unsettled_range(run.summary) or (run.summary["mean_travel_time_s"],) * 2 for run in runs]
     low_s, high_s = np.mean(ends, axis=0).tolist()
     return [low_s, high_s] if low_s < high_s else None

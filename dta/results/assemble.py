@@ -57,7 +57,8 @@ def assemble(
     turn_rules = junctions.turn_rules(problem, best, link_ids, node_ids)
     heads = find_heads(problem, loading, stranded)
     waits = find_waits(problem, loading, heads, stranded)
-    places = delay_places(problem, loading, heads, link_ids, node_ids)
+    junction_table = junctions.junctions(problem, best, heads, node_ids)
+    places = delay_places(problem, heads, link_ids, node_ids)
     turn_table = turns(
         problem, best, counts, intervals, lanes, turn_rules, standing_queues(problem, waits, intervals)
     )
@@ -104,8 +105,8 @@ def assemble(
         "creep_moves": int(loading.state.creeps.sum()),
         "creep_rings": creeping_rings(problem, loading, link_ids),
         "overloads": overloads(problem, heads, waits, link_ids, node_ids),
-        **_largest_place(places, heads.caused_s.sum()),
-        "starved_turns": starved_turns(turn_table, turn_rules, roads),
+        **_largest_place(places, heads.all_delay_s),
+        "starved_turns": starved_turns(turn_table, turn_rules, junction_table, roads),
         "growing_delay": growing_delay(made),
         "toll_revenue": float(trips["toll"].sum()) if "toll" in trips else 0.0,
         **delay_by_driver(made),
@@ -137,7 +138,7 @@ def assemble(
         lanes=lane_changes(problem, changes, link_ids) if settings.trace else None,
         turns=turn_table,
         turn_rules=turn_rules,
-        junctions=junctions.junctions(problem, best, heads, node_ids),
+        junctions=junction_table,
         signal_plan=signal_plan(problem, best, link_ids, node_ids),
         zones=network.zones(problem, zone_ids, node_ids),
         places=places,
@@ -148,8 +149,8 @@ def assemble(
 
 def _largest_place(places: pd.DataFrame, all_delay_s: float) -> dict[str, Any]:
     """Name the junction that causes most delay."""
-    if places.empty or not all_delay_s:
+    if places.empty:
         return dict.fromkeys(LARGEST_PLACE)
     node_id, link_id, name, caused_s = places.to_dict("records")[0].values()
-    share = min(float(caused_s / all_delay_s), 1.0)
+    share = min(caused_s / all_delay_s, 1.0)
     return dict(zip(LARGEST_PLACE, (node_id, share, name, link_id), strict=True))

@@ -22,8 +22,9 @@ from dta.support.arrays import Array
 
 _INTERVAL_S = 120.0
 _MOST_CELLS = 1_000_000  # the intervals are longer where those times movements would be more
-# A link is backed up at half of its storage, and slowed at 1.5 times its free-flow time.
-_BACKED_UP, _SLOWED = 0.5, 1.5
+# A link is backed up at half of its storage, or at three quarters of what it holds as a queue that moves at
+# its present flow. It is slowed at 1.5 times its free-flow time.
+_BACKED_UP, _OF_A_MOVING_QUEUE, _SLOWED = 0.5, 0.75, 1.5
 _QUEUED_S = 3.0  # a very short road is half full with less delay than this
 _AT_CAPACITY = 0.9
 _WANTED = 0.1  # the share of a link's vehicles that can hold up the others
@@ -36,8 +37,13 @@ class Heads(NamedTuple):
     intervals: Intervals
     queue: Array  # [interval, place]: the mean number of vehicles that a place delays, wherever they stand
     caused_s: Array  # by place: the delay of those vehicles
+    slowed_s: Array  # by link: the delay of driving under the free speed, which is in no queue
     backed_up: Array  # [interval, link]
     blocked: Array  # [interval, link]: the head of its queue lies beyond its own junction
+
+    @property
+    def all_delay_s(self) -> float:
+        return float(self.caused_s.sum() + self.slowed_s.sum())
 
 
 def find_heads(problem: AssignmentProblem, loading: Loading, stranded: Array) -> Heads:
@@ -63,9 +69,15 @@ def find_heads(problem: AssignmentProblem, loading: Loading, stranded: Array) ->
     total = np.maximum(np.bincount(from_link, used, count), 1)
     outflow = np.array([np.bincount(from_link, turns, count) for turns in flows.turns]) / steps
     moving = (inflow + outflow) / 2 * np.bincount(from_link, used * free, count) / total
+    slowed = _slowed(problem, loading, intervals, stranded)
+    moving += slowed
     delayed = np.maximum(present - moving, 0)
     delayed *= np.maximum((present - moving).sum(axis=0), 0) / np.maximum(delayed.sum(axis=0), 1e-9)
-    backed_up = (present >= _BACKED_UP * links["storage"]) & (present > _SLOWED * moving)
+    in_moving_queue = links["storage"] - outflow * problem.layout.cut.free_steps / links["wave_ratio"].clip(
+        1e-9
+    )
+    backed_up = present >= np.minimum(_BACKED_UP * links["storage"], _OF_A_MOVING_QUEUE * in_moving_queue)
+    backed_up &= present > _SLOWED * moving
     backed_up &= present - moving > inflow * _QUEUED_S / problem.settings.step
     capacity = _AT_CAPACITY * links["lane_capacity"] * links["lanes"]
     at_capacity = inflow >= capacity
@@ -89,22 +101,28 @@ def find_heads(problem: AssignmentProblem, loading: Loading, stranded: Array) ->
         for _ in range(10):
             head = head[head]
         row[:] = np.bincount(head[:count], delayed[interval], 2 * count)
-    return Heads(intervals, queue, queue.sum(axis=0) * steps * problem.settings.step, backed_up, blocked)
+    caused_s, slowed_s = (
+        vehicles.sum(axis=0) * steps * problem.settings.step for vehicles in (queue, slowed)
+    )
+    return Heads(intervals, queue, caused_s, slowed_s, backed_up, blocked)
 
 
-def delay_places(
-    problem: AssignmentProblem, loading: Loading, heads: Heads, link_ids: Ids, node_ids: Ids
-) -> pd.DataFrame:
+def _slowed(problem: AssignmentProblem, loading: Loading, intervals: Intervals, stranded: Array) -> Array:
+    """Give `[interval, link]`: the vehicles that are there only because they drive under the free speed."""
+    ticks = np.zeros((len(intervals.ends), len(loading.supply.links)))
+    for passes in passes_of(loading) if len(loading.journeys.slowed) else ():
+        halfway = intervals.at((passes.enter + passes.leave) // 2)
+        link = problem.layout.streets.from_link[passes.movement]
+        np.add.at(ticks, (halfway, link), passes.slowed * ~passes.of_vehicle(stranded))
+    return ticks / intervals.ticks
+
+
+def delay_places(problem: AssignmentProblem, heads: Heads, link_ids: Ids, node_ids: Ids) -> pd.DataFrame:
     """Give the delay that each junction causes, the most first, with the road that has most of it.
 
     The entrance of a road belongs to the junction at which it begins. Driving slowly belongs to none.
     """
     streets = problem.layout.streets
-    slowed_s = np.zeros(len(heads.caused_s))
-    for passes in passes_of(loading) if len(loading.journeys.slowed) else ():
-        slowed_s += np.bincount(
-            streets.from_link[passes.movement], problem.seconds(passes.slowed), len(slowed_s)
-        )
     begins_at = streets.link_node.copy()
     goes_on = streets.to_link >= 0
     begins_at[streets.to_link[goes_on]] = streets.link_node[streets.from_link[goes_on]]
@@ -115,7 +133,7 @@ def delay_places(
         {
             "node": np.append(streets.link_node, begins_at),
             "row": np.concatenate(rows),
-            "delay_s": np.maximum(heads.caused_s - slowed_s, 0),
+            "delay_s": heads.caused_s,
         }
     )
     places = places[places["row"] != NONE].sort_values("delay_s", ascending=False, kind="stable")

@@ -96,7 +96,8 @@ def roads(
     is_road, waits = streets.link_road != NONE, np.zeros(len(links))
     waits[streets.roads.last_row[streets.link_road[is_road]]] = longest_waits(loading)[is_road]
     caused = np.zeros(len(links))
-    by_place = heads.caused_s.reshape(2, -1)
+    at_line_s, at_entrance_s = heads.caused_s.reshape(2, -1)
+    by_place = at_line_s + heads.slowed_s, at_entrance_s
     for rows, caused_s in zip((streets.roads.last_row, streets.roads.first_row), by_place, strict=True):
         caused[rows[streets.link_road[is_road]]] += caused_s[is_road]
     under_way = detail.journeys.done < detail.routes.length

@@ -31,7 +31,7 @@ def overloads(
     """Describe the few places whose queue grew for a while, the worst first."""
     streets, links = problem.layout.streets, problem.layout.supply.links
     second = TICKS_PER_STEP / problem.settings.step
-    share = heads.queue.sum(axis=0) / max(heads.queue.sum(), 1e-9)
+    share = heads.caused_s / max(heads.all_delay_s, 1e-9)
     named = named_nodes(problem)
     found: list[dict[str, Any]] = []
     counted: list[pd.Index] = []  # the rows of `waits` that came to each of those

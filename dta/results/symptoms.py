@@ -13,10 +13,12 @@ _GROWTH, _GROWTH_S, _FEWEST_PERIODS = 1.2, 30.0, 3
 _SHORTEST_PERIOD_S, _FEWEST_TRIPS = 1000.0, 20
 
 
-def starved_turns(turns: pd.DataFrame, turn_rules: pd.DataFrame, roads: pd.DataFrame) -> list[dict[str, Any]]:
+def starved_turns(
+    turns: pd.DataFrame, turn_rules: pd.DataFrame, junctions: pd.DataFrame, roads: pd.DataFrame
+) -> list[dict[str, Any]]:
     """List the turns that wait far longer than the rest of their junction, the longest wait first.
 
-    A turn counts only if its own road is the head of the queue, and not merely held up from further on.
+    A turn counts only if it must wait for others, and is not merely held up from further on.
     """
     totals = turns.assign(lost_s=turns["volume"] * turns["delay_s"]).groupby("turn_id")[["volume", "lost_s"]]
     rules = turn_rules.join(totals.sum(), on="turn_id", how="inner")
@@ -28,8 +30,11 @@ def starved_turns(turns: pd.DataFrame, turn_rules: pd.DataFrame, roads: pd.DataF
         others_delay_s=others["lost_s"] / others["volume"].replace(0, np.nan),
     )
     is_head = rules["from_link_id"].map(by_link["caused_delay_s"]) >= rules["lost_s"] / 2
+    by_right_of_way = junctions.loc[junctions["control"].isin(["priority", "roundabout", "none"]), "node_id"]
+    must_wait = (rules["gives_way_to"] != "") | ~rules["node_id"].isin(by_right_of_way)
+    rules = rules[is_head & must_wait]
     waits_long = rules["delay_s"] >= np.maximum(_STARVED_S, _TIMES_THE_OTHERS * rules["others_delay_s"])
-    starved = rules[is_head & waits_long & (rules["volume"] >= _FEWEST_STARVED) & rules["to_link_id"].notna()]
+    starved = rules[waits_long & (rules["volume"] >= _FEWEST_STARVED) & rules["to_link_id"].notna()]
     shown = [
         "node_id",
         "from_link_id",

@@ -29,6 +29,11 @@ def test_a_free_exit_is_not_blamed_for_the_queue_at_a_light(tmp_path, scale, bla
     assert caused_s[["ce", "cn"]].sum() < 0.01 * caused_s.sum()
 
 
+@pytest.mark.parametrize("source", ["merge", "queue-shape/crash.toml"])
+def test_the_motorway_that_drains_a_queue_at_its_capacity_is_not_overloaded(source):
+    assert len(dta.run(CASES / "motorways" / source).summary["overloads"]) == 1
+
+
 def starving(tmp_path, capsys, policy, *flags):
     source = str(ANSWERS / "pressure-starves-lefts")
     assert main(["run", source, "--policy", policy, "--out", str(tmp_path / policy), "--quiet", *flags]) == 0

@@ -47,6 +47,14 @@ def test_only_what_one_bottleneck_lets_through_comes_to_the_next():
     assert flows == {2: pytest.approx((2400, 1600), rel=0.02), 4: pytest.approx((1600, 1200), rel=0.02)}
 
 
+def test_a_queue_that_moves_fast_is_followed_back_over_many_roads():
+    """At 1,500 veh/h a lane, the queue is far from the density of a jam."""
+    roads = [WIDE | {"speed_mph": 50 + k % 2} for k in range(8)] + [{"lanes": 2, "capacity_vph": 1500}]
+    (place,) = run_real(chain(roads, 3400)).summary["overloads"]
+    assert (place["link_id"], place["demand_vph"]) == (9, pytest.approx(3400, rel=0.02))
+    assert place["delay_share"] > 0.9
+
+
 def test_nobody_passes_a_closure():
     closure = {"links": [2], "from": 1200, "to": 2400, "closed": True}
     (place,) = run_real(chain([WIDE, {}], 600), changes=[closure]).summary["overloads"]

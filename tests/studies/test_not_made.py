@@ -91,6 +91,7 @@ def test_a_sweep_compares_the_trips_that_a_variant_and_its_baseline_both_made(fo
     assert "Trips not made" in first_words(tmp_path / "report.html")
     table = pd.read_parquet(tmp_path / "sweep.parquet").query("variant != 'open'")
     assert table["compared_trips"].tolist() == [900] * 4 and table["compared_change"].abs().max() < 1e-3
+    assert table["largest_place"].isna().all()
 
 
 def test_select_and_skims_give_the_stranded_no_time(folder, tmp_path, capsys):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dta.results.sentences import MOST, holds_zero
 
-_NO_CHANGE = 0.0005  # which is written as 0.0 %
+_LEAST_CHANGE = 0.005  # nobody asks where less than half a percent comes from
 _SYMPTOMS = {"starves_a_turn": "starving a turn", "delay_grows": "with delay that keeps growing"}
 NOT_MADE_ABOUT = (
     "Trips that cannot be made, for want of a path or because of a closure, are in no mean, and a change "
@@ -33,7 +33,7 @@ def explain_not_made(means: pd.DataFrame) -> str:
 
 def one_place_rows(means: pd.DataFrame) -> Iterator[list[dict[str, Any]]]:
     """Give the rows whose difference comes mostly from one junction, for each such junction."""
-    rows = means[(means["largest_place_share"] > MOST) & (means["change"].abs() >= _NO_CHANGE)]
+    rows = means[(means["largest_place_share"] > MOST) & (means["change"].abs() >= _LEAST_CHANGE)]
     for _, own in rows.groupby("largest_place", sort=False):
         yield own.to_dict("records")
 

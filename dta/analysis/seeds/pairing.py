@@ -16,6 +16,7 @@ from dta.results.result import Result
 from dta.results.sweep import COMPARED, LARGEST_PLACE
 
 _MOST_PLACES = 300  # of a run; each further one causes less than a three-hundredth of its delay
+_SAME_TRIPS = 0.99
 
 
 class Digest(NamedTuple):
@@ -51,6 +52,9 @@ def with_pairings(
     runs = paired(table, swept, baseline).loc[runs.index]
     largest: dict[int, tuple[Any, ...]] = {}
     for _, seeds in runs.groupby(setting_keys(swept), dropna=False):
+        arrived = np.maximum(seeds["arrived"], table["arrived"][seeds["base_row"]].to_numpy())
+        if (seeds[COMPARED[0]] < _SAME_TRIPS * arrived).any():
+            continue  # the places' delays are those of different trips
         change_s = (seeds["mean_travel_time_s"] - seeds["base_s"]).sum()
         before, after = ([digests[row].places for row in rows] for rows in (seeds["base_row"], seeds.index))
         if found := _largest(before, after, change_s):

@@ -136,6 +136,13 @@ def _not_made(means: pd.DataFrame, keys: list[str], status: pd.Series) -> Html |
     )
 
 
+def _label(row: dict[str, Any], keys: list[str]) -> str:
+    """Name a row in a sentence, as in "adaptive, demand 150 %"."""
+    texts = dict(zip(keys, _settings(row, keys), strict=True))
+    names = [texts.pop(key) for key in (VARIANT, "policy") if key in texts]
+    return ", ".join(names + [f"{_HEADINGS.get(key, key).lower()} {text}" for key, text in texts.items()])
+
+
 def _places(
     means: pd.DataFrame, keys: list[str], runs: pd.DataFrame, links: Mapping[str, str]
 ) -> Iterator[Html]:
@@ -148,7 +155,7 @@ def _places(
         where: object = junction_in_words(node, name)
         if address := links.get(slower["folder"]):
             where = tag("a", where, href=f"{address}#{urlencode({'node': node, 'road': link})}")
-        shares = findings.shares_in_words(rows, [", ".join(_settings(row, varied)) for row in rows])
+        shares = findings.shares_in_words(rows, [_label(row, varied) for row in rows])
         lead = f"Most of the difference from {baseline_name(means)} comes from one place,"
         yield alert("warn", lead, where, f": {shares}.")
 
