@@ -1,5 +1,6 @@
 """The examples of control in the manual."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -11,6 +12,19 @@ EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
 def example(name):
     return runpy.run_path(str(EXAMPLES / f"{name}.py"))
+
+
+@pytest.mark.parametrize("page", ["control.md", "learning.md"])
+def test_the_code_of_a_page_runs(page):
+    pytest.importorskip("gymnasium")
+    names = {}
+    exec(
+        "".join(re.findall(r"```python\n(.*?)```", (EXAMPLES.parent / "how-to" / page).read_text(), re.S)),
+        names,
+    )
+    assert (
+        names["metered"].summary["arrived"] if page == "control.md" else list(names["observations"]) == ["5"]
+    )
 
 
 def test_alinea_pays_only_where_the_capacity_drops():

@@ -1,4 +1,4 @@
-"""Teach a light from a table of its experience, and try it on days that it has not seen. It needs the extra learn."""
+"""Teach a light from a table of its experience, and try it on unseen days. It needs the extra learn."""
 
 from pathlib import Path
 

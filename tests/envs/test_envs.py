@@ -83,7 +83,11 @@ def test_the_other_rewards(name):
     links = env.simulation.links
     entering = np.char.endswith(links.ids.astype(str), "C")
     queue, coming = links.queue[entering].sum(), links.vehicles[entering].sum()
-    right = {"queue": -queue, "average-speed": 1 - queue / coming, "pressure": links.vehicles.sum() - 2 * coming}
+    right = {
+        "queue": -queue,
+        "average-speed": 1 - queue / coming,
+        "pressure": links.vehicles.sum() - 2 * coming,
+    }
     assert queue and reward == pytest.approx(right[name])
 
 

@@ -37,14 +37,22 @@ def _arguments(name, function):
             yield f"{name}({argument.name}) optional"
 
 
+def _members(value):
+    """Give a class's own members, with those that it inherits from classes of dta."""
+    classes = value.__mro__ if inspect.isclass(value) else ()
+    return {
+        k: v for each in classes[::-1] if each.__module__.startswith("dta") for k, v in vars(each).items()
+    }
+
+
 def _names():
-    for module in (dta, dta.export, dta.queueing, dta.report):
+    for module in (dta, dta.envs, dta.export, dta.queueing, dta.report):
         for word in module.__all__:
             name, value = f"{module.__name__}.{word}", getattr(module, word)
             yield name
             if callable(value):
                 yield from _arguments(name, value)
-            for member, part in vars(value).items() if inspect.isclass(value) else ():
+            for member, part in _members(value).items():
                 if not member.startswith("_"):
                     yield f"{name}.{member}"
                     yield from _arguments(f"{name}.{member}", part) if inspect.isfunction(part) else ()

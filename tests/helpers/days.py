@@ -11,7 +11,9 @@ _TABLES = ("trips", "links", "movements", "paths", "turns", "signal_plan", "trav
 
 def day_and_run(project, **settings):
     """Give a simulation on the routes of a usual day, and the run of that day."""
-    settings = make_settings(**{"policy": "fcfs", "max_iterations": 1, "trace": True, "threads": 1} | settings)
+    settings = make_settings(
+        **{"policy": "fcfs", "max_iterations": 1, "trace": True, "threads": 1} | settings
+    )
     run = solve(project, settings.on_a_usual_day())
     return Day(prepare(project, settings), earlier_of(run)), run
 

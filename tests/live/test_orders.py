@@ -45,7 +45,10 @@ def test_a_phase_holds_until_it_is_taken_back_and_a_long_red_is_no_standstill(ac
     sim.step(100).set_phase(0, 1)
     lights = sim.step(3 * 3600).lights
     assert not sim.done and (lights.ids.tolist(), lights.phase.tolist()) == ([0], [1])
-    assert [sim.turns.from_link_ids[turns].tolist().count(FROM_WEST) > 0 for turns in lights.turns[0]] == [0, 1]
+    assert [sim.turns.from_link_ids[turns].tolist().count(FROM_WEST) > 0 for turns in lights.turns[0]] == [
+        0,
+        1,
+    ]
     sim.set_phase("0", None)
     result = sim.step(math.inf).result()
     assert flow_vph(exit_times(result, FROM_SOUTH), 110, 10_900) == 0
@@ -58,7 +61,9 @@ def test_a_light_goes_back_to_its_plan():
     sim.step(100).set_phase(0, None)
     trips = sim.step(math.inf).result().trips
     later = trips["depart_s"] > 900
-    assert trips["arrive_s"][later].to_numpy() == pytest.approx(run.trips["arrive_s"][later].to_numpy(), abs=0.02)
+    assert trips["arrive_s"][later].to_numpy() == pytest.approx(
+        run.trips["arrive_s"][later].to_numpy(), abs=0.02
+    )
     assert not trips["arrive_s"].equals(run.trips["arrive_s"])
 
 
@@ -69,7 +74,9 @@ def test_orders_that_flicker_keep_the_least_green_and_the_clearance(step_s):
         sim.set_phase(0, 1 - sim.lights.phase[0])
         sim.step(1)
     result = sim.result()
-    passes = result.traversals.query("link_id in (@FROM_SOUTH, @FROM_WEST) and exit_s > 110").sort_values("exit_s")
+    passes = result.traversals.query("link_id in (@FROM_SOUTH, @FROM_WEST) and exit_s > 110").sort_values(
+        "exit_s"
+    )
     changes = passes["link_id"].diff().fillna(0) != 0
     assert changes.sum() > 35 and passes["exit_s"].diff()[changes].min() >= 4
     assert np.diff(passes["exit_s"][changes]).mean() >= 5 + 4 - 0.1
@@ -153,7 +160,9 @@ def give_random_order(sim, random, pairs):
     sim.set_lanes(link, None if release else random.integers(total + 1))
     sim.set_rate(random.choice(sim.links.ids), None if release else random.choice([0, 300, 2000]))
     if sim._problem.settings.policy != "existing":
-        sim.set_priority((turns.from_link_ids[turn], turns.to_link_ids[turn]), None if release else random.normal())
+        sim.set_priority(
+            (turns.from_link_ids[turn], turns.to_link_ids[turn]), None if release else random.normal()
+        )
 
 
 def check_state(loading, before):
@@ -165,10 +174,14 @@ def check_state(loading, before):
     assert (counts >= 0).all() and not counts[state.cell_lanes == 0].any()
     for pair in state.pairs:
         forward, backward = (state.links[pair[end]] for end in ("forward", "backward"))
-        assert state.cell_lanes[forward["first_cell"]] + state.cell_lanes[backward["last_cell"]] == pair["total"]
+        assert (
+            state.cell_lanes[forward["first_cell"]] + state.cell_lanes[backward["last_cell"]] == pair["total"]
+        )
         for link in (forward, backward):
             own = slice(link["first_cell"], link["last_cell"] + 1)
-            assert (counts[own] <= link["lane_storage"] * state.cell_lanes[own] + link["pocket_storage"] + 1).all()
+            assert (
+                counts[own] <= link["lane_storage"] * state.cell_lanes[own] + link["pocket_storage"] + 1
+            ).all()
     now = state.cell_lanes.copy(), state.controllers.copy()
     if before:
         assert np.abs(now[0] - before[0]).max() <= 1
@@ -179,7 +192,9 @@ def check_state(loading, before):
     return now
 
 
-@pytest.mark.parametrize(("seed", "policy"), list(enumerate(["existing", "max-pressure-dlr", "existing", "adaptive"])))
+@pytest.mark.parametrize(
+    ("seed", "policy"), list(enumerate(["existing", "max-pressure-dlr", "existing", "adaptive"]))
+)
 @pytest.mark.checked
 def test_random_orders_break_no_constraint_and_lose_no_vehicle(seed, policy):
     random = np.random.default_rng(seed)
@@ -188,7 +203,9 @@ def test_random_orders_break_no_constraint_and_lose_no_vehicle(seed, policy):
     settings = {"automated_share": 0.6 + 0.4 * (seed == 1), "reversal_hold_s": 6, "informed_share": 0.4}
     sim = day(town, policy=policy, step_s=3, signal_timing="fixed", changes=closed, **settings)
     places, loading = parts_of(sim)
-    pairs = [(places.link_ids[places.link == pair["forward"]][0], pair["total"]) for pair in loading.state.pairs]
+    pairs = [
+        (places.link_ids[places.link == pair["forward"]][0], pair["total"]) for pair in loading.state.pairs
+    ]
     before = None
     for _ in range(250):
         if random.random() < 0.3:
@@ -203,5 +220,7 @@ def test_random_orders_break_no_constraint_and_lose_no_vehicle(seed, policy):
     passes = result.traversals.merge(result.roads, on="link_id", how="left")
     goes_on = (passes["vehicle_id"].diff() == 0).to_numpy()[1:]
     for end, start in (("to_node_id", "from_node_id"), ("exit_s", "enter_s")):
-        assert (passes[end].to_numpy()[:-1] == passes[start].to_numpy()[1:])[goes_on].all(), "a vehicle jumped"
+        assert (passes[end].to_numpy()[:-1] == passes[start].to_numpy()[1:])[goes_on].all(), (
+            "a vehicle jumped"
+        )
     assert (passes.eval("exit_s - enter_s - length_m / free_speed_mps") > -0.02).all()

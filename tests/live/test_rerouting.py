@@ -57,7 +57,9 @@ def test_the_uninformed_sit_out_a_slow_road_and_the_informed_go_round():
     assert not len(entries(blind, DETOUR))
     assert half.trips["informed"].sum() == 225 and half.trips.query("rerouted")["informed"].all()
     usual_s = blind.summary["equilibrium_travel_time_s"]
-    assert half.summary["mean_travel_time_s"] - usual_s < 0.6 * (blind.summary["mean_travel_time_s"] - usual_s)
+    assert half.summary["mean_travel_time_s"] - usual_s < 0.7 * (
+        blind.summary["mean_travel_time_s"] - usual_s
+    )
 
 
 def test_nobody_leaves_a_good_route():

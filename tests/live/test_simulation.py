@@ -50,7 +50,10 @@ def test_routes_come_from_an_equilibrium_a_result_or_its_folder(tmp_path):
     for routes in (None, run, tmp_path / "run"):
         result = dta.Simulation("crossroads", routes, **LIGHT).step(1e9).result()
         assert result.trips.equals(run.trips)
-    assert (result.summary["stop_reason"], result.summary["equilibrium_stop_reason"]) == ("simulated", "converged")
+    assert (result.summary["stop_reason"], result.summary["equilibrium_stop_reason"]) == (
+        "simulated",
+        "converged",
+    )
     with pytest.raises(dta.InputError, match="routes"):
         dta.Simulation("crossroads", run.trips)
 
@@ -103,7 +106,9 @@ def test_detectors_see_a_queue_where_theory_has_it():
     assert links.queue.tolist() == pytest.approx([0, waiting, 0], abs=2)
     assert links.vehicles.tolist() == pytest.approx([60, 60 + waiting, 40], abs=2)
     assert links.flow_vph[1:].tolist() == pytest.approx([1200, 1200], abs=15)
-    assert links.speed_mps.tolist() == pytest.approx(np.array([1, 60 / (60 + waiting), 1]) * MILE / 120, rel=0.03)
+    assert links.speed_mps.tolist() == pytest.approx(
+        np.array([1, 60 / (60 + waiting), 1]) * MILE / 120, rel=0.03
+    )
     assert links.wait_s[1] == pytest.approx(waiting * 320 / 2, rel=0.03)
     turn = turns.index((2, 3))
     assert turns.longest_wait_s[turn] == pytest.approx(320, abs=6)

@@ -9,7 +9,7 @@ from dta.engine import prepare
 from dta.loading import records, team
 from dta.loading.start import new_scratch
 from dta.loading.state import LoadingParameters, Scratch
-from dta.loading.today.records import ACTUATED, USER_PHASES
+from dta.loading.today.records import FIXED_TIME, USER_PHASES
 from dta.settings.run import make_settings
 from tests.helpers.crossings import free_flow_loading
 from tests.helpers.loadings import CASES, Taking, assert_same_loading, start, whole
@@ -39,7 +39,7 @@ def test_the_cases_reach_every_control_table_and_switch():
         return {value for each in loadings for value in getattr(each.supply, table)[field].tolist()}
 
     assert values("links", "control") == set(range(records.USER + 1))
-    assert values("controllers", "kind") == set(range(ACTUATED, USER_PHASES + 1))
+    assert values("controllers", "kind") == set(range(FIXED_TIME, USER_PHASES + 1))
     assert {each.params.lane_control for each in loadings} == set(range(records.USER_LANES + 1))
     set_by_the_loading = {"serve_address", "yield_address"}
     for name in set(LoadingParameters._fields) - set_by_the_loading:
