@@ -13,8 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    width = max(map(len, FIELDS)) + 2
     for name, field in FIELDS.items():
         default = "" if field.default is None else f" Default: {str(field.default).lower()}."
-        print(textwrap.fill(f"{name:<24}{field.metadata['about']}{default}", 110, subsequent_indent=" " * 24))
+        text = f"{name:<{width}}{field.metadata['about']}{default}"
+        print(textwrap.fill(text, 110, subsequent_indent=" " * width))
     print(f"\nBuilt-in scenarios: {', '.join(built_in_names())}")
     return OK

@@ -20,8 +20,9 @@ from dta.results.passes import passes_of
 from dta.support.arrays import Array
 
 _LEAST_QUEUE = 3.0  # a place that never delays so many vehicles at once is not looked at
-# A queue stands where, for five minutes on end, some vehicle is in a wait of a minute or more.
-_LONG_WAIT_S, _STANDING_S = 60.0, 300.0
+# A queue stands where, for five minutes on end, some vehicle is in a wait of 100 s or more.
+_LONG_WAIT_S, _STANDING_S = 100.0, 300.0
+_COUNTED_S = 900.0  # it must stand so long, or for half of an interval, before what passes is a capacity
 
 
 def find_waits(problem: AssignmentProblem, loading: Loading, heads: Heads, stranded: Array) -> pd.DataFrame:
@@ -80,7 +81,7 @@ def standing_queues(problem: AssignmentProblem, waits: pd.DataFrame, intervals: 
     """
     second = TICKS_PER_STEP / problem.settings.step
     edges = np.append(intervals.starts, intervals.ends[-1])
-    least_time = min(_STANDING_S * second, intervals.ticks / 2)
+    least_time = min(_COUNTED_S * second, intervals.ticks / 2)
     found: list[tuple[object, ...]] = []
     for _, approach in waits.groupby(problem.layout.streets.from_link[waits["movement"]]):
         is_long = approach["at_head"] & (approach["passed"] - approach["came"] >= _LONG_WAIT_S * second)

@@ -19,7 +19,7 @@ def why_not_made(summary: Mapping[str, Any]) -> str:
     causes = {
         "with no path": summary["unroutable_trips"],
         "stranded by a closure": stranded,
-        "that did not arrive by the end": summary["trips"] - summary["arrived"] - stranded,
+        "vehicles did not arrive": summary["trips"] - summary["arrived"] - stranded,
     }
     return ", ".join(f"{trips:,} {cause}" for cause, trips in causes.items() if trips)
 

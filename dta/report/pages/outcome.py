@@ -92,7 +92,8 @@ def causes(summary: dict[str, Any], mapped: pd.Series) -> Iterator[Html]:
     """Say what the mean hides: that it is one junction, a starved turn, or delay that keeps growing."""
 
     def junction(node: object, name: object, link: object) -> Html:
-        return place(sentences.junction_in_words(node, name), mapped[link], data_node=node, data_road=link)
+        street = f" ({name})" if name else None
+        return join("junction ", place(node, mapped[link], data_node=node, data_road=link), street)
 
     if (share := summary.get("largest_place_share") or 0) > sentences.MOST:
         where = junction(*(summary[f"largest_place{part}"] for part in ("", "_name", "_link")))

@@ -132,7 +132,7 @@ def _not_made(means: pd.DataFrame, keys: list[str], status: pd.Series) -> Html |
     listing = table([_HEADINGS.get(key, key) for key in keys], list(counts.values()), rows)
     return join(
         alert("bad", lead, findings.explain_not_made(means)),
-        section("Trips not made", "In a run, as a mean over the seeds.", listing) if rows else None,
+        tag("div.card", tag("h2", "Trips not made, in a run"), listing) if rows else None,
     )
 
 
