@@ -25,6 +25,7 @@ _FEWEST_IF_STILL, _STILL = 3, 0.001
 _DRIFT_PER_LUCK, _DRIFT_PER_SCATTER = 4.0, 2.0
 _RANGE_PER_LUCK, _RANGE_PER_SCATTER = 2.5, 3.0
 _DRIFT_TO_COME = 0.75
+_LEAP = 2.0  # times the largest other step from one of the judged means to the next
 
 
 class Wander(NamedTuple):
@@ -61,7 +62,10 @@ def wander_of(means_s: Array, luck_s: float) -> Wander:
     drift_s = line_s[-1] - line_s[0]
     scatter_s = np.sqrt(((last_s - line_s) ** 2).sum() / (count - 2))
     hidden_s = max(_DRIFT_PER_LUCK * luck_s, _DRIFT_PER_SCATTER * scatter_s)
-    is_known = bool(is_still or (count >= _FEWEST and abs(drift_s) <= hidden_s))
+    # One leap at the end flattens the line and swells the scatter, and would be the loading that is reported.
+    steps_s = np.abs(np.diff(last_s))
+    has_leapt = steps_s[-1] > max(_LEAP * steps_s[:-1].max(), _DRIFT_PER_LUCK * luck_s)
+    is_known = bool(is_still or (count >= _FEWEST and abs(drift_s) <= hidden_s and not has_leapt))
 
     half_s = max(_RANGE_PER_LUCK * luck_s, _RANGE_PER_SCATTER * scatter_s)
     line_ends_s = line_s[-1], line_s[-1] + _DRIFT_TO_COME * drift_s

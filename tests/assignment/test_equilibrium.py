@@ -202,6 +202,12 @@ def test_a_mean_is_known_when_its_drift_is_lost_in_its_luck(monkeypatch):
     assert stops_at(monkeypatch, [0.02] * 30, [300 - 3 * k for k in range(30)], **FREE)[0] is None
 
 
+def test_a_leap_does_not_pass_for_the_end_of_a_drift(monkeypatch):
+    means = [600 - 6 * k for k in range(12)]
+    means[8] += 28
+    assert stops_at(monkeypatch, [0.02] * 9, means, luck_s=1, **FREE)[0] is None
+
+
 def test_a_mean_that_swings_widely_is_no_answer_and_is_not_frozen(monkeypatch):
     number, outcome = stops_at(monkeypatch, [0.05] * 60, [200, 300] * 30, **FREE)
     assert (number, outcome.reason, outcome.range_s) == (40, "no steady state", (200, 300))
