@@ -211,7 +211,8 @@ class _Audit:
             return
         opposite = self.row_of.get_loc(road.opposite_link_id)
         facing, total = self.cells[opposite].lanes, road.lanes + self.roads[opposite].lanes
-        assert lanes.min() >= 1
+        assert lanes.min() >= (0 if ".py:" in str(self.settings["lane_control"]) else 1)
+        assert not self.cells[row].count[lanes == 0].any(), "a vehicle was on a cell without lanes"
         assert (lanes[:, -1] + facing[:, 0] == total).all()
         assert (lanes[:, 1:-1, None] + facing[:, None, 1:-1] == total).all()
         assert (np.diff(lanes, axis=1) >= 0).all(), "only the last cell may have a turn bay"
@@ -257,6 +258,7 @@ class _Audit:
                 capacity = np.minimum(
                     capacity, self._capacity(after)[:, 0] / self.cells[after].link["tail_share"]
                 )
+            capacity = np.where(capacity > 0, capacity, np.inf)  # a road without lanes has no vehicles
             made = goes_on & (self.row == before) & (np.roll(self.row, -1) == after)
             for region in range(32):
                 if turn.regions >> region & 1:

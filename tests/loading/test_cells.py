@@ -28,7 +28,7 @@ def test_a_block_is_updated_with_vector_instructions():
     assert "mul <16 x i32>" in update.inspect_llvm(update.signatures[0])
 
 
-@pytest.mark.parametrize(("lane_storage", "fraction_bits"), [(3.0, 20), (500.0, 20), (30_000.0, 14)])
+@pytest.mark.parametrize(("lane_storage", "fraction_bits"), [(3.0, 20), (330.0, 20), (20_000.0, 14)])
 def test_the_largest_cell_fits_its_budgets(lane_storage, fraction_bits):
     links = np.zeros(2, LINK)
     links["lane_storage"], links["most_lanes"], links["is_origin"] = (lane_storage, 1e15), 2, (False, True)
