@@ -28,7 +28,8 @@ from dta.formats.sumo.files import Files, contents, find_files
 from dta.formats.sumo.importer import import_scenario
 from dta.formats.sumo.net import Net
 from dta.formats.sumo.notes import Notes
-from dta.formats.sumo.trips import CARS, DEFAULT_TYPE, VEHICLES, Trips, is_triggered
+from dta.formats.sumo.trips import VEHICLES, Trips, is_triggered
+from dta.formats.sumo.types import CARS, DEFAULT_TYPE
 from dta.support.errors import refuse, require
 
 MARGIN = 0.15
@@ -69,14 +70,17 @@ def cars_only(files: Files, steady: bool) -> Iterator[str]:
     elements = list(contents([*files.additional, *files.routes]))
     for element in elements:
         trips.add(element)
-    if DEFAULT_TYPE not in trips.types:
+    if DEFAULT_TYPE not in trips.types.by_id:
         elements.insert(0, Element("vType", {"id": DEFAULT_TYPE}, files.net, 0))
     yield from (_xml(element, steady) for element in elements if element.tag in _DEFINITIONS)
     cars = []
     for vehicle in (each for element in elements for each in (element, *element.all("flow"))):
         if vehicle.tag in VEHICLES and not is_triggered(vehicle):
             start_s, end_s, count = trips.departures(vehicle)
-            if count and sum(share for kind, share, _ in trips.classes(vehicle) if kind in CARS) >= 0.5:
+            if (
+                count
+                and sum(each.share for each in trips.types.of(vehicle) if each.kind.vclass in CARS) >= 0.5
+            ):
                 if vehicle.tag == "flow":
                     _end_flow(vehicle, start_s, end_s, count / files.scale)
                 cars.append((start_s, _xml(vehicle, steady)))

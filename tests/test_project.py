@@ -56,7 +56,8 @@ def test_every_setting_and_result_column_is_documented():
     assert [name for name in FIELDS if f"`{name}`" not in page("settings") + page("formats")] == []
     result = dta.run("corridor", demand_scale=0.1, trace=True)
     names = [*result.summary, *result.summary["network"]]
-    names += [name for field in dataclasses.fields(result)[1:] for name in getattr(result, field.name)]
+    classes = dta.run(ROOT / "docs" / "examples" / "avenue" / "buses.toml", demand_scale=0.1, trace=True)
+    names += [name for field in dataclasses.fields(classes)[1:] for name in getattr(classes, field.name)]
     assert [name for name in names if f"`{name}`" not in page("results")] == []
 
 

@@ -5,6 +5,7 @@ without a period is of the whole run, and its hours are those in which trips dep
 """
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from dta.analysis.usage import passes, planned_passes, turns_made
 from dta.formats.demand.counts import Counts
 from dta.formats.tables.reading import some
 from dta.formats.tables.table import MOST_LISTED
+from dta.network.uses import CAR, EVERYONE, plain_family, usual_use
 from dta.results.result import Result
 from dta.results.totals import by_period, road_rows
 from dta.support.errors import Diagnostic, refuse
@@ -52,6 +54,7 @@ def tally(counts: Counts, table: pd.DataFrame) -> dict[str, int]:
 
 def within_run(result: Result, counts: Counts) -> Counts:
     """Leave out the counts of times at which the run has no traffic: they say nothing of it."""
+    counts = _of_known_classes(result, _with_reserved_lanes(result, counts))
     first_s = float(result.trips["depart_s"].min())
     last_s = result.summary["end_s"]
     outside = (counts.table["end_s"] <= first_s) | (counts.table["start_s"] >= last_s)
@@ -70,6 +73,45 @@ def within_run(result: Result, counts: Counts) -> Counts:
         unmatched=pd.concat([counts.unmatched, lines.to_frame().assign(reason=reason)], ignore_index=True),
         notes=[*counts.notes, Diagnostic(message, counts.file, severity="warning")],
     )
+
+
+def _with_reserved_lanes(result: Result, counts: Counts) -> Counts:
+    """A count on a road takes in its reserved lanes, which are links of their own."""
+    if "lane_of" not in result.roads:
+        return counts
+    lane_of = road_rows(result, result.roads["lane_of"])
+    members = dict.fromkeys(
+        (count, route)
+        for count, stated in zip(counts.members["count"], counts.routes(), strict=True)
+        for route in product(*([road, *np.flatnonzero(lane_of == road).tolist()] for road in stated))
+    )
+    turns = {turn: k for k, turn in enumerate(sorted({route for _, route in members if len(route) > 1}))}
+    pairs = [(count, ~turns[route] if route in turns else route[0]) for count, route in members]
+    return counts._replace(members=pd.DataFrame(pairs, columns=["count", "road"]), turns=list(turns))
+
+
+def _trip_uses(result: Result) -> pd.Series:
+    """Earlier releases loaded only cars."""
+    return result.trips.get("use", pd.Series(CAR.name, result.trips.index))
+
+
+def _counted_uses(result: Result, word: str) -> list[str]:
+    return [name for name in _trip_uses(result).unique() if usual_use(name).is_named(word)]
+
+
+def _of_known_classes(result: Result, counts: Counts) -> Counts:
+    """A count whose class means nothing here is one of all vehicles."""
+    words = counts.table["use"].unique() if "use" in counts.table else ()
+    if not (
+        unknown := [word for word in words if not plain_family(word) and not _counted_uses(result, word)]
+    ):
+        return counts
+    message = f"the run has no class {some(unknown)}, so each such count is compared with all vehicles"
+    note = Diagnostic(
+        message, counts.file, None, "use", "Name a class of the demand, or add them up.", "warning"
+    )
+    table = counts.table.assign(use=counts.table["use"].replace(unknown, EVERYONE))
+    return counts._replace(table=table, notes=[*counts.notes, note])
 
 
 def observed(result: Result, counts: Counts) -> pd.DataFrame:
@@ -93,7 +135,7 @@ def observed(result: Result, counts: Counts) -> pd.DataFrame:
     one = ~first.index.duplicated()
     exits = last["link_id"].convert_dtypes().where(members["road"].to_numpy() < 0)[one]
     described = first.loc[one, ["link_id", "name", "from_node_id", "to_node_id"]]
-    return described.join(table[["line", "start_s", "end_s"]]).assign(
+    return described.join(table.drop(columns="count")).assign(
         hours=hours,
         capacity=capacity,
         over_capacity=count > capacity * (1 + 1e-9),
@@ -121,14 +163,24 @@ def counted_roads(counts: Counts) -> np.ndarray:
     return np.unique([road for route in counts.routes() for road in route])
 
 
-def counted_passes(made: pd.DataFrame, counts: Counts) -> pd.DataFrame:
+def counted_passes(result: Result, made: pd.DataFrame, counts: Counts) -> pd.DataFrame:
     """Give `trip` and `count` for each of the passes that a count sees."""
     seen = []
     made = pd.concat([made, turns_made(made, counts.turns)]) if counts.turns else made
     for (start_s, end_s), group in counts.table.groupby(["start_s", "end_s"], dropna=False):
         within = made if math.isnan(start_s) else made[made["enter_s"].between(start_s, end_s, "left")]
         seen.append(within.merge(counts.members[counts.members["count"].isin(group.index)], on="road"))
-    return pd.concat(seen)[["trip", "count"]]
+    found = pd.concat(seen)[["trip", "count"]]
+    if "use" not in counts.table:
+        return found
+    wanted, uses = (
+        counts.table["use"].to_numpy()[found["count"]],
+        _trip_uses(result).to_numpy()[found["trip"]],
+    )
+    is_counted = np.zeros(len(found), bool)
+    for word in counts.table["use"].unique():
+        is_counted |= (wanted == word) & np.isin(uses, _counted_uses(result, word))
+    return found[is_counted]
 
 
 def volumes(result: Result, counts: Counts) -> np.ndarray:
@@ -136,16 +188,42 @@ def volumes(result: Result, counts: Counts) -> np.ndarray:
     table, (count, road) = counts.table, counts.members.to_numpy().T
     if result.traversals is not None:
         return np.bincount(
-            counted_passes(passes(result, counted_roads(counts)), counts)["count"], minlength=len(table)
+            counted_passes(result, passes(result, counted_roads(counts)), counts)["count"],
+            minlength=len(table),
         )
     periods = by_period(result)
     turning = _turning(result, counts, periods.edges_s)[::-1]  # so that the row ~k is that of turn k
-    so_far = np.pad(np.cumsum(np.vstack([periods.volume, turning]), axis=1), ((0, 0), (1, 0)))
+    words = table["use"].to_numpy() if "use" in table else np.full(len(table), EVERYONE)
+    volume = np.vstack([periods.volume, turning])
+    so_far = {
+        word: np.pad(
+            np.cumsum(_of_class(result, counts, word, volume, periods.edges_s), axis=1), ((0, 0), (1, 0))
+        )
+        for word in set(words)
+    }
     ends_s = table[["start_s", "end_s"]].fillna({"start_s": -np.inf, "end_s": np.inf}).to_numpy()
     entered = [
-        np.ptp(np.interp(ends_s[c], periods.edges_s, so_far[r])) for c, r in zip(count, road, strict=True)
+        np.ptp(np.interp(ends_s[c], periods.edges_s, so_far[words[c]][r]))
+        for c, r in zip(count, road, strict=True)
     ]
     return np.bincount(count, entered, len(table))
+
+
+def _of_class(
+    result: Result, counts: Counts, word: str, volume: np.ndarray, edges_s: np.ndarray
+) -> np.ndarray:
+    """Give a class's part of `[road or turn, period]`. Of a turn it has the share that its paths have."""
+    uses = _counted_uses(result, word)
+    if result.link_uses is None or len(uses) == _trip_uses(result).nunique():
+        return volume * bool(uses)
+    own, rows = np.zeros_like(volume), result.link_uses[result.link_uses["use"].isin(uses)]
+    period = np.clip(np.searchsorted(edges_s, rows["start_s"], "right") - 1, 0, len(edges_s) - 2)
+    np.add.at(own, (road_rows(result, rows["link_id"]), period), rows["volume"].to_numpy())
+    if counts.turns:
+        made = turns_made(planned_passes(result, counted_roads(counts)), counts.turns)
+        shares = _trip_uses(result).isin(uses).iloc[made["trip"]].groupby(made["road"].to_numpy()).mean()
+        own[shares.index] = volume[shares.index] * shares.to_numpy(float)[:, None]
+    return own
 
 
 def _turning(result: Result, counts: Counts, edges_s: np.ndarray) -> np.ndarray:

@@ -20,12 +20,12 @@ from dta.analysis.edits import edited_inputs, edited_roads
 from dta.analysis.made import made_in_both
 from dta.analysis.seeds.statistics import half_interval, mean_interval
 from dta.results.result import Result
-from dta.results.sentences import count_not_made, holds_zero, why_not_made
+from dta.results.sentences import count_not_made, holds_zero, tells_classes, why_not_made
 from dta.results.sweep import DELAYS, range_of, unsettled_range
-from dta.results.totals import priced, road_totals, travel_totals
+from dta.results.totals import person_hours, priced, road_totals, travel_totals
 
 NOTICED_S = 5.0  # a smaller change of a pair's mean trip is neither a gain nor a loss
-_TIMES = ("vehicle_hours", "delay_hours", "mean_travel_time_s")
+_TIMES = ("vehicle_hours", "person_hours", "delay_hours", "mean_travel_time_s")
 _COMPARED = "They are left out on both sides"
 _ENDS, _NODES = ["origin", "destination"], ["from_node_id", "to_node_id"]
 
@@ -54,6 +54,9 @@ def difference(a: Sequence[Result], b: Sequence[Result], names: Sequence[str]) -
         "edited": edited_inputs(a[0], b[0]),
         "notes": _notes(a, b, names, pairs, (len(trips_a[0]), len(trips_b[0]))),
     }
+    if any(tells_classes(run.summary) for run in (a[0], b[0])):
+        hours = (pd.Series(map(person_hours, side)) for side in (trips_a, trips_b))
+        summary |= {"person_hours": _change(*hours), "by_use": _by_use(trips_a, trips_b)}
     zones = {f"{end}s": _zones(pairs, end) for end in _ENDS}
     return Answer(summary, {"pairs": pairs, **zones, "roads": roads})
 
@@ -83,6 +86,18 @@ def _totals(trips: pd.DataFrame) -> dict[str, float]:
         "delay_hours": (trips["travel_time_s"] - trips["free_flow_s"]).sum() / 3600,
         "trips": len(trips),
     }
+
+
+def _by_use(a: Sequence[pd.DataFrame], b: Sequence[pd.DataFrame]) -> dict[str, dict[str, Any]]:
+    """Give the change in each class's mean trip and person-hours. Earlier releases have only cars."""
+    sides = [[trips.assign(use=trips.get("use", "car")) for trips in runs] for runs in (a, b)]
+    found = {}
+    for name in sorted({name for runs in sides for trips in runs for name in trips["use"].unique()}):
+        own = [[trips[trips["use"] == name] for trips in runs] for runs in sides]
+        means = (pd.Series([trips["travel_time_s"].mean() for trips in runs]) for runs in own)
+        hours = (pd.Series(map(person_hours, runs)) for runs in own)
+        found[name] = {"mean_travel_time_s": _change(*means), "person_hours": _change(*hours)}
+    return found
 
 
 def _by_driver(trips: pd.DataFrame, automated: pd.Series | None) -> dict[str, float]:

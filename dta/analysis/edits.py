@@ -14,6 +14,7 @@ _OF_CHANGES = {
     "capacity_vph": "capacity",
     "speed_kph": "speed",
     "toll": "toll",
+    "reserved_lanes": "reserved lanes",
 }
 _NO_EDIT = ("warm_start", "trace")
 
@@ -68,7 +69,13 @@ def _described(run: Result, link_ids: pd.Series) -> pd.DataFrame:
         entries: dict[str, set[tuple[Any, ...]]] = {}
         for change in run.summary["settings"].get("changes") or ():
             for link in (change.get("links") or change["turn"][:1]) if key in change else ():
-                entry = change[key], change.get("from"), change.get("to"), *change.get("turn", ())
+                entry = (
+                    change[key],
+                    change.get("from"),
+                    change.get("to"),
+                    *change.get("turn", ()),
+                    *change.get("uses", ()),
+                )
                 entries.setdefault(link, set()).add(entry)
         table[word] = [frozenset(entries.get(link, ())) for link in table.index]
     return table.reindex(link_ids.astype("string").fillna("")).reset_index(drop=True)

@@ -12,13 +12,13 @@ import pandas as pd
 from dta.results.result import Result
 from dta.support.arrays import Array
 
-_ENDS = ["origin", "destination"]
+_TRIP = ["origin", "destination", "use"]
 
 
 class Made(NamedTuple):
     """What a run made of its trips, small enough to keep for each run of a sweep."""
 
-    pairs: pd.MultiIndex  # of zones, as text
+    pairs: pd.MultiIndex  # of zones, as text, for each class
     pair: Array  # by trip, in order of departure
     time_s: Array  # by trip, and NaN if it did not arrive
     no_path: pd.MultiIndex
@@ -26,9 +26,11 @@ class Made(NamedTuple):
     @classmethod
     def of(cls, result: Result) -> Self:
         trips, unassigned = result.trips, result.unassigned
-        pair = trips.groupby(_ENDS, sort=False).ngroup().to_numpy(np.int32)
+        if "use" not in unassigned:  # a run of one class, whatever its name
+            trips, unassigned = (table.assign(use="car") for table in (trips, unassigned))
+        pair = trips.groupby(_TRIP, sort=False).ngroup().to_numpy(np.int32)
         pairs, no_path = (
-            pd.MultiIndex.from_frame(rows[_ENDS].drop_duplicates().astype(str))
+            pd.MultiIndex.from_frame(rows[_TRIP].drop_duplicates().astype(str))
             for rows in (trips, unassigned[unassigned["reason"] == "no path"])
         )
         time_s = trips["travel_time_s"].where(trips["arrive_s"].notna()).to_numpy(np.float32)

@@ -24,7 +24,13 @@ _CLOSED = 1e6
 
 
 def captive_links(
-    supply: Supply, graph: Graph, vehicles: Vehicles, routes: Routes, step_s: float, threads: int
+    supply: Supply,
+    graph: Graph,
+    by_class: Array,
+    vehicles: Vehicles,
+    routes: Routes,
+    step_s: float,
+    threads: int,
 ) -> Array:
     """Mark the busy links whose drivers would lose more on any way round than by the longest hold."""
     links, stride = supply.links, len(routes.start) // _MOST_VEHICLES + 1
@@ -43,7 +49,7 @@ def captive_links(
     busy = (peak >= _BUSY * links["lane_capacity"] * links["lanes"]) & ~links["is_origin"]
 
     free = supply.movements["free_ticks"] / TICKS_PER_STEP
-    times, allowed = constant_times(free), np.zeros(len(routes.start))
+    times, allowed = constant_times(free, by_class=by_class), np.zeros(len(routes.start))
     allowed[sample] = np.bincount(driver // stride, free[movements]) + Tuning().hold_s / step_s
     order = np.argsort(link, kind="stable")
     first = np.searchsorted(link[order], np.arange(len(links) + 1))

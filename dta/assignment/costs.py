@@ -2,7 +2,8 @@
 
     cost = time + toll / value of time + (for a guided vehicle) the delay that it causes to others
 
-Searches and comparisons of paths all read it here.
+The time is that of a car, plus what the vehicle's class adds. Searches and comparisons of paths all read it
+here.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,9 @@ from dta.support.jit import inline
 
 # A gain of fewer steps is rounding, as the times are kept in single precision.
 NO_GAIN = 1e-3
+# A class that adds so many steps to a movement may not make it.
+BARRED = 1e9
+EVERY_CLASS = -1
 
 
 class Spans(NamedTuple):
@@ -25,9 +29,10 @@ class Spans(NamedTuple):
     start: Array
     end: Array
     money: Array  # of a toll
+    vclass: Array  # the one for which it holds, or EVERY_CLASS
 
 
-NO_SPANS = Spans(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
+NO_SPANS = Spans(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, np.int16))
 NO_TABLE: Array = np.zeros((0, 0), np.float32)
 
 
@@ -47,10 +52,37 @@ class Times(NamedTuple):
     added: Array = NO_TABLE  # [time_bin, link]: what the switches since the loading add; may have no rows
     from_link: Array = np.zeros(0, np.uint32)  # these two are by movement, and go with `added`
     free: Array = np.zeros(0, np.float32)
+    by_class: Array = NO_TABLE  # [class, movement]: the steps that it adds; no rows if all are like cars
 
 
-def constant_times(steps: Array, closures: Spans = NO_SPANS, tolls: Spans = NO_SPANS) -> Times:
-    return Times(np.repeat(steps.astype(np.float32)[None], 2, axis=0), 0.0, 0.0, False, closures, tolls)
+def constant_times(
+    steps: Array, closures: Spans = NO_SPANS, tolls: Spans = NO_SPANS, by_class: Array = NO_TABLE
+) -> Times:
+    table = np.repeat(steps.astype(np.float32)[None], 2, axis=0)
+    return Times(table, 0.0, 0.0, False, closures, tolls, by_class=by_class)
+
+
+def joined_spans(parts: list[Spans], movements: int) -> Spans:
+    """Give the periods of all parts, by movement and then by their start."""
+    parts = [part for part in parts if len(part.first)]
+    if len(parts) < 2:
+        return parts[0] if parts else NO_SPANS
+    movement = np.concatenate([np.repeat(np.arange(movements), np.diff(part.first)) for part in parts])
+    columns = (np.concatenate(column) for column in list(zip(*parts, strict=True))[1:])
+    return sorted_spans(movement, movements, *columns)
+
+
+def sorted_spans(movement: Array, movements: int, *columns: Array) -> Spans:
+    """Make `Spans` of periods in any order. The columns are its fields after the first."""
+    order = np.lexsort((columns[0], movement))
+    first = np.searchsorted(movement[order], np.arange(movements + 1))
+    return Spans(first, *(column[order] for column in columns))
+
+
+@inline
+def _holds(spans: Spans, index: int, step: float, vclass: int) -> bool:
+    is_meant = spans.vclass[index] == EVERY_CLASS or spans.vclass[index] == vclass
+    return is_meant and spans.start[index] <= step < spans.end[index]
 
 
 @inline
@@ -87,22 +119,22 @@ def fetch_times(times: Times, link: Whole, first_movement: Whole, time_bin: Whol
 
 
 @inline
-def after_closures(times: Times, movement: Whole, step: float) -> float:
+def after_closures(times: Times, movement: Whole, step: float, vclass: int) -> float:
     """Give the time at which a vehicle that is ready for a movement can make it."""
     closures = times.closures
     if len(closures.first):
         for index in range(closures.first[movement], closures.first[movement + 1]):
-            if closures.start[index] <= step < closures.end[index]:
+            if _holds(closures, index, step, vclass):
                 step = closures.end[index]
     return step
 
 
 @inline
-def toll_at(times: Times, movement: Whole, step: float) -> float:
+def toll_at(times: Times, movement: Whole, step: float, vclass: int) -> float:
     tolls, money = times.tolls, 0.0
     if len(tolls.first):
         for index in range(tolls.first[movement], tolls.first[movement + 1]):
-            money += tolls.money[index] * (tolls.start[index] <= step < tolls.end[index])
+            money += tolls.money[index] * _holds(tolls, index, step, vclass)
     return money
 
 
@@ -123,11 +155,12 @@ class Priced(NamedTuple):
 
 
 # A path that is priced movement by movement, so that several can be priced side by side.
-WALK = record(time="f8", added="f8", money="f8", external="f8", path="i8")
+WALK = record(time="f8", added="f8", money="f8", external="f8", path="i8", vclass="i8")
 
 
 @inline
-def begin_walk(walk: Record, depart: float) -> None:
+def begin_walk(walk: Record, depart: float, vclass: int) -> None:
+    walk.vclass = vclass
     walk.time = depart
     walk.added = 0.0
     walk.money = 0.0
@@ -143,9 +176,11 @@ def walk_on(times: Times, walk: Record, movement: np.uint32) -> None:
     if len(times.added):
         more = max(added_at(times, times.from_link[movement], time_bin, share), times.free[movement] - steps)
         steps, walk.added = steps + more, walk.added + more
-    walk.money += toll_at(times, movement, time)
+    if len(times.by_class):
+        steps += times.by_class[walk.vclass, movement]
+    walk.money += toll_at(times, movement, time, walk.vclass)
     walk.external += external_at(times, movement, time_bin, share)
-    walk.time = after_closures(times, movement, time + steps)
+    walk.time = after_closures(times, movement, time + steps, walk.vclass)
 
 
 @inline

@@ -18,6 +18,7 @@ def avoid_closures(problem: AssignmentProblem, path: Array, times: Times) -> Arr
         problem.pool.routes(path),
         problem.vehicles.depart_tick / TICKS_PER_STEP,
         np.zeros(len(path), np.float32),
+        problem.vehicles.vclass,
     )
     held = np.flatnonzero(
         price_paths(times, *trips) != price_paths(times._replace(closures=NO_SPANS), *trips)

@@ -20,7 +20,7 @@ from dta.assignment.stranded import find_stranded
 from dta.assignment.times import Measured, measure_times
 from dta.layout.today.plans import Timing
 from dta.loading import records
-from dta.loading.loader import Departures, Loading
+from dta.loading.loader import Loading
 from dta.loading.records import TICKS_PER_STEP, Supply
 from dta.loading.state import LoadingParameters
 from dta.loading.team import Cores
@@ -86,10 +86,10 @@ def new_loading(
 ) -> Loading:
     """Give a loading of all vehicles, or of the chosen ones, that has not begun."""
     routes = problem.pool.routes(path)
-    departures = Departures(problem.vehicles.depart_tick, problem.human)
+    departures = problem.departures
     if chosen is not None:
         routes = routes.select(chosen)
-        departures = Departures(*(each[chosen] for each in departures))
+        departures = departures.select(chosen)
     params = with_rule_addresses(problem.parameters, problem.settings)
     return loading_type(supply, params, routes, departures, problem.max_steps, expected)
 
@@ -144,7 +144,11 @@ class Stages:
 
 def first_paths(problem: AssignmentProblem) -> Array:
     """Give each vehicle its cheapest path through the empty network."""
-    empty = constant_times(problem.layout.cut.free_ticks / TICKS_PER_STEP, tolls=problem.tolls)
+    empty = constant_times(
+        problem.layout.cut.free_ticks / TICKS_PER_STEP,
+        tolls=problem.tolls,
+        by_class=problem.fleet.added_steps,
+    )
     path = problem.free_path
     if len(problem.tolls.first):
         groups = group_vehicles(problem.vehicles, problem.interval_ticks, drivers=problem.drivers)

@@ -61,9 +61,20 @@ class GapMeter:
 
     def measure(self, measured: Measured, routes: Routes, turn: int | None = None) -> Gap:
         """With a `turn`, a large problem gives an estimate from the next part of its groups."""
-        problem, times = self.problem, measured.by_interval
         estimated = bool(self._parts) and turn is not None
         groups = self._parts[(turn or 0) % len(self._parts)] if estimated else self.groups
+        used, excess, shortest = self._costs(measured, routes, groups)
+        return Gap(_share(excess, used), estimated, shortest)
+
+    def by_label(self, measured: Measured, routes: Routes, label: Array) -> dict[str, float]:
+        """Give the gap of the vehicles with each label."""
+        used, excess, _ = self._costs(measured, routes, self.groups)
+        label = label[self.groups.order]
+        return {name: _share(excess[label == name], used[label == name]) for name in np.unique(label)}
+
+    def _costs(self, measured: Measured, routes: Routes, groups: Groups) -> tuple[Array, Array, Routes]:
+        """Give the cost of each used path, its excess over the shortest, and the shortest."""
+        problem, times = self.problem, measured.by_interval
         found = route(problem.routing, times, groups, problem.threads)
         # What a vehicle waited for a closure is in the means; it may not have met it at its group's time.
         per_money = problem.drivers.per_money[groups.order]
@@ -73,41 +84,54 @@ class GapMeter:
         excess = used - (
             _price_groups(times, groups, found.routes, per_money) if per_money.any() else found.steps
         )
-        return Gap(
-            float(excess[excess > NO_GAIN].sum() / used.sum()) if used.any() else 0.0, estimated, found.routes
-        )
+        return used, excess, found.routes
+
+
+def _share(excess: Array, used: Array) -> float:
+    return float(excess[excess > NO_GAIN].sum() / used.sum()) if used.any() else 0.0
 
 
 def _price_groups(times: Times, groups: Groups, routes: Routes, per_money: Array) -> Array:
     depart = np.repeat(groups.depart, np.diff(groups.first))
-    return price_paths(times, routes, depart, per_money)
+    return price_paths(times, routes, depart, per_money, np.repeat(groups.vclass, np.diff(groups.first)))
 
 
-def price_paths(times: Times, routes: Routes, depart: Array, per_money: Array) -> Array:
+def price_paths(times: Times, routes: Routes, depart: Array, per_money: Array, vclass: Array) -> Array:
     """Give each path's cost to its driver."""
     costs = np.empty(len(depart))
-    _price(times, routes, depart, per_money, np.full((_MEMO, 4), np.nan), np.zeros(1, WALK), costs)
+    _price(times, routes, depart, per_money, vclass, np.full((_MEMO, 5), np.nan), np.zeros(1, WALK), costs)
     return costs
 
 
 @lean_kernel
 def _price(
-    all_times: Times, routes: Routes, depart: Array, per_money: Array, memo: Array, walks: Array, out: Array
+    all_times: Times,
+    routes: Routes,
+    depart: Array,
+    per_money: Array,
+    vclass: Array,
+    memo: Array,
+    walks: Array,
+    out: Array,
 ) -> None:
     times = by_reference(all_times)
     for index in range(len(out)):
         start, slot = routes.start[index], routes.start[index] % _MEMO
         if not (
-            memo[slot, 0] == start and memo[slot, 1] == depart[index] and memo[slot, 2] == per_money[index]
+            memo[slot, 0] == start
+            and memo[slot, 1] == depart[index]
+            and memo[slot, 2] == per_money[index]
+            and memo[slot, 3] == vclass[index]
         ):
             memo[slot, 0] = start
             memo[slot, 1] = depart[index]
             memo[slot, 2] = per_money[index]
-            begin_walk(walks[0], depart[index])
+            memo[slot, 3] = vclass[index]
+            begin_walk(walks[0], depart[index], vclass[index] + 0)
             for place in range(start, start + routes.length[index]):
                 walk_on(times, walks[0], np.uint32(routes.movements[np.uint32(place)]))
-            memo[slot, 3] = price_of(walks[0], depart[index], per_money[index]).own
-        out[index] = memo[slot, 3]
+            memo[slot, 4] = price_of(walks[0], depart[index], per_money[index]).own
+        out[index] = memo[slot, 4]
 
 
 class Experienced(NamedTuple):
@@ -143,9 +167,9 @@ def experienced_gap(
         own = loading.routes.select(chosen)
         depart = problem.vehicles.depart_tick[chosen] / TICKS_PER_STEP
         per_money = problem.drivers.per_money[chosen]
-        real = (
-            real + price_paths(times, own, depart, per_money) - price_paths(times, own, depart, 0 * per_money)
-        )
+        vclass = problem.vehicles.vclass[chosen]
+        with_tolls = price_paths(times, own, depart, per_money, vclass)
+        real = real + with_tolls - price_paths(times, own, depart, 0 * per_money, vclass)
     if loading.status != FINISHED:
         saved = np.minimum(saved, real)
     if (
@@ -161,7 +185,8 @@ def detours(problem: AssignmentProblem, loading: Loading, times: Times, chosen: 
     """Give what the chosen vehicles lose against their best paths: in steps, and as shares of those."""
     lost = savings(problem, loading.routes, times, chosen)
     depart = problem.vehicles.depart_tick[chosen] / TICKS_PER_STEP
-    own = price_paths(times, loading.routes.select(chosen), depart, problem.drivers.per_money[chosen])
+    tastes = problem.drivers.per_money[chosen], problem.vehicles.vclass[chosen]
+    own = price_paths(times, loading.routes.select(chosen), depart, *tastes)
     return lost, lost / np.maximum(own - lost, 1.0)
 
 
@@ -180,10 +205,8 @@ def savings(problem: AssignmentProblem, routes: Routes, times: Times, chosen: Ar
         _least_costs((graph, backward), (times, least), spaces, vehicles, per_money, first, end, best)
 
     in_parallel(work, len(order), problem.threads)
-    saved = (
-        price_paths(times, routes.select(chosen[order]), vehicles.depart_tick / TICKS_PER_STEP, per_money)
-        - best
-    )
+    depart = vehicles.depart_tick / TICKS_PER_STEP
+    saved = price_paths(times, routes.select(chosen[order]), depart, per_money, vehicles.vclass) - best
     return np.where(saved > NO_GAIN, saved, 0.0)[np.argsort(order)]
 
 
@@ -207,7 +230,7 @@ def _least_costs(
         goal = vehicles.destination[vehicle]
         if vehicle == first or goal != vehicles.destination[vehicle - 1]:
             new_search(back_space)
-            search(backward, by_reference(times[1]), back_space, goal, 0.0, 0, 0.0, False)
+            search(backward, by_reference(times[1]), back_space, goal, 0.0, 0, 0.0, False, 0)
             for link in range(space.links):
                 label = back_space.labels[link]
                 space.labels[link].to_go = label.cost if label.search == back_space.searches[0] else np.inf
@@ -223,5 +246,6 @@ def _least_costs(
             1,
             np.float64(per_money[vehicle]),
             False,
+            vehicles.vclass[vehicle] + 0,
         )
         costs[vehicle] = space.goals[goal].cost - depart

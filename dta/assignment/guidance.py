@@ -29,7 +29,7 @@ _DEALT_OVER_S = 60.0
 
 
 def _dealt_evenly(problem: AssignmentProblem, path: Array) -> Array:
-    """Let the guided vehicles that make one trip in one minute take its paths by turns, not in bunches."""
+    """Let the guided vehicles of one class, trip and minute take their paths by turns, not in bunches."""
     vehicles = problem.vehicles
     guided = np.flatnonzero(problem.drivers.guided)
     minute = (problem.seconds(vehicles.depart_tick[guided]) // _DEALT_OVER_S).astype(np.int64)
@@ -37,8 +37,8 @@ def _dealt_evenly(problem: AssignmentProblem, path: Array) -> Array:
         {"from": vehicles.origin[guided], "to": vehicles.destination[guided], "minute": minute}
     )
     trip = (
-        trip.assign(kind=problem.drivers.kind[guided])
-        .groupby([*trip, "kind"], sort=False)
+        trip.assign(kind=problem.drivers.kind[guided], vclass=vehicles.vclass[guided])
+        .groupby([*trip, "kind", "vclass"], sort=False)
         .ngroup()
         .to_numpy()
     )

@@ -7,7 +7,7 @@ from dta.layout.build import PAPER_STEP_S, Layout, near_steps
 from dta.layout.controls import lane_control_code
 from dta.layout.today.plans import LEAST_GREEN_S
 from dta.layout.today.webster import LONGEST_CYCLE_S
-from dta.loading.records import TICKS_PER_STEP
+from dta.loading.records import TICKS_PER_STEP, ClassTables
 from dta.loading.state import LoadingParameters, Tuning
 from dta.settings.run import Settings
 from dta.support.arrays import Array
@@ -29,7 +29,7 @@ def _most_slowing(layout: Layout) -> Array:
     return most
 
 
-def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
+def make_parameters(layout: Layout, settings: Settings, classes: ClassTables) -> LoadingParameters:
     step_s, supply = settings.step, layout.supply
 
     def steps(seconds: float) -> int:
@@ -44,8 +44,10 @@ def make_parameters(layout: Layout, settings: Settings) -> LoadingParameters:
     slowest = min(
         slowest, 1 / max(supply.movements[name].max(initial=1.0) for name in ("headway", "throat_headway"))
     )
+    slowest /= classes.car_units.max(initial=1.0)
     signals, cut = supply.signals, layout.cut
     longest = supply.movements["free_ticks"] + _most_slowing(layout)[layout.streets.from_link]
+    longest += classes.slower.max(initial=0)
     beyond_cells = (longest / TICKS_PER_STEP - cut.cells[layout.streets.from_link]).max(initial=0.0)
     slowest_light = (signals["cycle"] * (1 + 1 / slowest / signals["green"])).max(initial=0.0)
     if not supply.controllers["idle"].all() or any(timing.by_flow for timing in layout.timings):

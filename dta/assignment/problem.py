@@ -1,13 +1,15 @@
 """An assignment problem, checked and in flat arrays."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dta.assignment.captive import captive_links
-from dta.assignment.costs import NO_SPANS, Spans, Times, constant_times
+from dta.assignment.costs import EVERY_CLASS, NO_SPANS, Spans, Times, constant_times, joined_spans
+from dta.assignment.fleet import Fleet, make_fleet
 from dta.assignment.parameters import make_parameters
 from dta.assignment.paths import PathPool
 from dta.assignment.routing import Groups, group_vehicles, route
@@ -24,21 +26,23 @@ from dta.assignment.tolls import (
 )
 from dta.layout.bans import with_unlisted_turns_banned
 from dta.layout.build import Layout, lay_out
+from dta.layout.classes import NO_LINE, list_classes, with_classes
 from dta.layout.controls import node_controls
 from dta.layout.mixed import draw_humans
+from dta.layout.reserved import with_reserved_lanes
 from dta.layout.roads import NONE
 from dta.layout.saturation import with_saturation_flows
 from dta.layout.streets import Streets, find_streets
 from dta.layout.timetable import with_changes
 from dta.layout.today.junctions import follows_today
 from dta.layout.today.stated import stated_controls
-from dta.layout.vehicles import Vehicles, leaves_nothing_to_chance, make_vehicles
-from dta.loading.records import TICKS_PER_STEP, Supply
+from dta.layout.vehicles import Vehicles, leaves_nothing_to_chance, make_fleet_vehicles
+from dta.loading.records import TICKS_PER_STEP, Departures, Supply
 from dta.loading.state import LoadingParameters
 from dta.network.model import Project
 from dta.settings.run import HUMAN_HOLD_S, Settings
 from dta.support.arrays import Array, offsets, spans
-from dta.support.errors import Diagnostic, InputError
+from dta.support.errors import Diagnostic, InputError, refuse
 from dta.support.limits import MAX_STEPS, MAX_TRIPS
 from dta.support.memory import check_memory
 from dta.support.threads import core_count
@@ -60,6 +64,7 @@ class AssignmentProblem:
     layout: Layout
     routing: Graph
     parameters: LoadingParameters
+    fleet: Fleet
     vehicles: Vehicles  # those that have a path
     human: Array  # by vehicle
     drivers: Drivers
@@ -74,6 +79,10 @@ class AssignmentProblem:
     unassigned: pd.DataFrame  # origin, destination, reason, trips
     max_steps: int
     threads: int
+
+    @cached_property
+    def departures(self) -> Departures:
+        return self.fleet.departures(self.vehicles, self.human)
 
     @property
     def interval_ticks(self) -> float:
@@ -136,9 +145,10 @@ class AssignmentProblem:
             notes.append(self._rounding_note())
         for reason, what in (("intrazonal", "stay inside their zone"), ("no path", "have no path")):
             if len(rows := self.unassigned[self.unassigned["reason"] == reason]):
+                of_use = f", by {rows['use'].iloc[0]}" if "use" in rows else ""
                 message = (
                     f"{rows['trips'].sum():,} trips {what} (such as {rows['origin'].iloc[0]} to "
-                    f"{rows['destination'].iloc[0]}) and are not loaded; a result lists them in "
+                    f"{rows['destination'].iloc[0]}{of_use}) and are not loaded; a result lists them in "
                     "unassigned.parquet"
                 )
                 notes.append(Diagnostic(message, severity="warning"))
@@ -157,10 +167,9 @@ class AssignmentProblem:
             remedy = f"Set reversal_hold_s to {HUMAN_HOLD_S:g} or more, or put tidal lanes in changes."
             notes.append(Diagnostic(message, field="automated_share", remedy=remedy, severity="warning"))
         if self.value_of_time is not None and not self.settings.value_of_time:
-            stated = self.project.demand.reindex(columns=["value_of_time"])["value_of_time"]
             message = f"an hour is taken to be worth {ASSUMED_VALUE_OF_TIME:g} in the money of the tolls"
             remedy = "Set value_of_time."
-            if stated.isna().any():
+            if np.isnan(_stated_values_of_time(self.project, self.fleet, self.vehicles)).any():
                 notes.append(Diagnostic(message, remedy=remedy, severity="assumption"))
         for name in ("guided_share", "max_detour") if self.settings.objective == "user" else ():
             if getattr(self.settings, name) != getattr(Settings, name):
@@ -199,7 +208,10 @@ def prepare(project: Project, settings: Settings) -> AssignmentProblem:
 
 
 def _prepare(given: Project, settings: Settings) -> AssignmentProblem:
-    project = with_changes(with_unlisted_turns_banned(given, settings), settings)
+    project, settings = with_classes(with_unlisted_turns_banned(given, settings), settings)
+    project = with_changes(project, settings)
+    classes = list_classes(project, settings)
+    project = with_reserved_lanes(project, classes, settings)
     streets = find_streets(project, settings)
     threads = settings.threads or core_count()
     graph, settings = _graph(streets), settings.resolved()
@@ -216,32 +228,45 @@ def _prepare(given: Project, settings: Settings) -> AssignmentProblem:
     trips = np.nan_to_num(project.demand["trips"].to_numpy(float), posinf=0).sum() * settings.demand_scale
     check_memory(TRIP_BYTES * trips * (trips <= MAX_TRIPS))
     layout = lay_out(streets, settings)
-    drawn = make_vehicles(project.demand, streets.zone_ids, settings)
-    return _with_vehicles(given, project, settings, layout, graph, drawn)
+    fleet = make_fleet(project, classes, streets, settings.step)
+    drawn = make_fleet_vehicles(project.demand, streets.zone_ids, settings, classes)
+    return _with_vehicles(given, project, settings, layout, graph, fleet, drawn)
 
 
 def reseeded(problem: AssignmentProblem, seed: int) -> AssignmentProblem:
     """Draw the vehicles and their luck again, on the same layout. Where the trips stay, so does the pool."""
     settings, layout = replace(problem.settings, seed=seed), problem.layout
-    if not leaves_nothing_to_chance(problem.project.demand, settings):
-        drawn = make_vehicles(problem.project.demand, layout.streets.zone_ids, settings)
+    demand, classes = problem.project.demand, problem.fleet.classes
+    if not leaves_nothing_to_chance(demand, settings) or classes[0].automated is not None:
+        drawn = make_fleet_vehicles(demand, layout.streets.zone_ids, settings, classes)
         layout = replace(layout, supply=layout.supply._replace(holds=layout.supply.holds.copy()))
-        return _with_vehicles(problem.given, problem.project, settings, layout, _graph(layout.streets), drawn)
+        return _with_vehicles(
+            problem.given, problem.project, settings, layout, _graph(layout.streets), problem.fleet, drawn
+        )
     return replace(
         problem,
         settings=settings,
-        parameters=make_parameters(layout, settings),
-        **_draw_drivers(problem.project, settings, problem.vehicles, len(problem.toll_periods) > 0),
+        parameters=make_parameters(layout, settings, problem.fleet.tables),
+        **_draw_drivers(
+            problem.project, settings, problem.fleet, problem.vehicles, len(problem.toll_periods) > 0
+        ),
     )
 
 
+def _stated_values_of_time(project: Project, fleet: Fleet, vehicles: Vehicles) -> Array:
+    """Give each vehicle that of its row of the demand, or else that of its class, or NaN."""
+    stated = project.demand.reindex(columns=["value_of_time"])["value_of_time"].to_numpy(float)[vehicles.row]
+    return np.where(np.isnan(stated), fleet.of_use("value_of_time")[vehicles.vclass], stated)
+
+
 def _draw_drivers(
-    project: Project, settings: Settings, vehicles: Vehicles, has_tolls: bool
+    project: Project, settings: Settings, fleet: Fleet, vehicles: Vehicles, has_tolls: bool
 ) -> dict[str, Any]:
     human, value_of_time = draw_humans(len(vehicles.row), settings), None
+    if fleet.classes[0].automated is not None:
+        human = np.array([not each.automated for each in fleet.classes])[vehicles.vclass]
     if has_tolls:
-        stated = project.demand.reindex(columns=["value_of_time"])["value_of_time"].to_numpy(float)
-        value_of_time = values_of_time(stated[vehicles.row], settings)
+        value_of_time = values_of_time(_stated_values_of_time(project, fleet, vehicles), settings)
     return {
         "human": human,
         "value_of_time": value_of_time,
@@ -250,7 +275,13 @@ def _draw_drivers(
 
 
 def _with_vehicles(
-    given: Project, project: Project, settings: Settings, layout: Layout, graph: Graph, drawn: Vehicles
+    given: Project,
+    project: Project,
+    settings: Settings,
+    layout: Layout,
+    graph: Graph,
+    fleet: Fleet,
+    drawn: Vehicles,
 ) -> AssignmentProblem:
     streets, threads = layout.streets, settings.threads or core_count()
     max_steps = last_step(layout, drawn, settings)
@@ -259,9 +290,10 @@ def _with_vehicles(
     pool = PathPool()
     free_path = np.zeros(0, np.int32)
     if len(travels):
-        empty = constant_times(layout.cut.free_ticks / TICKS_PER_STEP)
+        empty = constant_times(layout.cut.free_ticks / TICKS_PER_STEP, by_class=fleet.added_steps)
         free_path = shortest_paths(graph, empty, group_vehicles(drawn.select(travels), np.inf), pool, threads)
     travels, free_path = travels[free_path != NONE], free_path[free_path != NONE]
+    _check_lines(project, fleet, drawn, travels)
     paths = pool.routes(np.arange(pool.count))
     movements = paths.movements[spans(paths.start, paths.length)]
     first = offsets(paths.length)[:-1]
@@ -272,10 +304,12 @@ def _with_vehicles(
     vehicles = drawn.select(travels)
     if len(layout.supply.holds):
         layout.supply.holds["captive"] = captive_links(
-            layout.supply, graph, vehicles, paths.select(free_path), settings.step, threads
+            layout.supply, graph, fleet.added_steps, vehicles, paths.select(free_path), settings.step, threads
         )
-    closures = _find_closures(layout.supply, settings.step)
-    periods = toll_periods(project.network)
+    closures = joined_spans(
+        [_find_closures(layout.supply, settings.step), fleet.closures], len(graph.to_link)
+    )
+    periods = toll_periods(project.network, fleet.classes)
     # A dead end may be the only place to turn round, for a free-flow path or before a closure or a toll.
     if settings.geometry == "real" and not len(closures.first) and not len(periods):
         graph = without_dead_ends(graph, streets.link_node, streets.from_link[movements])
@@ -285,22 +319,41 @@ def _with_vehicles(
         settings=settings,
         layout=layout,
         routing=graph,
-        parameters=make_parameters(layout, settings),
+        parameters=make_parameters(layout, settings, fleet.tables),
+        fleet=fleet,
         vehicles=vehicles,
-        **_draw_drivers(project, settings, vehicles, len(periods) > 0),
+        **_draw_drivers(project, settings, fleet, vehicles, len(periods) > 0),
         closures=closures,
         toll_periods=periods,
         tolls=tolls_by_movement(streets, periods, settings.step),
         pool=pool,
         free_path=free_path,
-        free_ticks=ticks,
+        free_ticks=ticks + _own_ticks(fleet, pool, free_path, vehicles.vclass),
         free_flow_error=float(ticks.sum() * settings.step / TICKS_PER_STEP / true_s.sum() - 1)
         if true_s.any()
         else 0.0,
-        unassigned=_unassigned(drawn, travels, streets.zone_ids),
+        unassigned=_unassigned(drawn, travels, streets.zone_ids, fleet.names),
         max_steps=max_steps,
         threads=threads,
     )
+
+
+def _own_ticks(fleet: Fleet, pool: PathPool, path: Array, vclass: Array) -> Array:
+    """Give the ticks that each vehicle's class adds to its path."""
+    if not len(fleet.tables.slower) or not len(path):
+        return np.zeros(len(path), np.int64)
+    keys, key_of = np.unique(path.astype(np.int64) * len(fleet.classes) + vclass, return_inverse=True)
+    routes = pool.routes(keys // len(fleet.classes))
+    movements = routes.movements[spans(routes.start, routes.length)]
+    ticks = fleet.own_ticks(np.repeat(keys % len(fleet.classes), routes.length), movements)
+    return np.add.reduceat(ticks, offsets(routes.length)[:-1])[key_of]
+
+
+def _check_lines(project: Project, fleet: Fleet, drawn: Vehicles, travels: Array) -> None:
+    for vclass in np.unique(np.delete(drawn.vclass, travels)) if project.lines else ():
+        if (each := fleet.classes[vclass]).line != NO_LINE:
+            message = f"the line {project.lines[each.line].id} takes a road or a turn that is closed to it"
+            raise refuse(message, f"Correct its route in bus_line.csv, or allow {each.use.name} there.")
 
 
 def _graph(streets: Streets) -> Graph:
@@ -328,15 +381,18 @@ def _find_closures(supply: Supply, step_s: float) -> Spans:
     if not shut.any():
         return NO_SPANS
     first = np.searchsorted(changes["movement"][shut], np.arange(len(supply.movements) + 1))
-    return Spans(first, changes["step"][shut] - _CLOSING_S / step_s, end[shut].astype(float), np.zeros(0))
+    start, end = changes["step"][shut] - _CLOSING_S / step_s, end[shut].astype(float)
+    return Spans(first, start, end, np.zeros(len(end)), np.full(len(end), EVERY_CLASS, np.int16))
 
 
-def _unassigned(drawn: Vehicles, travels: Array, zone_ids: Array) -> pd.DataFrame:
+def _unassigned(drawn: Vehicles, travels: Array, zone_ids: Array, class_names: Array) -> pd.DataFrame:
     left = np.ones(len(drawn.origin), bool)
     left[travels] = False
     keys = drawn.origin[left].astype(np.int64) * len(zone_ids) + drawn.destination[left]
-    keys, trips = np.unique(keys, return_counts=True)
+    uses, use_of = np.unique(class_names, return_inverse=True)
+    keys, trips = np.unique(keys * len(uses) + use_of[drawn.vclass[left]], return_counts=True)
+    keys, use = np.divmod(keys, len(uses))
     origin, destination = np.divmod(keys, max(len(zone_ids), 1))
     reason = np.where(origin == destination, "intrazonal", "no path")
     columns = {"origin": zone_ids[origin], "destination": zone_ids[destination], "reason": reason}
-    return pd.DataFrame({**columns, "trips": trips})
+    return pd.DataFrame({**columns, "trips": trips} | ({"use": uses[use]} if len(uses) > 1 else {}))

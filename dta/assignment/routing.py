@@ -33,7 +33,7 @@ _SHARED_FROM, _PIECE = 100_000, 500_000
 
 
 class Groups(NamedTuple):
-    """Vehicles sorted by window, origin, kind of driver, destination and departure."""
+    """Vehicles sorted by window, origin, class, kind of driver, destination and departure."""
 
     order: Array
     destination: Array  # in that order
@@ -43,6 +43,7 @@ class Groups(NamedTuple):
     depart: Array  # the step from which its search starts; NaN to leave it without paths
     per_money: Array  # the mean
     guided: Array
+    vclass: Array
 
 
 def group_vehicles(
@@ -50,10 +51,11 @@ def group_vehicles(
 ) -> Groups:
     """Group all vehicles, or those of `order`, which is part of that of all. Searches start at the mean."""
     zones = int(max(vehicles.origin.max(), vehicles.destination.max())) + 1
+    classes = int(vehicles.vclass.max()) + 1
 
     def keys(chosen: Array | slice) -> tuple[Array, Array]:
         window = (vehicles.depart_tick[chosen] / window_ticks + 1e-9).astype(np.int64)
-        key = window * zones + vehicles.origin[chosen]
+        key = (window * zones + vehicles.origin[chosen]) * classes + vehicles.vclass[chosen]
         return window, (key << 5) + drivers.kind[chosen] + drivers.guided[chosen] if drivers else key
 
     if order is None:
@@ -74,6 +76,7 @@ def group_vehicles(
         if drivers
         else 0.0 * sizes,
         guided=drivers.guided[leaders] if drivers else sizes < 0,
+        vclass=vehicles.vclass[leaders],
     )
 
 
@@ -133,6 +136,7 @@ def _route(
                 goals,
                 groups.per_money[group],
                 groups.guided[group],
+                groups.vclass[group] + 0,
             )
         length = 0
         for index in range(first, end):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dta.assignment.costs import (
+    BARRED,
     Times,
     added_at,
     after_closures,
@@ -194,6 +195,7 @@ def search(
     goals: int,
     per_money: float,
     guided: bool,
+    vclass: int,
 ) -> None:
     """Label the links from a zone until all its `goals` are final. With no goals, label all in reach."""
     labels = space.labels
@@ -222,11 +224,15 @@ def search(
             spent = np.float64(paid)
             if len(times.added):
                 steps = max(steps + added, times.free[movement])
+            if len(times.by_class):
+                if times.by_class[vclass, movement] >= BARRED:
+                    continue
+                steps += times.by_class[vclass, movement]
             if pays:
-                spent += per_money * toll_at(times, movement, enter) + guided * external_at(
+                spent += per_money * toll_at(times, movement, enter, vclass) + guided * external_at(
                     times, movement, time_bin, share
                 )
-            cost = after_closures(times, movement, enter + steps) + spent
+            cost = after_closures(times, movement, enter + steps, vclass) + spent
             if ahead >= 0:
                 if fetches:
                     fetch_times(

@@ -56,9 +56,8 @@ def _use_of_movements(streets: Streets, graph: Graph, demand: pd.DataFrame, thre
     keys, pair = np.unique(origin[rows] * len(zones) + destination[rows], return_inverse=True)
     if not len(keys):
         return np.ones(len(graph.to_link))
-    pairs = Vehicles(
-        *(column.astype(np.int32) for column in (*np.divmod(keys, len(zones)), 0 * keys, 0 * keys))
-    )
+    columns = (column.astype(np.int32) for column in (*np.divmod(keys, len(zones)), 0 * keys, 0 * keys))
+    pairs = Vehicles._make((*columns, np.zeros(len(keys), np.int16)))
     times = constant_times(np.minimum(streets.true_s, 1e9))
     found = route(graph, times, group_vehicles(pairs, np.inf), threads).routes
     movements = found.movements[spans(found.start, found.length)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dta.assignment.costs import EVERY_CLASS
 from dta.assignment.problem import AssignmentProblem
 from dta.loading.loader import Loading
 from dta.loading.records import STANDSTILL
@@ -18,6 +19,11 @@ def find_stranded(problem: AssignmentProblem, loading: Loading) -> Array:
     closed = np.repeat(np.arange(len(closures.first) - 1), np.diff(closures.first))
     steps_left = routes.length - done
     ahead = routes.movements[spans(routes.start + done, steps_left)]
-    is_shut = np.isin(ahead, closed[closures.end >= MAX_STEPS])
-    stranded[np.repeat(np.arange(len(done)), steps_left)[is_shut]] = True
+    vehicle = np.repeat(np.arange(len(done)), steps_left)
+    is_shut = np.isin(ahead, closed[(closures.end >= MAX_STEPS) & (closures.vclass == EVERY_CLASS)])
+    bans, first_ban = problem.fleet.tables.bans, problem.fleet.tables.first_ban
+    for row in np.flatnonzero(bans["end"] >= MAX_STEPS):
+        movement = np.searchsorted(first_ban, row, side="right") - 1
+        is_shut |= (ahead == movement) & (loading.journeys.vclass[vehicle] == bans["vclass"][row])
+    stranded[vehicle[is_shut]] = True
     return steps_left > 0 if stranded.any() and loading.status == STANDSTILL else stranded

@@ -37,8 +37,9 @@ _OVER_THE_CAP = 1000.0  # the weight of a guided driver's loss beyond `max_detou
 class _Offered(NamedTuple):
     """The vehicles of one window in order of departure, and the paths that they do not know yet."""
 
-    place: Array  # among all vehicles, sorted by origin, destination and departure
+    place: Array  # among all vehicles, sorted by class, origin, destination and departure
     depart: Array
+    vclass: Array
     per_money: Array
     guided: Array
     least_gain: Array  # a share of the trip
@@ -77,7 +78,9 @@ class Switcher:
             if searches * len(problem.layout.supply.links) <= _WINDOW_BUDGET:
                 break
         self.groups = group_vehicles(vehicles, self.window_ticks, drivers=drivers)
-        pair = vehicles.origin.astype(np.int64) << 32 | vehicles.destination
+        # Only vehicles of one class try each other's paths.
+        zones = len(problem.layout.streets.zone_ids)
+        pair = (vehicles.vclass.astype(np.int64) * zones + vehicles.origin) * zones + vehicles.destination
         self._by_pair = np.argsort(pair, kind="stable")
         self._place = np.empty(len(pair), np.int32)
         self._place[self._by_pair] = np.arange(len(pair))
@@ -128,7 +131,7 @@ class Switcher:
             cap = np.inf if self._max_detour is None else _WITHIN_THE_CAP * self._max_detour
             tastes = drivers.per_money[vehicles], drivers.guided[vehicles], least_gain[own][turn]
             known = _Known(self._pair, path, pool.movements, pool.starts)
-            offered = _Offered(place, depart, *tastes, found, other, cap)
+            offered = _Offered(place, depart, problem.vehicles.vclass[vehicles], *tastes, found, other, cap)
             _switch(times, response, offered, known, np.zeros(2 * _NEIGHBOURS + 3, WALK))
             for kind, routes in ((_SEARCHED, found), (_SPARE, other)):
                 if (moving := np.flatnonzero(path[place] == kind)).size:
@@ -177,7 +180,7 @@ def _walk_all(times: Times, offered: _Offered, known: _Known, index: int, walks:
     """Price paths side by side. A movement needs the time of the one before, so a lone path mostly waits."""
     longest = 0
     for place in range(count):
-        begin_walk(walks[place], offered.depart[index])
+        begin_walk(walks[place], offered.depart[index], offered.vclass[index] + 0)
         longest = max(longest, _path(offered, known, index, walks[place].path)[2])
     for k in range(longest):
         for place in range(count):

@@ -105,8 +105,12 @@ def _tally(
                 _clear(tallies.fine, row)
                 _clear(tallies.coarse, row)
                 slot.row, row = row, row + 1
+            own = 0.0  # what its class adds is no delay, and nothing that a car would meet
+            if len(journeys.slower):
+                own = journeys.slower[journeys.vclass[vehicle], movement] * (1 / TICKS_PER_STEP)
+                leave -= own
             if k == done:
-                leave = max(journeys.end_tick / TICKS_PER_STEP, enter + slot.free)
+                leave = max(journeys.end_tick / TICKS_PER_STEP - own, enter + slot.free)
                 tallies.stuck[slot.link] = min(tallies.stuck[slot.link], enter)
             each = passes[np.uint32(listed)]
             each.row = slot.row

@@ -131,7 +131,8 @@ def _grid(problem: AssignmentProblem, time_bin_steps: float, end_tick: int, smoo
         for tick in (problem.vehicles.depart_tick[0], end_tick - 1)
     )
     steps = np.empty((last - first + 2, len(problem.routing.to_link)), np.float32)
-    return Times(steps, first * time_bin_steps, 1 / time_bin_steps, smooth, problem.closures, problem.tolls)
+    bins = first * time_bin_steps, 1 / time_bin_steps, smooth
+    return Times(steps, *bins, problem.closures, problem.tolls, by_class=problem.fleet.added_steps)
 
 
 def _time_bin_steps(times: Times) -> Array:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dta.assignment.costs import NO_SPANS, Spans
+from dta.assignment.costs import EVERY_CLASS, NO_SPANS, Spans
+from dta.layout.classes import VehicleClass
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.network.model import Network
@@ -32,26 +33,37 @@ class Drivers(NamedTuple):
         return Drivers(*(column[chosen] for column in self))
 
 
-def toll_periods(network: Network) -> pd.DataFrame:
-    """List when each link costs what: row, start_s, end_s and money, sorted, and without overlaps."""
+def toll_periods(network: Network, classes: list[VehicleClass]) -> pd.DataFrame:
+    """List when each link costs whom what: row, start_s, end_s, money and vclass, sorted by row.
+
+    The periods of a class do not overlap. Its own toll takes the place of that for all.
+    """
     links = network.links
     changes = defaultdict(list)
+    rules = defaultdict(list)
     periods = []
     standing = np.nan_to_num(links["toll"].to_numpy(float)) if "toll" in links else np.zeros(len(links))
     for change in network.changes:
         if change.toll is not None:
-            changes[change.row].append(change)
-    for row in sorted({*changes, *np.flatnonzero(standing).tolist()}):
-        times = np.unique(
-            [-np.inf, np.inf, *(t for change in changes[row] for t in (change.start_s, change.end_s))]
-        )
-        money = np.full(len(times) - 1, standing[row])
-        for change in changes[row]:
-            money[slice(*np.searchsorted(times, [change.start_s, change.end_s]))] = change.toll
-        periods += [(row, *span, toll) for span, toll in zip(pairwise(times), money, strict=True) if toll]
-    return (
-        pd.DataFrame(periods, columns=["row", "start_s", "end_s", "money"]).astype(float).astype({"row": int})
-    )
+            changes[change.row].append((change.start_s, change.end_s, change.toll))
+    for rule in network.use_rules:
+        if rule.kind == "toll":
+            rules[rule.row].append(rule)
+    for row in sorted({*changes, *rules, *np.flatnonzero(standing).tolist()}):
+        for vclass in range(len(classes)) if rules[row] else [EVERY_CLASS]:
+            own = [(r.start_s, r.end_s, r.value) for r in rules[row] if classes[vclass].is_named(r.uses)]
+            periods += [(row, *period, vclass) for period in _day(standing[row], [*changes[row], *own])]
+    table = pd.DataFrame(periods, columns=["row", "start_s", "end_s", "money", "vclass"])
+    return table.astype(float).astype({"row": int, "vclass": np.int16})
+
+
+def _day(standing: float, timed: list[tuple[float, float, float]]) -> list[tuple[float, float, float]]:
+    """Give the start, the end and the toll of each period that has one. Of two at once, the later wins."""
+    times = np.unique([-np.inf, np.inf, *(time for period in timed for time in period[:2])])
+    money = np.full(len(times) - 1, standing)
+    for start_s, end_s, toll in timed:
+        money[slice(*np.searchsorted(times, [start_s, end_s]))] = toll
+    return [(start, end, toll) for (start, end), toll in zip(pairwise(times), money, strict=True) if toll]
 
 
 def tolls_by_movement(streets: Streets, periods: pd.DataFrame, step_s: float) -> Spans:
@@ -74,17 +86,18 @@ def tolls_by_movement(streets: Streets, periods: pd.DataFrame, step_s: float) ->
         ((paid[name] - paid["after_s"]) / step_s).to_numpy(float).copy() for name in ("start_s", "end_s")
     )
     first = np.searchsorted(paid["movement"].to_numpy(), np.arange(len(sizes) + 1))
-    return Spans(first, start, end, paid["money"].to_numpy(float).copy())
+    return Spans(first, start, end, paid["money"].to_numpy(float).copy(), paid["vclass"].to_numpy().copy())
 
 
-def tolls_paid(periods: pd.DataFrame, rows: Array, enter_s: Array) -> Array:
+def tolls_paid(periods: pd.DataFrame, rows: Array, enter_s: Array, vclass: Array) -> Array:
     """Give the toll of each entry into a link."""
-    row, start_s, end_s, money = (periods[name].to_numpy() for name in periods)
+    row, start_s, end_s, money, payer = (periods[name].to_numpy() for name in periods)
     first = np.searchsorted(row, rows)
     count = np.searchsorted(row, rows, side="right") - first
     entry = np.repeat(np.arange(len(rows)), count)
     period = spans(first, count)
     applies = (start_s[period] <= enter_s[entry]) & (enter_s[entry] < end_s[period])
+    applies &= (payer[period] == EVERY_CLASS) | (payer[period] == vclass[entry])
     return np.bincount(entry, money[period] * applies, len(rows))
 
 

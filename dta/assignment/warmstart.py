@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dta.assignment.costs import BARRED
 from dta.assignment.problem import AssignmentProblem
 from dta.layout.roads import NONE
 from dta.loading.loader import Routes
-from dta.support.arrays import Array
+from dta.support.arrays import Array, spans
 from dta.support.errors import refuse
 
 
@@ -50,7 +51,8 @@ def start_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, li
 def warm_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, int]:
     """Give each vehicle the path of the earlier trip between its zones that left nearest in time.
 
-    One with no such trip, or whose path no longer exists, keeps its free-flow path. Also count the others.
+    One with no such trip, or whose path no longer exists or is closed to it,
+    keeps its free-flow path. Also count the others.
     """
     zones = pd.Index(problem.layout.streets.zone_ids, dtype=object)
     vehicles = problem.vehicles
@@ -61,18 +63,28 @@ def warm_paths(problem: AssignmentProblem, earlier: Earlier) -> tuple[Array, int
     new = pd.DataFrame({"origin": vehicles.origin, "destination": vehicles.destination}).astype(np.int64)
     new = new.assign(time=problem.seconds(vehicles.depart_tick), vehicle=np.arange(len(new)))
     ends = ["origin", "destination"]
+    uses = pd.Index(np.unique(problem.fleet.names))
+    old["use"] = uses.get_indexer(earlier.trips["use"]) if "use" in earlier.trips and len(uses) > 1 else 0
+    new["use"] = uses.get_indexer(problem.fleet.names)[vehicles.vclass]
+    alike = [*ends, "use"] if "use" in earlier.trips else ends
     for table in (
         old,
         new,
     ):  # Tell apart the vehicles of one step, so that the same trips get the same paths.
-        table["time"] += table.groupby([*ends, "time"]).cumcount() * 1e-7
+        table["time"] += table.groupby([*alike, "time"]).cumcount() * 1e-7
     old, new = (table.sort_values("time", kind="stable") for table in (old, new))
-    matched = pd.merge_asof(new, old, on="time", by=ends, direction="nearest").dropna()
+    matched = pd.merge_asof(new, old, on="time", by=alike, direction="nearest").dropna()
 
     matched = matched.sort_values("path", kind="stable")  # so that the paths keep the order of their numbers
     used = matched[[*ends, "path"]].astype(np.int64)
     kind = used.groupby([*ends, "path"], sort=False).ngroup().to_numpy()
     numbers = _restore(problem, used.drop_duplicates(), earlier.paths)[kind]
+    if len(added := problem.fleet.added_steps):
+        found = np.flatnonzero(numbers >= 0)
+        routes = problem.pool.routes(numbers[found])
+        vclass = np.repeat(vehicles.vclass[matched["vehicle"].to_numpy()[found]], routes.length)
+        is_barred = added[vclass, routes.movements[spans(routes.start, routes.length)]] >= BARRED
+        numbers[np.repeat(found, routes.length)[is_barred]] = -1
     path = problem.free_path.copy()
     path[matched["vehicle"].to_numpy()[numbers >= 0]] = numbers[numbers >= 0]
     return path, int((numbers >= 0).sum())

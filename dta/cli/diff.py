@@ -19,6 +19,7 @@ _TOTALS = {
     "not_made": ("trips not made", 1, 0),
     "vehicle_hours": ("vehicle-hours", 1, 1),
     "delay_hours": ("  of which delay", 1, 1),
+    "person_hours": ("person-hours", 1, 1),
     "vehicle_km": ("vehicle-km", 1, 0),
     "mean_travel_time_s": ("mean trip, min", 60, 2),
     "trips": ("trips", 1, 0),
@@ -77,6 +78,17 @@ def _describe(answer: "Answer") -> Iterator[str]:
         figures = f"{a:,.{digits}f}", f"{b:,.{digits}f}", signed(change, digits), share, interval
         label = "trips compared" if name == "trips" and has_not_made else label
         lines.append([label, *figures, NO_CLEAR_CHANGE if is_unclear(summary, name) else ""])
+    for use, own in summary.get("by_use", {}).items():
+        for name, label, divisor in (
+            ("mean_travel_time_s", "mean trip, min", 60),
+            ("person_hours", "person-hours", 1),
+        ):
+            a, b, change, low, high = (value and value / divisor for value in own[name].values())
+            sides = ("" if value is None else f"{value:,.2f}" for value in (a, b))
+            interval = "" if low is None or high is None else f"{signed(low, 2)} to {signed(high, 2)}"
+            lines.append(
+                [f"{use}: {label}", *sides, "" if change is None else signed(change, 2), "", interval, ""]
+            )
     yield columns(lines, 1)
     for side, ends_s in summary["last_loadings_s"].items():
         if ends_s:

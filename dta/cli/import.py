@@ -89,6 +89,8 @@ def _summary(project: "Project") -> list[str]:
         demand = f"{trips:,.0f} synthetic trips, made up for a first look"
     else:
         demand = f"{trips:,.0f} trips" if trips else "no trips: add demand.csv, or pass --trips"
+    if project.lines:
+        demand += f"; {counted(len(project.lines), 'bus line')}"
     return [
         *(note.message for note in project.notes if note.field == "credit"),
         f"  roads     {links.length_m.sum() / 1000:,.1f} km in {counted(len(links), 'link')}, "

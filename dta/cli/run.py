@@ -84,13 +84,24 @@ def _describe(summary: dict[str, Any]) -> list[str]:
         lines.append(
             f"  released     {summary['stuck_releases']:,} times a stuck vehicle moved on regardless"
         )
-    return [*lines, *_who_pays(summary), *_places(summary), *_ending(summary)]
+    return [*lines, *_classes(summary), *_who_pays(summary), *_places(summary), *_ending(summary)]
 
 
 def _not_made(summary: dict[str, Any]) -> Iterator[str]:
     if trips := sentences.count_not_made(summary):
         yield f"  not made     {trips:,} trips: {sentences.why_not_made(summary)}"
         yield f"               {sentences.how_counted(summary)}."
+
+
+def _classes(summary: dict[str, Any]) -> Iterator[str]:
+    if not sentences.tells_classes(summary):
+        return
+    yield "  hours        {person_hours:,.1f} of persons, {vehicle_hours:,.1f} of vehicles".format(**summary)
+    for name, own in summary["by_use"].items():
+        yield (
+            f"  {name:<12} {own['trips']:,} trips of {own['mean_travel_time_s'] / 60:.2f} min "
+            f"(free flow {own['mean_free_flow_s'] / 60:.2f}); {own['person_hours']:,.1f} person-hours"
+        )
 
 
 def _who_pays(summary: dict[str, Any]) -> Iterator[str]:

@@ -76,6 +76,10 @@ def _may_lie_inside(network: Network, settings: Settings, roads: Roads, ring: Ar
     own = [*np.flatnonzero(network.links["reversible"].to_numpy() == 1)]
     own += [*np.flatnonzero(listed_reversible(network, settings) == 1)]
     own += [change.row for change in network.road_changes]
+    # Only the quickest way across a junction is kept, so every class must be able to take it.
+    own += [row for rule in network.use_rules for row in (rule.row, rule.onto) if row is not None]
+    if "lane_of" in network.links:
+        own += [row for row in network.links["lane_of"] if row != NONE]
     with_lanes = [*network.pockets, *(before for (before, _), turn in network.turns.items() if turn.lanes)]
     may &= ~np.isin(roads.last_row, with_lanes) | (neighbours[roads.tail] > 2) | (roads.lanes == 1)
     may &= ~np.isin(np.arange(len(roads)), roads.of_row[own])

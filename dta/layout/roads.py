@@ -132,6 +132,10 @@ def _continuations(network: Network, settings: Settings, kinds: Array, kept_node
         if turn.penalty_s or turn.capacity_vph or tail[entry] == head[exit]:
             plain[head[entry]] = False
     plain[[head[ban.turn[0]] for ban in network.turn_bans]] = False
+    # A ban by time of day holds where a vehicle enters its link.
+    for rule in network.use_rules:
+        if not rule.is_all_day:
+            plain[tail[rule.row if rule.onto is None else rule.onto]] = False
 
     before = np.flatnonzero(plain[head])
     leaving = np.argsort(tail, kind="stable")

@@ -14,7 +14,8 @@ from dta.layout.mixed import capacity_factors
 from dta.layout.roads import NONE
 from dta.layout.streets import Streets
 from dta.loading import records
-from dta.network.model import REVERSE_SUFFIX, Change, Network, Project, TurnBan
+from dta.network.model import REVERSE_SUFFIX, Change, Network, Project, TurnBan, UseRule
+from dta.network.uses import EVERYONE, NO_VEHICLE, as_word, plain_family
 from dta.settings.reading import LATEST_S
 from dta.settings.run import Settings
 from dta.support.arrays import Array
@@ -33,12 +34,15 @@ def with_changes(project: Project, settings: Settings) -> Project:
     network = project.network
     changes = []
     bans = []
+    rules = []
     links = _Links(network.links)
     for entry in settings.changes:
         rows = links.rows(entry)
         times = (entry.get("from", 0.0), entry.get("to", float(LATEST_S)))
         known = entry.get("known", True)
-        if "turn" in entry:
+        if "uses" in entry:
+            rules += _use_rules(project, entry, rows)
+        elif "turn" in entry:
             bans.append(TurnBan((rows[0], rows[1]), *times, known))
         else:
             lanes = 0 if entry.get("closed") else entry.get("lanes")
@@ -46,10 +50,31 @@ def with_changes(project: Project, settings: Settings) -> Project:
             values = lanes, entry.get("capacity_vph"), speed_kph and speed_kph / 3.6, entry.get("toll")
             changes += [Change(row, *times, *values, known) for row in rows]
     network = replace(network, changes=(*network.changes, *changes), turn_bans=(*network.turn_bans, *bans))
-    if "toll" not in network.links and any(change.toll is not None for change in changes):
+    network = replace(network, use_rules=(*network.use_rules, *rules))
+    if "toll" not in network.links and any("toll" in entry for entry in settings.changes):
         network = replace(network, links=network.links.assign(toll=0.0))
-    notes = links.one_way_notes({change.row for change in changes})
+    notes = links.one_way_notes(
+        {change.row for change in changes} | {rule.row for rule in rules if rule.onto is None}
+    )
     return replace(project, network=network, notes=(*project.notes, *notes))
+
+
+def _use_rules(project: Project, entry: dict[str, Any], rows: list[int]) -> list[UseRule]:
+    """Give the rules of an entry that names classes."""
+    words = tuple(map(as_word, entry["uses"]))
+    for word in words:
+        is_loaded = any(use.is_named(word) for use in project.uses.values())
+        if not is_loaded and plain_family(word) in (None, NO_VEHICLE):
+            remedy = f"Choose from: {', '.join(project.uses)}, automated, or a usual name such as bus."
+            raise refuse(f"there is no class {word!r}", remedy, field="changes")
+    times = entry.get("from", 0.0), entry.get("to", np.inf)
+    others = (EVERYONE, *(f"no_{word}" for word in words))
+    if "turn" in entry:
+        return [UseRule("only", rows[0], others, 0.0, *times, onto=rows[1])]
+    rules = [UseRule("only", row, others, 0.0, *times) for row in rows if entry.get("closed")]
+    for key, kind in (("reserved_lanes", "reserved_lanes"), ("toll", "toll"), ("speed_kph", "speed")):
+        rules += [UseRule(kind, row, words, entry[key], *times) for row in rows if key in entry]
+    return rules
 
 
 class _Links:
@@ -73,7 +98,9 @@ class _Links:
                 f"Name a turn's two links in order. The reverse of a two-way link ends in {REVERSE_SUFFIX}.",
                 field="changes",
             )
-        if entry.keys() & {"lanes", "capacity_vph", "speed_kph"} and any(self.connector[k] for k in rows):
+        if entry.keys() & {"lanes", "capacity_vph", "speed_kph", "reserved_lanes"} and any(
+            self.connector[k] for k in rows
+        ):
             raise refuse(
                 "a connector has no lanes, capacity or speed", "Close it, or name a road.", field="changes"
             )

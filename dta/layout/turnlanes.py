@@ -51,6 +51,7 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Ar
             numbers = list(range(1, count + spare + 1))
             paint = paint_fork if streets.ends_freely[index] else paint_lanes
             uses = paint(count, spare, angle[own].tolist(), exit_lanes[own].tolist())
+            _lead_into_reserved_lanes(streets, uses, streets.to_road[own], exit_lanes[own])
             is_shared = all(len(lanes) == len(numbers) for lanes in uses)
         else:
             stated = _stated_lanes(streets, turns, range(own.start, own.stop), angle, count)
@@ -69,6 +70,22 @@ def mark_lanes(streets: Streets, settings: Settings, links: Array, movements: Ar
     lanes["room"], lanes["is_pocket"] = np.array(found, np.int64).reshape(-1, 2).T
     lanes["signal"] = NONE
     return lanes
+
+
+def _lead_into_reserved_lanes(
+    streets: Streets, uses: list[set[int]], to_road: Array, exit_lanes: Array
+) -> None:
+    """Where a reserved lane begins, the lanes that the general ones cannot take lead to it alone."""
+    if "lane_of" not in streets.network.links:
+        return
+    rows = np.append(streets.roads.first_row, NONE)[to_road].tolist()
+    for reserved, row in enumerate(rows):
+        road = streets.network.links["lane_of"].iat[row] if row != NONE else NONE
+        if road != NONE and road in rows:
+            general = rows.index(road)
+            spare = sorted(uses[general] & uses[reserved])[exit_lanes[general] :][-exit_lanes[reserved] :]
+            if spare:
+                uses[reserved], uses[general] = set(spare), uses[general] - set(spare)
 
 
 def _to_paint(streets: Streets, settings: Settings, links: Array) -> Array:

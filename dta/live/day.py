@@ -106,6 +106,8 @@ def _begun(problem: AssignmentProblem, count: int) -> AssignmentProblem:
     """Keep the first vehicles, and list the others as unassigned."""
     first, zone_ids = np.arange(count), problem.layout.streets.zone_ids
     ends = {end: zone_ids[getattr(problem.vehicles, end)[count:]] for end in ("origin", "destination")}
+    if "use" in problem.unassigned:
+        ends["use"] = problem.fleet.names[problem.vehicles.vclass[count:]]
     later = (
         pd.DataFrame(ends | {"reason": "not begun"}).value_counts(sort=False).rename("trips").reset_index()
     )

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dta.assignment.costs import Spans
+from dta.assignment.costs import EVERY_CLASS, Spans
 from dta.assignment.problem import AssignmentProblem
 from dta.assignment.times import red_waits
 from dta.layout.timetable import plan_changes
@@ -66,48 +66,52 @@ class Rerouter:
         problem, step = self._problem, loading.step
         soon = np.searchsorted(problem.vehicles.depart_tick, (step + self.interval) * TICKS_PER_STEP)
         travelling = np.flatnonzero(loading.journeys.done[:soon] < loading.routes.length[:soon])
-        is_in_shift = (travelling - self._shift_at(step)) % self._shifts == 0
-        watching = travelling[self.informed[travelling] & is_in_shift]
-        free = loading.supply.movements["free_ticks"] / TICKS_PER_STEP + red_waits(loading.supply)
-        free += _until_open(problem.closures, step, len(free)) + self._tolls(step)
+        vclass = problem.vehicles.vclass
         past = self._closures[self._closures["step"] <= step]
-        is_shut = np.zeros(len(free), bool)
+        is_shut = np.zeros(len(loading.supply.movements), bool)
         is_shut[past["movement"]] = past["closed"]  # the latest of each is written last
+        is_watching = self.informed[travelling] & ((travelling - self._shift_at(step)) % self._shifts == 0)
 
         changed = [travelling[:0]]
-        for looking, only_at_closures in ((watching, False), (travelling, True)):
+        for looking, only_at_closures in ((travelling[is_watching], False), (travelling, True)):
             if not len(looking) or (only_at_closures and not is_shut.any()):
                 continue
-            costs = np.where(is_shut, SHUT, free if only_at_closures else free + present_delays(loading))
+            delays = 0.0 if only_at_closures else present_delays(loading)
             wish = Wish(
                 only_at_closures,
                 float(self.interval),
                 _LEAST_GAIN_S / problem.settings.step,
                 _LEAST_GAIN_SHARE,
             )
-            tails = find_tails(problem.routing, costs, loading, problem.vehicles, looking, wish)
-            take_tails(loading, tails)
-            changed.append(tails.vehicles)
+            for each in np.unique(vclass[looking]).tolist():
+                costs = np.where(is_shut, SHUT, np.minimum(self._free_costs(loading, each) + delays, SHUT))
+                own = looking[vclass[looking] == each]
+                tails = find_tails(problem.routing, costs, loading, problem.vehicles, own, wish)
+                take_tails(loading, tails)
+                changed.append(tails.vehicles)
         return np.concatenate(changed)
 
-    def _tolls(self, step: int) -> Array | float:
-        """Give each movement's present toll in steps, at the drivers' mean value of time."""
-        tolls = self._problem.tolls
-        if not len(tolls.first):
-            return 0.0
-        return (
-            _in_force(tolls, step, tolls.money, len(tolls.first) - 1) * self._problem.drivers.per_money.mean()
-        )
+    def _free_costs(self, loading: Loading, vclass: int) -> Array:
+        """Give the steps that each movement now costs a class on empty roads. A bus keeps to its line."""
+        problem, step = self._problem, loading.step
+        closures, tolls = problem.closures, problem.tolls
+        free = loading.supply.movements["free_ticks"] / TICKS_PER_STEP + red_waits(loading.supply)
+        further = np.zeros(len(free))
+        if len(closures.first):
+            further += _in_force(closures, step, vclass, closures.end - step)
+        if len(tolls.first):  # at the mean value of time of the class
+            per_money = problem.drivers.per_money[problem.vehicles.vclass == vclass].mean()
+            further += _in_force(tolls, step, vclass, tolls.money) * per_money
+        if len(problem.fleet.added_steps):
+            further += problem.fleet.added_steps[vclass]
+        return free + further
 
 
-def _in_force(spans: Spans, step: int, values: Array, movements: int) -> Array:
+def _in_force(spans: Spans, step: int, vclass: int, values: Array) -> Array:
+    """Add up, by movement, the values of the periods that now hold for a class."""
     movement = np.repeat(np.arange(len(spans.first) - 1), np.diff(spans.first))
-    return np.bincount(movement, values * ((spans.start <= step) & (step < spans.end)), movements)
-
-
-def _until_open(closures: Spans, step: int, movements: int) -> Array | float:
-    """Give the steps for which each movement that is closed now stays so."""
-    return _in_force(closures, step, closures.end - step, movements) if len(closures.first) else 0.0
+    holds = (spans.start <= step) & (step < spans.end) & np.isin(spans.vclass, (vclass, EVERY_CLASS))
+    return np.bincount(movement, values * holds, len(spans.first) - 1)
 
 
 def present_delays(loading: Loading) -> Array:

@@ -131,7 +131,7 @@ def _find(
     for trip in range(len(kept)):
         if trip == 0 or trips.destination[trip] != trips.destination[trip - 1]:
             new_search(space)
-            search(backward, times, space, trips.destination[trip], 0.0, 0, 0.0, False)
+            search(backward, times, space, trips.destination[trip], 0.0, 0, 0.0, False, 0)
         place = _place_to_leave(graph, space, costs, trips, trip, wish)
         kept[trip] = place
         length[trip] = 0

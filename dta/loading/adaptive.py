@@ -27,7 +27,7 @@ from dta.support.jit import inline
 def adaptive_priority(state: State, params: LoadingParameters, movement: Record, waited: float) -> float:
     """Rank a request by its wait and by pressure relative to storage."""
     tuning, link = params.tuning, state.links[movement.from_link]
-    urgency = tuning.wait_weight * waited * params.step_s + tuning.fullness_s * link.count / link.storage
+    urgency = tuning.wait_weight * waited * params.step_s + tuning.fullness_s * link.filled / link.storage
     if movement.to_link >= 0:
         ahead = state.links[np.uint32(movement.to_link)]
         urgency -= tuning.exit_fullness_s * ahead.count / ahead.storage
@@ -54,8 +54,8 @@ def held_back(
     if movement.to_link < 0:
         return False
     ahead = state.links[np.uint32(movement.to_link)]
-    fullness = (ahead.count + ahead.entered) / ahead.storage
-    if fullness <= tuning.gate_fullness or fullness <= link.count / link.storage:
+    fullness = (ahead.filled + ahead.entered) / ahead.storage
+    if fullness <= tuning.gate_fullness or fullness <= link.filled / link.storage:
         return False
     return link.is_origin or waited * params.step_s < tuning.gate_wait_s
 

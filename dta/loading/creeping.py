@@ -12,6 +12,7 @@ import numpy as np
 
 from dta.loading.bits import lowest_bit
 from dta.loading.cells import entrance_is_full, push_forward
+from dta.loading.classes import banned_until, car_units
 from dta.loading.headways import saturation_flow
 from dta.loading.meters import meter_free_at, pass_meter
 from dta.loading.motorways.exits import note_leaving
@@ -35,6 +36,8 @@ def _ways_to_creep(state: State, params: LoadingParameters, link: Record, step: 
     movement = state.movements[front.movement]
     since = request_tick(front) / TICKS_PER_STEP
     if not front.request or since > step - params.creep_steps or movement.to_link < 0 or movement.closed:
+        return 0
+    if banned_until(state, front.movement + 0, link.head + 0, step):
         return 0
     if len(state.meters) and meter_free_at(state, movement.from_link) > step:
         return 0
@@ -70,7 +73,7 @@ def _move_up(state: State, index: int, step: int) -> None:
     link = state.links[index]
     front = state.vehicles[link.head]
     movement = state.movements[front.movement]
-    headway = 1 / saturation_flow(link)
+    headway = car_units(state, link.head + 0) / saturation_flow(link)
     if not link.marked_lanes:
         occupy(state, link, step, headway)
     if movement.limited:

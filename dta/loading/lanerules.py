@@ -48,8 +48,8 @@ def count_waiting(state: State, params: LoadingParameters, step: int) -> None:
 
 @inline
 def _load(state: State, link: int) -> int:
-    """Count the vehicles on a link and those waiting to enter it."""
-    return state.links[link].count + state.lane_demand[link].waiting
+    """Count the car places taken on a link, and the vehicles waiting to enter it."""
+    return state.links[link].filled + state.lane_demand[link].waiting
 
 
 @inline

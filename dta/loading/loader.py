@@ -9,7 +9,7 @@ import numpy as np
 
 from dta.loading import records
 from dta.loading.contraflow import list_users
-from dta.loading.records import TICKS_PER_STEP, Supply
+from dta.loading.records import TICKS_PER_STEP, Departures, Supply
 from dta.loading.reservations import serve_address
 from dta.loading.start import as_declared, copy_state, initial_state, read_only
 from dta.loading.state import LoadingParameters, State
@@ -39,13 +39,6 @@ class Routes(NamedTuple):
         return Routes(self.movements, self.start[vehicles], self.length[vehicles])
 
 
-class Departures(NamedTuple):
-    """The vehicles of a loading, in order."""
-
-    tick: Array
-    human: Array
-
-
 class Journeys(NamedTuple):
     """Vehicle v took its first `done[v]` movements at the ticks `log[log_start[v]:]`. The rest is no tick."""
 
@@ -55,6 +48,8 @@ class Journeys(NamedTuple):
     done: Array
     end_tick: int
     slowed: Array  # beside the log, or empty: ticks lost by driving under the free speed, in no queue
+    vclass: Array
+    slower: Array  # [class, movement], or empty: the part of `slowed` that the class always has
 
 
 class Loading:
@@ -82,7 +77,7 @@ class Loading:
         paths = np.empty(starts[-1], np.int32)
         self.log_start = starts[:-1].astype(np.int32)
         _copy_runs(routes, paths, self.log_start)
-        self.state = initial_state(supply, self.params, *departures, paths, self.log_start, expected)
+        self.state = initial_state(supply, self.params, departures, paths, self.log_start, expected)
         self._take_state(self.state)
         self._lane_changes = [np.zeros(0, records.LANE_CHANGE)]
         if params.lane_control == records.USER_LANES:  # which may go by the clock alone
@@ -136,7 +131,9 @@ class Loading:
         done = state.vehicles["log_at"].astype(np.int32) - self.log_start
         last_step = max(self.step, int(state.links["left_at"].max()) // TICKS_PER_STEP + 1)
         end_tick = last_step * TICKS_PER_STEP
-        return Journeys(self.departures.tick, state.log, self.log_start, done, end_tick, state.slowed)
+        departures = self.departures
+        own = departures.vclass, departures.classes.slower
+        return Journeys(departures.tick, state.log, self.log_start, done, end_tick, state.slowed, *own)
 
     @property
     def present_waits(self) -> Array:
@@ -168,7 +165,7 @@ class Loading:
         first = np.arange(count)
         end = self.log_start[count - 1] + self.routes.length[count - 1]
         twin.routes, twin.log_start = self.routes.select(first), self.log_start[first]
-        twin.departures = Departures(*(each[first] for each in self.departures))
+        twin.departures = self.departures.select(first)
         state = twin.state
         twin.state = state._replace(
             vehicles=state.vehicles[:count], log=state.log[:end], slowed=state.slowed[:end]

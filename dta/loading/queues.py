@@ -48,6 +48,7 @@ def join(state: State, params: LoadingParameters, index: int, tick: int, slowing
     link.head = pick(ahead == NOBODY, own, link.head)
     link.tail = pick(behind == NOBODY, own, link.tail)
     link.count += 1
+    link.filled += 1
     link.squares += 2 * movement.count + 1
     movement.count += 1
     state.scratch.front_due[movement.from_link] = min(
@@ -122,6 +123,7 @@ def uncount(state: State, movement: Record) -> None:
     """Take a vehicle that made this movement out of the counts."""
     link = state.links[movement.from_link]
     link.count -= 1
+    link.filled -= 1
     movement.count -= 1
     link.squares -= 2 * movement.count + 1
     link.left = 0

@@ -61,6 +61,7 @@ LINK = record(
     control="i1",
     marked_lanes="u1",  # its records in State.lanes; 0 where every turn may use every lane
     mixed="?",  # it ends at reservations, where human drivers follow lights and signs
+    filled="i4",  # the car places that its vehicles take
     busy_until="f8",  # the stop line's clock, in green time where there is a signal
     lane_capacity="f8",
     head_share="f8",  # of the capacity of the parallel roads that reach its node by the same leg
@@ -140,6 +141,18 @@ PAIR = record(
 # A vehicle that drives a link, which it has left once its own `log_at` is past this one.
 USER_OF_LINK = record(vehicle="u4", log_at="u4")
 
+# What a link keeps of vehicles that are not cars. There are none in a loading of cars alone.
+REAR = record(
+    entering="i4",  # places of vehicles whose fronts are on the link, and that have yet to follow
+    leaving="i4",  # places of vehicles whose fronts have left it
+    placeless="i4",  # vehicles on it that are smaller than a car, and take no place
+    has_placeless="?",  # it had some when the step began
+    held_until="i8",  # on one lane: a vehicle that enters before this tick catches up with a slow one
+)
+
+# A class may not make a movement from step `start` up to `end`.
+CLASS_BAN = record(vclass="i4", start="i4", end="i4")
+
 METER = record(headway="f8", passed_at="f8")
 
 VEHICLE = record(
@@ -211,6 +224,36 @@ REPORT = record(
     expects_opening="i8",
     wants_pause="i8",
 )
+
+
+class ClassTables(NamedTuple):
+    """How the classes differ from a car. All are empty if none does."""
+
+    car_units: Array = np.zeros(0)  # by class
+    slower: Array = np.zeros((0, 0), np.int32)  # [class, movement]: ticks added by its speed and its stops
+    in_the_way: Array = np.zeros((0, 0), np.int32)  # those of them that it spends in its lane
+    bans: Array = np.zeros(0, CLASS_BAN)
+    first_ban: Array = np.zeros(0, np.int64)  # by movement, and the end
+
+
+class Departures(NamedTuple):
+    """The vehicles of a loading, in order."""
+
+    tick: Array
+    human: Array
+    vclass: Array  # its row in the tables of `classes`
+    places: Array  # the whole car places that it takes on a road
+    classes: ClassTables
+
+    def select(self, vehicles: Array) -> "Departures":
+        tick, human, vclass, places = (
+            column[vehicles] for column in (self.tick, self.human, self.vclass, self.places)
+        )
+        return Departures(tick, human, vclass, places, self.classes)
+
+    @classmethod
+    def of_cars(cls, tick: Array, human: Array) -> "Departures":
+        return cls(tick, human, np.zeros(len(tick), np.int16), np.ones(len(tick), np.int8), ClassTables())
 
 
 class Supply(NamedTuple):

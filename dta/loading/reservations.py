@@ -17,6 +17,7 @@ import numpy as np
 from dta.loading.adaptive import adaptive_priority, held_back, note_refusal
 from dta.loading.bits import pick
 from dta.loading.cells import cell_count, has_room
+from dta.loading.classes import banned_until, car_places, car_units, has_classes
 from dta.loading.headways import stop_line_lanes
 from dta.loading.meters import meter_free_at, pass_meter
 from dta.loading.motorways.entrances import entrance_free_at, pass_entrance
@@ -51,6 +52,7 @@ from dta.loading.views import user_priority
 from dta.support.arrays import Whole
 from dta.support.fragments import address_of, by_reference
 from dta.support.jit import inline, lean_kernel, subroutine
+from dta.support.limits import MAX_STEPS
 
 _REFUSED = np.inf
 
@@ -88,7 +90,7 @@ def _step_up(
     state: State, params: LoadingParameters, link: Record, offer: Record, step: int, order: int
 ) -> bool:
     """Fill an offer with the link's next vehicle, if one is there."""
-    if not link.unoffered:
+    if link.unoffered <= 0:
         if link.signal >= 0 and not params.whole_steps:
             note_queue_further_back(state, link, step)
         return False
@@ -138,6 +140,14 @@ def _may_enter(state: State, params: LoadingParameters, movement: Record, step: 
 
 
 @inline
+def _waits_for_ban(state: State, offer: Record, step: int) -> bool:
+    ends = banned_until(state, offer.movement + 0, offer.vehicle + 0, step)
+    if 0 < ends < MAX_STEPS:  # so this is no standstill
+        state.scratch.progress[0].last_motion = step
+    return ends > 0
+
+
+@inline
 def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) -> float:
     """Charge a vehicle to its stop line, regions and exit, and give the time at which it crosses.
 
@@ -157,6 +167,12 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
 
     regions: Whole = np.int64(movement.regions)
     held = region_time(state, movement, params.charge_narrower)
+    units, places = 1.0, 1
+    if has_classes(state):
+        if _waits_for_ban(state, offer, step):
+            return _REFUSED
+        units, places = car_units(state, offer.vehicle + 0), car_places(state, offer.vehicle + 0)
+        held *= units
     books_ahead = movement.books_ahead
     if params.any_human:
         regions, held = claim_among_humans(state, link, offer, held)
@@ -195,11 +211,11 @@ def _reserve(state: State, params: LoadingParameters, offer: Record, step: int) 
                 note_no_room(state, movement, step)
                 note_creeping(state, params, offer, step)
             return _REFUSED
-        state.links[np.uint32(movement.to_link)].entered += 1
+        state.links[np.uint32(movement.to_link)].entered += places
         if len(state.motorways):
             pass_entrance(state, params, movement, offer.vehicle, arrive)
 
-    pass_stop_line(state, params, link, offer, arrive, way, step)
+    pass_stop_line(state, params, link, offer, arrive, way, units, step)
     if len(state.meters):
         pass_meter(state, movement.from_link, due)
     if link.mixed:

@@ -1,8 +1,10 @@
-"""The time that a vehicle drives longer than at its road's free speed: by a timed speed, or in heavy traffic.
+"""The time that a vehicle drives longer than at its road's free speed: by a timed speed, in heavy traffic,
+by its own class, or behind a slower vehicle.
 
 It is known as the vehicle enters, and is no wait in a queue. `State.slowed` keeps it beside the log.
 """
 
+from dta.loading.classes import has_classes, own_slowing, slowing_in_file
 from dta.loading.motorways.entrances import enter_motorway
 from dta.loading.records import TICKS_PER_STEP
 from dta.loading.state import LoadingParameters, State
@@ -52,5 +54,8 @@ def slowing_on_entry(state: State, params: LoadingParameters, index: int, tick: 
         by_flow = enter_motorway(state, params, index, came_by, tick - vehicle.due, tick)
         if by_flow > 0:
             slowing = max(slowing, by_flow)
+    if has_classes(state):
+        held = slowing_in_file(state, came_by.to_link + 0, index, tick)
+        slowing = max(slowing, float(max(own_slowing(state, index), held)))
     state.slowed[vehicle.log_at] = round(slowing)
     return round(slowing)

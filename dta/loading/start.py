@@ -6,7 +6,7 @@ import numpy as np
 
 from dta.loading import barrier, cells, fetching, records
 from dta.loading.plain import plain_links
-from dta.loading.records import Supply
+from dta.loading.records import Departures, Supply
 from dta.loading.state import Fixed, LoadingParameters, Scratch, State
 from dta.loading.today.flows import watched_streams
 from dta.loading.vectors import WIDTH
@@ -21,14 +21,15 @@ _LANE_LOG_ROWS = 1 << 16
 def initial_state(
     supply: Supply,
     params: LoadingParameters,
-    depart_tick: Array,
-    human: Array,
+    departures: Departures,
     paths: Array,
     path_start: Array,
     expected: Array | None = None,
 ) -> State:
     """Give an empty network and vehicles yet to leave. `paths` lie end to end, and become the log."""
-    count, links = len(depart_tick), supply.links
+    count, links = len(departures.tick), supply.links
+    has_classes = len(departures.classes.car_units) > 0
+    can_slow = has_classes or len(supply.motorways) or len(supply.speeds)
     vehicles = aligned_zeros(count, records.VEHICLE)
     vehicles["log_at"] = path_start
     fixed = Fixed(
@@ -48,9 +49,12 @@ def initial_state(
         expected=np.zeros((0, len(links)), records.EXPECTATION) if expected is None else expected,
         users=np.zeros(0, records.USER_OF_LINK),
         first_user=np.zeros(0, np.int64),
-        depart_tick=depart_tick,
-        human=human,
-        plain=plain_links(supply, params),
+        depart_tick=departures.tick,
+        human=departures.human,
+        vclass=departures.vclass,
+        places=departures.places,
+        **departures.classes._asdict(),
+        plain=plain_links(supply, params) & (not has_classes),
     )
     clocks_per_region = 2 if len(supply.stop_lines) else 1
     return State(
@@ -67,6 +71,7 @@ def initial_state(
         meters=np.zeros(0, records.METER),
         priorities=np.zeros(0),
         holds=supply.holds.copy(),
+        rears=np.zeros(len(links) if has_classes else 0, records.REAR),
         signals=supply.signals.copy(),
         streams=watched_streams(supply),
         stop_lines=supply.stop_lines.copy(),
@@ -80,7 +85,7 @@ def initial_state(
         regions=np.zeros(clocks_per_region * supply.region_count + records.BLOCK),
         vehicles=vehicles,
         log=paths,
-        slowed=np.zeros(len(paths) if len(supply.motorways) or len(supply.speeds) else 0, np.int32),
+        slowed=np.zeros(len(paths) if can_slow else 0, np.int32),
         queued_ticks=np.zeros(count if params.capacity_drop else 0, np.int32),
         longest_wait=np.zeros(len(links), np.int32),
         creeps=np.zeros(len(supply.movements), np.int32),

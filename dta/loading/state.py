@@ -80,6 +80,13 @@ class Fixed(NamedTuple):
     first_user: Array
     depart_tick: Array
     human: Array
+    vclass: Array
+    places: Array
+    car_units: Array  # these five are the `ClassTables`
+    slower: Array
+    in_the_way: Array
+    bans: Array
+    first_ban: Array
     plain: Array  # by link: it ends at a node that plain.py can serve
 
 
@@ -117,6 +124,7 @@ class State(NamedTuple):
     meters: Array  # by link; empty until a user sets one
     priorities: Array  # by movement, NaN where there is no order; empty until a user sets one
     holds: Array
+    rears: Array  # by link; empty where all vehicles are like cars
     signals: Array
     streams: Array
     stop_lines: Array
@@ -130,7 +138,7 @@ class State(NamedTuple):
     regions: Array  # each conflict region's clock
     vehicles: Array  # in order of departure
     log: Array  # each vehicle's movements; one that it has taken gives way to the tick at which it did
-    slowed: Array  # beside the log: the ticks of slowing.py. Empty where no speed ever changes.
+    slowed: Array  # beside the log: the ticks of slowing.py. Empty where all keep the free speed.
     queued_ticks: Array  # by vehicle: its time in the present queue. Empty without a capacity drop.
     longest_wait: Array  # at each link's stop line, in ticks
     creeps: Array  # by movement

@@ -10,6 +10,7 @@ import numpy as np
 from dta.loading.adaptive import update_holds
 from dta.loading.barrier import meet
 from dta.loading.cells import count_at_exit, enter_cells, flow_cells, set_lanes
+from dta.loading.classes import has_classes, move_rears, note_entering, note_left, own_slowing
 from dta.loading.creeping import close_up, creep, note_stalls
 from dta.loading.fetching import LINKS_AT_ONCE, fetch_for_crossings, fetch_for_links, needs_fetching
 from dta.loading.lanerules import count_waiting
@@ -49,7 +50,10 @@ def _depart(state: State, params: LoadingParameters, step: int) -> None:
         and state.fixed.depart_tick[state.scratch.leavers[progress.departed]] < end
     ):
         vehicle = state.scratch.leavers[progress.departed]
-        count_at_exit(state, join(state, params, vehicle, state.fixed.depart_tick[vehicle], 0), 1)
+        slowing = 0
+        if has_classes(state):  # its first movement may cross short roads inside a junction
+            slowing = state.slowed[state.vehicles[vehicle].log_at] = own_slowing(state, vehicle + 0)
+        count_at_exit(state, join(state, params, vehicle, state.fixed.depart_tick[vehicle], slowing), 1)
         progress.departed += 1
         progress.last_motion = step
 
@@ -128,6 +132,23 @@ def _cross(state: State, params: LoadingParameters) -> None:
                 _drive_on(state, params, crossing, state.movements[crossing.movement].to_link)
 
 
+@subroutine
+def _count_rears(state: State) -> None:
+    """Note what follows the vehicles that have just crossed, on this part's links."""
+    for position in range(state.scratch.progress[0].crossings):
+        crossing = state.scratch.crossings[position]
+        movement = state.movements[crossing.movement]
+        note_left(state, movement.from_link + 0, crossing.vehicle + 0)
+        if _owns(state, movement.to_link):
+            note_entering(state, movement.to_link + 0, crossing.vehicle + 0)
+    for part in range(len(state.reports)):
+        for position in range(state.reports[part].sent):
+            crossing = state.outboxes[part, position]
+            to_link = state.movements[crossing.movement].to_link
+            if _owns(state, to_link):
+                note_entering(state, to_link + 0, crossing.vehicle + 0)
+
+
 @inline
 def _report(state: State, params: LoadingParameters, step: int) -> None:
     progress, report = state.scratch.progress[0], state.reports[state.scratch.part]
@@ -204,6 +225,10 @@ def _advance(state: State, params: LoadingParameters, until: int) -> None:
         if not meet(state, params):
             return
         _cross(state, params)
+        if has_classes(state):
+            _count_rears(state)
+            if move_rears(state):
+                progress.last_motion = step
         if len(state.holds):
             update_holds(state, params)
         if len(state.exit_queues):

@@ -87,24 +87,31 @@ def pass_those_aside(state: State, link: Record, step: int) -> None:
 
 
 @inline
-def _headway(state: State, link: Record, offer: Record, way: int) -> float:
+def _headway(state: State, link: Record, offer: Record, way: int, units: float) -> float:
     """Give the time that a vehicle takes of its lane. However short a green is, it serves one vehicle."""
     headway = lane_headway(link)
     if way == IN_A_GAP:
         headway = own_headway(link, state.fixed.signs[state.movements[offer.movement].sign])
     if link.signal < 0 or way == EARLY:
-        return headway
+        return headway * units
     stream = state.streams[offer.movement]
-    return min(max(headway, lane_headway(link) * stream.turn_time), stream.mean_green)
+    return min(max(headway, lane_headway(link) * stream.turn_time) * units, stream.mean_green)
 
 
 @inline
 def pass_stop_line(
-    state: State, params: LoadingParameters, link: Record, offer: Record, arrive: float, way: int, step: int
+    state: State,
+    params: LoadingParameters,
+    link: Record,
+    offer: Record,
+    arrive: float,
+    way: int,
+    units: float,
+    step: int,
 ) -> None:
     """Move the clocks on. One that runs in green time is not charged for a vehicle that goes on red."""
     movement = state.movements[offer.movement]
-    each = _headway(state, link, offer, way)
+    each = _headway(state, link, offer, way, units)
     headway = each / stop_line_lanes(link)
     if way == IN_A_GAP:
         note_gap_taken(state, params, link, offer, arrive)
@@ -125,8 +132,8 @@ def pass_stop_line(
         if way == IN_A_GAP and not link.marked_lanes:
             headway = each / state.fixed.signs[movement.sign].lanes
         if charged:
-            occupy(state, movement, arrive, max(headway, movement.headway))
+            occupy(state, movement, arrive, max(headway, movement.headway * units))
         if movement.throat >= 0:
             state.regions[movement.throat] = (
-                max(state.regions[movement.throat], arrive) + movement.throat_headway
+                max(state.regions[movement.throat], arrive) + movement.throat_headway * units
             )

@@ -8,6 +8,7 @@ entrance of a pocket closes the pocket.
 import numpy as np
 
 from dta.loading.bits import lowest_bit
+from dta.loading.classes import car_places
 from dta.loading.motorways.exits import lanes_to_exit
 from dta.loading.queues import is_due
 from dta.loading.records import NOBODY, Record
@@ -48,7 +49,7 @@ def _present_lanes(state: State, link: Record) -> tuple[int, int]:
 
 
 @inline
-def _stand(state: State, link: Record, own: Whole, present: int) -> int:
+def _stand(state: State, link: Record, own: Whole, present: int, places: int) -> int:
     """Queue a vehicle in the emptiest of its lanes or else beside them. Give the lanes that this cuts off."""
     reach, chosen = own, -1
     while chosen < 0:
@@ -63,7 +64,7 @@ def _stand(state: State, link: Record, own: Whole, present: int) -> int:
             return present
         reach |= reach << 1 | reach >> 1
     lane = _lane(state, link, chosen)
-    lane.queued += 1
+    lane.queued += places
     cut_off = 1 << chosen & ~own
     for side in (-1, 1):
         number = chosen + side
@@ -102,7 +103,7 @@ def next_in_lanes(state: State, link: Record, step: int) -> int:
         if not offered and own & free:
             return _take_lane(state, link, own & free, vehicle)
         if not offered:
-            free &= ~_stand(state, link, own, present)
+            free &= ~_stand(state, link, own, present, car_places(state, vehicle + 0))
         vehicle = state.vehicles[vehicle].behind
     return -1
 

@@ -1,16 +1,19 @@
 """A network and its demand as every reader delivers them: checked, in SI units, with the user's ids."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from dta.network.uses import Use
 from dta.support.errors import Diagnostic
 
 METRES_PER_MILE = 1609.344
 MPS_PER_MPH = METRES_PER_MILE / 3600
 SATURATION_FLOW_VPH = 1900.0  # the Highway Capacity Manual's base value for a lane at a signal
 REVERSE_SUFFIX = "_r"  # ends the id of the other direction of a two-way link
+RESERVED_SUFFIX = " reserved"  # ends the id of the link that stands for a road's reserved lanes
 # What stands at a junction today. At a node, "yield" and "stop" are for its minor roads, and "roundabout" is
 # one that has no roads of its own.
 CTRL_TYPES = ("", "none", "yield", "stop", "4_stop", "signal", "roundabout", "right_before_left")
@@ -96,6 +99,50 @@ class TurnBan:
 
 
 @dataclass(frozen=True)
+class UseRule:
+    """What holds for some classes of vehicles on a link, or on its turn `onto` another.
+
+    only            No others may enter.
+    only_general    No others may enter the link's general lanes, which are its `lanes`.
+    extra_lanes     They have `value` lanes of their own, beside the general ones.
+    reserved_lanes  They have `value` of the general lanes, at the kerb, to themselves.
+    toll            They pay `value` in place of the link's toll.
+    speed           They drive at most `value` km/h, all day.
+    out_of_hours    Only the layout makes this one: the reserved lane is an ordinary lane of its road.
+    """
+
+    kind: str
+    row: int  # of `Network.links`
+    uses: tuple[str, ...]  # words, as `Use` reads them
+    value: float = 0.0
+    start_s: float = 0.0
+    end_s: float = math.inf
+    onto: int | None = None
+
+    @property
+    def is_all_day(self) -> bool:
+        return self.start_s <= 0 and self.end_s == math.inf
+
+
+@dataclass(frozen=True)
+class BusStop:
+    row: int  # of `Network.links`
+    dwell_s: float
+    in_bay: bool = False
+
+
+@dataclass(frozen=True)
+class BusLine:
+    """Vehicles that keep to one route, which takes no link twice."""
+
+    id: str
+    use: str
+    rows: tuple[int, ...]  # roads of `Network.links`, in order
+    departures_s: tuple[float, ...]
+    stops: tuple[BusStop, ...] = ()
+
+
+@dataclass(frozen=True)
 class Network:
     """Tables with a plain range index; `node`, `from_node` and `to_node` are rows of `nodes`.
 
@@ -110,7 +157,8 @@ class Network:
         an array of x, y rows in the direction of travel); facility_type (the class of road in lower case,
         or ""); roundabout (the files say that it is part of a ring). A road's speed, capacity and lanes are
         positive. Only where there are tolls: toll (money, paid on entering). Only where some are: guessed
-        (the capacity follows from the class of road, and nobody stated it).
+        (the capacity follows from the class of road, and nobody stated it). Only once reserved lanes are laid
+        out: lane_of (the row of the road whose reserved lanes the link stands for, or -1).
     zones
         zone_id (text), node: one row for each node where the zone's trips may start and end. The node may
         be a centroid or a through node.
@@ -128,6 +176,7 @@ class Network:
     changes: tuple[Change, ...] = ()  # where they overlap, the later in this list wins
     turn_bans: tuple[TurnBan, ...] = ()
     zone_boundaries: dict[str, str] = field(default_factory=dict)  # WKT, by zone id
+    use_rules: tuple[UseRule, ...] = ()  # all bans hold; of two tolls, the later
 
     @property
     def road_changes(self) -> list[Change]:
@@ -142,7 +191,8 @@ class Project:
     demand
         origin, destination (zone ids); start_s, end_s (equal for an exact departure time); trips (may be
         fractional). Trips inside a zone, with no path, or to a zone that no node has are still in it.
-        Only where the files give it: value_of_time (money an hour, NaN to follow the scenario).
+        Only where the files give it: value_of_time (money an hour, NaN to follow the scenario), and
+        use (the name of the class; without it all are cars).
     """
 
     network: Network
@@ -150,3 +200,5 @@ class Project:
     notes: tuple[Diagnostic, ...] = ()  # warnings and assumptions
     input_hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 of each file read, by relative name
     defaults: dict[str, Any] = field(default_factory=dict)  # settings that the files state, such as step_s
+    uses: dict[str, Use] = field(default_factory=dict)  # by name; any other has the defaults of its name
+    lines: tuple[BusLine, ...] = ()

@@ -29,6 +29,7 @@ from dta.results.sweep import LARGEST_PLACE
 from dta.results.symptoms import growing_delay, starved_turns
 from dta.results.totals import priced
 from dta.results.turns import count_turns, turns
+from dta.results.uses import link_uses, use_figures
 from dta.support.version import __version__, engine_digest
 
 
@@ -108,6 +109,7 @@ def assemble(
         "starved_turns": starved_turns(turn_table, turn_rules, junction_table, roads),
         "growing_delay": growing_delay(made),
         "toll_revenue": float(trips["toll"].sum()) if "toll" in trips else 0.0,
+        **use_figures(problem, outcome, trips),
         **delay_by_driver(made),
         **cost_of_guidance(outcome),
         "stuck_releases": int(loading.progress["releases"]),
@@ -143,6 +145,7 @@ def assemble(
         places=places,
         timed_flows=timed_flows(problem, best),
         expected_flows=expected_flows(problem, best),
+        link_uses=link_uses(problem, detail, intervals, link_ids),
     )
 
 

@@ -123,6 +123,7 @@ def roads(
             "longest_wait_s": problem.seconds(waits),
             "caused_delay_s": caused,
             "vehicles_left": np.bincount(on_roads, minlength=len(links)).astype(np.int32),
+            **({"lane_of": link_ids.or_missing(links["lane_of"].to_numpy())} if "lane_of" in links else {}),
             "geometry": pd.array([_as_wkt(shape) for shape in links["geometry"]], dtype="string"),
         }
     )

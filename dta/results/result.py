@@ -45,6 +45,7 @@ class Result:
     places: pd.DataFrame | None = None
     timed_flows: pd.DataFrame | None = None
     expected_flows: pd.DataFrame | None = None
+    link_uses: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         shown = ("policy", "trips", "arrived", "mean_travel_time_s", "gap", "converged")

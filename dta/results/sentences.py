@@ -42,6 +42,12 @@ def not_made_sentences(notes: Iterable[str]) -> list[str]:
     return [f"Not all trips were made{note.removeprefix(NOT_MADE)}." for note in notes if is_not_made(note)]
 
 
+def tells_classes(summary: Mapping[str, Any]) -> bool:
+    """Tell whether a run's figures by class say more than its totals."""
+    uses = summary.get("by_use", {})
+    return len(uses) > 1 or any(own["persons"] != 1 for own in uses.values())
+
+
 def holds_zero(low: float | None, high: float | None) -> bool:
     """Tell whether a change has an interval, and that holds zero."""
     return low is not None and high is not None and low <= 0 <= high

@@ -31,6 +31,7 @@ LARGEST_PLACE = ("largest_place", "largest_place_share", "largest_place_name", "
 # Where some trips cannot be made: those that a run and its baseline both made, and the change in their mean.
 COMPARED = ("compared_trips", "compared_change")
 SYMPTOMS = {"starves_a_turn": "starved_turns", "delay_grows": "growing_delay"}  # flags, from a summary's keys
+TRIP_OF_USE = "mean_travel_time_s:"  # begins the column of each class, where a run has several
 TEXTS = (*REASONS, "folder", "error")  # the last columns
 
 # Every column has one type, also while no run has finished.
@@ -73,6 +74,8 @@ def figures_of(summary: Mapping[str, Any], swept: Sequence[str] = ()) -> dict[st
         if (name in REASONS or isinstance(value, int | float | None))
         and name not in (*ALWAYS_SWEPT, *LARGEST_PLACE, "format_version", "growing_delay")
     }
+    if len(uses := summary.get("by_use", {})) > 1:
+        figures |= {TRIP_OF_USE + name: own["mean_travel_time_s"] for name, own in uses.items()}
     return figures | {flag: bool(summary.get(name)) for flag, name in SYMPTOMS.items()}
 
 

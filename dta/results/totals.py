@@ -57,6 +57,11 @@ def travel_totals(trips: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def person_hours(trips: pd.DataFrame) -> float:
+    """Add up the time of all who ride. In the results of earlier releases, a vehicle has one person."""
+    return float((trips["travel_time_s"] * trips.get("persons", 1.0)).sum() / 3600)
+
+
 def modelled_km(result: Result) -> np.ndarray:
     """Give `[row of result.roads, 1]`: the length that the density of `result.links` refers to."""
     roads = result.roads

@@ -58,8 +58,10 @@ def count_turns(problem: AssignmentProblem, loading: Loading, intervals: Interva
     def cell(tick: Array, place: Array) -> Array:
         return intervals.at(tick) * shape[1] + place
 
-    for own, first, movement, enter, leave, done, slowed in passes_of(loading):
-        place, due = column[movement], enter + free[movement]
+    for passes in passes_of(loading):
+        own, first, movement, enter, leave, done, slowed = passes
+        by_class = problem.fleet.own_ticks(passes.of_vehicle(loading.journeys.vclass), movement)
+        place, due, slowed = column[movement], enter + free[movement] + by_class, slowed - by_class
         due = np.where(done, due, np.minimum(due, leave))
         delay, at = leave - due, cell(enter, place)
         own_free[own] = np.add.reduceat(due - enter, first)

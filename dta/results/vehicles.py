@@ -55,10 +55,16 @@ def trips_and_paths(
         "automated": ~problem.human,
         "path_free_flow_s": problem.seconds(counts.free_ticks),
         "origin_wait_s": problem.seconds(counts.origin_ticks),
+        "use": pd.array(problem.fleet.names, dtype="string[pyarrow]").take(vehicles.vclass),
+        "persons": problem.fleet.of_use("persons")[vehicles.vclass],
     }
+    if problem.project.lines:
+        lines = pd.array([line.id for line in problem.project.lines], dtype="string[pyarrow]")
+        line_of = np.array([each.line for each in problem.fleet.classes])
+        trips["line"] = lines.take(line_of[vehicles.vclass], allow_fill=True)
     if problem.value_of_time is not None:
         vehicle, row, enter, _ = _entries(problem, detail)
-        paid = tolls_paid(problem.toll_periods, row, problem.seconds(enter))
+        paid = tolls_paid(problem.toll_periods, row, problem.seconds(enter), vehicles.vclass[vehicle])
         trips |= {"toll": np.bincount(vehicle, paid, len(travel)), "value_of_time": problem.value_of_time}
     if problem.settings.objective == "system":
         trips["guided"] = problem.drivers.guided

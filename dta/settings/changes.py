@@ -19,14 +19,34 @@ def _ids(value: Any) -> list[str]:
     return list(map(str, ids))
 
 
+def _uses(value: Any) -> list[str]:
+    names = value.split(",") if isinstance(value, str) else value
+    if (
+        not isinstance(names, Sequence)
+        or not names
+        or not all(isinstance(n, str) and n.strip() for n in names)
+    ):
+        raise BadValue(f"{value!r} is not a list of classes", 'Write uses = ["bus", "taxi"].')
+    return [name.strip() for name in names]
+
+
 _VALUES = {
     "closed": flag,
     "lanes": number(0, MAX_LANES, whole=True),
     "capacity_vph": number(1, 10_000),
     "speed_kph": number(1, 137),
     "toll": number(0, 1_000_000_000),
+    "reserved_lanes": number(1, MAX_LANES, whole=True),
 }
-_KEYS = {"links": _ids, "turn": _ids, "from": time_of_day(), "to": time_of_day(), "known": flag, **_VALUES}
+_KEYS = {
+    "links": _ids,
+    "turn": _ids,
+    "from": time_of_day(),
+    "to": time_of_day(),
+    "known": flag,
+    "uses": _uses,
+    **_VALUES,
+}
 
 
 def check_changes(value: Any) -> list[dict[str, Any]]:
@@ -60,11 +80,28 @@ def _check_entry(entry: Any) -> dict[str, Any]:
     if ("links" in change) == ("turn" in change):
         raise BadValue("it needs either links or a turn", _EXAMPLE)
     if not any(change.get(key, False) is not False for key in _VALUES):
-        raise BadValue("it changes nothing", "Give closed = true, lanes, capacity_vph, speed_kph or toll.")
+        raise BadValue(
+            "it changes nothing",
+            "Give closed = true, lanes, capacity_vph, speed_kph, toll or reserved_lanes.",
+        )
     if "turn" in change and (len(change["turn"]) != 2 or change.keys() & _VALUES.keys() != {"closed"}):
         raise BadValue(
             "a turn is two links, and can only be closed", 'Write turn = ["from link", "to link"].'
         )
     if change.get("to", float("inf")) <= change.get("from", 0):
         raise BadValue("it does not end after it starts", "Count on past midnight, as in 25:00.")
+    _check_classes_of(change)
     return change
+
+
+def _check_classes_of(change: dict[str, Any]) -> None:
+    if "uses" not in change:
+        if "reserved_lanes" in change:
+            raise BadValue("it does not say for whom the lanes are", 'Add uses = ["bus"], or ["automated"].')
+        return
+    if change.keys() & {"lanes", "capacity_vph"}:
+        raise BadValue("lanes and capacity_vph hold for all classes", "Give them an entry without uses.")
+    if not change.get("known", True):
+        raise BadValue("a rule for some classes is always known", "Remove known, or uses.")
+    if "speed_kph" in change and change.keys() & {"from", "to"}:
+        raise BadValue("a speed for some classes holds all day", "Remove from and to, or uses.")

@@ -143,6 +143,7 @@ class InputSettings:
     )
     turn_bans: str = setting("movements", choice("movements", "none"), "Whether movement.csv bans turns.")
     car_uses: str | None = setting(None, _names, "Further uses and modes in the files that mean cars.")
+    uses: str | None = setting(None, _names, "The classes of vehicles to load. Unset: all motor vehicles.")
     day: str | None = setting(None, _day, "The day of the week, or holiday, for timetables and demand.")
 
     demand_file: str | None = setting(None, text, "The demand file, if it is not the usual one.")

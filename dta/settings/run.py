@@ -8,6 +8,7 @@ from typing import Any
 from dta.rules.controller import UserController
 from dta.rules.source import UserRule
 from dta.settings.changes import check_changes
+from dta.settings.classes import check_classes
 from dta.settings.reading import InputSettings
 from dta.support.errors import Diagnostic, InputError, suggest
 from dta.support.fields import BadValue, Check, choice, flag, number, setting, text
@@ -111,6 +112,9 @@ class Settings(InputSettings):
 
     # Demand
     demand_scale: float = setting(1.0, number(0, 1_000_000, above=True), "Factor on all demand.")
+    classes: dict[str, dict[str, float]] | None = setting(
+        None, check_classes, "Car units, persons, speed, value of time and automated share, by class."
+    )
     seed: int = setting(1, number(0, 2**63 - 1, whole=True), "Seed of departure times and route moves.")
     departures: str = setting(
         "auto",

@@ -16,7 +16,7 @@ from dta.layout.build import lay_out
 from dta.layout.rounding import keep_totals
 from dta.layout.streets import find_streets
 from dta.loading.loader import Loading
-from dta.loading.records import FINISHED, TICKS_PER_STEP
+from dta.loading.records import FINISHED, TICKS_PER_STEP, ClassTables, Departures
 from dta.loading.reservations import serve_address
 from dta.loading.start import as_declared, initial_state
 from dta.loading.state import LoadingParameters, State
@@ -32,8 +32,8 @@ def _empty_corridor() -> tuple[State, LoadingParameters]:
     settings = Settings(step_s=6.0)
     layout = lay_out(find_streets(corridor(), settings), settings.resolved())
     zero = np.zeros(1, np.int32)
-    params = as_declared(make_parameters(layout, settings.resolved()))
-    return initial_state(layout.supply, params, zero, zero > 0, zero, zero), params
+    params = as_declared(make_parameters(layout, settings.resolved(), ClassTables()))
+    return initial_state(layout.supply, params, Departures.of_cars(zero, zero > 0), zero, zero), params
 
 
 def step_loop() -> None:

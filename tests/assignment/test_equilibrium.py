@@ -10,7 +10,7 @@ from dta.assignment.equilibrium import Iteration, Stages, iterate
 from dta.assignment.gaps import Experienced, experienced_gap
 from dta.assignment.settling import Outcome
 from dta.engine import prepare
-from dta.loading.loader import Departures, Loading, Routes
+from dta.loading.loader import Loading, Routes
 from dta.network.builder import Builder
 from dta.network.model import Phase, SignalPlan
 from dta.settings.run import make_settings
@@ -116,7 +116,7 @@ def brute_force_gap(problem, iteration):
                 path[vehicle] = problem.pool.add(
                     Routes(*(np.array(x, np.int32) for x in (movements, [0], [len(movements)])))
                 )[0]
-                departures = Departures(vehicles.depart_tick, problem.human)
+                departures = problem.departures
                 again = Loading(
                     problem.layout.supply,
                     problem.parameters,

@@ -75,7 +75,9 @@ def _outputs(folder):
             yield f"{kind} export {file.name}"
             if file.suffix == ".csv":
                 tables[f"{kind} export {file.name}"] = pd.read_csv(file, encoding="utf-8-sig")
-    yield from (f"column {name} {column}" for name, table in tables.items() for column in table)
+    yield from (
+        f"column {name} {column}" for name, table in tables.items() if table is not None for column in table
+    )
 
 
 def _answers(folder):

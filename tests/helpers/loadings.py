@@ -13,6 +13,7 @@ from dta.loading import records
 from dta.loading.state import State
 from dta.loading.team import Cores
 from dta.settings.run import POLICIES, make_settings
+from tests.helpers.classes import mixed, with_random_rules
 from tests.helpers.crossings import free_flow_loading
 from tests.helpers.junctions import ringed_town
 from tests.helpers.motorways import busy_motorway
@@ -72,6 +73,11 @@ def _row_of_bottlenecks():
     return chain([{"lanes": 1 + k % 2, "length_m": 400} for k in range(8)], 1500, 600)
 
 
+def _town_with_classes():
+    return with_random_rules(mixed(_signed_town(), truck=0.2, bus=0.05, motorcycle=0.1), 1)
+
+
+_CLASSES = {"truck": {"pce": 2.5, "speed_factor": 0.8}}
 _TODAY = {"policy": "existing", "step_s": 2}
 CASES = {
     **{f"{name} among humans": (_marked_town, {"policy": name, "automated_share": 0.8}) for name in POLICIES},
@@ -100,6 +106,7 @@ CASES = {
     "stuck vehicles": (lambda: ring_town(2), {"policy": "fcfs", "creeping": False, "stuck_time_s": 30}),
     "a motorway": (busy_motorway, {"capacity_drop": 0.1, "changes": TIMED_SPEED, "policy": "existing"}),
     "a user's orders": (_signed_town, {"automated_share": 0.9, "signal_timing": "fixed", "max_time_s": 1500}),
+    "classes": (_town_with_classes, {"automated_share": 0.5, "classes": _CLASSES}),
     "no control": (lambda: random_town(2), {"intersection_control": "none", "lane_rule": "printed"}),
     "the paper's model": (
         lambda: random_town(4),

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from tests.helpers.classes import mixed
 from tests.helpers.motorways import busy_motorway, motorway
 from tests.helpers.networks import changed, random_town, ring, ring_town, run, unjoined, with_turn_lanes
 from tests.helpers.reference.loading import Reference
@@ -28,6 +29,15 @@ CASES = [
 def test_plain_python_moves_every_vehicle_and_lane_at_the_same_step(settings):
     project = unjoined(random_town(200 + CASES.index(settings), trips=800))
     result = run(project, turn_lanes="shared", **settings)
+    assert_same_loading(Reference(project, result).load(), result)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"policy": "fcfs"}, {"policy": "max-pressure", "geometry": "real", "step_s": 2}]
+)
+def test_plain_python_gives_lorries_their_car_units(settings):
+    project = mixed(unjoined(random_town(230, trips=500)), truck=0.3)
+    result = run(project, turn_lanes="shared", classes={"truck": {"pce": 2.5}}, **settings)
     assert_same_loading(Reference(project, result).load(), result)
 
 

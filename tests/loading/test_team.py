@@ -20,6 +20,7 @@ ZERO_AT_THE_END = {
     *("links.count", "links.entered", "links.left", "links.squares", "movements.count"),
     *("links.unoffered", "movements.closed", "lane_demand.waiting", "holds.steps", "holds.blocks"),
     *("exit_queues.count", "exit_queues.left", "exit_queues.opening", "exit_queues.is_queued"),
+    *("links.filled", "rears.entering", "rears.leaving", "rears.placeless", "rears.has_placeless"),
 }
 
 

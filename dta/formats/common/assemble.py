@@ -11,6 +11,7 @@ import pandas as pd
 from dta.formats.tables.reading import Reading, counted, some
 from dta.formats.tables.table import Table
 from dta.network.model import MPS_PER_MPH, Network, Project
+from dta.network.uses import CAR
 from dta.support.errors import refuse
 from dta.support.limits import MAX_LANES
 
@@ -237,6 +238,7 @@ class Flows:
     end_s: np.ndarray | float
     trips: np.ndarray
     value_of_time: np.ndarray | None = None
+    use: np.ndarray | None = None
 
 
 def default_period(reading: Reading, file: object) -> tuple[float, float]:
@@ -263,6 +265,8 @@ def build_project(
         demand[name] = np.broadcast_to(getattr(flows, name), len(used))[used].astype(float, copy=False)
     if flows.value_of_time is not None:
         demand["value_of_time"] = flows.value_of_time[used]
+    if flows.use is not None and (flows.use[used] != CAR.name).any():
+        demand["use"] = flows.use[used]
     _note_unused(reading)
     notes = tuple(dict.fromkeys(reading.problems))
     return Project(network, pd.DataFrame(demand, copy=False), notes, reading.hashes, defaults or {})

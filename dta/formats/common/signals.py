@@ -25,8 +25,10 @@ _SHIELD = re.compile(r"^'(?='*\s*[=+\-@])")  # what the export puts before an id
 _PHASE_COLUMNS = ("node_id", "type", "phase", "red", "yellow", "green_s", "count", "ib_link_id", "ob_link_id")
 
 
-def read_gmns_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, SignalPlan]:
-    """Read one row for each movement of each phase."""
+def read_gmns_plans(
+    reading: Reading, nodes: Nodes, links: Links, left_out: list[str]
+) -> dict[int, SignalPlan]:
+    """Read one row for each movement of each phase. Those of links that are `left_out` are skipped."""
     path = reading.find(PLAN_FILE)
     if path is None:
         return {}
@@ -37,6 +39,11 @@ def read_gmns_plans(reading: Reading, nodes: Nodes, links: Links) -> dict[int, S
     for name, ids in (("node_id", nodes.ids), ("ib_link_id", links.ids), ("ob_link_id", links.ids)):
         cells = zip(table.text(name), table.look_up(name, ids), strict=True)
         table.columns[name] = pa.array([_SHIELD.sub("", c) if k < 0 else c for c, k in cells], pa.string())
+    ends = "ib_link_id", "ob_link_id"
+    unused = np.any(
+        [(table.look_up(end, left_out) >= 0) & (table.look_up(end, links.ids) < 0) for end in ends], axis=0
+    )
+    table.columns |= {end: pa.array(np.where(unused, "", table.text(end)), pa.string()) for end in ends}
     clearance_s = table.numbers("clearance_s", high=_DAY_S)
     return _plans(table, nodes, links, clearance_s, table.numbers("offset_s", low=-_DAY_S, high=_DAY_S))
 

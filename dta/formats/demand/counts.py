@@ -14,6 +14,7 @@ from dta.formats.tables.delimited import parse_table, read_table
 from dta.formats.tables.frames import csv_of
 from dta.formats.tables.reading import Reading, some
 from dta.formats.tables.table import MOST_LISTED, Table
+from dta.network.uses import EVERYONE, as_word
 from dta.settings.reading import InputSettings
 from dta.support.errors import Diagnostic, refuse
 
@@ -24,6 +25,7 @@ _SPELLINGS = {
     "count": "counts? (obs|observed|measured|traffic|link|turn|turning)(counts?|volume|flow) observed obs "
     "counted volume vol flow vehicles value total",
     "rate": "(counts?|volume|flow|rate)?(vph|vehh|vehperh(our)?)",
+    "use": "use (user|veh|vehicle)?class (veh|vehicle)type mode",
     **count_places.SPELLINGS,
     **count_periods.SPELLINGS,
 }
@@ -33,7 +35,9 @@ class Counts(NamedTuple):
     """Counts that have a road, and those that do not."""
 
     file: str
-    table: pd.DataFrame  # line, start_s and end_s (NaN for the whole run), count
+    table: (
+        pd.DataFrame
+    )  # line, start_s and end_s (NaN for the whole run), count, and use if they name classes
     per_hour: bool  # `count` is a rate
     # `count`, a row of `table`, and `road`: a row of the roads, or `~k` for the turn `turns[k]`. A count
     # has several where roads are parallel.
@@ -74,10 +78,16 @@ def read_counts(
             remedy = "Give rows such as 17,1250 under the header link_id,count, with the network's own ids."
             raise refuse("no count belongs to a road of this network", remedy, file=table.file)
         counts = pd.DataFrame({"line": table.lines, "start_s": start_s, "end_s": end_s, "count": values})
-        again = counts[["start_s", "end_s"]].assign(place=place).duplicated().to_numpy()
+        if "use" in table:
+            counts["use"] = [
+                EVERYONE if word in ("", "total") else word for word in map(as_word, table.text("use"))
+            ]
+        again = counts.drop(columns=["line", "count"]).assign(place=place).duplicated().to_numpy()
         message = "this place already has a count for this time; each is compared with its whole volume"
-        table.note(again & used, None, message, "Add up counts of single lanes or kinds of vehicle.")
-        _note_unused(table, [name, *timed_by, *count_places.SPELLINGS], used)
+        table.note(
+            again & used, None, message, "Add up counts of single lanes, or name each class under use."
+        )
+        _note_unused(table, [name, "use", *timed_by, *count_places.SPELLINGS], used)
         placed = [own for own, kept in zip(found, used, strict=True) if kept and isinstance(own, list)]
         turns = {turn: k for k, turn in enumerate(sorted({r for own in placed for r in own if len(r) > 1}))}
         pairs = [(k, ~turns[r] if r in turns else r[0]) for k, own in enumerate(placed) for r in own]

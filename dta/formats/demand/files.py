@@ -86,13 +86,13 @@ def match_ends(
 ) -> Flows:
     """Like `Demand.between`, for any table with the columns of `ENDS`."""
     ends = [table.look_up(end, zone_ids) for end in ENDS]
-    worth = values_of_time(table)
+    further = values_of_time(table), table.text("use") if "use" in table else None
     lost = (ends[0] < 0) | (ends[1] < 0)
     if not lost.any():
-        return Flows(zone_ids, ends[0], ends[1], start_s, end_s, trips, worth)
+        return Flows(zone_ids, ends[0], ends[1], start_s, end_s, trips, *further)
     if 2 * np.nansum(trips[lost]) > np.nansum(trips):
         ends = [table.refer(end, zone_ids, what, remedy) for end in ENDS]
-        return Flows(zone_ids, ends[0], ends[1], start_s, end_s, trips, worth)
+        return Flows(zone_ids, ends[0], ends[1], start_s, end_s, trips, *further)
     strangers: dict[str, int] = {}
     for end, rows in zip(ENDS, ends, strict=True):
         codes, words = table.distinct_ids(end)
@@ -105,7 +105,7 @@ def match_ends(
         f"{np.nansum(trips[lost]):,.6g} trips have no path, as an end is not {what}: {some(list(strangers))}"
     )
     table.note(lost, None, message, remedy or "Correct the id, or add what it names.")
-    return Flows([*zone_ids, *strangers], ends[0], ends[1], start_s, end_s, trips, worth)
+    return Flows([*zone_ids, *strangers], ends[0], ends[1], start_s, end_s, trips, *further)
 
 
 def values_of_time(table: Table) -> np.ndarray | None:

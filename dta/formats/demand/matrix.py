@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from dta.formats.common.assemble import MOST_ROWS, MOST_TRIPS_IN_A_ROW
-from dta.formats.common.uses import SHARED_CARS, Uses
+from dta.formats.common.uses import Uses
 from dta.formats.tables.delimited import candidate_headers, plain_column, read_body, squeeze
 from dta.formats.tables.reading import Reading, some
 from dta.formats.tables.table import TOTALS, Table, positions
@@ -146,11 +146,7 @@ def _choose_matrix(reading: Reading, path: Path, store: Any) -> Any:
         raise refuse(
             "the file holds several matrices", f"Set demand_matrix to one of: {', '.join(names)}.", file=path
         )
-    if (
-        not chosen
-        and Uses(reading).admits(names[0].lower()) is False
-        and not SHARED_CARS.fullmatch(names[0].lower())
-    ):
+    if not chosen and Uses(reading).family(names[0].lower()) not in (None, "car", "hov", "taxi"):
         message = f"the only matrix is {names[0]!r}, which does not sound like cars"
         raise refuse(message, "To load it as cars, set demand_matrix to it.", file=path)
     square = store["data"][chosen or names[0]]

@@ -1,11 +1,12 @@
-"""Choose the rows of a demand table that are cars, on one day, in one period and one scenario."""
+"""Choose the rows of a demand table that are motor vehicles, on one day, in one period and one scenario."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from dta.formats.common.uses import SHARED_CARS, Uses, split_uses
+from dta.formats.common.uses import Uses
+from dta.formats.demand.classes import with_classes
 from dta.formats.tables import times
 from dta.formats.tables.delimited import squeeze
 from dta.formats.tables.reading import some
@@ -41,13 +42,16 @@ def choose_rows(table: Table) -> tuple[Table, str | None]:
         table = table if wanted == ["*"] else table.take(_among(table, name, wanted))
         settled.add(name)
 
+    def named(form: str) -> list[str]:
+        return [name for name in table.columns if re.fullmatch(form, squeeze(table.headers.get(name, name)))]
+
     def unsettled(form: str) -> list[str]:
-        names = [name for name in table.columns if re.fullmatch(form, squeeze(table.headers.get(name, name)))]
-        return [name for name in names if name not in settled]
+        return [name for name in named(form) if name not in settled]
 
     day = None
     for name in unsettled(_MODE):
-        table = _cars(table, name)
+        _check_codes(table, name)
+    table = with_classes(table, named(_MODE), settled)
     for name in unsettled(f"{_DAY}|{_PERIOD}"):
         table, own_day = _one_day(table, name)
         day = day or own_day
@@ -94,23 +98,12 @@ def _ask(table: Table, name: str, values: list[str], remedy: str | None = None) 
     return refuse(message, remedy, file=table.file, field=header)
 
 
-def _cars(table: Table, name: str) -> Table:
-    uses, (codes, cells) = Uses(table.reading), table.distinct(name)
-    verdicts = [
-        [bool(SHARED_CARS.fullmatch(w)) or uses.admits(w) for w in split_uses(cell)] for cell in cells
-    ]
-    if not any(True in own for own in verdicts):
-        unknown = [cell for cell, own in zip(cells, verdicts, strict=True) if None in own]
-        if len(unknown) > 1:
-            raise _ask(table, name, _values(table, name))
-        if unknown:
-            message = f"the mode {unknown[0]!r} is not known and is taken for cars"
-            table.reading.assume(message, "Set car_uses to confirm this.", table.file)
-        verdicts = [[verdict is None for verdict in own] for own in verdicts]
-    cars = np.array([not own or True in own for own in verdicts], bool)[codes]
-    message = f"only cars are loaded, and not {some(_values(table.take(~cars), name))}"
-    table.note(~cars, name, message, f'To choose the modes, set demand_rows to "{table.headers[name]}=a,b".')
-    return table.take(cars)
+def _check_codes(table: Table, name: str) -> None:
+    """Mere numbers may stand for anything, so several of them are not all taken for cars."""
+    values, uses = _values(table, name), Uses(table.reading)
+    are_codes = all(word.isdigit() and not uses.family(word) and not uses.is_defined(word) for word in values)
+    if are_codes and len(values) > 1 and not table.reading.options.uses:
+        raise _ask(table, name, values)
 
 
 def _named_days(word: str) -> list[bool] | None:
@@ -144,7 +137,7 @@ def _warn_of_sums(table: Table, judged: set[str]) -> None:
     """Say so where rows of one pair and time are added up, and name the column that differs among them."""
     if "volume" not in table or not len(table):
         return
-    keys = [n for n in ("origin", "destination", "start", "end", "departure", "period") if n in table]
+    keys = [n for n in ("origin", "destination", "start", "end", "departure", "period", "use") if n in table]
     rows = pd.DataFrame({name: table.codes(name) for name in keys})
     again = rows.duplicated().to_numpy()
     if not again.any():

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from dta.formats.common import tolls
-from dta.formats.common.uses import Uses
+from dta.formats.common.uses import Uses, Words
+from dta.formats.gmns.access import over_the_day
 from dta.formats.gmns.links import LinkIndex
 from dta.formats.gmns.movements import Movements, Pair
 from dta.formats.gmns.profile import Lane, Profile, Road, profile
@@ -18,7 +19,7 @@ from dta.formats.gmns.timetable import WHEN, Timetable, Window, slices
 from dta.formats.tables.delimited import plain_spellings, read_optional
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.table import Table
-from dta.network.model import Change, TurnBan
+from dta.network.model import Change, TurnBan, UseRule
 
 LINK_TOD = plain_spellings("link_id", *VALUES) | WHEN | {"toll": tolls.SPELLING}
 LANE_TOD = plain_spellings("lane_id", "lane_num", "allowed_uses") | WHEN
@@ -158,19 +159,38 @@ class TimedMovements:
         self._unlisted: dict[Pair, list[tuple[list[Window], bool]]] = defaultdict(list)
         by_id = table.look_up("mvmt_id", movements.table.ids("mvmt_id"))
         by_links = movements.pairs_of(table.take(by_id < 0))
+        self._uses: dict[Pair, list[tuple[list[Window], Words]]] = defaultdict(list)
+        lists = uses.lists(table)
         for line in np.flatnonzero((by_id >= 0) & (allowed >= 0)):
+            for pair in movements.pairs[by_id[line]] if allowed[line] else ():
+                self._uses[pair].append((when[line] or [], lists[line]))
             self._rules[int(by_id[line])].append((when[line] or [], bool(allowed[line])))
         lost = np.zeros(len(table), bool)
         for line, pairs in zip(np.flatnonzero(by_id < 0), by_links, strict=True):
             lost[line] = not pairs
             for pair in pairs if allowed[line] >= 0 else ():
                 self._unlisted[pair].append((when[line] or [], bool(allowed[line])))
+                if allowed[line]:
+                    self._uses[pair].append((when[line] or [], lists[line]))
         table.note(lost, "mvmt_id", "the row names no turn of the network and is ignored", "Correct the id.")
 
     def opened(self) -> set[int]:
         """Return the rows of `movement.csv` that are for cars only at times."""
         rows = (row for row, rules in self._rules.items() if any(windows and cars for windows, cars in rules))
         return {row for row in rows if not self._movements.for_cars[row]}
+
+    def use_rules(self, banned: Collection[Pair]) -> list[UseRule]:
+        """List who may make the turns that are not for all. Of two rules at once, the later wins."""
+        if self._movements.table.reading.options.turn_bans == "none":
+            return []
+        usual, rules = self._movements.allowed_uses(), []
+        for i, j in sorted({*usual, *self._uses}.difference(banned)):
+            timed, periods = self._uses.get((i, j), []), []
+            for start_s, end_s, active in slices([windows for windows, _ in timed]):
+                words = timed[active[-1]][1] if active else usual.get((i, j))
+                periods.append((start_s, end_s, [UseRule("only", i, words, onto=j)] if words else []))
+            rules += over_the_day(periods)
+        return rules
 
     def bans(self, banned: Collection[Pair]) -> tuple[TurnBan, ...]:
         """List the times at which no row of a turn admits cars. Of two rules at once, the later wins."""

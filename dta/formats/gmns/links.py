@@ -102,7 +102,7 @@ def read_link_table(reading: Reading) -> Table:
 
 
 def read_links(table: Table, nodes: Nodes, uses: Uses, link_tod: Table) -> tuple[Links, dict[str, int]]:
-    """Return the links that cars use, still in the file's units, and the line of each id in the file."""
+    """Return the links for cars or a loaded class, still in the file's units, and the line of each id."""
     if "link_id" in table and (table.text("link_id") != "").any():
         file_ids = table.keys("link_id")
     else:

@@ -4,11 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from dta.formats.common.assemble import Links, Nodes, note_zeros
-from dta.formats.common.uses import Uses
+from dta.formats.common.uses import Uses, Words
 from dta.formats.gmns import controls
 from dta.formats.gmns.links import LinkIndex
 from dta.formats.gmns.profile import Profile, Road, profile
@@ -67,6 +68,7 @@ class Movements:
         )
         self._penalty_s[endless] = 0
         self.for_cars = (uses.allowed(table) != 0) & ~endless & ~shut
+        self._uses = uses.lists(table)
         self.in_use = np.zeros(len(table), bool)  # the rows that `turns` has taken
 
     def _read_priorities(self) -> list[tuple[Pair, ...] | None]:
@@ -123,20 +125,27 @@ class Movements:
         return dict(named)
 
     def turns(
-        self, profiles: Mapping[int, Profile], opened: Collection[int] = ()
+        self, profiles: Mapping[int, Profile], opened: Collection[int], lane_users: Mapping[int, Words]
     ) -> tuple[dict[Pair, Turn], dict[int, tuple[Pocket, ...]]]:
-        """Return the turns that cars may make, also those of the rows `opened` at times, and the pockets."""
+        """Return the turns that may be made, also those of the rows `opened` at times, and the pockets.
+
+        `lane_users` are the loaded classes that have lanes of their own, by link.
+        """
         rows: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
         other_lanes = np.zeros(len(self.table), bool)
         for row in sorted({*np.flatnonzero(self.for_cars).tolist(), *opened}):
             for i, j in self.pairs[row]:
                 enters, leaves = self._inbound[row], self._outbound[row]
-                if row not in opened and (
-                    (enters and i in profiles and enters <= profiles[i].barred_at_end)
-                    or (leaves and j in profiles and leaves <= profiles[j].barred_at_start)
-                ):
+                not_for_cars = []
+                if row not in opened and enters and i in profiles and enters <= profiles[i].barred_at_end:
+                    not_for_cars.append(i)
+                if row not in opened and leaves and j in profiles and leaves <= profiles[j].barred_at_start:
+                    not_for_cars.append(j)
+                if not lane_users.keys() >= set(not_for_cars):
                     other_lanes[row] = True
                 else:
+                    if not_for_cars:
+                        self._uses[row] = self._uses[row] or lane_users[not_for_cars[0]]
                     rows[i][j].append(row)
                     self.in_use[row] = True
         message = "the movement's lanes are not for cars, so neither is the movement"
@@ -181,6 +190,14 @@ class Movements:
             tuple(dict.fromkeys(pair for turns in stated for pair in turns)) if stated else None,
             bool(on_red) if on_red >= 0 else None,
         )
+
+    def allowed_uses(self) -> dict[Pair, Words]:
+        """Return the uses of each of the `turns` that is not for all."""
+        lists = defaultdict(list)
+        for row in np.flatnonzero(self.in_use).tolist():
+            for pair in self.pairs[row]:
+                lists[pair].append(self._uses[row])
+        return {pair: tuple(dict.fromkeys(chain(*own))) for pair, own in lists.items() if all(own)}
 
     def actuated_nodes(self) -> list[int]:
         """Return the nodes at which a movement's signal is called actuated."""

@@ -2,7 +2,8 @@
 
     time = sum over the parts of length / speed        capacity = least over the parts of lanes x capacity
 
-Lane numbers here are the files', which count bus, cycle and parking lanes too.
+Lane numbers here are the files', which count bus, cycle and parking lanes too. On a road or a segment,
+`cars` stands for any class that is loaded.
 """
 
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ class Lane(NamedTuple):
     number: int
     cars: bool
     replaces: int | None = None
+    uses: tuple[str, ...] = ()  # none: all
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Segment:
     right: int | None = None
     cars: bool = True
     listed: Mapping[int, Lane] = field(default_factory=dict)  # by row of its file
+    uses: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Road:
     cars: bool = True
     listed: Mapping[int, Lane] = field(default_factory=dict)  # by row of their files
     segments: Mapping[int, Segment] = field(default_factory=dict)
+    uses: tuple[str, ...] = ()
 
 
 class Profile(NamedTuple):

@@ -1,6 +1,6 @@
 """Read a GMNS folder, as the specification has it and as osm2gmns, Path4GMNS and DTALite write it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,14 @@ from dta.formats.gmns import zones as gmns_zones
 from dta.formats.gmns.changes import read_link_tod
 from dta.formats.gmns.details import read_details
 from dta.formats.gmns.fields import warn_of_unread
+from dta.formats.gmns.lines import Lines
 from dta.formats.gmns.timetable import Timetable
 from dta.formats.tables.delimited import read_optional, read_table
 from dta.formats.tables.reading import Reading
 from dta.formats.tables.stated import stated_setting
 from dta.formats.tables.table import Table
 from dta.network.model import Project
+from dta.network.uses import CAR, usual_use
 from dta.settings.reading import LENGTH_UNITS, SPEED_UNITS, unit_named
 from dta.settings.run import INTERSECTION_CONTROLS
 from dta.support.errors import Diagnostic, suggest
@@ -87,6 +89,10 @@ def read(reading: Reading) -> Project:
 
     zones, flows = gmns_zones.match_demand(node_table, nodes, zones, demand)
     uses, link_tod = Uses(reading), read_link_tod(reading)
+    bus_lines = Lines(reading, uses)
+    if flows:
+        uses.load([CAR.name] if flows.use is None else set(flows.use))
+    uses.load(bus_lines.names)
     links, lines = gmns_links.read_links(link_table, nodes, uses, link_tod)
     if not config.lengths.checked:
         gmns_zones.find_centroids(node_table, nodes, links, zones)
@@ -101,10 +107,13 @@ def read(reading: Reading) -> Project:
             links, details = read_details(nodes, index, units, uses, link_tod, timetable)
             details["geographic"] = units.geographic
     details["zone_boundaries"] = gmns_zones.read_boundaries(reading, zones)
+    routes = () if reading.failed else bus_lines.read(links)
     network = assemble.build_network(nodes, links, *zones, crs=config.lengths.crs, **details)
     read_optional(reading, "location.csv", LOCATION, ())
     warn_of_unread(reading)
-    return assemble.build_project(reading, network, flows, config.defaults)
+    project = assemble.build_project(reading, network, flows, config.defaults)
+    stated = {name: use for name, use in uses.loaded.items() if use != usual_use(name)}
+    return replace(project, uses=stated, lines=routes)
 
 
 def _read_config(reading: Reading) -> _Config:

@@ -28,6 +28,7 @@ class Roads:
     def __init__(self, links: Links, nodes: Nodes, index: LinkIndex, units: FileUnits, uses: Uses) -> None:
         self.links, self.index, self.units, self.uses = links, index, units, uses
         self.by_id: dict[str, Road] = {}
+        self.link_uses = uses.lists(links.table)
         reading = links.table.reading
         self.lanes = read_optional(reading, "lane.csv", LANE, ("link_id", "lane_num")).without_repeats(
             "lane_id"
@@ -52,6 +53,7 @@ class Roads:
             0.0 if shut & SHUT_BY_CAPACITY else float(links.capacity_vph[row]),
             0 if shut & SHUT_BY_LANES else int(links.lanes[row]),
             cars=not shut & SHUT_BY_USES,
+            uses=self.link_uses[row],
         )
 
     def values(self, table: Table) -> list[dict[str, Any]]:
@@ -71,7 +73,8 @@ class Roads:
         }
         return [
             {name: kind(cells[row]) for name, (kind, cells) in columns.items() if not np.isnan(cells[row])}
-            for row in range(len(table))
+            | ({} if cars[row] < 0 else {"uses": words})
+            for row, words in enumerate(self.uses.lists(table))
         ]
 
     def per_lane(self, values: dict[str, Any], row: int) -> dict[str, Any]:
@@ -84,14 +87,17 @@ class Roads:
     def read_lanes(self, table: Table) -> list[Lane]:
         """Return the lane of each row."""
         numbers = np.nan_to_num(whole_numbers(table, "lane_num", required=True)).astype(int).tolist()
-        return [Lane(n, bool(cars)) for n, cars in zip(numbers, self.uses.allowed(table) != 0, strict=True)]
+        rows = zip(numbers, self.uses.allowed(table, only_cars=True), self.uses.lists(table), strict=True)
+        return [Lane(number, bool(cars), uses=words) for number, cars, words in rows]
 
     def lane_values(self, table: Table) -> list[dict[str, Any]]:
         """Return what each row of a timetable states of its lane. A blank leaves the lane as it is."""
-        rows = zip(whole_numbers(table, "lane_num").tolist(), self.uses.allowed(table).tolist(), strict=True)
+        for_cars = self.uses.allowed(table, only_cars=True).tolist()
+        rows = zip(whole_numbers(table, "lane_num").tolist(), for_cars, self.uses.lists(table), strict=True)
         return [
-            ({} if np.isnan(number) else {"number": int(number)}) | ({} if cars < 0 else {"cars": cars > 0})
-            for number, cars in rows
+            ({} if np.isnan(number) else {"number": int(number)})
+            | ({} if cars < 0 else {"cars": cars > 0, "uses": words})
+            for number, cars, words in rows
         ]
 
     def _add_lanes(self) -> list[Lane]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -10,20 +11,24 @@ import numpy as np
 import pandas as pd
 
 from dta.formats.common.signals import FURTHER_PLAN_COLUMNS, PLAN_COLUMNS, PLAN_FILE
+from dta.formats.gmns.access import RULE_FILE
 from dta.formats.gmns.columns import COLUMNS
 from dta.formats.gmns.controls import NEAREST, turn_type
+from dta.formats.gmns.lines import LINE_FILE, STOP_FILE
 from dta.formats.gmns.links import RINGS, is_for_others
 from dta.formats.gmns.reader import CONFIG_SETTINGS, FORMAT_VERSION
 from dta.formats.gmns.timetable import DAY_S
 from dta.formats.gmns.zones import ZONE_NODE_FILE
-from dta.network.model import Change, Network, Project, Turn, TurnBan
+from dta.network.model import Change, Network, Project, Turn, TurnBan, UseRule
+from dta.network.uses import CAR, EVERYONE, NO_VEHICLE, family_of, usual_use
+from dta.settings.classes import CLASS_LIMITS
 
 FILES = (
     *("config.csv", "node.csv", "link.csv", "zone.csv", "demand.csv", "movement.csv", "use_definition.csv"),
     *("segment.csv", "segment_lane.csv", "link_tod.csv", "movement_tod.csv", PLAN_FILE, ZONE_NODE_FILE),
+    *(RULE_FILE, LINE_FILE, STOP_FILE),
 )
 
-_USES = {"use": ["auto", "none"], "persons_per_vehicle": [1, 0], "pce": [1, 0]}
 _MOVEMENT_CONTROLS = {"none": "no_control", "4_stop": "stop_4_way"}
 _FLAGS = {None: "", False: "0", True: "1"}
 _FORMULA = re.compile(r"(?!-\d+$)['\s]*[=+\-@]")
@@ -36,8 +41,9 @@ def write_gmns(project: Project, folder: Path) -> None:
     if len(project.demand):
         names = {"o_zone_id": "origin", "d_zone_id": "destination", "volume": "trips"}
         tables["demand.csv"] = {n: project.demand[names.get(n, n)] for n in (*names, "start_s", "end_s")}
-        if "value_of_time" in project.demand:
-            tables["demand.csv"]["value_of_time"] = project.demand["value_of_time"]
+        tables["demand.csv"] |= {
+            n: project.demand[n] for n in ("value_of_time", "use") if n in project.demand
+        }
         if any(note.field == "synthetic" for note in project.notes):
             tables["demand.csv"]["synthetic"] = 1
     if not _zones_fit_nodes(network):
@@ -56,8 +62,13 @@ def write_gmns(project: Project, folder: Path) -> None:
         tables |= _pockets(network)
     if network.changes:
         tables["link_tod.csv"] = _changes(network)
-    if any("allowed_uses" in columns for columns in tables.values()):
-        tables["use_definition.csv"] = _USES
+    if project.uses or any("allowed_uses" in columns for columns in tables.values()):
+        tables["use_definition.csv"] = _definitions(project)
+    in_gmns = _allowed_uses(network)
+    if rules := [rule for rule in network.use_rules if in_gmns.get((rule.row, rule.onto)) is not rule]:
+        tables[RULE_FILE] = _use_rules(network, rules)
+    if project.lines:
+        tables |= _lines(project)
     if network.signal_plans:
         tables[PLAN_FILE] = _plans(network)
     folder.mkdir(parents=True, exist_ok=True)
@@ -79,6 +90,62 @@ def _write(path: Path, columns: Mapping[str, Any]) -> None:
             table[name] = values.astype(np.int64)
     order = dict.fromkeys([*COLUMNS.get(path.name, "").split(), *table])
     table.reindex(columns=list(order)).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _definitions(project: Project) -> dict[str, Any]:
+    """Define the classes, and every other word in `allowed_uses`, as GMNS asks."""
+    network = project.network
+    words = [_cell(network, None), "none", *(word for rule in network.use_rules for word in rule.uses)]
+    names = dict.fromkeys([*project.uses, *project.demand.get("use", pd.Series()).unique(), *words])
+    uses = [project.uses.get(name) or usual_use(name) for name in names]
+    uses = [replace(use, pce=0, persons=0) if family_of(use.name) == NO_VEHICLE else use for use in uses]
+    columns: dict[str, Any] = {"use": [use.name for use in uses]}
+    for key in CLASS_LIMITS:
+        values = np.array([getattr(use, key) for use in uses], float)
+        if key in ("pce", "persons") or any(getattr(use, key) != getattr(CAR, key) for use in uses):
+            columns["persons_per_vehicle" if key == "persons" else key] = values
+    return columns
+
+
+def _allowed_uses(network: Network) -> dict[tuple[int, int | None], UseRule]:
+    """Give the rule of each link and turn that goes into its `allowed_uses`. GMNS has room for one."""
+    return {(r.row, r.onto): r for r in reversed(network.use_rules) if r.kind == "only" and r.is_all_day}
+
+
+def _cell(network: Network, rule: UseRule | None) -> str:
+    return ",".join(rule.uses) if rule else EVERYONE if network.use_rules else "auto"
+
+
+def _use_rules(network: Network, rules: list[UseRule]) -> dict[str, Any]:
+    link_ids = network.links.link_id.to_numpy()
+    return {
+        "link_id": [link_ids[rule.row] for rule in rules],
+        "to_link_id": ["" if rule.onto is None else link_ids[rule.onto] for rule in rules],
+        "rule": [rule.kind for rule in rules],
+        "uses": [",".join(rule.uses) for rule in rules],
+        "value": [np.nan if rule.kind.startswith("only") else float(rule.value) for rule in rules],
+        "start_s": [rule.start_s or np.nan for rule in rules],
+        "end_s": [np.nan if rule.end_s == np.inf else rule.end_s for rule in rules],
+    }
+
+
+def _lines(project: Project) -> dict[str, dict[str, Any]]:
+    link_ids, lines = project.network.links.link_id.to_numpy(), project.lines
+    tables = {
+        LINE_FILE: {
+            "line_id": [line.id for line in lines],
+            "use": [line.use for line in lines],
+            "link_ids": [";".join(link_ids[list(line.rows)]) for line in lines],
+            "departures": [
+                ";".join(np.format_float_positional(at, trim="-") for at in line.departures_s)
+                for line in lines
+            ],
+        }
+    }
+    if stops := [(line.id, link_ids[s.row], s.dwell_s, int(s.in_bay)) for line in lines for s in line.stops]:
+        columns = map(list, zip(*stops, strict=True))
+        tables[STOP_FILE] = dict(zip(("line_id", "link_id", "dwell_s", "bay"), columns, strict=True))
+    return tables
 
 
 def _config(project: Project) -> dict[str, Any]:
@@ -130,8 +197,9 @@ def _links(network: Network) -> dict[str, Any]:
         "facility_type": np.where(links.connector, "connector", links.facility_type),
     }
     columns |= {"capacity": links.capacity_vph, "free_speed": links.free_speed_mps, "lanes": links.lanes}
-    if any(map(is_for_others, links.facility_type.unique())):
-        columns["allowed_uses"] = "auto"
+    allowed = _allowed_uses(network)
+    if any(map(is_for_others, links.facility_type.unique())) or any(onto is None for _, onto in allowed):
+        columns["allowed_uses"] = [_cell(network, allowed.get((row, None))) for row in range(len(links))]
     if links.roundabout.any() or links.facility_type.str.contains(RINGS).any():
         columns["roundabout"] = links.roundabout.astype(int)
     if links.wave_speed_mps.notna().any():
@@ -160,6 +228,7 @@ def _listed_turns(network: Network) -> list[tuple[int, int]]:
     end = links.to_node.to_numpy()
     exits = links.groupby("from_node").indices
     stated = {*network.turns, *network.banned_turns, *(ban.turn for ban in network.turn_bans)}
+    stated |= {(rule.row, rule.onto) for rule in network.use_rules if rule.onto is not None}
     stated |= {other for turn in network.turns.values() for other in turn.yields_to or ()}
     turns = [(i, int(j)) for i in sorted({i for i, _ in stated}) for j in exits[end[i]]]
     return [
@@ -176,6 +245,7 @@ def _movements(network: Network) -> dict[str, Any]:
     xy = network.nodes[["x", "y"]].to_numpy()
     rows: list[dict[str, Any]] = []
     listed = {pair: network.turns.get(pair, Turn()) for pair in _listed_turns(network)}
+    allowed = _allowed_uses(network)
     first_ids = dict(
         zip(listed, accumulate((len(_runs(t.lanes)) for t in listed.values()), initial=1), strict=False)
     )
@@ -192,7 +262,8 @@ def _movements(network: Network) -> dict[str, Any]:
             }
             row |= {"ctrl_type": turn.ctrl_type, "on_red": _FLAGS[turn.on_red]}
             row["yields_to"] = "" if turn.yields_to is None else before or "none"
-            rows.append(row | {"allowed_uses": "none" if (i, j) in network.banned_turns else "auto"})
+            uses = "none" if (i, j) in network.banned_turns else _cell(network, allowed.get((i, j)))
+            rows.append(row | {"allowed_uses": uses})
     if not rows:
         return {}
     columns = dict(pd.DataFrame(rows).items())

@@ -22,6 +22,7 @@ from dta.formats.osm.side import find_side
 from dta.formats.osm.streets import Link, Streets, cut_ways
 from dta.formats.osm.tags import directions
 from dta.formats.osm.through import bar_through_traffic
+from dta.formats.osm.uses import has_unread_rule, is_for_some_classes
 from dta.formats.osm.widths import guess_lanes
 from dta.formats.osm.zones import Sites, Zone, make_zones, place_zones
 from dta.formats.tables.reading import counted
@@ -90,6 +91,14 @@ def import_map(
     warnings = {
         f"{doubt}: {counted(count, 'turn restriction')}": count for doubt, count in rules.doubts.items()
     }
+    unread = len({link.way for link in kept if has_unread_rule(link.tags)})
+    for_some = sum(map(is_for_some_classes, (each.tags for each in extract.restrictions.values())))
+    assumptions[f"turn restrictions hold for lorries and buses as for cars: {for_some:,} say otherwise"] = (
+        for_some
+    )
+    assumptions[
+        f"limits on lorries or buses by time, lane or destination are not read: {counted(unread, 'way')}"
+    ] = unread
     needed = f"access-only roads that others depend on stay open to all: {counted(len(left_open), 'way')}"
     found += road_notes(mapped.links, kept) + notes(assumptions, warnings | {needed: len(left_open)})
     found = sorted(found + tag_notes(extract, kept), key=lambda note: note.severity)

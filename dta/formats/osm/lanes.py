@@ -53,6 +53,17 @@ def count_lanes(tags: Tags, sides: list[str], keeps_left: bool) -> tuple[dict[st
     return found, adds_up
 
 
+def lanes_for_others(tags: Tags, side: str, alone: bool, keeps_left: bool) -> int:
+    """Count the lanes of one direction that `count_lanes` takes away from cars."""
+    listed = _listed(
+        tags, side, alone, _count(tags, f"lanes:{side}") or (_count(tags, "lanes") if alone else None)
+    )
+    unsided = (
+        0 if alone or any(_for_others(tags, f":{each}") for each in OPPOSITE) else _for_others(tags, "") // 2
+    )
+    return min(_reserved(tags, side, alone, keeps_left, listed) or unsided, _MOST_LANES)
+
+
 def _count(tags: Tags, key: str) -> int | None:
     found = re.match(r"\s*(\d\d?)\b", tags.get(key, ""))
     return int(found[1]) if found else None

@@ -12,6 +12,7 @@ from dta.formats.osm.controls import Controls
 from dta.formats.osm.restrictions import Restrictions
 from dta.formats.osm.routes import Routes
 from dta.formats.osm.streets import Link, Streets
+from dta.formats.osm.uses import use_rules
 from dta.network.model import Change, Network, Turn, TurnBan
 
 _SHORTEST_M = 1.0
@@ -48,6 +49,7 @@ def build_network(routes: Routes, rules: Restrictions, controls: Controls, keeps
         turns=turns,
         turn_bans=tuple(TurnBan((a, b), *period) for a, b, periods in timed for period in periods),
         changes=tuple(change for link in links for change in _changes(link, row[link])),
+        use_rules=use_rules(links, keeps_left),
     )
 
 

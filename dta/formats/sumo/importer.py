@@ -1,6 +1,6 @@
 """Put a `Project` together from a scenario.
 
-A lane's capacity follows Newell's rule: a car passes every `_TIME_GAP_S + spacing / speed` seconds.
+A lane's capacity follows Newell's rule: a car passes every `TIME_GAP_S * tau + spacing / speed` seconds.
 """
 
 import re
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from dta.formats.common.assemble import SPEED_KPH, TOP_SPEED_MPS
+from dta.formats.sumo.access import use_rules
 from dta.formats.sumo.elements import Element
 from dta.formats.sumo.files import contents, find_files, is_scenario
 from dta.formats.sumo.net import Net, points
@@ -21,21 +22,22 @@ from dta.formats.sumo.notes import Notes
 from dta.formats.sumo.programs import read_lights, with_arrivals
 from dta.formats.sumo.trips import Trips
 from dta.formats.sumo.turns import Pair, crossing_lengths, group_ways, junction_control, make_turns
+from dta.formats.sumo.types import TIME_GAP_S, headway_s, vclasses_in
 from dta.formats.sumo.zones import Connector, connect
 from dta.network.kinds import motorway_nodes, road_kinds
 from dta.network.model import METRES_PER_MILE, SATURATION_FLOW_VPH, Network, Project, Turn
+from dta.network.uses import CAR
 from dta.support.errors import refuse
 from dta.support.limits import MAX_MOVEMENTS
 
 __all__ = ["import_scenario", "is_scenario"]
 
-_TIME_GAP_S = 1.35  # gives the saturation flow at 50 km/h, to cars that queue 7.5 m apart
 _SHORTEST_M = 1.0
 _SPACINGS_M = (1.0, 80.0)  # those of the jam densities that a scenario may set
 # Elements that only measure, draw or serve other modes.
 _HARMLESS = re.compile(
     r"e[123]Detector|(instantI|i)nductionLoop|(laneArea|entryExit)Detector|(edge|lane)Data|(route|vType)Probe"
-    r"|poly|poi|location|param|timedEvent|(bus|train|container)Stop|chargingStation|parkingArea|wautJunction"
+    r"|poly|poi|location|param|timedEvent|containerStop|chargingStation|parkingArea|wautJunction"
 )
 
 
@@ -43,11 +45,12 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     """Read a `.sumocfg` or a net. Give the project, and the settings that belong in its `dta.toml`."""
     notes = Notes()
     files = find_files(Path(path).expanduser(), [Path(file).expanduser() for file in routes], notes)
-    net = Net(files.net, notes)
+    net = Net(files.net, notes, vclasses_in(contents([*files.additional, *files.routes])))
     trips = Trips(net, files, notes)
     programs, districts = _sort_out(contents([*files.additional, *files.routes]), trips, notes)
-    demand = trips.demand()
-    spacing_m = float(np.clip(trips.spacing_m, *_SPACINGS_M))
+    demand, lines = trips.demand()
+    uses, (spacing_m, tau) = trips.types.uses(), trips.types.mean_car
+    spacing_m = float(np.clip(spacing_m, *_SPACINGS_M))
     zone_ids, connectors = connect(net, trips.places, districts, notes)
 
     row_of = {
@@ -69,7 +72,7 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
     nodes = _nodes(net, row_of, turns, zone_ids, connectors, offset)
     if lights.untimed:
         nodes["actuated"] = nodes.index.isin(lights.untimed)
-    roads = _with_capacities(roads, spacing_m, [before for before, _ in lights.signalled])
+    roads = _with_capacities(roads, spacing_m, tau, [before for before, _ in lights.signalled])
     links = _with_connectors(roads, connectors, row_of, zone_ids)
     zones = pd.DataFrame(
         {"zone_id": pd.Series(zone_ids, dtype=str), "node": len(row_of) + np.arange(len(zone_ids))}
@@ -89,19 +92,23 @@ def import_scenario(path: Path, routes: Sequence[Path] = ()) -> tuple[Project, d
             node: with_arrivals(lights.plans[node], arrivals[node]) for node in sorted(lights.plans)
         },
         turns=turns,
+        use_rules=use_rules(net, turns, uses),
     )
     notes.say(
-        f"capacities follow from the speeds, with at most {SATURATION_FLOW_VPH:,.0f} veh/h a lane at lights. "
-        f"Cars queue {spacing_m:.1f} m apart, and the rest of their types is not modelled"
+        f"capacities follow from the speeds, with at most {_saturation_flow(spacing_m, tau):,.0f} veh/h "
+        f"a lane at lights. Cars queue {spacing_m:.1f} m apart. Of a type, only its class, length, tau and "
+        "speed count, and nobody drives over the limit"
     )
-    if not len(demand):
+    if not len(demand) and not lines:
         notes.say("the scenario has no trips of cars", "Name its route files, or add demand.csv.", "warning")
     settings: dict[str, Any] = {"jam_density_vpmpl": round(METRES_PER_MILE / spacing_m, 1)}
     if net.left_hand:
         settings["driving_side"] = "left"
     if trips.are_evenly_spaced:
         settings["departures"] = "even"
-    return Project(network, demand, notes.problems()), settings
+    # Cars that are like any other need no definition.
+    defined = {use.name: use for use in uses.values() if use != CAR or len(uses) > 1}
+    return Project(network, demand, notes.problems(), uses=defined, lines=lines), settings
 
 
 def _merging_by_lanes(turns: dict[Pair, Turn], roads: pd.DataFrame, nodes: int) -> dict[Pair, Turn]:
@@ -199,11 +206,15 @@ def _roads(
     return pd.DataFrame(rows)
 
 
-def _with_capacities(roads: pd.DataFrame, spacing_m: float, at_lights: list[int]) -> pd.DataFrame:
+def _saturation_flow(spacing_m: float, tau: float) -> float:
+    return round(SATURATION_FLOW_VPH * headway_s(spacing_m, 1.0) / headway_s(spacing_m, tau))
+
+
+def _with_capacities(roads: pd.DataFrame, spacing_m: float, tau: float, at_lights: list[int]) -> pd.DataFrame:
     speed = roads["free_speed_mps"].to_numpy()
-    wave = np.minimum(round(spacing_m / _TIME_GAP_S, 2), speed)
+    wave = np.minimum(round(spacing_m / (TIME_GAP_S * tau), 2), speed)
     capacity = np.maximum(np.floor(3600 / (spacing_m / wave + spacing_m / speed)), 1)
-    capacity[at_lights] = np.minimum(capacity[at_lights], SATURATION_FLOW_VPH)
+    capacity[at_lights] = np.minimum(capacity[at_lights], _saturation_flow(spacing_m, tau))
     return roads.assign(capacity_vph=capacity, wave_speed_mps=np.nan)
 
 

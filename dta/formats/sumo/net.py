@@ -1,4 +1,4 @@
-"""Read a net file: its edges, junctions and connections, as far as cars may use them."""
+"""Read a net file: its edges, junctions and connections, as far as the scenario's vehicles may use them."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -12,28 +12,32 @@ from dta.support.limits import MAX_LANES, MAX_LEGS
 
 _MOST_PIECES = 8  # of the way across one junction
 _LONGEST_M = 5e6
+_CAR = "passenger"
 
 
 class Lane(NamedTuple):
     length_m: float
     speed_mps: float
-    cars: bool
+    allowed: frozenset[str]  # of the scenario's vClasses
 
 
 class Edge(NamedTuple):
-    """A road that cars may use."""
+    """Its general lanes are those for cars, or all that it has if there are none."""
 
     id: str
     tail: str
     head: str
     length_m: float
     speed_mps: float
-    lanes: dict[int, int]  # by SUMO's index, the number of each lane for cars, from 1 at the centre
+    lanes: dict[int, int]  # by SUMO's index, the number of each general lane, from 1 at the centre
     element: Element
+    general: list[frozenset[str]]  # who may use each of them
+    extra: list[frozenset[str]]  # and each other lane
+    slower: dict[str, float]  # the speeds of the vClasses that may not drive at the edge's
 
 
 class Connection(NamedTuple):
-    """The way of cars from one lane across a junction."""
+    """The way from one lane across a junction."""
 
     turn: tuple[int, int]  # places in `Net.edges`: from, to
     lane: int  # numbered as in `Edge.lanes`
@@ -44,9 +48,12 @@ class Connection(NamedTuple):
 
 
 class Net:
-    """`edges` and `connections` hold only those for cars, and `row` is None for any other edge."""
+    """`edges` and `connections` hold only those for the `vclasses`, and `row` is None for any other edge."""
 
-    def __init__(self, file: Path, notes: Notes) -> None:
+    def __init__(self, file: Path, notes: Notes, vclasses: frozenset[str] = frozenset([_CAR])) -> None:
+        self.vclasses = vclasses
+        self.turn_open_to: dict[tuple[int, int], frozenset[str]] = defaultdict(frozenset)
+        self._speeds: dict[str, dict[str, float]] = {}  # by edge type and vClass
         self.edges: list[Edge] = []
         self.row: dict[str, int | None] = {}
         self.junctions: dict[str, Element] = {}
@@ -66,6 +73,11 @@ class Net:
                 self._add_edge(element, notes)
             elif element.tag == "junction" and element.get("type") != "internal":
                 self.junctions[element.text("id")] = element
+            elif element.tag == "type":
+                limits = element.all("restriction")
+                self._speeds[element.get("id")] = {
+                    r.get("vClass"): r.number("speed", low=0.01) for r in limits
+                }
             elif element.tag == "connection":
                 connections.append(element)
             elif element.tag == "tlLogic":
@@ -91,9 +103,10 @@ class Net:
         for index, lane in enumerate(edge.all("lane")):
             length_m, speed_mps = lane.number("length", high=_LONGEST_M), lane.number("speed")
             self._lane_ids[name, str(index)] = lane_id = lane.text("id")
-            self._lanes[lane_id] = found = Lane(length_m, speed_mps, for_cars(lane) and speed_mps >= 0.01)
-            if found.cars:
-                lanes[index] = found
+            allowed = self._allowed(lane) if speed_mps >= 0.01 else frozenset()
+            self._lanes[lane_id] = Lane(length_m, speed_mps, allowed)
+            if allowed:
+                lanes[index] = self._lanes[lane_id]
         if edge.get("function") in ("internal", "crossing", "walkingarea"):
             return
         if len(lanes) > MAX_LANES:
@@ -108,13 +121,37 @@ class Net:
         else:
             closed = len(edge.all("lane")) - len(lanes)
             notes.count(
-                "lanes that are not for cars, such as bus lanes, do not count", edge, closed, "assumption"
+                "lanes that none of the vehicles may use, such as bus lanes without buses, do not count",
+                edge,
+                closed,
+                "assumption",
             )
+            open_lanes = lanes
+            lanes = {index: lane for index, lane in lanes.items() if _CAR in lane.allowed} or lanes
+            extra = [lane.allowed for index, lane in open_lanes.items() if index not in lanes]
             numbers = {index: number for number, index in enumerate(reversed(lanes), 1)}
-            length_m, speed_mps = (sum(lane[k] for lane in lanes.values()) / len(lanes) for k in (0, 1))
+            length_m = sum(lane.length_m for lane in lanes.values()) / len(lanes)
+            speed_mps = sum(lane.speed_mps for lane in lanes.values()) / len(lanes)
+            limits = self._speeds.get(edge.get("type"), {})
+            speeds = {vclass: limits.get(vclass, speed_mps) for vclass in sorted(self.vclasses)}
+            speed_mps = max(speeds.values())
+            slower = {vclass: own for vclass, own in speeds.items() if own < speed_mps}
+            general = [lane.allowed for lane in lanes.values()]
             self.row[name] = len(self.edges)
-            self.edges.append(Edge(name, tail, head, length_m, round(speed_mps, 3), numbers, edge))
+            self.edges.append(
+                Edge(name, tail, head, length_m, round(speed_mps, 3), numbers, edge, general, extra, slower)
+            )
         edge.children.clear()
+
+    def _allowed(self, element: Element) -> frozenset[str]:
+        """Give the vClasses that a lane or a connection admits. `ignoring` goes wherever any other does."""
+        allow, disallow = (set(element.get(name).split()) for name in ("allow", "disallow"))
+        others = self.vclasses - {"ignoring"}
+        if allow:
+            allowed = others if "all" in allow else others & allow
+        else:
+            allowed = frozenset() if "all" in disallow else others - disallow
+        return allowed and allowed | (self.vclasses - others)
 
     def _rows_by(self, end: str) -> dict[str, list[int]]:
         rows = defaultdict(list)
@@ -145,6 +182,7 @@ class Net:
         return numbers
 
     def _connections(self) -> list[Connection]:
+        """A turn that cars may make has their connections, and any other has all of its own."""
         found, requests = [], self._requests()
         for lane, elements in self._leaving.items():
             for element in elements:
@@ -155,13 +193,18 @@ class Net:
                 if self.edges[before].head != self.edges[after].tail:
                     raise element.fault("to", "the connection's edges do not meet")
                 across = self._way_across(element)
-                if for_cars(element) and all(piece.cars for piece in (*ends, *across)):
-                    number = self.edges[before].lanes[int(element.text("fromLane"))]
+                allowed = self._allowed(element).intersection(*(piece.allowed for piece in (*ends, *across)))
+                if allowed - {"ignoring"}:
+                    self.turn_open_to[before, after] |= allowed
+                    general, index = self.edges[before].lanes, int(element.text("fromLane"))
+                    number = general[min(general, key=lambda other: abs(other - index))]
                     length_m = sum(piece.length_m for piece in across)
                     time_s = sum(piece.length_m / piece.speed_mps for piece in across)
                     request = requests.get(id(element), -1)
-                    found.append(Connection((before, after), number, length_m, time_s, request, element))
-        return found
+                    found.append(
+                        (Connection((before, after), number, length_m, time_s, request, element), allowed)
+                    )
+        return [own for own, allowed in found if _CAR in allowed or _CAR not in self.turn_open_to[own.turn]]
 
     def _way_across(self, connection: Element) -> list[Lane]:
         pieces: list[Lane] = []
@@ -173,13 +216,6 @@ class Net:
                 break
             connection = self._leaving[via][0]
         return pieces
-
-
-def for_cars(element: Element) -> bool:
-    """Whether a lane or a connection admits SUMO's class `passenger`."""
-    if allowed := element.get("allow").split():
-        return "passenger" in allowed or "all" in allowed
-    return {"passenger", "all"}.isdisjoint(element.get("disallow").split())
 
 
 def points(element: Element, name: str) -> np.ndarray:

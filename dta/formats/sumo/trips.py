@@ -1,4 +1,4 @@
-"""Read vehicles, trips and flows as the cars that leave from one place for another in a period."""
+"""Read vehicles, trips and flows as the vehicles that leave from one place for another in a period."""
 
 import math
 import re
@@ -11,23 +11,17 @@ import pandas as pd
 
 from dta.formats.sumo.elements import Element, as_number
 from dta.formats.sumo.files import Files
+from dta.formats.sumo.lines import Lines, stops_of
 from dta.formats.sumo.net import Net
 from dta.formats.sumo.notes import Notes
+from dta.formats.sumo.types import DEFAULT_TYPE, MOTOR, Kind, Types, shares_of
+from dta.network.model import BusLine
+from dta.network.uses import CAR
 from dta.settings.reading import LATEST_S
 from dta.support.limits import MAX_TRIPS
 
-CARS = ("passenger", "private", "taxi", "hov", "evehicle", "vip", "ignoring", "custom1", "custom2")
 VEHICLES = ("vehicle", "trip", "flow")
-DEFAULT_TYPE = "DEFAULT_VEHTYPE"
 
-_BUILT_IN = {
-    DEFAULT_TYPE: "passenger",
-    "DEFAULT_TAXITYPE": "taxi",
-    "DEFAULT_BIKETYPE": "bicycle",
-    "DEFAULT_RAILTYPE": "rail",
-    "DEFAULT_PEDTYPE": "pedestrian",
-}
-_LENGTH_M, _MIN_GAP_M = 5.0, 2.5  # SUMO's car
 _RATES = ("vehsPerHour", "perHour", "period", "probability")
 _OPEN_FLOW_S = 86_400.0
 _NEAR_END_M = 15.0
@@ -65,13 +59,12 @@ class Trips:
     def __init__(self, net: Net, files: Files, notes: Notes) -> None:
         self._in_flows = {True: 0.0, False: 0.0}  # vehicles, by whether they are evenly spaced
         self._net, self._files, self._notes = net, files, notes
-        self.types: dict[str, Element] = {}
+        self.types = Types(max(edge.speed_mps for edge in net.edges))
+        self.stops: dict[str, Element] = {}
         self.places: dict[Place, Element] = {}  # with the first trip that names each
-        self.spacing_m = _LENGTH_M + _MIN_GAP_M  # of the cars in a queue
         self._routes: dict[str, Element] = {}
         self._groups: dict[object, _Group] = {}
         self._ids: set[tuple[str, str]] = set()
-        self._classes: dict[str, list[tuple[str, float, float]]] = {}
         self._total = 0.0
 
     def add(self, element: Element) -> bool:
@@ -79,8 +72,10 @@ class Trips:
         if element.tag in VEHICLES:
             self._add_vehicles(element)
         elif element.tag in ("vType", "vTypeDistribution", "route", "routeDistribution"):
-            named = self.types if element.tag.startswith("vType") else self._routes
+            named = self.types.by_id if element.tag.startswith("vType") else self._routes
             named |= {each.get("id"): each for each in (element, *element.children) if "id" in each}
+        elif element.tag in ("busStop", "trainStop"):
+            self.stops[element.get("id")] = element
         elif element.tag == "interval" and element.all("flow"):
             times = {name: element.get(name) for name in ("begin", "end") if name in element}
             for flow in element.all("flow"):
@@ -114,10 +109,17 @@ class Trips:
             if choice
             else (element.get(n) for n in ("route", "departEdge", "arrivalEdge"))
         )
-        group = self._groups.setdefault((element.get("type", DEFAULT_TYPE), *ends), _Group(element, choice))
+        # A vehicle that may be the bus of a line is grouped by its whole route, and its stops.
+        edges = [route.get("edges") for route in element.all("route")]
+        way = (*edges, element.get("line"), *stops_of(element)) if self._may_be_bus(element) else ()
+        key = element.get("type", DEFAULT_TYPE), tuple(ends), way
+        group = self._groups.setdefault(key, _Group(element, choice))
         group.periods.append((start_s, end_s, vehicles))
         for remark in _remarks(element):
             group.remarks[remark] += vehicles
+
+    def _may_be_bus(self, vehicle: Element) -> bool:
+        return "line" in vehicle or not self._net.vclasses.isdisjoint(("bus", "coach"))
 
     @property
     def are_evenly_spaced(self) -> bool:
@@ -195,7 +197,7 @@ class Trips:
     def _routed(self, route: Element, vehicle: Element) -> Choice:
         """Give the first and last edge for cars of a route, or of each route of a distribution."""
         choice: Choice = defaultdict(float)
-        for each, share in _members(route, "route", self._routes):
+        for each, share in _routes_of(route, self._routes):
             edges = each.text("edges").split()
             if "route" in vehicle and (each.all("stop") or "repeat" in each):
                 self._notes.count("the stops and repeats of routes are not modelled", each)
@@ -211,60 +213,30 @@ class Trips:
                 choice["trips whose route has no edge for cars are left out"] += share
         return choice
 
-    def classes(self, vehicle: Element) -> list[tuple[str, float, float]]:
-        """Give each class that a vehicle may have, with its share and its mean length in a queue."""
-        if (name := vehicle.get("type", DEFAULT_TYPE)) not in self._classes:
-            sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
-            for kind, share, spacing_m in self._types_of(name, vehicle):
-                sums[kind] += share, share * spacing_m
-            self._classes[name] = [
-                (kind, share, metres / share) for kind, (share, metres) in sums.items() if share
-            ]
-        return self._classes[name]
-
-    def _types_of(self, name: str, vehicle: Element) -> list[tuple[str, float, float]]:
-        if name not in self.types:
-            if name not in _BUILT_IN:
-                raise vehicle.fault(
-                    "type", f"there is no vType {name[:60]!r}", "Add the file that defines it."
-                )
-            return [(_BUILT_IN[name], 1.0, _LENGTH_M + _MIN_GAP_M)]
-        return [
-            (
-                kind.get("vClass", _BUILT_IN.get(kind.get("id"), "passenger")),
-                share * kind.number("scale", 1.0),
-                kind.number("length", _LENGTH_M) + kind.number("minGap", _MIN_GAP_M),
-            )
-            for kind, share in _members(self.types[name], "vType", self.types)
-        ]
-
-    def demand(self) -> pd.DataFrame:
-        """Give the trips of cars, and set `places` and `spacing_m`."""
-        pairs = []
+    def demand(self) -> tuple[pd.DataFrame, tuple[BusLine, ...]]:
+        """Give the trips that find their own way, and the bus lines. Set `places`, and count the types."""
+        shares = {key: self._motor_shares(group) for key, group in self._groups.items()}
+        uses = self.types.uses()
+        labels = []
         parts = [np.zeros((0, 3))]
         rows = 0
-        spacings = np.zeros(2)
-        for group in self._groups.values():
+        lines = Lines(self._net, self.stops, self._notes)
+        for key, group in self._groups.items():
             first = group.first
             periods = np.array(group.periods, float)
-            cars = 0.0
-            vehicles = periods[:, 2].sum()
-            for kind, share, spacing_m in self.classes(first):
-                if kind in CARS:
-                    cars += share
-                    spacings += vehicles * share * np.array([spacing_m, 1])
-                else:
-                    self._notes.count(
-                        f"vehicles of the class {kind[:40]} are left out", first, vehicles * share
-                    )
-                if kind == "ignoring":
-                    self._notes.count(
-                        "cars of the class ignoring keep to the lanes for cars", first, vehicles * share
-                    )
-            if not (cars := round(cars, 12)) * vehicles:
+            vehicles, motor = periods[:, 2].sum(), sum(shares[key].values())
+            if not vehicles * motor:
+                continue
+            names = {uses[kind].name: round(share, 12) for kind, share in shares[key].items() if share}
+            route = self._routes.get(first.get("route")) or next(iter(first.all("route")), None)
+            if (
+                route
+                and len(names) == 1
+                and lines.add(first, route, next(iter(names)), periods * (1, 1, motor))
+            ):
                 continue
             for remark, count in group.remarks.items():
-                self._notes.count(remark, first, count * cars)
+                self._notes.count(remark, first, count * motor)
             choice = group.choice or self._routed(
                 _named(first, "route", first.get("route"), self._routes), first
             )
@@ -273,18 +245,30 @@ class Trips:
                 raise first.fault("route", message, "Give flows instead of single vehicles.")
             for ends, share in choice.items():
                 if isinstance(ends, str):
-                    self._notes.count(ends, first, vehicles * cars * share)
-                else:
-                    self.places |= {place: first for place in ends if place not in self.places}
-                    pairs.append([place.zone_id for place in ends])
-                    parts.append(periods * (1, 1, cars * share))
-        if spacings[1]:
-            self.spacing_m = float(spacings[0] / spacings[1])
-        names = np.repeat(np.array(pairs, object).reshape(-1, 2), [len(part) for part in parts[1:]], axis=0)
+                    self._notes.count(ends, first, vehicles * motor * share)
+                    continue
+                self.places |= {place: first for place in ends if place not in self.places}
+                for name, own in names.items():
+                    labels.append([*(place.zone_id for place in ends), name])
+                    parts.append(periods * (1, 1, own * share))
+        cells = np.repeat(np.array(labels, object).reshape(-1, 3), [len(part) for part in parts[1:]], axis=0)
         table = pd.DataFrame(np.concatenate(parts), columns=["start_s", "end_s", "trips"])
-        table = table.assign(origin=names[:, 0], destination=names[:, 1])[table["trips"] > 0]
-        table = table.groupby(["start_s", "end_s", "origin", "destination"], as_index=False).sum()
-        return table[["origin", "destination", "start_s", "end_s", "trips"]]
+        table = table.assign(origin=cells[:, 0], destination=cells[:, 1], use=cells[:, 2])[table["trips"] > 0]
+        table = table.groupby(["start_s", "end_s", "origin", "destination", "use"], as_index=False).sum()
+        columns = ["origin", "destination", "start_s", "end_s", "trips"]
+        return table[columns if (table["use"] == CAR.name).all() else [*columns, "use"]], lines.found()
+
+    def _motor_shares(self, group: _Group) -> dict[Kind, float]:
+        shares: dict[Kind, float] = defaultdict(float)
+        vehicles = sum(period[2] for period in group.periods)
+        for drawn in self.types.of(group.first):
+            if drawn.kind.vclass not in MOTOR:
+                message = f"vehicles of the class {drawn.kind.vclass[:40]} are left out"
+                self._notes.count(message, group.first, vehicles * drawn.share)
+            elif vehicles * drawn.share:
+                shares[drawn.kind] += drawn.share
+                self.types.count(drawn, vehicles)
+        return shares
 
 
 def is_triggered(vehicle: Element) -> bool:
@@ -332,16 +316,15 @@ def _named(element: Element, attribute: str, name: str, known: dict[str, Element
     return known[name]
 
 
-def _members(element: Element, tag: str, known: dict[str, Element]) -> list[tuple[Element, float]]:
-    """Give the routes or types of a distribution with their shares, or a single one with all."""
-    if element.tag == tag:
+def _routes_of(element: Element, known: dict[str, Element]) -> list[tuple[Element, float]]:
+    """Give the routes of a distribution with their shares, or a single one with all."""
+    if element.tag == "route":
         return [(element, 1.0)]
-    listed = [_named(element, f"{tag}s", name, known) for name in element.get(f"{tag}s").split()]
-    members = [*listed, *element.all(tag)]
-    weights = [member.number("probability", 1.0) for member in members]
-    for k, word in enumerate(element.get("probabilities").split()[: len(listed)]):
-        weights[k] = element.within("probabilities", as_number(word), 0, 1e9)
-    members = [_named(m, "refId", m.get("refId"), known) if "refId" in m else m for m in members]
-    if not (total := sum(weights)) or any(member.tag != tag for member in members):
-        raise element.fault(None, f"the distribution has no {tag} to draw, or holds another distribution")
-    return [(member, weight / total) for member, weight in zip(members, weights, strict=True) if weight]
+    listed = [_named(element, "routes", name, known) for name in element.get("routes").split()]
+    members = [
+        (_named(member, "refId", member.get("refId"), known) if "refId" in member else member, share)
+        for member, share in shares_of(element, "route", listed)
+    ]
+    if any(member.tag != "route" for member, _ in members):
+        raise element.fault(None, "the distribution holds another distribution")
+    return members

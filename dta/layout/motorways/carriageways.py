@@ -29,6 +29,12 @@ class Carriageways:
         self.entries: dict[int, list[int]] = defaultdict(list)
         self.exits: dict[int, list[int]] = defaultdict(list)
         between_roads = (streets.from_road != NONE) & (streets.to_road != NONE)
+        # A reserved lane beside the carriageway is no ramp, so it makes no merge, fork or weave.
+        if "lane_of" in streets.network.links:
+            is_reserved = np.append(
+                streets.network.links["lane_of"].to_numpy()[roads.first_row] != NONE, False
+            )
+            between_roads &= ~is_reserved[streets.from_road] & ~is_reserved[streets.to_road]
         touches = np.isin(streets.from_link, self.mainline) | np.isin(streets.to_link, self.mainline)
         for movement in np.flatnonzero(between_roads & touches).tolist():
             self.entries[self.to_link[movement]].append(movement)

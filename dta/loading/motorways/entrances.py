@@ -5,6 +5,7 @@ An entrance that weaving or a queue has narrowed keeps its budget as a clock, li
 
 import numpy as np
 
+from dta.loading.classes import car_places, car_units
 from dta.loading.motorways.breakdown import note_queue_before
 from dta.loading.motorways.exits import note_leaving, queue_of, waits_for_exit
 from dta.loading.motorways.speeds import slowing_by_flow
@@ -31,9 +32,8 @@ def pass_entrance(
     road = state.motorways[np.uint32(movement.to_link)]
     share = road.capacity_share * (1 - params.capacity_drop * road.broken_down)
     if share < 1:
-        road.busy_until = max(road.busy_until, arrive) + 1 / (
-            share * link.lane_capacity * link.entrance_lanes
-        )
+        capacity = share * link.lane_capacity * link.entrance_lanes
+        road.busy_until = max(road.busy_until, arrive) + car_units(state, vehicle + 0) / capacity
 
 
 @inline
@@ -55,4 +55,6 @@ def enter_motorway(
     row = queue_of(state, index, log_at)
     if row >= 0:
         state.exit_queues[row].count += 1
-    return max(slowing, slowing_by_flow(state, index, tick))
+    for _ in range(max(car_places(state, vehicle), 1)):  # the flow that sets the speed is in car units
+        slowing = max(slowing, slowing_by_flow(state, index, tick))
+    return slowing

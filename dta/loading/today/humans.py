@@ -9,6 +9,7 @@ rules wait for that one alone, as the lights and signs keep them apart.
 
 import numpy as np
 
+from dta.loading.classes import car_units
 from dta.loading.headways import saturation_flow, stop_line_lanes
 from dta.loading.queues import is_due
 from dta.loading.records import CLOCK_TOLERANCE, FCFS, TICKS_PER_STEP, Record
@@ -134,7 +135,8 @@ def note_crossing(
     """Move on the clocks that run on red too, for a vehicle that has left its regions at `clear`."""
     movement, stream = state.movements[offer.movement], state.streams[offer.movement]
     link, line = state.links[movement.from_link], state.stop_lines[movement.from_link]
-    line.free_at = max(line.free_at, at_line) + 1 / saturation_flow(link)
-    stream.free_at = max(stream.free_at, at_line) + movement.headway
+    units = car_units(state, offer.vehicle + 0)
+    line.free_at = max(line.free_at, at_line) + units / saturation_flow(link)
+    stream.free_at = max(stream.free_at, at_line) + movement.headway * units
     if early or not line.slowness:  # else it has taken its turn in them already
         keep_regions(state, link.first_region + params.booked_regions * early, movement.regions, clear)

@@ -40,12 +40,12 @@ def note_crowding(state: State, params: LoadingParameters, step: int) -> None:
             todo &= todo - 1
             link = state.links[index]
             inflow, storage = link.entrance_capacity, present_storage(state, link)
-            if link.count and not link.is_origin and 2 * (link.count + inflow + 1) >= storage:
+            if link.count and not link.is_origin and 2 * (link.filled + inflow + 1) >= storage:
                 jam, front = state.jams[index], state.vehicles[link.head]
                 jam.crowded_at = step
                 jam.wants = state.movements[front.movement].to_link
                 kept = max(np.ceil(inflow), _KEPT_FREE * storage)
-                jam.spare = storage - 0.5 + link.pocket_storage - link.count - kept
+                jam.spare = storage - 0.5 + link.pocket_storage - link.filled - kept
                 if not front.request:
                     continue
                 jam.held_up_at = step
@@ -100,7 +100,7 @@ def _ring_is_busy(state: State, params: LoadingParameters, movement: Record, ste
     A vehicle that drives on freely is no queue, though it fills a short link for whole steps.
     """
     sign, ahead = state.fixed.signs[movement.sign], state.links[movement.to_link]
-    if state.jams[movement.to_link].held_up_at == step and ahead.count + ahead.entered + 2 > ahead.storage:
+    if state.jams[movement.to_link].held_up_at == step and ahead.filled + ahead.entered + 2 > ahead.storage:
         return True
     for index in range(sign.first_conflict, sign.end_conflict):
         other = state.fixed.conflicts[index]
@@ -108,7 +108,7 @@ def _ring_is_busy(state: State, params: LoadingParameters, movement: Record, ste
         crowded = _CROWDED if params.random_gaps and link.signal < 0 else _HALF_FULL
         if (
             other.on_ring
-            and (other.weight > 0 or min(link.count / link.storage, ahead.count / ahead.storage) >= crowded)
+            and (other.weight > 0 or min(link.filled / link.storage, ahead.filled / ahead.storage) >= crowded)
             and is_due(state, link.head, step)
             and state.vehicles[link.head].movement == other.movement
             and green_share(state, other.signal, step) > 0

@@ -38,6 +38,7 @@ def diff_page(answer: Answer, a: Result, b: Result) -> bytes:
         _headlines(summary),
         remarks(summary["notes"]),
         _pair(_edits(summary["edited"], roads), _drivers(summary), _tolls(summary)),
+        _classes(summary),
         map_card(plane, drawn, hand_of(b), layers, marked=halo, zones=zone_data(b, plane)),
         _pair(
             _zones("Origins", answer.origins, ["origin"]),
@@ -185,6 +186,23 @@ def _drivers(summary: dict[str, Any]) -> Html | None:
     labels = dict(zip(DELAYS, ("Automated vehicles", "Human drivers"), strict=True))
     about = "The mean delay of each kind. With the same trips, before and after are of the same drivers."
     return section("Who gains", about, _figures(summary, labels, 1, "s"))
+
+
+def _classes(summary: dict[str, Any]) -> Html | None:
+    if "by_use" not in summary:
+        return None
+    rows: list[list[object]] = [["All", *[NOTHING] * 3, *_before_and_after(summary["person_hours"])]]
+    rows += [
+        [name, *_before_and_after(own["mean_travel_time_s"]), *_before_and_after(own["person_hours"])]
+        for name, own in summary["by_use"].items()
+    ]
+    headings = ["Mean trip before, s", "After", "Change", "Person-hours before", "After", "Change"]
+    about = "A full bus counts for many cars, so person-hours can fall while vehicle-hours rise."
+    return section("Classes of vehicle", about, table(["Class"], headings, rows))
+
+
+def _before_and_after(figure: dict[str, float | None]) -> list[str]:
+    return [number(figure["a"], ",.1f"), number(figure["b"], ",.1f"), _signed(figure["change"], 1)]
 
 
 def _tolls(summary: dict[str, Any]) -> Html | None:

@@ -34,7 +34,7 @@ from dta.report.markup import (
 from dta.report.pages import outcome
 from dta.report.style import clock
 from dta.results.result import Result
-from dta.results.sentences import count_not_made, how_counted, why_not_made
+from dta.results.sentences import count_not_made, how_counted, tells_classes, why_not_made
 from dta.results.sweep import range_of
 from dta.results.totals import node_totals, origin_share, road_totals, travel_totals
 from dta.support.figures import minutes_between
@@ -69,6 +69,7 @@ def run_page(
         _not_made(summary),
         _headlines(summary, travel_totals(result.trips)),
         outcome.who_pays(summary),
+        _classes(summary),
         *outcome.causes(summary, mapped),
         *_alerts(summary),
         run_map(result, plane, base_map),
@@ -124,6 +125,26 @@ def _headlines(summary: dict[str, Any], totals: dict[str, float]) -> Html:
             f"experienced {experienced}, {count(summary['iterations'], 'iteration')}",
         ),
     )
+
+
+def _classes(summary: dict[str, Any]) -> Html | None:
+    if not tells_classes(summary):
+        return None
+    rows = [
+        (
+            name,
+            number(own["trips"]),
+            minutes(own["mean_travel_time_s"]),
+            minutes(own["mean_free_flow_s"]),
+            hours(own["vehicle_hours"]),
+            hours(own["person_hours"]),
+            number(own["gap"], ".2%"),
+        )
+        for name, own in summary["by_use"].items()
+    ]
+    about = f"All who ride spend {hours(summary['person_hours'])} together."
+    headings = ["Trips", "Mean trip", "Free flow", "Vehicle-hours", "Person-hours", "Gap"]
+    return section("Classes of vehicle", about, table(["Class"], headings, rows))
 
 
 def _not_made(summary: dict[str, Any]) -> Html | None:

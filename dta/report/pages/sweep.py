@@ -15,6 +15,7 @@ from dta.analysis.seeds.carried import NEEDS_TODAY, carried_demand, explain_carr
 from dta.analysis.seeds.robustness import robustness, verdict
 from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, paired, summarise
 from dta.analysis.seeds.treatments import GUIDED
+from dta.analysis.seeds.uses import ABOUT_USES, by_use
 from dta.report.charts.sweep import setting_text, travel_time_against_demand
 from dta.report.markup import (
     NOTHING,
@@ -95,6 +96,7 @@ def sweep_page(
         charts[0],
         _carried(runs, swept, manifest["baseline"], baseline_name(means)),
         _comparison(means, keys, runs, links),
+        _classes(runs, keys),
         *charts[1:],
         _runs(runs, [*keys, "seed"], links),
     )
@@ -103,6 +105,19 @@ def sweep_page(
     facts = [count(len(runs), "run"), demand, count(runs["seed"].nunique(), "seed"), *others]
     states = [_badge(status, f"{amount} {status}") for status, amount in runs["state"].value_counts().items()]
     return Page("Sweep", join(" · ".join(facts), *states), body, figures)
+
+
+def _classes(runs: pd.DataFrame, keys: list[str]) -> Html | None:
+    if (found := by_use(runs, keys)).empty:
+        return None
+    figures = list(found.columns[len(keys) :])
+    rows = [
+        (*_settings(row, keys), *(number(row[name], ",.2f") for name in figures))
+        for row in found.to_dict("records")
+    ]
+    return section(
+        "Classes of vehicle", ABOUT_USES, table([_HEADINGS.get(k, k) for k in keys], figures, rows)
+    )
 
 
 def _column_order(name: str) -> int:

@@ -180,7 +180,9 @@ class _Study:
         if result.traversals is not None and result.summary["arrived"] < result.summary["trips"]:
             made = planned_passes(result, roads).merge(made, how="left")
             made["enter_s"] = made["enter_s"].fillna(made["trip"].map(result.trips["depart_s"]))
-        seen = fit.counted_passes(made, self.counts)
+        seen = fit.counted_passes(result, made, self.counts)
+        if "line" in result.trips:  # buses keep their timetable
+            seen = seen[result.trips["line"].isna().to_numpy()[seen["trip"]]]
         of_trips = terms.of(self._keys(result.trips, "depart_s"))
         return Sightings(seen["count"].to_numpy(), of_trips[:, seen["trip"]])
 

@@ -12,6 +12,7 @@ from dta.analysis.seeds.automated_share import FINDINGS, break_even, explain_lin
 from dta.analysis.seeds.carried import NEEDS_TODAY, carried_demand, explain_carried, lacks_today
 from dta.analysis.seeds.robustness import robustness, verdict
 from dta.analysis.seeds.statistics import DELAY_CHANGES, baseline_name, summarise
+from dta.analysis.seeds.uses import ABOUT_USES, by_use
 from dta.results.sentences import NO_CLEAR_CHANGE, junction_in_words
 from dta.results.status import UNSTEADY, RunStatus
 from dta.results.sweep import DELAYS, RANGE, VARIANT
@@ -70,6 +71,7 @@ def format_means(table: pd.DataFrame, swept: Sequence[str], baseline: str = "fcf
         _not_made(means, keys),
         columns(lines, len(keys)),
         "\n".join(legend),
+        _classes(table, keys),
         _places(means, keys, against),
         _carried(table, swept, baseline, against),
         _break_even(means, swept),
@@ -107,6 +109,18 @@ def _not_made(means: pd.DataFrame, keys: Sequence[str]) -> str:
         return ""
     about = textwrap.fill(findings.explain_not_made(means), _WIDTH)
     return f"Trips not made, in a run:\n{columns(lines, len(keys))}\n{about}"
+
+
+def _classes(table: pd.DataFrame, keys: Sequence[str]) -> str:
+    if (found := by_use(table, keys)).empty:
+        return ""
+    figures = list(found.columns[len(keys) :])
+    lines = [[*(name.removesuffix("_scale") for name in keys), *figures, ""]]
+    lines += [
+        [*_settings(row, keys), *(_show("{:,.2f}", row[name]) for name in figures), ""]
+        for row in found.to_dict("records")
+    ]
+    return f"{columns(lines, len(keys))}\n{ABOUT_USES}"
 
 
 def _label(row: Mapping[str, Any], keys: Sequence[str]) -> str:

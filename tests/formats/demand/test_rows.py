@@ -17,17 +17,24 @@ def trips(project):
 
 
 @pytest.mark.parametrize("column", ["mode", "agent_type", "Vehicle Class", "allowed_uses"])
-def test_only_cars_are_loaded_unless_others_are_chosen(read, column):
+def test_motor_vehicles_are_loaded_unless_some_are_chosen(read, column):
     files = demand(column, "Auto", "walk", "hov2", "truck", "car_passenger")
     project = read(files)
-    assert trips(project) == 101 and noted(project, "walk, truck", "warning")[0].field == column
+    assert project.demand.groupby("use").trips.sum().to_dict() == {"auto": 1, "hov2": 100, "truck": 1000}
+    assert noted(project, "10,010 trips are made by no motor vehicle", "warning")[0].field == column
+    assert trips(read(files, uses=["car"])) == 101
     assert trips(read(files, demand_rows=f"{column}=auto,TRUCK")) == 1001
     assert trips(read(files, demand_rows={column: "*"})) == 11_111
 
 
 def test_walking_trips_alone_are_no_cars(read):
     assert trips(read(demand("mode", "walk"))) == 0
-    assert trips(read(demand("mode", "miv", "oev"), car_uses="miv")) == 1
+    assert trips(read(demand("mode", "miv", "oev"), car_uses="miv", uses="car")) == 1
+
+
+def test_a_name_that_is_not_known_is_loaded_as_a_car(read):
+    project = read(demand("mode", "car", "commuter"))
+    assert trips(project) == 11 and noted(project, "not known, and are loaded as cars: commuter", "warning")
 
 
 @pytest.mark.parametrize(

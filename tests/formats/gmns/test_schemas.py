@@ -138,7 +138,7 @@ def assert_valid(project, folder, schemas):
                     tables[key["reference"]["resource"] or name][key["reference"]["fields"]]
                 ), key
         defined = {"", *tables.get("use_definition", {}).get("use", ())}
-        assert set(table.get("allowed_uses", ())) <= defined
+        assert {word for cell in table.get("allowed_uses", ()) for word in cell.split(",")} <= defined
 
 
 @pytest.mark.parametrize("files", [EVERYTHING, AVDTA, TNTP], ids=["gmns", "avdta", "tntp"])

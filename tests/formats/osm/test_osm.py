@@ -182,3 +182,21 @@ def test_the_json_of_overpass(imported):
     assert imported(json.dumps({"elements": items})).network.links.length_m.sum() == pytest.approx(
         2400, abs=1
     )
+
+
+def test_bans_speeds_and_lanes_of_lorries_and_buses(imported):
+    way_tags = {
+        2: "hgv=no",
+        3: "maxweight=7.5, psv=yes",
+        4: "lanes=3, lanes:psv:forward=1",
+        5: "maxspeed:hgv=10",
+    }
+    network = imported(osm(way_tags=way_tags)).network
+    rules = {
+        (network.links.link_id[rule.row], rule.kind, rule.uses, rule.value) for rule in network.use_rules
+    }
+    assert rules == {
+        *((f"w{way}-1{end}", "only", ("all", "no_truck"), 0) for way in (2, 3) for end in ("", "_r")),
+        ("w4-1", "extra_lanes", ("bus", "taxi"), 1),
+        *((f"w5-1{end}", "speed", ("truck",), 10) for end in ("", "_r")),
+    }

@@ -164,9 +164,9 @@ def test_a_trip_cannot_leave_against_its_edge(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "cars"), [("acosta", 8622), ("cologne1", 2015), ("cologne8", 2046), ("ingolstadt7", 2993)]
+    ("name", "trips"), [("acosta", 8622), ("cologne1", 2015), ("cologne8", 2046), ("ingolstadt7", 3031)]
 )
-def test_real_scenarios(data, tmp_path, name, cars):
+def test_real_scenarios(data, tmp_path, name, trips):
     project, _ = import_scenario(data / "sumo" / name)
-    assert project.demand.trips.sum() == cars and project.network.signal_plans
+    assert project.demand.trips.sum() == trips and project.network.signal_plans
     assert_survives(project, tmp_path / "out")

@@ -42,11 +42,11 @@ def test_routes_distributions_and_types(tmp_path):
         <route edges="in up" probability="1"/></routeDistribution>"""
     project = imported(tmp_path, routes, additional=additional)
     assert flows(project) == [
-        *(("from in", "to on", 0, 60, 30), ("from in", "to up", 0, 60, 10)),
-        *(("from in", "to on", 70, 70, 2), ("from on", "to on", 80, 80, 1)),
+        *(("from in", "to on", 0, 60, 30, use) for use in ("bus", "car")),
+        *(("from in", "to up", 0, 60, 10, use) for use in ("bus", "car")),
+        *(("from in", "to on", 70, 70, 2, "car"), ("from on", "to on", 80, 80, 1, "car")),
     ]
     for words in (
-        "class bus are left out: 40",
         "edge that is not for cars",
         "passenger",
         "<person>",

@@ -71,8 +71,16 @@ class Reference(Reversal):
         self.masks = dict(
             zip(zip(turns["from_link_id"], turns["to_link_id"], strict=True), turns["regions"], strict=True)
         )
+        by_trip = result.trips.sort_values(["origin", "destination", "vehicle_id"])
+        self.rank = by_trip.groupby("use").cumcount().to_dict()
         self.entries, self.arrivals, self.lane_changes, self.creeps = {}, {}, [], 0
         self.expected = self.expectations(previous) if previous else {}
+
+    def places_of(self, trip):
+        """The lorries of one trip after another take whole places that add up to their car units."""
+        units = self.result.summary["by_use"][trip.use]["pce"]
+        before = self.rank[trip.vehicle_id]
+        return units, math.floor((before + 1) * units + 0.5) - math.floor(before * units + 0.5)
 
     def enter(self, road, vehicle, tick, slowing=0):
         turn = self.turns.get((road, vehicle.wants))
@@ -119,7 +127,7 @@ class Reference(Reversal):
             del waits_for[ends[0]]
         crept = [(road, road.vehicles[0], step * TICKS_PER_STEP) for road in waits_for]
         for road, vehicle, tick in crept:
-            road.clocks[None] = max(road.clocks[None], step) + 1 / road.carries(-1)
+            road.clocks[None] = max(road.clocks[None], step) + vehicle.units / road.carries(-1)
             vehicle.late = tick - vehicle.due
             road.left_at, vehicle.due = tick, math.inf
         self.creeps += len(crept)
@@ -132,7 +140,9 @@ class Reference(Reversal):
     def depart(self, trip):
         path = [self.roads[link] for link in self.result.paths["link_ids"][trip.path_id][1:-1]]
         queue = self.queues.setdefault((trip.origin, path[0]), Road(None, None, path[0].tail))
-        self.enter(queue, Vehicle(trip.vehicle_id, path), round(trip.depart_s / self.step_s * TICKS_PER_STEP))
+        vehicle = Vehicle(trip.vehicle_id, path)
+        vehicle.units, vehicle.places = self.places_of(trip)
+        self.enter(queue, vehicle, round(trip.depart_s / self.step_s * TICKS_PER_STEP))
 
     def regions_of(self, road, onto):
         """Name each region after the leg at which it starts, going anticlockwise.
@@ -182,7 +192,7 @@ class Reference(Reversal):
             vehicle, lane = behind[road].pop(0) if behind[road] else None, None
             if road.marked or road.pockets:
                 vehicle, lane = road.next_in_lanes(fronts[road], step, self.motorways.lanes_to_keep)
-            if vehicle and offered[road] < road.counts[-1]:
+            if vehicle and offered[road] < road.counts[-1] - road.leaving:
                 offered[road] += 1
                 fronts[road][lane] = vehicle
                 vehicle.request = vehicle.request or (
@@ -212,13 +222,16 @@ class Reference(Reversal):
             time = max(time, self.motorways.free_at(road, vehicle))
             if at_line >= step + 1 - 1e-6 or time >= step + 1 + ahead - 1e-6:
                 continue
-            if onto and not onto.admits(0, sum(other.wants is onto for _, other, _ in crept + granted)):
+            taken = sum(other.places for _, other, _ in crept + granted if other.wants is onto)
+            if onto and not onto.admits(0, onto.entering + taken):
                 continue
             for gate, headway in headways.items():
-                road.clocks[gate] = road.used[gate] = max(road.clocks[gate], arrive) + headway
+                road.clocks[gate] = road.used[gate] = max(road.clocks[gate], arrive) + headway * vehicle.units
             self.motorways.let_in(road, vehicle, arrive)
             for region in regions:
-                self.regions[region] = max(self.regions[region], arrive) + self.region_time(road, onto)
+                self.regions[region] = (
+                    max(self.regions[region], arrive) + self.region_time(road, onto) * vehicle.units
+                )
             tick = (
                 min(int(time * TICKS_PER_STEP + 0.5), int((step + 1 + ahead) * TICKS_PER_STEP) - 1)
                 if self.real
@@ -236,7 +249,18 @@ class Reference(Reversal):
     def move(self, granted, step):
         """(25), with all flows worked out before any vehicle moves."""
         flows = Counter((vehicle.wants, 0) for _, vehicle, _ in granted)
+        for road, vehicle, _ in granted:
+            road.leaving += (vehicle.places - 1) * (road.tail is not None)
+            if vehicle.wants:
+                vehicle.wants.entering += vehicle.places - 1
+        rears_in, rears_out = Counter(), Counter()
         for road in self.roads.values():
+            while road.entering and road.admits(0, flows[road, 0]):
+                flows[road, 0] += 1
+                rears_in[road] += 1
+                road.entering -= 1
+            if road.leaving:
+                rears_out[road] = min(road.leaving, road.counts[-1] - sum(own is road for own, *_ in granted))
             for cell in range(road.size):
                 while cell and flows[road, cell] < road.counts[cell - 1]:
                     if not road.admits(cell, flows[road, cell]):
@@ -248,6 +272,9 @@ class Reference(Reversal):
                     debt = road.debt[cell, kind] + flows[road, cell] * VEHICLE - budget
                     road.debt[cell, kind] = min(max(debt, 0), VEHICLE)
         for road in self.roads.values():
+            road.counts[0] += rears_in[road]
+            road.counts[-1] -= rears_out[road]
+            road.leaving -= rears_out[road]
             for cell in range(road.size - 1, 0, -1):
                 road.counts[cell] += flows[road, cell]
                 road.counts[cell - 1] -= flows[road, cell]

@@ -18,6 +18,8 @@ class Vehicle:
     request: tuple | None = None
     late: int = 0  # the ticks by which it left its last road after it was due
     queued: int = 0  # those of all the roads in its present queue
+    units: float = 1.0  # the cars whose time it takes
+    places: int = 1  # in the cells
 
     @property
     def wants(self):
@@ -45,6 +47,8 @@ class Road:
     clocks: Counter = field(default_factory=Counter)  # of the stop line (None), its lanes and its turns
     used: Counter = field(default_factory=Counter)
     left_at: int = 0
+    entering: int = 0  # places that have yet to follow their vehicles' fronts onto the road
+    leaving: int = 0  # and off it
 
     def __post_init__(self):
         self.vehicles = []  # in the order in which they are due
@@ -124,7 +128,7 @@ class Road:
             lane = min(
                 places, key=lambda n: (min(abs(numbers.index(n) - numbers.index(k)) for k in own), queued[n])
             )
-            queued[lane] += 1
+            queued[lane] += vehicle.places
             free -= {lane} - own
             beside = {1: [n for n in self.pockets if n < 0]}.get(lane, [])
             beside += [n for n in self.pockets if n > 0 and lane == self.built]
