@@ -118,7 +118,7 @@ def present_delays(loading: Loading) -> Array:
     """Give the steps that each movement would now take longer than on an empty road.
 
     A queue takes its length over its outflow. One that hardly moves is taken to last twice as long as its
-    first vehicle has waited. Turns without lanes of their own share one queue.
+    first vehicle has waited. A turn waits at least as long as the others in the best of its lanes.
     """
     links, from_link = loading.state.links, loading.state.movements["from_link"]
     step_s = loading.params.step_s
@@ -138,7 +138,22 @@ def present_delays(loading: Loading) -> Array:
         queue / np.maximum(outflow, 1e-9), 2 * np.where(own_lanes, longest, on_link[from_link])
     )
 
+    waiting = np.where(own_lanes, _in_best_lane(loading, waiting), waiting)
+
     moving, pace = by_link(table[survey.VEHICLES] - table[survey.QUEUE]), by_link(table[survey.PACE])
     return waiting + links["free_steps"][from_link] * np.where(
         moving > 0, moving / np.maximum(pace, 1e-9) - 1, 0
     )
+
+
+def _in_best_lane(loading: Loading, waiting: Array) -> Array:
+    """Give each movement the wait of its quickest marked lane, where a lane has that of its slowest turn."""
+    links, movements = loading.state.links, loading.state.movements
+    from_link = movements["from_link"]
+    best = np.full(len(waiting), np.inf)
+    for lane in range(int(links["marked_lanes"].max())):
+        uses = movements["lanes"] >> lane & 1 == 1
+        in_lane = np.zeros(len(links))
+        np.maximum.at(in_lane, from_link[uses], waiting[uses])
+        best[uses] = np.minimum(best[uses], in_lane[from_link[uses]])
+    return np.where(np.isfinite(best), best, waiting)

@@ -8,7 +8,7 @@ import pytest
 from dta.network.builder import Builder
 from tests.helpers.days import assert_same_tables, day
 from tests.helpers.motorways import busy_motorway
-from tests.helpers.networks import flow_vph, run_real
+from tests.helpers.networks import NORTH, SOUTH, flow_vph, run_real, star
 
 BRIDGE, BEFORE_IT, DETOUR = 3, 2, 5
 
@@ -66,6 +66,16 @@ def test_nobody_leaves_a_good_route():
     informed, usual = run_real(bridge(), informed_share=1), run_real(bridge())
     assert informed.summary["rerouted_trips"] == 0
     assert informed.trips["arrive_s"].equals(usual.trips["arrive_s"])
+
+
+def test_a_turn_that_shares_its_lane_with_a_queue_is_no_way_round_it():
+    """Going left, turning at the end of that street and coming back would begin in the same queue."""
+    project = star(
+        [(0, -2000), (100, 0), (0, 500), (-100, 0)], {(SOUTH, NORTH): 2400}, lanes=2, length_m=None
+    )
+    project.network.links.loc[5, "capacity_vph"] = 1000
+    result = run_real(project, informed_share=1)
+    assert result.summary["p95_delay_s"] > 300 and result.summary["rerouted_trips"] == 0
 
 
 def test_a_closed_first_road_is_left_at_the_origin():
