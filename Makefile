@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The folder of the downtown Austin project, for `make paper` and `make bench`. Optional.
 AUSTIN ?=
 
-.PHONY: install run test test-lowest lint paper bench
+.PHONY: install run kernels test test-lowest lint paper bench
 
 install: .venv/.installed
 
@@ -31,10 +31,12 @@ run: .venv/.runs
 
 # Many tests start a process, which would else compile the package's Python each time. The kernels too are
 # compiled once, and not once for each test process.
-test: export PYTHONDONTWRITEBYTECODE =
+kernels test: export PYTHONDONTWRITEBYTECODE =
 test: export OMP_NUM_THREADS = 1
-test: install
+kernels: install
 	$(BIN)/python -c "from dta.studies.sweeps.compiling import compile_kernels; compile_kernels()"
+
+test: kernels
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # The readers' tests and a small equilibrium, on the lowest versions that pyproject.toml declares.

@@ -15,7 +15,8 @@ from dta.studies import rehearsal
 def signatures():
     modules = [module for name, module in sys.modules.items() if name.startswith("dta.")]
     kernels = {f for module in modules for f in vars(module).values() if is_jitted(f) and f.stats.cache_path}
-    return {f.__name__: len(f.signatures) for f in kernels if "queueing" not in f.__module__}
+    on_first_use = ("dta.queueing", "dta.live")
+    return {f.__name__: len(f.signatures) for f in kernels if not f.__module__.startswith(on_first_use)}
 
 rehearsal.step_loop(), rehearsal.junctions(), rehearsal.iterations(), rehearsal.results()
 before = signatures()

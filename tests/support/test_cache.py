@@ -13,7 +13,7 @@ import pytest
 from numba.extending import is_jitted
 
 import dta.engine
-from dta.loading.loader import _write_paths
+from dta.loading.loader import _copy_runs
 from dta.support.sources import sources_of
 
 CALLEE = "from dta.support.jit import inline\n@inline\ndef part():\n    return {}\n"
@@ -154,7 +154,7 @@ for each in map(vars(caller).get, {list(damages)}):
 
 def test_no_kernel_can_call_one_that_is_cached_without_its_code_for_linking():
     with pytest.raises(numba.TypingError, match="Only Python calls"):
-        numba.njit(lambda: _write_paths(0, 0))()
+        numba.njit(lambda: _copy_runs(0, 0, 0))()
 
 
 def test_kernels_run_where_no_cache_can_be_written(package):
