@@ -154,7 +154,7 @@ def run_ours(scenario: Path, work: Path) -> Run:
         work / "network", policy="existing", threads=1, max_iterations=2, demand_scale=0.1
     )  # loads the kernels
     started = time.perf_counter()
-    result = dta.run(work / "network", policy="existing", threads=1)
+    result = dta.run(work / "network", policy="existing", threads=1, uses="car")  # as SUMO gets only cars
     seconds, summary = time.perf_counter() - started, result.summary
     links = result.links.assign(total_s=result.links["volume"] * result.links["travel_time_s"])
     used = links[links["volume"] > 0].groupby("link_id")[["volume", "total_s"]].sum()
