@@ -45,10 +45,7 @@ def with_classes(project: Project, settings: Settings) -> tuple[Project, Setting
         own = [word] if word in uses else _named(uses, word, "classes", bool(settings.uses))
         uses |= {name: replace(uses[name], **stated[word]) for name in own}  # type: ignore[arg-type]
     if any(use.automated_share is not None for use in uses.values()) and demand["trips"].sum() > 0:
-        shares = {
-            name: settings.automated_share if use.automated_share is None else use.automated_share
-            for name, use in uses.items()
-        }
+        shares = {name: automated_share(use, settings) for name, use in uses.items()}
         uses = {name: replace(use, automated_share=shares[name]) for name, use in uses.items()}
         by_row = demand["use"].map(shares) if "use" in demand else np.full(len(demand), shares[CAR.name])
         mean = round(float(np.average(by_row, weights=demand["trips"])), 9)
@@ -58,9 +55,11 @@ def with_classes(project: Project, settings: Settings) -> tuple[Project, Setting
 
 
 def _named(uses: dict[str, Use], word: str, setting: str, may_be_left_out: bool = False) -> list[str]:
-    names = [name for name, use in uses.items() if use.is_named(word) or use.is_among([word])]
-    if setting == "classes":
-        names = [name for name in names if uses[name].is_named(word)]
+    names = [
+        name
+        for name, use in uses.items()
+        if use.is_named(word) or (setting == "uses" and use.is_among([word]))
+    ]
     if not names and not may_be_left_out:
         remedy = f"Choose from: {', '.join(uses)}. A column named use gives each row of the demand its class."
         raise refuse(f"no class {word!r} is loaded", remedy, field=setting)
